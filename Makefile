@@ -1,0 +1,85 @@
+# `make` only builds. demo, test and bench install the Debian packages that they need.
+
+VERSION := 0.1.0
+
+PREFIX ?= /usr/local
+BINDIR ?= $(PREFIX)/bin
+UNITDIR ?= $(PREFIX)/lib/systemd/system
+BUILD ?= build
+
+CFLAGS ?= -O2 -g -fstack-protector-strong -D_FORTIFY_SOURCE=2
+LDFLAGS ?= -Wl,-z,relro,-z,now
+WARNINGS := -Wall -Wextra -Wshadow -Wformat=2 -Wstrict-prototypes -Wmissing-prototypes -Wvla
+LANGUAGE := -std=c11 -D_GNU_SOURCE -DPAGEQOS_VERSION='"$(VERSION)"' -I. -isystem $(BUILD)/gen
+COMPILE = $(CC) $(LANGUAGE) $(WARNINGS) $(CPPFLAGS) $(CFLAGS) -fPIE -MMD -MP
+
+PROTO := $(BUILD)/gen/api/pageqos.pb-c
+API_SOURCES := $(wildcard api/*.c)
+CLI_SOURCES := $(wildcard api/cli/*.c)
+SHIM_SOURCES := $(wildcard shim/*.c)
+DAEMON_SOURCES := $(wildcard daemon/*.c daemon/*/*.c)
+SOURCES := $(API_SOURCES) $(CLI_SOURCES) $(SHIM_SOURCES) $(DAEMON_SOURCES)
+
+SHIM_MAINS := shim/runtime.c shim/hook.c
+MAINS := $(SHIM_MAINS) api/cli/main.c daemon/main.c
+PROGRAMS := $(addprefix $(BUILD)/bin/,pageqos-runtime pageqos-hook pageqosd pageqos)
+
+API_LIBS := -lyajl -linih -lprotobuf-c -lm
+DAEMON_LIBS := -lsystemd -lcgroup -lmicrohttpd -pthread
+# The shim runs on every container operation, and loading shared libraries would be most of its time.
+SHIM_LIBS ?= -static-pie -lyajl_s -linih -lprotobuf-c
+
+objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(1))
+
+.PHONY: all install uninstall clean
+.DELETE_ON_ERROR:
+.SECONDARY:
+
+all: $(PROGRAMS)
+
+$(PROTO).c $(PROTO).h &: api/pageqos.proto
+	@command -v protoc-c >/dev/null || \
+		{ echo "protoc-c is missing; on Debian, run: tests/install-packages build" >&2; exit 1; }
+	@mkdir -p $(BUILD)/gen
+	protoc-c --c_out=$(BUILD)/gen $<
+
+$(PROTO).o: $(PROTO).c
+	$(COMPILE) -c -o $@ $<
+
+$(BUILD)/obj/%.o: %.c $(PROTO).h Makefile
+	@mkdir -p $(@D)
+	$(COMPILE) -c -o $@ $<
+
+$(BUILD)/libapi.a: $(call objects,$(API_SOURCES)) $(PROTO).o
+$(BUILD)/libshim.a: $(call objects,$(filter-out $(MAINS),$(SHIM_SOURCES)))
+$(BUILD)/%.a:
+	rm -f $@
+	$(AR) rcs $@ $^
+
+$(BUILD)/bin/pageqos-runtime $(BUILD)/bin/pageqos-hook: LIBS = $(SHIM_LIBS)
+$(BUILD)/bin/pageqos-runtime: $(call objects,shim/runtime.c) $(BUILD)/libshim.a $(BUILD)/libapi.a
+$(BUILD)/bin/pageqos-hook: $(call objects,shim/hook.c) $(BUILD)/libshim.a $(BUILD)/libapi.a
+$(BUILD)/bin/pageqosd: LIBS = $(DAEMON_LIBS) $(API_LIBS)
+$(BUILD)/bin/pageqosd: $(call objects,$(DAEMON_SOURCES)) $(BUILD)/libapi.a
+$(BUILD)/bin/pageqos: LIBS = -lcgroup $(API_LIBS)
+$(BUILD)/bin/pageqos: $(call objects,$(CLI_SOURCES)) $(BUILD)/libapi.a
+$(PROGRAMS):
+	@mkdir -p $(@D)
+	$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $^ $(LIBS)
+
+install: all
+	install -d "$(DESTDIR)$(BINDIR)" "$(DESTDIR)$(UNITDIR)"
+	install -m 755 $(PROGRAMS) "$(DESTDIR)$(BINDIR)"
+	sed 's|@BINDIR@|$(BINDIR)|g' deploy/systemd/pageqosd.service.in \
+		>"$(DESTDIR)$(UNITDIR)/pageqosd.service"
+	chmod 644 "$(DESTDIR)$(UNITDIR)/pageqosd.service"
+
+uninstall:
+	rm -f $(foreach name,$(notdir $(PROGRAMS)),"$(DESTDIR)$(BINDIR)/$(name)") \
+		"$(DESTDIR)$(UNITDIR)/pageqosd.service"
+
+clean:
+	rm -rf $(BUILD)
+
+include tests/tests.mk
+-include $(patsubst %.o,%.d,$(call objects,$(SOURCES)))

@@ -1,0 +1,13 @@
+/* Each command gets the words after its name, and returns 0 or a negative errno value. */
+#pragma once
+
+#include "api/error.h"
+
+/* Returned by a command whose arguments do not fit its usage line. */
+#define BAD_USAGE (-4096)
+
+int command_check(int argc, char **argv, struct error *error);
+int command_doctor(int argc, char **argv, struct error *error);
+int command_explain(int argc, char **argv, struct error *error);
+int command_set(int argc, char **argv, struct error *error);
+int command_status(int argc, char **argv, struct error *error);

@@ -1,0 +1,22 @@
+/* Whole files. Errors are negative errno values. */
+#pragma once
+
+#include <stddef.h>
+#include <sys/types.h>
+
+/*
+ * Reads path, relative to dir_fd, into a new buffer with a NUL after its last byte. Returns -EFBIG
+ * for more than max_size bytes. size may be NULL.
+ */
+int file_read(int dir_fd, const char *path, size_t max_size, char **data, size_t *size);
+
+/* The same, from the descriptor's position to its end. */
+int file_read_fd(int fd, size_t max_size, char **data, size_t *size);
+
+int file_write_all(int fd, const void *data, size_t size);
+
+/*
+ * Replaces path so that a reader sees the old bytes or the new, by way of a hidden file beside it.
+ * An existing file keeps its owner and mode; a new one gets mode.
+ */
+int file_replace(const char *path, mode_t mode, const void *data, size_t size);

@@ -1,0 +1,54 @@
+/* The one table of container settings, shared by the shim, the daemon and the CLI. */
+#pragma once
+
+#include "api/error.h"
+
+#define WEIGHT_MIN 1U
+#define WEIGHT_MAX 10000U
+#define WEIGHT_DEFAULT 100U
+
+enum setting_key {
+	SETTING_WEIGHT,
+	SETTING_CACHE_MIN,
+	SETTING_CACHE_MAX,
+	SETTING_CACHE_POLICY,
+	SETTING_PROBE,
+	SETTING_SLO,
+	SETTING_NUMA_HOME,
+	SETTING_SLICES,
+	N_SETTINGS,
+};
+
+struct settings {
+	/* Each value that was given, in a form that settings_set() takes again; else NULL. */
+	char *text[N_SETTINGS];
+
+	unsigned int weight;
+	uint64_t cache_min_bytes;
+	/* UNLIMITED when not given. */
+	uint64_t cache_max_bytes;
+};
+
+#define SETTINGS_DEFAULT ((struct settings){ .weight = WEIGHT_DEFAULT, .cache_max_bytes = UNLIMITED })
+
+void settings_free(struct settings *settings);
+#define _cleanup_settings_ _cleanup_(settings_free)
+
+/* "cache-min" */
+const char *setting_name(enum setting_key key);
+
+/* Returns the key with that name, or -EINVAL with a message that lists the names. */
+int setting_find(const char *name, struct error *error);
+
+/*
+ * Parses and stores one value; NULL restores the default. A bad value changes nothing, and its
+ * message gives the value and what is allowed: the caller adds the key as the user spelled it.
+ */
+int settings_set(struct settings *settings, enum setting_key key, const char *value,
+		 struct error *error);
+
+/* Checks the values against each other, such as cache-min against cache-max. */
+int settings_check(const struct settings *settings, struct error *error);
+
+/* Whether the value was given and asks for something other than the default. */
+bool setting_differs_from_default(const struct settings *settings, enum setting_key key);

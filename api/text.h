@@ -1,0 +1,25 @@
+/* Users' text and numbers, made fit to show. */
+#pragma once
+
+#include <stddef.h>
+#include <stdint.h>
+
+/* Returned by value, so that a call can stand in an argument list: printable(name).text. */
+struct short_text {
+	char text[256];
+};
+
+/*
+ * Copies text as valid UTF-8 in which control characters and stray bytes read \xNN. What does not
+ * fit ends in "...". The result is safe in a terminal and in one line of a log.
+ */
+struct short_text printable(const char *text);
+
+/* The same, for length bytes that may include NUL. */
+struct short_text printable_bytes(const char *text, size_t length);
+
+/* "1.5 GiB", or "max" for UNLIMITED. */
+struct short_text format_bytes(uint64_t bytes);
+
+/* The length of the valid UTF-8 character at text, which has length bytes left, or 0. */
+size_t utf8_char_length(const char *text, size_t length);

@@ -1,0 +1,96 @@
+/* Cleanup attributes and arithmetic that every program uses. */
+#pragma once
+
+#include <dirent.h>
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/param.h>
+#include <time.h>
+#include <unistd.h>
+
+#define ARRAY_SIZE(array) (sizeof(array) / sizeof((array)[0]))
+
+#define KIB (UINT64_C(1) << 10)
+#define MIB (UINT64_C(1) << 20)
+#define USEC_PER_SEC UINT64_C(1000000)
+#define USEC_PER_MSEC UINT64_C(1000)
+
+/* No limit: "max" in a cgroup file. */
+#define UNLIMITED UINT64_MAX
+
+#define _printf_(format_index, first) __attribute__((format(printf, format_index, first)))
+#define _cleanup_(function) __attribute__((cleanup(function)))
+
+/* Defines functionp(), which calls function() on a variable that is not NULL. */
+#define DEFINE_CLEANUP(type, function)                 \
+	static inline void function##p(type *variable) \
+	{                                              \
+		if (*variable)                         \
+			function(*variable);           \
+	}
+
+DEFINE_CLEANUP(FILE *, fclose)
+DEFINE_CLEANUP(DIR *, closedir)
+
+static inline void freep(void *variable)
+{
+	free(*(void **)variable);
+}
+
+static inline void closep(int *fd)
+{
+	if (*fd >= 0)
+		close(*fd);
+	*fd = -1;
+}
+
+#define _cleanup_free_ _cleanup_(freep)
+#define _cleanup_close_ _cleanup_(closep)
+#define _cleanup_fclose_ _cleanup_(fclosep)
+#define _cleanup_closedir_ _cleanup_(closedirp)
+
+/* Moves a value out of a variable that has a cleanup attribute. */
+#define TAKE(variable, empty)                            \
+	__extension__({                                  \
+		__typeof__(variable) taken = (variable); \
+		(variable) = (empty);                    \
+		taken;                                   \
+	})
+#define TAKE_PTR(variable) TAKE(variable, NULL)
+#define TAKE_FD(variable) TAKE(variable, -1)
+
+static inline bool streq(const char *a, const char *b)
+{
+	return strcmp(a, b) == 0;
+}
+
+/* Returns what follows the prefix, or NULL if text does not start with it. */
+static inline const char *after_prefix(const char *text, const char *prefix)
+{
+	size_t length = strlen(prefix);
+
+	return strncmp(text, prefix, length) == 0 ? text + length : NULL;
+}
+
+static inline uint64_t sub_or_zero(uint64_t a, uint64_t b)
+{
+	return a > b ? a - b : 0;
+}
+
+static inline uint64_t add_or_unlimited(uint64_t a, uint64_t b)
+{
+	return a > UNLIMITED - b ? UNLIMITED : a + b;
+}
+
+/* The monotonic clock. */
+static inline uint64_t now_usec(void)
+{
+	struct timespec now;
+
+	clock_gettime(CLOCK_MONOTONIC, &now);
+	return (uint64_t)now.tv_sec * USEC_PER_SEC + (uint64_t)now.tv_nsec / 1000;
+}

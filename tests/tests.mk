@@ -1,0 +1,36 @@
+# Lint, tests, the demo and the benchmarks. Included by the Makefile.
+
+KERNEL ?= stock
+PYTHON := /usr/bin/python3
+
+UNIT_SOURCES := $(wildcard tests/unit/test_*.c)
+UNIT_TESTS := $(patsubst tests/unit/%.c,$(BUILD)/unit/%,$(UNIT_SOURCES))
+SANITIZE := -O1 -g -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all
+
+.PHONY: test unit-tests demo bench
+
+test:
+	@tests/install-packages build guest test
+	@tests/run
+
+demo:
+	@tests/install-packages build guest
+	@$(PYTHON) tests/bench/demo.py --kernel $(KERNEL)
+
+bench:
+	@tests/install-packages build guest bench
+	@$(PYTHON) tests/bench/run.py --kernel $(KERNEL) $(if $(ONLY),--only $(ONLY)) \
+		$(if $(REPEAT),--repeat $(REPEAT)) $(BENCH_FLAGS)
+
+# Builds build/sanitized/unit/test_*, each against all of the product but its main functions.
+unit-tests:
+	@$(MAKE) --no-print-directory BUILD=$(BUILD)/sanitized CFLAGS='$(SANITIZE)' \
+		$(patsubst $(BUILD)/%,$(BUILD)/sanitized/%,$(UNIT_TESTS))
+
+$(BUILD)/libproduct.a: $(call objects,$(filter-out $(MAINS),$(SOURCES))) $(PROTO).o
+
+$(BUILD)/unit/%: $(BUILD)/obj/tests/unit/%.o $(BUILD)/libproduct.a
+	@mkdir -p $(@D)
+	$(CC) $(CFLAGS) -o $@ $^ -lcmocka $(DAEMON_LIBS) $(API_LIBS)
+
+-include $(patsubst %.o,%.d,$(call objects,$(UNIT_SOURCES)))
