@@ -1,6 +1,8 @@
 /* The client's side of the socket: one request and one response per connection. */
 #pragma once
 
+#include <sys/un.h>
+
 #include "api/error.h"
 #include "api/pageqos.pb-c.h"
 
@@ -13,6 +15,10 @@
 
 /* Packs a message and its header into a new buffer. */
 int frame_pack(const ProtobufCMessage *message, uint8_t **frame, size_t *size);
+
+size_t frame_body_size(const uint8_t *header);
+
+int socket_address(struct sockaddr_un *address);
 
 /*
  * Sets the request's version, sends it and waits for the response, for timeout_usec in all. An

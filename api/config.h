@@ -4,19 +4,29 @@
 #include "api/error.h"
 
 #define CONFIG_PATH "/etc/pageqos/pageqos.conf"
+#define CONFIG_VARIABLE "PAGEQOS_CONFIG"
 
 struct config {
 	/* The real runtime; NULL to look for runc, then crun. */
 	char *runtime_path;
 	unsigned int max_weight;
 	bool allow_env;
-	/* A numeric IPv4 or IPv6 address without brackets; NULL when metrics are off. */
-	char *metrics_address;
+	/* A numeric IPv4 or IPv6 address without brackets; "" when metrics are off. */
+	char metrics_address[64];
 	uint16_t metrics_port;
 };
 
-/* Reads PAGEQOS_CONFIG, else CONFIG_PATH, which may be missing. Fills in the defaults. */
+/* The file that CONFIG_VARIABLE names, else CONFIG_PATH. */
+const char *config_path(void);
+
+/* Reads config_path(), which may be missing. */
 int config_load(struct config *config, struct error *error);
+
+/*
+ * Parses text, which has a NUL after its size bytes. Reports the first bad line, but takes every
+ * good one: running containers need their runtime whatever else is wrong with the file.
+ */
+int config_parse(const char *text, size_t size, struct config *config, struct error *error);
 
 void config_free(struct config *config);
 #define _cleanup_config_ _cleanup_(config_free)

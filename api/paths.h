@@ -1,19 +1,20 @@
 /* Where the programs meet. */
 #pragma once
 
+#include <limits.h>
+
 #define RUN_DIR "/run/pageqos"
+#define RUN_DIR_VARIABLE "PAGEQOS_RUN_DIR"
 #define SOCKET_NAME "pageqos.sock"
 #define RECORDS_NAME "containers"
 #define UNDO_NAME "undo"
 #define LOCK_NAME "lock"
 
-#include <limits.h>
-
 struct path {
 	char text[PATH_MAX];
 };
 
-/* RUN_DIR/name. PAGEQOS_RUN_DIR names another directory, for tests. */
+/* RUN_DIR/name. RUN_DIR_VARIABLE names another directory, for tests. */
 struct path run_path(const char *name);
 
 /* Makes the run directory, open to all, and the directory of records, open to root. */

@@ -6,9 +6,12 @@
 
 #include "api/error.h"
 #include "api/pageqos.pb-c.h"
+#include "api/paths.h"
 #include "api/settings.h"
 
 #define RECORD_VERSION 1
+
+struct path record_path(const char *file_name);
 
 /* Stores the record, atomically, with these settings in place of its own list. */
 int record_write(const Pageqos__Record *record, const struct settings *settings,

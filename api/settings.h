@@ -50,5 +50,8 @@ int settings_set(struct settings *settings, enum setting_key key, const char *va
 /* Checks the values against each other, such as cache-min against cache-max. */
 int settings_check(const struct settings *settings, struct error *error);
 
+/* The value that was given, else the default's. */
+const char *setting_text(const struct settings *settings, enum setting_key key);
+
 /* Whether the value was given and asks for something other than the default. */
 bool setting_differs_from_default(const struct settings *settings, enum setting_key key);

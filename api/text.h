@@ -1,6 +1,7 @@
 /* Users' text and numbers, made fit to show. */
 #pragma once
 
+#include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 
@@ -23,3 +24,10 @@ struct short_text format_bytes(uint64_t bytes);
 
 /* The length of the valid UTF-8 character at text, which has length bytes left, or 0. */
 size_t utf8_char_length(const char *text, size_t length);
+
+bool is_utf8(const char *text);
+
+#define UTF8_BOM "\xef\xbb\xbf"
+
+/* Returns advice for a file that is in no ASCII-based encoding, else NULL. data ends in a NUL. */
+const char *foreign_encoding(const char *data, size_t size);

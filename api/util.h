@@ -13,6 +13,7 @@
 #include <unistd.h>
 
 #define ARRAY_SIZE(array) (sizeof(array) / sizeof((array)[0]))
+#define COMPARE(a, b) (((a) > (b)) - ((a) < (b)))
 
 #define KIB (UINT64_C(1) << 10)
 #define MIB (UINT64_C(1) << 20)
@@ -24,6 +25,7 @@
 
 #define _printf_(format_index, first) __attribute__((format(printf, format_index, first)))
 #define _cleanup_(function) __attribute__((cleanup(function)))
+#define _unused_ __attribute__((unused))
 
 /* Defines functionp(), which calls function() on a variable that is not NULL. */
 #define DEFINE_CLEANUP(type, function)                 \
@@ -93,4 +95,24 @@ static inline uint64_t now_usec(void)
 
 	clock_gettime(CLOCK_MONOTONIC, &now);
 	return (uint64_t)now.tv_sec * USEC_PER_SEC + (uint64_t)now.tv_nsec / 1000;
+}
+
+/*
+ * Appends a zeroed element to an array that only ever grew this way, and returns it, or NULL when
+ * memory is short. The allocation doubles whenever the count passes a power of two.
+ */
+#define APPEND(array, count) ((__typeof__(array))append_element(&(array), &(count), sizeof(*(array))))
+
+static inline void *append_element(void *array_variable, size_t *count, size_t size)
+{
+	char *array;
+
+	memcpy(&array, array_variable, sizeof(array));
+	if ((*count & (*count - 1)) == 0) {
+		array = reallocarray(array, MAX(*count * 2, 1), size);
+		if (!array)
+			return NULL;
+		memcpy(array_variable, &array, sizeof(array));
+	}
+	return memset(array + (*count)++ * size, 0, size);
 }

@@ -1,7 +1,8 @@
 # Lint, tests, the demo and the benchmarks. Included by the Makefile.
 
 KERNEL ?= stock
-PYTHON := /usr/bin/python3
+# Debian's Python packages belong to this interpreter, which may not be first on PATH.
+PYTHON := PYTHONPATH=tests /usr/bin/python3 -B
 
 UNIT_SOURCES := $(wildcard tests/unit/test_*.c)
 UNIT_TESTS := $(patsubst tests/unit/%.c,$(BUILD)/unit/%,$(UNIT_SOURCES))
@@ -15,11 +16,11 @@ test:
 
 demo:
 	@tests/install-packages build guest
-	@$(PYTHON) tests/bench/demo.py --kernel $(KERNEL)
+	@$(PYTHON) -m bench.demo --kernel $(KERNEL)
 
 bench:
 	@tests/install-packages build guest bench
-	@$(PYTHON) tests/bench/run.py --kernel $(KERNEL) $(if $(ONLY),--only $(ONLY)) \
+	@$(PYTHON) -m bench.run --kernel $(KERNEL) $(if $(ONLY),--only $(ONLY)) \
 		$(if $(REPEAT),--repeat $(REPEAT)) $(BENCH_FLAGS)
 
 # Builds build/sanitized/unit/test_*, each against all of the product but its main functions.

@@ -1,0 +1,62 @@
+#include "api/cli/ask.h"
+
+#include <errno.h>
+
+#include "api/settings.h"
+
+#define TIMEOUT_USEC (5 * USEC_PER_SEC)
+
+int ask_daemon(Pageqos__Request *request, Pageqos__Response **response, struct error *error)
+{
+	int r = client_call(request, TIMEOUT_USEC, response, error);
+
+	if (r == 0 && !(*response)->status)
+		return error_set(error, -EBADMSG, "pageqosd answered without a status");
+	return r;
+}
+
+int ask_status(const char *container, Pageqos__Response **response, struct error *error)
+{
+	Pageqos__Request__GetStatus get_status = PAGEQOS__REQUEST__GET_STATUS__INIT;
+	Pageqos__Request request = PAGEQOS__REQUEST__INIT;
+
+	get_status.container = (char *)container;
+	request.command_case = PAGEQOS__REQUEST__COMMAND_GET_STATUS;
+	request.get_status = &get_status;
+	return ask_daemon(&request, response, error);
+}
+
+struct short_text display_name(const Pageqos__ContainerStatus *container)
+{
+	char name[1024];
+
+	if (!container->pod[0])
+		return printable(container->name);
+	snprintf(name, sizeof(name), "%s/%s/%s", container->pod_namespace, container->pod,
+		 container->name);
+	return printable(name);
+}
+
+struct short_text format_rate(uint64_t bytes_per_sec)
+{
+	struct short_text rate = { "none" };
+
+	if (bytes_per_sec != UNLIMITED)
+		snprintf(rate.text, sizeof(rate.text), "%.32s/s", format_bytes(bytes_per_sec).text);
+	return rate;
+}
+
+void print_setting_notes(const Pageqos__ContainerStatus *container)
+{
+	for (size_t i = 0; i < container->n_settings; i++) {
+		const Pageqos__Setting *setting = container->settings[i];
+
+		if (setting->not_in_force[0])
+			printf("%s: %s=%s is not in force: %s\n", display_name(container).text,
+			       setting->key, printable(setting->value).text, setting->not_in_force);
+		else if (streq(setting->key, setting_name(SETTING_WEIGHT)) &&
+			 strtoul(setting->value, NULL, 10) > container->weight)
+			printf("%s: weight=%s is capped at %u by the node's max_weight\n",
+			       display_name(container).text, setting->value, container->weight);
+	}
+}

@@ -1,0 +1,20 @@
+/* What the commands that talk to the daemon share. */
+#pragma once
+
+#include "api/client.h"
+#include "api/text.h"
+
+/* Sends a request whose response carries a status. */
+int ask_daemon(Pageqos__Request *request, Pageqos__Response **response, struct error *error);
+
+/* container is a name, an id or the start of one, or "" for all. */
+int ask_status(const char *container, Pageqos__Response **response, struct error *error);
+
+/* "NAMESPACE/POD/NAME" under Kubernetes, else the name; fit for a terminal. */
+struct short_text display_name(const Pageqos__ContainerStatus *container);
+
+/* "1.5 MiB/s", or "none" for no limit. */
+struct short_text format_rate(uint64_t bytes_per_sec);
+
+/* Prints a line for each of its settings that has no effect, or not the effect asked for. */
+void print_setting_notes(const Pageqos__ContainerStatus *container);

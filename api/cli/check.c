@@ -1,0 +1,103 @@
+/* pageqos check: what a config.json or a pageqos.conf resolves to. */
+#include <errno.h>
+#include <strings.h>
+
+#include "api/bundle.h"
+#include "api/cli/commands.h"
+#include "api/config.h"
+#include "api/json.h"
+#include "api/json_walk.h"
+#include "api/parse.h"
+#include "api/text.h"
+
+static void put_setting(yajl_gen json, const struct settings *settings, enum setting_key key)
+{
+	const char *name = setting_name(key), *text = setting_text(settings, key);
+	unsigned int node;
+
+	if (key == SETTING_WEIGHT)
+		json_put_number(json, name, settings->weight);
+	else if (key == SETTING_NUMA_HOME && parse_whole(text, 0, NUMA_NODE_MAX, &node) == 0)
+		json_put_number(json, name, node);
+	else if (key != SETTING_NUMA_HOME && streq(text, "none"))
+		json_put_text(json, name, NULL);
+	else if (key == SETTING_CACHE_MIN)
+		json_put_number(json, name, settings->cache_min_bytes);
+	else if (key == SETTING_CACHE_MAX)
+		json_put_number(json, name, settings->cache_max_bytes);
+	else
+		json_put_text(json, name, text);
+}
+
+static int check_bundle(const char *text, size_t size, yajl_gen json, struct error *error)
+{
+	_cleanup_settings_ struct settings settings = SETTINGS_DEFAULT;
+	_cleanup_config_ struct config config = {};
+	_cleanup_bundle_ struct bundle bundle = {};
+	int r;
+
+	r = bundle_parse(text, size, &bundle, error);
+	if (r == 0)
+		r = config_load(&config, error);
+	if (r == 0)
+		r = bundle_settings(&bundle, config.allow_env, &settings, error);
+	if (r < 0)
+		return r;
+	if (bundle_is_sandbox(&bundle))
+		fputs("pageqos: This is a pod's sandbox, which is never managed\n", stderr);
+
+	settings.weight = MIN(settings.weight, config.max_weight);
+	yajl_gen_map_open(json);
+	for (int key = 0; key < N_SETTINGS; key++)
+		put_setting(json, &settings, key);
+	yajl_gen_map_close(json);
+	return 0;
+}
+
+static int check_config(const char *text, size_t size, yajl_gen json, struct error *error)
+{
+	_cleanup_config_ struct config config = {};
+	int r = config_parse(text, size, &config, error);
+	bool six = strchr(config.metrics_address, ':');
+	char listen[128] = "off";
+
+	if (r < 0)
+		return r;
+	if (config.metrics_address[0])
+		snprintf(listen, sizeof(listen), "%s%s%s:%u", six ? "[" : "", config.metrics_address,
+			 six ? "]" : "", config.metrics_port);
+	yajl_gen_map_open(json);
+	json_put_text(json, "path", config.runtime_path);
+	json_put_number(json, "max_weight", config.max_weight);
+	json_put_flag(json, "allow_env", config.allow_env);
+	json_put_text(json, "listen", listen);
+	yajl_gen_map_close(json);
+	return 0;
+}
+
+static bool is_bundle(const char *path, const char *text)
+{
+	const char *extension = strrchr(path, '.');
+
+	text = after_prefix(text, UTF8_BOM) ?: text;
+	return text[strspn(text, " \t\r\n")] == '{' ||
+	       (extension && strcasecmp(extension, ".json") == 0);
+}
+
+int command_check(int argc, char **argv, struct error *error)
+{
+	_cleanup_json_ yajl_gen json = json_new(stdout, true);
+	_cleanup_free_ char *text = NULL;
+	size_t size;
+	int r;
+
+	if (argc != 1)
+		return BAD_USAGE;
+	if (!json)
+		return error_errno(error, -ENOMEM, "Cannot print the result");
+	r = json_read_file(argv[0], &text, &size, error);
+	if (r < 0)
+		return r;
+	r = (is_bundle(argv[0], text) ? check_bundle : check_config)(text, size, json, error);
+	return r < 0 ? error_wrap(error, r, "%s", printable(argv[0]).text) : 0;
+}

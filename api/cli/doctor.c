@@ -1,0 +1,188 @@
+/* pageqos doctor: what this node supports, what is missing, and what mends it. */
+#include <errno.h>
+#include <fcntl.h>
+#include <glob.h>
+#include <sys/utsname.h>
+
+#include "api/cgroupfs.h"
+#include "api/cli/ask.h"
+#include "api/cli/commands.h"
+#include "api/file.h"
+#include "api/json_walk.h"
+#include "api/programs.h"
+
+#define DOCKER_CONFIG "/etc/docker/daemon.json"
+
+/* A check describes what it found, and returns 0, WARNING or a negative errno value. */
+#define WARNING 1
+
+static int check_kernel(struct error *finding)
+{
+	struct utsname system = {};
+	unsigned long major, minor;
+	char *rest;
+
+	uname(&system);
+	major = strtoul(system.release, &rest, 10);
+	minor = *rest ? strtoul(rest + 1, NULL, 10) : 0;
+	if (major < 6 || (major == 6 && minor < 1))
+		return error_set(finding, -EOPNOTSUPP, "Linux %s is too old; install 6.1 or newer",
+				 system.release);
+	return error_set(finding, 0, "Linux %s", system.release);
+}
+
+static int check_cgroups(struct error *finding)
+{
+	_cleanup_free_ char *pattern = NULL;
+	struct path mount;
+	glob_t found;
+	int r = cgroupfs_find(&mount, finding);
+
+	if (r < 0)
+		return r;
+	if (asprintf(&pattern, "%s/*/io.stat", mount.text) < 0)
+		return error_errno(finding, -ENOMEM, "Cannot look for io.max");
+
+	/* The root has no io.max, and a child has none until the controller is handed down. */
+	if (glob(pattern, 0, NULL, &found) == 0) {
+		memcpy(strrchr(found.gl_pathv[0], '.'), ".max", sizeof(".max"));
+		r = access(found.gl_pathv[0], F_OK);
+	}
+	globfree(&found);
+	if (r < 0)
+		return error_set(finding, -EOPNOTSUPP,
+				 "There is no io.max; install a kernel with CONFIG_BLK_DEV_THROTTLING");
+	return error_set(finding, 0, "v2 on %s, with the memory and io controllers", mount.text);
+}
+
+static int check_pressure(struct error *finding)
+{
+	_cleanup_free_ char *text = NULL;
+
+	if (file_read(AT_FDCWD, "/proc/pressure/io", KIB, &text, NULL) < 0)
+		return error_set(finding, WARNING,
+				 "Stalls are not reported, so shares settle more slowly; add psi=1 to "
+				 "the kernel's command line, and reboot");
+	return error_set(finding, 0, "The kernel reports I/O stalls");
+}
+
+static int check_accounting(struct error *finding)
+{
+	if (access("/proc/self/io", F_OK) < 0)
+		return error_set(finding, WARNING,
+				 "Reads from the cache are not counted, so weights share disk bytes "
+				 "alone; install a kernel with CONFIG_TASK_IO_ACCOUNTING");
+	return error_set(finding, 0, "The kernel counts each task's I/O");
+}
+
+static int check_config(struct error *finding)
+{
+	_cleanup_config_ struct config config = {};
+	const struct short_text path = printable(config_path());
+	int r = config_load(&config, finding);
+
+	if (r < 0)
+		return r;
+	if (access(config_path(), F_OK) == 0)
+		return error_set(finding, 0, "%s", path.text);
+	return error_set(finding, streq(config_path(), CONFIG_PATH) ? 0 : WARNING,
+			 "The defaults, since there is no %s", path.text);
+}
+
+static int check_runtime(struct error *finding)
+{
+	_cleanup_config_ struct config config = {};
+	struct path runtime;
+
+	config_load(&config, finding);
+	return find_runtime(&config, &runtime, finding) ?:
+		       error_set(finding, 0, "%s", printable(runtime.text).text);
+}
+
+static int check_shim(struct error *finding)
+{
+	struct path path;
+	int r = find_sibling(HOOK_NAME, &path, finding) ?: find_sibling(WRAPPER_NAME, &path, finding);
+
+	if (r < 0)
+		return error_wrap(finding, r, "Run `make install` again");
+	return error_set(finding, 0, "%s, with its hook", printable(path.text).text);
+}
+
+static int check_daemon(struct error *finding)
+{
+	_cleanup_response_ Pageqos__Response *response = NULL;
+	int r = ask_status("", &response, finding);
+
+	if (r < 0)
+		return r;
+	if (response->status->dry_run)
+		return error_set(finding, WARNING,
+				 "It is a dry run; end it, and run `systemctl start pageqosd`");
+	return error_set(finding, 0, "Running with the %s backend; managed containers: %zu",
+			 response->status->backend, response->status->n_containers);
+}
+
+static int keep_docker_runtime(void *path, const struct json_event *event, struct error *error)
+{
+	return json_keep(event, "runtimes.pageqos.path", path, error);
+}
+
+static int check_docker(struct error *finding)
+{
+	_cleanup_free_ char *text = NULL, *registered = NULL;
+	struct path path;
+	size_t size;
+	int r;
+
+	if (!find_program("dockerd", &path))
+		return error_set(finding, 0, "Not installed");
+	r = json_read_file(DOCKER_CONFIG, &text, &size, finding);
+	if (r == 0 && size > 0 && json_walk(text, size, keep_docker_runtime, &registered, finding) < 0)
+		return error_wrap(finding, WARNING, DOCKER_CONFIG);
+	if (r < 0 && r != -ENOENT)
+		return WARNING;
+
+	if (registered && (access(registered, X_OK) == 0 || find_program(registered, &path)))
+		return error_set(finding, 0, "Runs %s as pageqos", printable(registered).text);
+	find_sibling(WRAPPER_NAME, &path, finding);
+	return error_set(finding, WARNING,
+			 "It has no working pageqos runtime; put \"runtimes\": {\"pageqos\": "
+			 "{\"path\": \"%s\"}} into " DOCKER_CONFIG ", and run `systemctl reload docker`",
+			 printable(path.text).text);
+}
+
+static const struct check {
+	const char *name;
+	int (*run)(struct error *finding);
+} checks[] = {
+	{ "kernel", check_kernel },
+	{ "cgroups", check_cgroups },
+	{ "pressure", check_pressure },
+	{ "accounting", check_accounting },
+	{ "config", check_config },
+	{ "runtime", check_runtime },
+	{ "shim", check_shim },
+	{ "daemon", check_daemon },
+	{ "docker", check_docker },
+};
+
+int command_doctor(int argc, _unused_ char **argv, struct error *error)
+{
+	size_t failures = 0;
+
+	if (argc != 0)
+		return BAD_USAGE;
+	for (size_t i = 0; i < ARRAY_SIZE(checks); i++) {
+		struct error finding;
+		int r = checks[i].run(&finding);
+		const char *verdict = r == WARNING ? "warn" : "ok";
+
+		failures += r < 0;
+		printf("%-4s  %-10s  %s\n", r < 0 ? "FAIL" : verdict, checks[i].name, finding.text);
+	}
+	if (failures > 0)
+		return error_set(error, -EOPNOTSUPP, "%zu of %zu checks failed", failures,
+				 ARRAY_SIZE(checks));
+	return 0;
+}

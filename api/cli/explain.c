@@ -1,0 +1,106 @@
+/* pageqos explain: the arbiter's stages, for one container. */
+#include <inttypes.h>
+
+#include "api/cli/ask.h"
+#include "api/cli/commands.h"
+
+static void explain_pool(const Pageqos__PoolStatus *pool)
+{
+	bool is_node = streq(pool->domain, "/");
+
+	printf("Pool\n  %s of cache %s%s, for %u container%s with a total weight of %" PRIu64 "\n",
+	       format_bytes(pool->pool_bytes).text, is_node ? "on the node" : "under the limit of ",
+	       is_node ? "" : printable(pool->domain).text, pool->containers,
+	       pool->containers == 1 ? "" : "s", pool->total_weight);
+}
+
+static const char *target_reason(const Pageqos__ContainerStatus *container)
+{
+	uint64_t target = container->cache_target_bytes, share = container->cache_share_bytes;
+
+	if (target >= container->cache_ceiling_bytes)
+		return "its ceiling";
+	if (target < container->cache_floor_bytes)
+		return "its floor, cut in proportion because the floors exceed the pool";
+	if (target == container->cache_floor_bytes)
+		return "its floor";
+	if (target > share + MIB)
+		return "its share, and some that others cannot use";
+	if (target + MIB >= share)
+		return "its share";
+	if (target >= container->cache_demand_bytes)
+		return "less than its share, since others can use what it cannot";
+	return "less than its share, because of others' floors or a smaller pool further out";
+}
+
+static void explain_entitlement(const Pageqos__ContainerStatus *container)
+{
+	printf("Entitlement\n  share     %s, the pool times %u / %" PRIu64 "\n",
+	       format_bytes(container->cache_share_bytes).text, container->weight,
+	       container->pool->total_weight);
+	printf("  can use   %s; it holds %s\n", format_bytes(container->cache_demand_bytes).text,
+	       format_bytes(container->cache_bytes).text);
+	if (container->cache_floor_bytes > 0)
+		printf("  floor     %s, from cache-min\n",
+		       format_bytes(container->cache_floor_bytes).text);
+	if (container->cache_ceiling_bytes != UNLIMITED)
+		printf("  ceiling   %s, from cache-max or its memory limit\n",
+		       format_bytes(container->cache_ceiling_bytes).text);
+	printf("  target    %s: %s\n", format_bytes(container->cache_target_bytes).text,
+	       target_reason(container));
+	printf("  protected %s, as much of the target as it can use\n",
+	       format_bytes(container->protection_bytes).text);
+}
+
+static void explain_flow(const Pageqos__FlowStatus *flow)
+{
+	const Pageqos__DiskStatus *disk = flow->disk;
+
+	printf("Disk %s\n", printable(disk->name).text);
+	if (disk->capacity_bytes_per_sec > 0)
+		printf("  capacity  %s and %" PRIu64 " requests/s, as measured\n",
+		       format_rate(disk->capacity_bytes_per_sec).text, disk->capacity_ios_per_sec);
+	printf("  moves     %s, of which %.0f%% reach the disk\n",
+	       format_rate(flow->app_bytes_per_sec).text, flow->miss_ratio * 100);
+	if (!flow->competing) {
+		printf("  limit     none: %s\n", disk->contended ? "it uses less than its share" :
+								   "no containers compete here");
+		return;
+	}
+	printf("  share     %s of the disk, by weight times miss ratio\n",
+	       format_rate(flow->share_bytes_per_sec).text);
+	printf("  limit     reads %s, writes %s\n", format_rate(flow->read_limit_bytes_per_sec).text,
+	       format_rate(flow->write_limit_bytes_per_sec).text);
+}
+
+static void explain(const Pageqos__ContainerStatus *container)
+{
+	printf("%s: weight %u, %s, in %s\n", display_name(container).text, container->weight,
+	       container->state, printable(container->cgroup).text);
+	print_setting_notes(container);
+	if (!container->pool) {
+		puts("It has just arrived; its first target is due within a second.");
+		return;
+	}
+
+	explain_pool(container->pool);
+	explain_entitlement(container);
+	for (size_t i = 0; i < container->n_flows; i++)
+		if (container->flows[i]->disk)
+			explain_flow(container->flows[i]);
+	if (container->n_flows == 0)
+		puts("Disk\n  limit     none: it used no disk in the last second");
+}
+
+int command_explain(int argc, char **argv, struct error *error)
+{
+	_cleanup_response_ Pageqos__Response *response = NULL;
+	int r;
+
+	if (argc != 1 || !argv[0][0])
+		return BAD_USAGE;
+	r = ask_status(argv[0], &response, error);
+	for (size_t i = 0; r == 0 && i < response->status->n_containers; i++)
+		explain(response->status->containers[i]);
+	return r;
+}

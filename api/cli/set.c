@@ -1,0 +1,47 @@
+/* pageqos set */
+#include <errno.h>
+
+#include "api/cli/ask.h"
+#include "api/cli/commands.h"
+#include "api/settings.h"
+
+int command_set(int argc, char **argv, struct error *error)
+{
+	Pageqos__Request__Set set = PAGEQOS__REQUEST__SET__INIT;
+	Pageqos__Request request = PAGEQOS__REQUEST__INIT;
+	_cleanup_response_ Pageqos__Response *response = NULL;
+	Pageqos__Setting settings[N_SETTINGS], *list[N_SETTINGS];
+	bool given[N_SETTINGS] = {};
+	int r;
+
+	if (argc < 2)
+		return BAD_USAGE;
+	for (int i = 1; i < argc; i++) {
+		char *value = strchr(argv[i], '=');
+		int key;
+
+		if (!value)
+			return error_set(error, -EINVAL, "\"%s\" is not KEY=VALUE, as in weight=400",
+					 printable(argv[i]).text);
+		*value++ = '\0';
+		key = setting_find(argv[i], error);
+		if (key < 0)
+			return key;
+		if (TAKE(given[key], true))
+			return error_set(error, -EINVAL, "%s is given twice", setting_name(key));
+
+		pageqos__setting__init(&settings[key]);
+		settings[key].key = (char *)setting_name(key);
+		settings[key].value = value;
+		list[set.n_settings++] = &settings[key];
+	}
+
+	set.container = argv[0];
+	set.settings = list;
+	request.command_case = PAGEQOS__REQUEST__COMMAND_SET;
+	request.set = &set;
+	r = ask_daemon(&request, &response, error);
+	for (size_t i = 0; r == 0 && i < response->status->n_containers; i++)
+		print_setting_notes(response->status->containers[i]);
+	return r;
+}

@@ -1,0 +1,135 @@
+/* pageqos status */
+#include <errno.h>
+
+#include "api/cli/ask.h"
+#include "api/cli/commands.h"
+#include "api/json.h"
+
+static void put_settings(yajl_gen json, const Pageqos__ContainerStatus *container)
+{
+	json_string(json, "settings");
+	yajl_gen_map_open(json);
+	for (size_t i = 0; i < container->n_settings; i++)
+		json_put_text(json, container->settings[i]->key, container->settings[i]->value);
+	yajl_gen_map_close(json);
+
+	json_string(json, "not_in_force");
+	yajl_gen_map_open(json);
+	for (size_t i = 0; i < container->n_settings; i++)
+		if (container->settings[i]->not_in_force[0])
+			json_put_text(json, container->settings[i]->key,
+				 container->settings[i]->not_in_force);
+	yajl_gen_map_close(json);
+}
+
+static void put_container(yajl_gen json, const void *message)
+{
+	const Pageqos__ContainerStatus *container = message;
+
+	json_put_text(json, "id", container->id);
+	json_put_text(json, "name", container->name);
+	json_put_text(json, "pod", container->pod);
+	json_put_text(json, "namespace", container->pod_namespace);
+	json_put_text(json, "cgroup", container->cgroup);
+	json_put_text(json, "state", container->state);
+	json_put_number(json, "weight", container->weight);
+	json_put_text(json, "color", container->color);
+	json_put_number(json, "cache_bytes", container->cache_bytes);
+	json_put_number(json, "cache_target_bytes", container->cache_target_bytes);
+	json_put_number(json, "app_bytes_per_sec", container->app_bytes_per_sec);
+	json_put_number(json, "disk_bytes_per_sec", container->disk_bytes_per_sec);
+	put_settings(json, container);
+}
+
+static void put_pool(yajl_gen json, const void *message)
+{
+	const Pageqos__PoolStatus *pool = message;
+
+	json_put_text(json, "domain", pool->domain);
+	json_put_number(json, "pool_bytes", pool->pool_bytes);
+}
+
+static void put_disk(yajl_gen json, const void *message)
+{
+	const Pageqos__DiskStatus *disk = message;
+
+	json_put_text(json, "name", disk->name);
+	json_put_number(json, "bytes_per_sec", disk->bytes_per_sec);
+	json_put_number(json, "capacity_bytes_per_sec", disk->capacity_bytes_per_sec);
+	json_put_number(json, "capacity_ios_per_sec", disk->capacity_ios_per_sec);
+	json_put_flag(json, "contended", disk->contended);
+}
+
+static void put_objects(yajl_gen json, const char *key, const void *list, size_t count,
+			void (*put)(yajl_gen json, const void *message))
+{
+	json_string(json, key);
+	yajl_gen_array_open(json);
+	for (size_t i = 0; i < count; i++) {
+		yajl_gen_map_open(json);
+		put(json, ((const void *const *)list)[i]);
+		yajl_gen_map_close(json);
+	}
+	yajl_gen_array_close(json);
+}
+
+static int print_json(const Pageqos__Status *status, struct error *error)
+{
+	_cleanup_json_ yajl_gen json = json_new(stdout, true);
+
+	if (!json)
+		return error_errno(error, -ENOMEM, "Cannot print the status");
+	yajl_gen_map_open(json);
+	json_put_text(json, "backend", status->backend);
+	json_put_flag(json, "dry_run", status->dry_run);
+	put_objects(json, "containers", status->containers, status->n_containers, put_container);
+	put_objects(json, "pools", status->pools, status->n_pools, put_pool);
+	put_objects(json, "disks", status->disks, status->n_disks, put_disk);
+	yajl_gen_map_close(json);
+	return 0;
+}
+
+static void print_table(const Pageqos__Status *status)
+{
+	int width = (int)strlen("NAME");
+
+	printf("Backend: %s%s\n", status->backend, status->dry_run ? " (dry run)" : "");
+	if (status->n_containers == 0) {
+		puts("No managed containers. Start one with: docker run --runtime=pageqos ...");
+		return;
+	}
+
+	for (size_t i = 0; i < status->n_containers; i++)
+		width = MAX(width, (int)strlen(display_name(status->containers[i]).text));
+	printf("%-12s  %-*s  %-7s  %6s  %-5s  %10s  %10s  %12s  %12s\n", "ID", width, "NAME", "STATE",
+	       "WEIGHT", "COLOR", "CACHE", "TARGET", "APP I/O", "DISK I/O");
+	for (size_t i = 0; i < status->n_containers; i++) {
+		const Pageqos__ContainerStatus *row = status->containers[i];
+
+		printf("%-12.12s  %-*s  %-7s  %6u  %-5s  %10s  %10s  %12s  %12s\n",
+		       printable(row->id).text, width, display_name(row).text, row->state,
+		       row->weight, row->color, format_bytes(row->cache_bytes).text,
+		       format_bytes(row->cache_target_bytes).text,
+		       format_rate(row->app_bytes_per_sec).text,
+		       format_rate(row->disk_bytes_per_sec).text);
+	}
+	for (size_t i = 0; i < status->n_containers; i++)
+		print_setting_notes(status->containers[i]);
+}
+
+int command_status(int argc, char **argv, struct error *error)
+{
+	_cleanup_response_ Pageqos__Response *response = NULL;
+	bool as_json = argc == 1 && streq(argv[0], "--json");
+	int r;
+
+	if (argc > 0 && !as_json)
+		return BAD_USAGE;
+	r = ask_status("", &response, error);
+	if (r < 0)
+		return r;
+	if (as_json)
+		return print_json(response->status, error);
+	print_table(response->status);
+	return 0;
+}

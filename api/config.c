@@ -1,0 +1,198 @@
+#include "api/config.h"
+
+#include <arpa/inet.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <ini.h>
+#include <strings.h>
+
+#include "api/file.h"
+#include "api/parse.h"
+#include "api/settings.h"
+#include "api/text.h"
+
+#define CONFIG_MAX_SIZE MIB
+
+static const struct config defaults = {
+	.max_weight = WEIGHT_MAX,
+	.allow_env = true,
+	.metrics_address = "127.0.0.1",
+	.metrics_port = 9742,
+};
+
+static int set_runtime_path(char *value, struct config *config)
+{
+	if (!value[0] || (value[0] != '/' && strchr(value, '/')))
+		return -EINVAL;
+	free(config->runtime_path);
+	config->runtime_path = strdup(value);
+	return config->runtime_path ? 0 : -ENOMEM;
+}
+
+static int set_max_weight(char *value, struct config *config)
+{
+	return parse_whole(value, WEIGHT_MIN, WEIGHT_MAX, &config->max_weight);
+}
+
+static int set_allow_env(char *value, struct config *config)
+{
+	return parse_bool(value, &config->allow_env);
+}
+
+static int set_listen(char *value, struct config *config)
+{
+	int family = value[0] == '[' ? AF_INET6 : AF_INET;
+	struct in6_addr address;
+	uint16_t port = 0;
+	char *host = "";
+
+	if (strcasecmp(value, "off") != 0 && (parse_host_port(value, &host, &port) < 0 ||
+					      port == 0 || inet_pton(family, host, &address) != 1))
+		return -EINVAL;
+	snprintf(config->metrics_address, sizeof(config->metrics_address), "%s", host);
+	config->metrics_port = port;
+	return 0;
+}
+
+static const struct option {
+	/* NULL for a key whose name is enough, in whichever section it stands. */
+	const char *section;
+	const char *key;
+	int (*set)(char *value, struct config *config);
+	const char *allowed;
+} options[] = {
+	{ "runtime", "path", set_runtime_path, "an absolute path or a program's name" },
+	{ NULL, "max_weight", set_max_weight, "a number from 1 to 10000" },
+	{ NULL, "allow_env", set_allow_env, "true or false" },
+	{ "metrics", "listen", set_listen, "off, or an address such as 127.0.0.1:9742 or [::]:9742" },
+};
+
+struct parser {
+	struct config *config;
+	const char *rest;
+	int line;
+	/* The first bad line that inih did not find itself, or 0. */
+	int bad_line;
+	struct error error;
+};
+
+/* Returns where to describe a fault of this line; only the first is kept. */
+static struct error *fault(struct parser *parser, struct error *spare)
+{
+	if (parser->bad_line)
+		return spare;
+	parser->bad_line = parser->line;
+	return &parser->error;
+}
+
+/* inih would split a long line, join an indented one to the last, and keep a "#" comment. */
+static char *read_line(char *line, int size, void *userdata)
+{
+	struct parser *parser = userdata;
+	const char *start = parser->rest + strspn(parser->rest, " \t");
+	size_t length = strcspn(start, "\r\n");
+	struct error spare;
+	const char *trimmed;
+
+	if (!*parser->rest)
+		return NULL;
+	parser->line++;
+	parser->rest = after_prefix(start + length, "\r\n") ?: start + length + !!start[length];
+
+	for (size_t i = 0; i < length; i++)
+		if (strchr("#;", start[i]) && (i == 0 || strchr(" \t", start[i - 1])))
+			length = i;
+	if (length + 1 >= (size_t)size) {
+		error_set(fault(parser, &spare), -EINVAL, "It is longer than %d bytes", size - 2);
+		length = 0;
+	}
+	snprintf(line, (size_t)size, "%.*s", (int)length, start);
+	trimmed = trim(line);
+	return memmove(line, trimmed, strlen(trimmed) + 1);
+}
+
+static char *unquote(char *value)
+{
+	size_t length = strlen(value);
+
+	if (length < 2 || !strchr("\"'", value[0]) || value[length - 1] != value[0])
+		return value;
+	value[length - 1] = '\0';
+	return value + 1;
+}
+
+static const struct option *find_option(const char *section, const char *key)
+{
+	struct short_text plain_section = printable(section), plain_key = printable(key);
+
+	section = lower_case(trim(plain_section.text));
+	key = lower_case(trim(plain_key.text));
+	for (size_t i = 0; i < ARRAY_SIZE(options); i++)
+		if (streq(key, options[i].key) && streq(section, options[i].section ?: section))
+			return &options[i];
+	return NULL;
+}
+
+static int on_option(void *userdata, const char *section, const char *key, const char *value)
+{
+	const struct option *option = find_option(section, key);
+	_cleanup_free_ char *copy = strdup(value);
+	struct parser *parser = userdata;
+	struct error spare;
+
+	if (!option)
+		error_set(fault(parser, &spare), -EINVAL,
+			  "\"%s\" is not an option of [%s]; the options are [runtime] path, "
+			  "[node] max_weight, [node] allow_env and [metrics] listen",
+			  printable(key).text, printable(section).text);
+	else if (!copy || option->set(unquote(trim(copy)), parser->config) < 0)
+		error_set(fault(parser, &spare), -EINVAL, "%s: \"%s\" is not %s", option->key,
+			  printable(value).text, option->allowed);
+	return true;
+}
+
+int config_parse(const char *text, size_t size, struct config *config, struct error *error)
+{
+	struct parser parser = { .config = config, .rest = after_prefix(text, UTF8_BOM) ?: text };
+	const char *advice = foreign_encoding(text, size);
+	int line;
+
+	*config = defaults;
+	line = ini_parse_stream(read_line, &parser, on_option, &parser);
+	if (advice)
+		return error_set(error, -EINVAL, "%s", advice);
+	if (line != 0 && (!parser.bad_line || line < parser.bad_line))
+		return error_set(error, -EINVAL, "Line %d is neither [SECTION] nor KEY = VALUE",
+				 line);
+	if (parser.bad_line)
+		return error_set(error, -EINVAL, "Line %d: %s", parser.bad_line, parser.error.text);
+	return 0;
+}
+
+const char *config_path(void)
+{
+	const char *path = getenv(CONFIG_VARIABLE);
+
+	return path && path[0] ? path : CONFIG_PATH;
+}
+
+int config_load(struct config *config, struct error *error)
+{
+	_cleanup_free_ char *text = NULL;
+	size_t size;
+	int r;
+
+	*config = defaults;
+	r = file_read(AT_FDCWD, config_path(), CONFIG_MAX_SIZE, &text, &size);
+	if (r == -ENOENT)
+		return 0;
+	if (r < 0)
+		return error_errno(error, r, "Cannot read %s", printable(config_path()).text);
+	r = config_parse(text, size, config, error);
+	return r < 0 ? error_wrap(error, r, "%s", printable(config_path()).text) : 0;
+}
+
+void config_free(struct config *config)
+{
+	free(TAKE_PTR(config->runtime_path));
+}

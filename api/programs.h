@@ -1,0 +1,17 @@
+/* Finding the programs that the wrapper hands over to. */
+#pragma once
+
+#include "api/config.h"
+#include "api/paths.h"
+
+#define WRAPPER_NAME "pageqos-runtime"
+#define HOOK_NAME "pageqos-hook"
+
+/* Looks for name on PATH, then in the usual places. Never finds the caller's own file. */
+bool find_program(const char *name, struct path *found);
+
+/* The real runtime: the configured one, else runc, else crun. */
+int find_runtime(const struct config *config, struct path *found, struct error *error);
+
+/* The program of that name in the caller's own directory. */
+int find_sibling(const char *name, struct path *found, struct error *error);

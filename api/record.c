@@ -1,0 +1,119 @@
+#include "api/record.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <inttypes.h>
+
+#include "api/file.h"
+#include "api/paths.h"
+#include "api/text.h"
+
+#define RECORD_MAX_SIZE MIB
+
+/* FNV-1a, over the text and its NUL. */
+static uint64_t hash_text(uint64_t hash, const char *text)
+{
+	for (size_t i = 0, length = strlen(text); i <= length; i++)
+		hash = (hash ^ (unsigned char)text[i]) * UINT64_C(0x100000001b3);
+	return hash;
+}
+
+/* An id is unique only within its engine, and may be any text; with the bundle it is hashed. */
+static struct short_text name_prefix(const char *id, const char *bundle)
+{
+	struct short_text prefix;
+
+	snprintf(prefix.text, sizeof(prefix.text), "%016" PRIx64 "-",
+		 hash_text(hash_text(UINT64_C(0xcbf29ce484222325), id), bundle));
+	return prefix;
+}
+
+struct path record_path(const char *file_name)
+{
+	char name[sizeof(RECORDS_NAME) + NAME_MAX + 1];
+
+	snprintf(name, sizeof(name), RECORDS_NAME "/%s", file_name);
+	return run_path(name);
+}
+
+int record_write(const Pageqos__Record *record, const struct settings *settings,
+		 struct error *error)
+{
+	Pageqos__Setting given[N_SETTINGS], *list[N_SETTINGS];
+	_cleanup_free_ uint8_t *packed = NULL;
+	Pageqos__Record stored = *record;
+	char name[64];
+	int r;
+
+	stored.version = RECORD_VERSION;
+	stored.settings = list;
+	stored.n_settings = 0;
+	for (int key = 0; key < N_SETTINGS; key++) {
+		pageqos__setting__init(&given[key]);
+		given[key].key = (char *)setting_name(key);
+		given[key].value = settings->text[key];
+		if (given[key].value)
+			list[stored.n_settings++] = &given[key];
+	}
+
+	snprintf(name, sizeof(name), "%.17s%" PRIu64, name_prefix(record->id, record->bundle).text,
+		 record->cgroup_id);
+	packed = malloc(pageqos__record__get_packed_size(&stored));
+	r = packed ? make_run_dirs() : -ENOMEM;
+	if (r == 0)
+		r = file_replace(record_path(name).text, 0600, packed,
+				 pageqos__record__pack(&stored, packed));
+	return r < 0 ? error_errno(error, r, "Cannot write %s", record_path(name).text) : 0;
+}
+
+int record_read(const char *file_name, Pageqos__Record **record, struct settings *settings,
+		struct error *error)
+{
+	_cleanup_record_ Pageqos__Record *found = NULL;
+	_cleanup_free_ char *packed = NULL;
+	size_t size;
+	int r;
+
+	r = file_read(AT_FDCWD, record_path(file_name).text, RECORD_MAX_SIZE, &packed, &size);
+	if (r < 0)
+		return error_errno(error, r, "Cannot read it");
+	found = pageqos__record__unpack(NULL, size, (uint8_t *)packed);
+	if (found && found->version > RECORD_VERSION)
+		return error_set(error, -EPROTONOSUPPORT,
+				 "It has version %u, and this release reads up to %u",
+				 found->version, RECORD_VERSION);
+	if (!found || !found->version || !found->id[0] || !found->cgroup_id || !found->bundle[0])
+		return error_set(error, -EBADMSG, "The file is damaged");
+
+	for (size_t i = 0; i < found->n_settings; i++) {
+		int key = setting_find(found->settings[i]->key, error);
+
+		r = key < 0 ? 0 : settings_set(settings, key, found->settings[i]->value, error);
+		if (r < 0)
+			return error_wrap(error, r == -EINVAL ? -EBADMSG : r, "%s",
+					  setting_name(key));
+	}
+	*record = TAKE_PTR(found);
+	return 0;
+}
+
+int record_remove(const char *id, const char *bundle, struct error *error)
+{
+	const struct short_text prefix = name_prefix(id, bundle);
+	const struct path path = run_path(RECORDS_NAME);
+	_cleanup_closedir_ DIR *dir = opendir(path.text);
+
+	if (!dir)
+		return errno == ENOENT ? 0 : error_errno(error, -errno, "Cannot read %s", path.text);
+	for (const struct dirent *entry; (entry = readdir(dir));)
+		if (after_prefix(entry->d_name, prefix.text) &&
+		    unlinkat(dirfd(dir), entry->d_name, 0) < 0 && errno != ENOENT)
+			return error_errno(error, -errno, "Cannot remove %s",
+					   record_path(entry->d_name).text);
+	return 0;
+}
+
+void record_free(Pageqos__Record *record)
+{
+	pageqos__record__free_unpacked(record, NULL);
+}

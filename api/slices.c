@@ -1,0 +1,52 @@
+#include "api/slices.h"
+
+#include <errno.h>
+
+#include "api/parse.h"
+#include "api/text.h"
+
+static bool parse_slice(char *text, struct slice *slice)
+{
+	char *directory = trim(text);
+	size_t length = strlen(directory);
+	char *equals = strrchr(directory, '=');
+
+	slice->round_robin = length >= 2 && streq(directory + length - 2, "/*");
+	if (slice->round_robin)
+		directory[length - 1] = '\0';
+	else if (equals && parse_whole(trim(equals + 1), 0, NUMA_NODE_MAX, &slice->node) == 0)
+		*equals = '\0';
+	else
+		return false;
+
+	directory = trim(directory);
+	if (!is_confined_path(directory) || strchr(directory, '*'))
+		return false;
+	for (length = strlen(directory); length > 0 && directory[length - 1] == '/';)
+		directory[--length] = '\0';
+	slice->directory = directory;
+	return true;
+}
+
+int slices_parse(char *text, struct slices *slices, struct error *error)
+{
+	slices->n_slices = 0;
+	for (char *word; (word = strsep(&text, ",")); slices->n_slices++) {
+		struct slice slice = {};
+
+		if (slices->n_slices == SLICES_MAX)
+			return error_set(error, -EINVAL, "has more than %d slices", SLICES_MAX);
+		if (!parse_slice(word, &slice))
+			return error_set(error, -EINVAL,
+					 "is not a comma-separated list of /DIRECTORY=NODE or "
+					 "/DIRECTORY/*, with nodes from 0 to %u and no \"..\"",
+					 NUMA_NODE_MAX);
+		for (size_t i = 0; i < slices->n_slices; i++)
+			if (streq(slices->list[i].directory, slice.directory) &&
+			    slices->list[i].round_robin == slice.round_robin)
+				return error_set(error, -EINVAL, "names %s/ twice",
+						 printable(slice.directory).text);
+		slices->list[slices->n_slices] = slice;
+	}
+	return 0;
+}

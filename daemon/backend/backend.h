@@ -1,0 +1,30 @@
+/* Plan to kernel. */
+#pragma once
+
+#include <systemd/sd-event.h>
+
+#include "daemon/plan.h"
+#include "daemon/registry.h"
+#include "daemon/snapshot.h"
+
+struct backend {
+	const char *name;
+
+	/* With dry_run it logs what it would write instead. */
+	int (*start)(sd_event *event, bool dry_run);
+
+	/*
+	 * Puts the plan in force, and puts back whatever it no longer asks for: an empty plan leaves
+	 * the kernel as it was found. The plan's containers run beside the registry's.
+	 */
+	void (*apply)(const struct registry *registry, const struct snapshot *now,
+		      const struct plan *plan);
+
+	/* Returns why a setting that differs from its default has no effect, or NULL if it has. */
+	const char *(*not_in_force)(enum setting_key key);
+};
+
+extern const struct backend stock_backend;
+
+/* Puts back what a daemon that died had left in force. */
+int backend_restore(void);

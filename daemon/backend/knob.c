@@ -1,0 +1,254 @@
+#include "daemon/backend/knob.h"
+
+#include <errno.h>
+#include <sys/inotify.h>
+
+#include "daemon/backend/undo.h"
+#include "daemon/log.h"
+
+/* A value within a 64th of the request is left alone, so that a steady node gets no writes. */
+#define TOLERANCE_DIVISOR 64
+#define MEMORY_TOLERANCE_BYTES MIB
+
+/* A reload of systemd takes a few rounds to answer. */
+#define REPAIRS_PER_SEC_MAX 20
+
+static struct knob_list knobs;
+static int inotify_fd = -1;
+static bool is_dry_run;
+/* The undo log no longer matches the knobs. */
+static bool log_is_stale;
+
+static uint64_t neutral(enum knob_kind kind)
+{
+	return kind == KNOB_MEMORY_LOW ? 0 : UNLIMITED;
+}
+
+static struct knob *find(const struct value_place *place)
+{
+	struct knob *knob = place->cgroup->knobs;
+
+	while (knob && (knob->place.kind != place->kind || knob->place.device != place->device))
+		knob = knob->next_of_cgroup;
+	return knob;
+}
+
+static struct knob *find_or_add(const struct value_place *place)
+{
+	struct knob *knob = find(place);
+	uint64_t value;
+	int r;
+
+	if (knob)
+		return knob;
+	r = value_read(place, &value);
+	knob = r < 0 ? NULL : calloc(1, sizeof(*knob));
+	if (!knob) {
+		if (r < 0 && !cgroup_is_gone(place->cgroup))
+			log_errno(r, "Cannot read %s of %s", cgroup_file_name(value_file(place)),
+				  printable(place->cgroup->path).text);
+		return NULL;
+	}
+
+	knob->place = *place;
+	knob->original = knob->current = knob->wanted = value;
+	knob->request = neutral(place->kind);
+	/* systemd resets memory.low on a reload. Without a watch, the next tick sees to it. */
+	knob->watch = -1;
+	if (inotify_fd >= 0 && place->kind == KNOB_MEMORY_LOW)
+		knob->watch = inotify_add_watch(
+			inotify_fd, cgroup_file_path(place->cgroup, MEMORY_LOW).text, IN_MODIFY);
+	knob->next_of_cgroup = TAKE(place->cgroup->knobs, knob);
+	cgroup_ref(place->cgroup);
+	LIST_INSERT_HEAD(&knobs, knob, link);
+	return knob;
+}
+
+static void drop(struct knob *knob)
+{
+	struct knob **slot = &knob->place.cgroup->knobs;
+
+	while (*slot != knob)
+		slot = &(*slot)->next_of_cgroup;
+	*slot = knob->next_of_cgroup;
+	LIST_REMOVE(knob, link);
+	if (knob->watch >= 0)
+		inotify_rm_watch(inotify_fd, knob->watch);
+	log_is_stale |= knob->current != knob->original;
+	cgroup_unref(knob->place.cgroup);
+	free(knob);
+}
+
+static void read_back(void)
+{
+	for (struct knob *knob = LIST_FIRST(&knobs), *next; knob; knob = next) {
+		uint64_t value;
+		int r = value_read(&knob->place, &value);
+
+		next = LIST_NEXT(knob, link);
+		if (r == -ENOENT) {
+			drop(knob);
+		} else if (r == 0 && value != knob->current && !is_dry_run) {
+			knob->original = knob->current = value;
+			log_is_stale = true;
+		}
+	}
+}
+
+static uint64_t within_bound(const struct knob *knob)
+{
+	if (knob->place.kind != KNOB_MEMORY_LOW)
+		return MIN(knob->original, knob->request);
+	return knob->additive ? add_or_unlimited(knob->original, knob->request) :
+				MAX(knob->original, knob->request);
+}
+
+static void request_about(struct knob *knob, uint64_t value, uint64_t least_tolerance)
+{
+	uint64_t distance = MAX(value, knob->current) - MIN(value, knob->current);
+	bool ours = knob->current != knob->original;
+
+	knob->request = ours && distance <= MAX(value / TOLERANCE_DIVISOR, least_tolerance) ?
+				knob->current :
+				value;
+}
+
+void knobs_begin(void)
+{
+	struct knob *knob;
+
+	read_back();
+	LIST_FOREACH(knob, &knobs, link)
+		knob->request = neutral(knob->place.kind);
+}
+
+uint64_t knob_raise(struct cgroup *cgroup, uint64_t bytes)
+{
+	struct knob *knob = find_or_add(&(struct value_place){ cgroup, KNOB_MEMORY_LOW, 0 });
+	uint64_t page_bytes = (uint64_t)getpagesize();
+
+	if (!knob)
+		return 0;
+	knob->additive = false;
+	/* The kernel keeps whole pages, and what is read back must equal what was written. */
+	request_about(knob, bytes / page_bytes * page_bytes, MEMORY_TOLERANCE_BYTES);
+	/* A user's "max" must not spread to the ancestors, where it would cover the siblings too. */
+	return knob->original == UNLIMITED ? knob->request : within_bound(knob);
+}
+
+void knob_add(struct cgroup *cgroup, uint64_t bytes)
+{
+	struct knob *knob = find_or_add(&(struct value_place){ cgroup, KNOB_MEMORY_LOW, 0 });
+
+	if (!knob)
+		return;
+	knob->additive = true;
+	knob->request = add_or_unlimited(knob->request, bytes);
+}
+
+void knob_limit(struct cgroup *cgroup, enum knob_kind kind, dev_t device, uint64_t bytes_per_sec)
+{
+	struct knob *knob;
+
+	if (bytes_per_sec == UNLIMITED)
+		return;
+	knob = find_or_add(&(struct value_place){ cgroup, kind, device });
+	if (knob)
+		request_about(knob, bytes_per_sec, 0);
+}
+
+uint64_t knob_user_protection(struct cgroup *cgroup)
+{
+	const struct knob *knob = find(&(struct value_place){ cgroup, KNOB_MEMORY_LOW, 0 });
+	uint64_t min = 0;
+
+	cgroup_read_u64(cgroup, MEMORY_MIN, &min);
+	return MAX(min, knob ? knob->original : 0);
+}
+
+static void write_knob(struct knob *knob)
+{
+	const struct value_place *place = &knob->place;
+
+	if (is_dry_run) {
+		log_info("Would write \"%s\" to %s of %s", value_text(place, knob->wanted).text,
+			 cgroup_file_name(value_file(place)), printable(place->cgroup->path).text);
+		knob->current = knob->wanted;
+	} else if (value_write(place, knob->wanted) == 0) {
+		knob->current = knob->wanted;
+		/* The kernel turns a sum beyond its range into "max". */
+		if (place->kind == KNOB_MEMORY_LOW && knob->wanted > INT64_MAX / 2)
+			value_read(place, &knob->current);
+	}
+}
+
+static void save_undo_log(void)
+{
+	struct knob *knob;
+	int r = undo_save(&knobs);
+
+	log_is_stale = r < 0;
+	if (r == 0)
+		return;
+	log_errno(r, "Cannot write the undo log, so no cgroup is changed until that is mended");
+	LIST_FOREACH(knob, &knobs, link)
+		knob->wanted = knob->original;
+}
+
+void knobs_commit(void)
+{
+	char events[4096];
+	struct knob *knob;
+
+	LIST_FOREACH(knob, &knobs, link) {
+		knob->wanted = within_bound(knob);
+		log_is_stale |= knob->wanted != knob->current;
+	}
+	if (log_is_stale && !is_dry_run)
+		save_undo_log();
+
+	for (struct knob *next = LIST_FIRST(&knobs); (knob = next);) {
+		next = LIST_NEXT(knob, link);
+		if (knob->wanted != knob->current) {
+			write_knob(knob);
+			log_is_stale |= knob->current == knob->original;
+		}
+		if (knob->current == knob->original && knob->request == neutral(knob->place.kind))
+			drop(knob);
+	}
+	if (log_is_stale && !is_dry_run && LIST_EMPTY(&knobs))
+		save_undo_log();
+
+	/* These events are mostly of our own writes; the next tick catches any other among them. */
+	while (inotify_fd >= 0 && read(inotify_fd, events, sizeof(events)) > 0)
+		;
+}
+
+static int on_foreign_write(_unused_ sd_event_source *source, _unused_ int fd, _unused_ uint32_t events, _unused_ void *userdata)
+{
+	read_back();
+	knobs_commit();
+	return 0;
+}
+
+int knobs_start(sd_event *event, bool dry_run)
+{
+	sd_event_source *source;
+	int r;
+
+	is_dry_run = dry_run;
+	if (!event || dry_run)
+		return 0;
+	inotify_fd = inotify_init1(IN_NONBLOCK | IN_CLOEXEC);
+	if (inotify_fd < 0)
+		return 0;
+
+	r = sd_event_add_io(event, &source, inotify_fd, EPOLLIN, on_foreign_write, NULL);
+	if (r < 0)
+		return r;
+	/* A container that can write its own cgroup files must not keep the daemon busy. */
+	r = sd_event_source_set_ratelimit(source, USEC_PER_SEC, REPAIRS_PER_SEC_MAX);
+	sd_event_source_set_floating(source, true);
+	sd_event_source_unref(source);
+	return r;
+}

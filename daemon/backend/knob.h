@@ -1,0 +1,52 @@
+/*
+ * Keeps track of every value that the daemon changes, so that it can be put back.
+ *
+ * A value that the daemon did not write is the user's, whoever wrote it: the engine, the kubelet or
+ * systemd on a reload. It becomes the bound, and the value to put back. Writing the files instead
+ * of unit properties serves both cgroup drivers, and leaves no drop-ins to override a unit's own.
+ */
+#pragma once
+
+#include <systemd/sd-event.h>
+
+#include "daemon/backend/value.h"
+
+struct knob {
+	struct value_place place;
+	/* The user's value. */
+	uint64_t original;
+	/* What the file holds. */
+	uint64_t current;
+	/* What the daemon asks for, before the user's bound; neutral when it asks for nothing. */
+	uint64_t request;
+	/* What the file should hold. */
+	uint64_t wanted;
+	/* The request adds to the user's value. */
+	bool additive;
+	int watch;
+	struct knob *next_of_cgroup;
+	LIST_ENTRY(knob) link;
+};
+
+LIST_HEAD(knob_list, knob);
+
+/* Watches for others' writes, so as to answer them at once. event may be NULL to do without. */
+int knobs_start(sd_event *event, bool dry_run);
+
+/* Withdraws all requests. Those that are not made again before knobs_commit() are put back. */
+void knobs_begin(void);
+
+/* Asks for memory.low of at least about this much. Returns what it will be. */
+uint64_t knob_raise(struct cgroup *cgroup, uint64_t bytes);
+
+/* Asks for this much more memory.low. */
+void knob_add(struct cgroup *cgroup, uint64_t bytes);
+
+/* Asks for an io.max of at most about this much. */
+void knob_limit(struct cgroup *cgroup, enum knob_kind kind, dev_t device, uint64_t bytes_per_sec);
+
+/* The higher of the cgroup's memory.min and the memory.low that the user set. */
+uint64_t knob_user_protection(struct cgroup *cgroup);
+
+/* Writes the undo log, and then the files. */
+void knobs_commit(void);

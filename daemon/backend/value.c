@@ -1,0 +1,63 @@
+#include "daemon/backend/value.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <sys/sysmacros.h>
+
+#include "daemon/keyed.h"
+#include "daemon/log.h"
+
+static const char *io_max_key(const struct value_place *place)
+{
+	return place->kind == KNOB_READ_BPS ? "rbps" : "wbps";
+}
+
+enum cgroup_file value_file(const struct value_place *place)
+{
+	return place->kind == KNOB_MEMORY_LOW ? MEMORY_LOW : IO_MAX;
+}
+
+struct short_text value_text(const struct value_place *place, uint64_t value)
+{
+	struct short_text result;
+	char number[32] = "max";
+
+	if (value != UNLIMITED)
+		snprintf(number, sizeof(number), "%" PRIu64, value);
+	if (place->kind == KNOB_MEMORY_LOW)
+		snprintf(result.text, sizeof(result.text), "%s", number);
+	else
+		snprintf(result.text, sizeof(result.text), "%u:%u %s=%s", major(place->device),
+			 minor(place->device), io_max_key(place), number);
+	return result;
+}
+
+int value_read(const struct value_place *place, uint64_t *value)
+{
+	const char *text;
+	int r;
+
+	if (place->kind == KNOB_MEMORY_LOW)
+		return cgroup_read_u64(place->cgroup, MEMORY_LOW, value);
+
+	r = cgroup_read(place->cgroup, IO_MAX, &text);
+	if (r < 0)
+		return r;
+	*value = UNLIMITED;
+	for (const char *line = text; line; line = next_line(line))
+		if (line_device(line) == place->device)
+			*value = line_value(line, io_max_key(place), UNLIMITED);
+	return 0;
+}
+
+int value_write(const struct value_place *place, uint64_t value)
+{
+	int r = cgroup_write(place->cgroup, value_file(place), value_text(place, value).text);
+
+	if (r == -ENOENT || r == -ENODEV)
+		return -ENOENT;
+	if (r < 0)
+		log_errno(r, "Cannot write %s of %s", cgroup_file_name(value_file(place)),
+			  printable(place->cgroup->path).text);
+	return r;
+}

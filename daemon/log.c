@@ -1,0 +1,78 @@
+#include "daemon/log.h"
+
+#include <stdarg.h>
+#include <systemd/sd-journal.h>
+
+#define LINE_SIZE 1536
+#define REPEAT_AFTER_USEC (60 * USEC_PER_SEC)
+
+static struct {
+	char text[LINE_SIZE];
+	uint64_t seen_usec;
+} recent_errors[16];
+static uint64_t error_count;
+
+static void emit(int priority, const char *text)
+{
+	if (!getenv("INVOCATION_ID") || !getenv("NOTIFY_SOCKET") ||
+	    sd_journal_print(priority, "%s", text) < 0)
+		fprintf(stderr, "pageqosd: %s\n", text);
+}
+
+/* A fault that recurs every tick is logged once, however long it lasts. */
+static bool is_repeat(const char *text)
+{
+	uint64_t now = now_usec();
+	size_t oldest = 0;
+
+	for (size_t i = 0; i < ARRAY_SIZE(recent_errors); i++) {
+		if (streq(recent_errors[i].text, text))
+			return now - TAKE(recent_errors[i].seen_usec, now) < REPEAT_AFTER_USEC;
+		if (recent_errors[i].seen_usec < recent_errors[oldest].seen_usec)
+			oldest = i;
+	}
+	snprintf(recent_errors[oldest].text, LINE_SIZE, "%s", text);
+	recent_errors[oldest].seen_usec = now;
+	return false;
+}
+
+void log_info(const char *format, ...)
+{
+	char text[LINE_SIZE];
+	va_list arguments;
+
+	va_start(arguments, format);
+	vsnprintf(text, sizeof(text), format, arguments);
+	va_end(arguments);
+	emit(LOG_INFO, text);
+}
+
+void log_error(const char *format, ...)
+{
+	char text[LINE_SIZE];
+	va_list arguments;
+
+	va_start(arguments, format);
+	vsnprintf(text, sizeof(text), format, arguments);
+	va_end(arguments);
+	error_count++;
+	if (!is_repeat(text))
+		emit(LOG_ERR, text);
+}
+
+int log_errno(int code, const char *format, ...)
+{
+	char text[LINE_SIZE];
+	va_list arguments;
+
+	va_start(arguments, format);
+	vsnprintf(text, sizeof(text), format, arguments);
+	va_end(arguments);
+	log_error("%s: %s", text, strerror(-code));
+	return code;
+}
+
+uint64_t log_error_count(void)
+{
+	return error_count;
+}

@@ -1,0 +1,186 @@
+/* pageqosd: the node daemon. */
+#include <errno.h>
+#include <fcntl.h>
+#include <signal.h>
+#include <sys/file.h>
+#include <sys/resource.h>
+#include <sysexits.h>
+#include <systemd/sd-daemon.h>
+
+#include "api/cgroupfs.h"
+#include "api/text.h"
+#include "daemon/exporter.h"
+#include "daemon/log.h"
+#include "daemon/server.h"
+
+#define TICK_USEC USEC_PER_SEC
+
+static const char usage[] =
+	"usage: pageqosd [--dry-run | --restore]\n\n"
+	"Shares the page cache and the disks between containers by weight.\n"
+	"  --dry-run  plan, and log what would be written, without writing it\n"
+	"  --restore  put back what a killed daemon had changed, and exit\n";
+
+struct daemon {
+	struct node node;
+	struct exporter exporter;
+	/* False for a dry run beside the real daemon, which keeps the socket and the port. */
+	bool serving;
+};
+
+static int on_tick(sd_event_source *source, uint64_t due_usec, void *userdata)
+{
+	struct daemon *daemon = userdata;
+
+	node_tick(&daemon->node);
+	if (daemon->serving)
+		exporter_tend(&daemon->exporter);
+
+	/* After a delay, a short tick would measure noise: skip ahead instead of catching up. */
+	due_usec = MAX(due_usec + TICK_USEC, now_usec() + TICK_USEC / 2);
+	sd_event_source_set_time(source, due_usec);
+	return sd_event_source_set_enabled(source, SD_EVENT_ONESHOT);
+}
+
+static int add_sources(sd_event *event, struct daemon *daemon, sd_event_source **tick)
+{
+	static const int endings[] = { SIGTERM, SIGINT, SIGHUP };
+	sigset_t signals;
+	int r;
+
+	signal(SIGPIPE, SIG_IGN);
+	sigemptyset(&signals);
+	for (size_t i = 0; i < ARRAY_SIZE(endings); i++) {
+		sigaddset(&signals, endings[i]);
+		sigprocmask(SIG_BLOCK, &signals, NULL);
+		r = sd_event_add_signal(event, NULL, endings[i], NULL, NULL);
+		if (r < 0)
+			return r;
+	}
+
+	r = sd_event_add_time_relative(event, tick, CLOCK_MONOTONIC, TICK_USEC, USEC_PER_MSEC,
+				       on_tick, daemon);
+	if (r >= 0)
+		r = sd_event_source_set_priority(*tick, SD_EVENT_PRIORITY_IMPORTANT);
+	if (r >= 0)
+		r = sd_event_set_watchdog(event, true);
+	return r < 0 ? r : daemon->node.backend->start(event, daemon->node.registry.dry_run);
+}
+
+static int serve(const struct config *config, bool dry_run, bool serving)
+{
+	_cleanup_(sd_event_unrefp) sd_event *event = NULL;
+	_cleanup_(sd_event_source_unrefp) sd_event_source *tick = NULL;
+	_cleanup_(server_stopp) struct server *server = NULL;
+	struct daemon daemon = {
+		.node.backend = &stock_backend,
+		.node.registry = { .max_weight = config->max_weight, .dry_run = dry_run },
+		.serving = serving,
+	};
+	int r;
+
+	r = sd_event_default(&event);
+	if (r >= 0)
+		r = add_sources(event, &daemon, &tick);
+	if (r < 0)
+		return log_errno(r, "Cannot set up the event loop");
+	r = serving ? server_start(event, &daemon.node, &server) : 0;
+	if (r < 0)
+		return log_errno(r, "Cannot listen on %s", run_path(SOCKET_NAME).text);
+	daemon.exporter = (struct exporter){ .config = config, .node = &daemon.node, .event = event };
+
+	log_info("Started with the %s backend%s", daemon.node.backend->name,
+		 dry_run ? ", as a dry run" : "");
+	on_tick(tick, now_usec(), &daemon);
+	sd_notify(false, "READY=1");
+	r = sd_event_loop(event);
+
+	sd_notify(false, "STOPPING=1");
+	node_release(&daemon.node);
+	exporter_stop(&daemon.exporter);
+	return r < 0 ? log_errno(r, "The event loop failed") : 0;
+}
+
+/* Returns a descriptor that holds the lock, or -EWOULDBLOCK while another daemon has it. */
+static int take_lock(void)
+{
+	_cleanup_close_ int fd = -1;
+	int r = make_run_dirs();
+
+	if (r < 0)
+		return r;
+	fd = open(run_path(LOCK_NAME).text, O_RDWR | O_CREAT | O_CLOEXEC, 0600);
+	return fd < 0 || flock(fd, LOCK_EX | LOCK_NB) < 0 ? -errno : TAKE_FD(fd);
+}
+
+static void raise_descriptor_limit(void)
+{
+	struct rlimit limit;
+
+	if (getrlimit(RLIMIT_NOFILE, &limit) == 0) {
+		limit.rlim_cur = limit.rlim_max;
+		setrlimit(RLIMIT_NOFILE, &limit);
+	}
+}
+
+static int run(bool dry_run, bool restore)
+{
+	_cleanup_config_ struct config config = {};
+	_cleanup_close_ int lock = -1;
+	struct error error;
+	struct path mount;
+	bool alone;
+	int r;
+
+	/* Nothing was changed on a node that cannot run the daemon, and no setting stops a restore. */
+	r = cgroupfs_find(&mount, &error);
+	if (r < 0 && restore)
+		return EXIT_SUCCESS;
+	if (r < 0 || (!restore && config_load(&config, &error) < 0)) {
+		log_error("%s", error.text);
+		return EX_CONFIG;
+	}
+
+	r = cgroup_use_mount(mount.text);
+	lock = r < 0 ? r : take_lock();
+	alone = lock >= 0;
+	if (!alone && lock != -EWOULDBLOCK) {
+		log_errno(lock, "Cannot use %s and %s, which takes root", mount.text,
+			  run_path(LOCK_NAME).text);
+		return EXIT_FAILURE;
+	}
+	if (!alone && !dry_run) {
+		log_error("Another pageqosd is running");
+		return EXIT_FAILURE;
+	}
+
+	/* A dry run must not keep the real daemon from starting. */
+	if (dry_run)
+		closep(&lock);
+	else
+		r = backend_restore();
+	if (!restore) {
+		raise_descriptor_limit();
+		r = serve(&config, dry_run, alone);
+	}
+	return r < 0 ? EXIT_FAILURE : EXIT_SUCCESS;
+}
+
+int main(int argc, char **argv)
+{
+	const char *option = argc == 2 ? argv[1] : "";
+
+	if (argc == 1 || streq(option, "--dry-run") || streq(option, "--restore"))
+		return run(streq(option, "--dry-run"), streq(option, "--restore"));
+	if (streq(option, "--version")) {
+		puts("pageqosd " PAGEQOS_VERSION);
+		return EXIT_SUCCESS;
+	}
+	if (streq(option, "--help") || streq(option, "-h")) {
+		fputs(usage, stdout);
+		return EXIT_SUCCESS;
+	}
+	fprintf(stderr, "pageqosd: cannot take \"%s\" here\n%s", printable(argv[argc - 1]).text,
+		usage);
+	return EX_USAGE;
+}

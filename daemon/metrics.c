@@ -1,0 +1,151 @@
+#include "daemon/metrics.h"
+
+#include <inttypes.h>
+
+#include "api/text.h"
+#include "api/util.h"
+
+enum unit {
+	/* A uint64_t, as it is. */
+	WHOLE,
+	/* A uint32_t. */
+	SMALL,
+	/* A uint64_t of microseconds, shown as seconds. */
+	MICROSECONDS,
+};
+
+/* A metric is one field of a message. It is a counter if its name ends in _total. */
+struct metric {
+	const char *name;
+	size_t offset;
+	enum unit unit;
+	const char *help;
+};
+
+#define OF_NODE(field) offsetof(Pageqos__Status, field)
+#define OF_POOL(field) offsetof(Pageqos__PoolStatus, field)
+#define OF_DISK(field) offsetof(Pageqos__DiskStatus, field)
+#define OF_CONTAINER(field) offsetof(Pageqos__ContainerStatus, field)
+
+static const struct metric node_metrics[] = {
+	{ "ticks_total", OF_NODE(ticks), WHOLE, "Ticks since the daemon started." },
+	{ "tick_duration_seconds", OF_NODE(tick_usec), MICROSECONDS, "How long the last tick took." },
+	{ "errors_total", OF_NODE(errors), WHOLE, "Errors since the daemon started." },
+	{},
+};
+
+static const struct metric pool_metrics[] = {
+	{ "pool_bytes", OF_POOL(pool_bytes), WHOLE,
+	  "The cache that the containers of a pressure domain can hold." },
+	{},
+};
+
+static const struct metric disk_metrics[] = {
+	{ "disk_capacity_bytes_per_second", OF_DISK(capacity_bytes_per_sec), WHOLE,
+	  "What the disk has lately been seen to move when busy." },
+	{},
+};
+
+static const struct metric container_metrics[] = {
+	{ "container_weight", OF_CONTAINER(weight), SMALL, "The container's weight." },
+	{ "container_cache_bytes", OF_CONTAINER(cache_bytes), WHOLE, "The cache that it holds." },
+	{ "container_cache_target_bytes", OF_CONTAINER(cache_target_bytes), WHOLE,
+	  "The cache that it may hold under pressure." },
+	{ "container_app_read_bytes_total", OF_CONTAINER(app_read_bytes), WHOLE,
+	  "File bytes that it read, with an estimate of those from the cache." },
+	{ "container_app_write_bytes_total", OF_CONTAINER(app_write_bytes), WHOLE,
+	  "File bytes that it wrote, to the cache or directly." },
+	{ "container_disk_read_bytes_total", OF_CONTAINER(disk_read_bytes), WHOLE,
+	  "Bytes read from disks for it." },
+	{ "container_disk_write_bytes_total", OF_CONTAINER(disk_write_bytes), WHOLE,
+	  "Bytes written to disks for it." },
+	{ "container_refaults_total", OF_CONTAINER(refault_pages), WHOLE,
+	  "Pages that it read again after they were evicted." },
+	{ "container_throttled_seconds_total", OF_CONTAINER(throttled_usec), MICROSECONDS,
+	  "Time in which it ran at a disk limit of pageqos's." },
+	{},
+};
+
+static void print_label(char before, const char *name, const char *value, FILE *out)
+{
+	fprintf(out, "%c%s=\"", before, name);
+	for (size_t left = strlen(value); left > 0;) {
+		size_t length = utf8_char_length(value, left);
+
+		if (*value == '\n')
+			fputs("\\n", out);
+		else if (*value == '"' || *value == '\\')
+			fprintf(out, "\\%c", *value);
+		else if (length == 0 || (unsigned char)*value < ' ')
+			fputs("\uFFFD", out);
+		else
+			fwrite(value, 1, length, out);
+		value += MAX(length, 1);
+		left -= MAX(length, 1);
+	}
+	fputc('"', out);
+}
+
+static void label_pool(const void *message, FILE *out)
+{
+	print_label('{', "domain", ((const Pageqos__PoolStatus *)message)->domain, out);
+}
+
+static void label_disk(const void *message, FILE *out)
+{
+	print_label('{', "device", ((const Pageqos__DiskStatus *)message)->name, out);
+}
+
+/* As cAdvisor has them: id is the cgroup's path, which no two containers share. */
+static void label_container(const void *message, FILE *out)
+{
+	const Pageqos__ContainerStatus *container = message;
+
+	print_label('{', "container", container->name, out);
+	print_label(',', "id", container->cgroup, out);
+	if (container->pod[0]) {
+		print_label(',', "namespace", container->pod_namespace, out);
+		print_label(',', "pod", container->pod, out);
+	}
+}
+
+static void print_value(const struct metric *metric, const void *message, FILE *out)
+{
+	const void *field = (const char *)message + metric->offset;
+	uint64_t value = metric->unit == SMALL ? *(const uint32_t *)field : *(const uint64_t *)field;
+
+	if (metric->unit == MICROSECONDS)
+		fprintf(out, " %" PRIu64 ".%06" PRIu64 "\n", value / USEC_PER_SEC,
+			value % USEC_PER_SEC);
+	else
+		fprintf(out, " %" PRIu64 "\n", value);
+}
+
+static void print_families(const struct metric *metrics, const void *list, size_t count,
+			   void (*label)(const void *message, FILE *out), FILE *out)
+{
+	const void *const *messages = list;
+
+	for (const struct metric *metric = metrics; metric->name && count > 0; metric++) {
+		fprintf(out, "# HELP pageqos_%s %s\n# TYPE pageqos_%s %s\n", metric->name,
+			metric->help, metric->name,
+			strstr(metric->name, "_total") ? "counter" : "gauge");
+		for (size_t i = 0; i < count; i++) {
+			fprintf(out, "pageqos_%s", metric->name);
+			if (label) {
+				label(messages[i], out);
+				fputc('}', out);
+			}
+			print_value(metric, messages[i], out);
+		}
+	}
+}
+
+void metrics_print(const Pageqos__Status *status, FILE *out)
+{
+	print_families(node_metrics, &status, 1, NULL, out);
+	print_families(pool_metrics, status->pools, status->n_pools, label_pool, out);
+	print_families(disk_metrics, status->disks, status->n_disks, label_disk, out);
+	print_families(container_metrics, status->containers, status->n_containers, label_container,
+		       out);
+}

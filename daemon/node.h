@@ -1,0 +1,21 @@
+/* The daemon's state, and its tick: sense, policy, backend. */
+#pragma once
+
+#include "daemon/backend/backend.h"
+#include "daemon/sense/sense.h"
+
+struct node {
+	const struct backend *backend;
+	struct registry registry;
+	struct sensor sensor;
+	/* Of the last tick. Containers may have been adopted since, but none dropped. */
+	struct snapshot snapshot;
+	struct plan plan;
+	uint64_t ticks;
+	uint64_t tick_usec;
+};
+
+void node_tick(struct node *node);
+
+/* Puts back everything that the daemon has changed, and frees the node. */
+void node_release(struct node *node);

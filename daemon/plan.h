@@ -1,0 +1,129 @@
+/*
+ * What the arbiter decided in one tick, and why: written by policy, read by the backend and by
+ * `explain`. It is also the arbiter's memory. Each array runs beside the snapshot's.
+ */
+#pragma once
+
+#include <sys/types.h>
+
+#include "api/util.h"
+
+struct pool_plan {
+	uint64_t pool_bytes;
+	uint64_t total_weight;
+	unsigned int containers;
+};
+
+struct container_plan {
+	uint64_t id;
+
+	/* Its innermost pool divided by weight alone. */
+	uint64_t share_bytes;
+	/* The cache that it could put to use soon. */
+	uint64_t demand_bytes;
+	uint64_t ceiling_bytes;
+	uint64_t target_bytes;
+	/* The part of the target to defend against reclaim. */
+	uint64_t protected_bytes;
+	/* Clean cache to drop now. */
+	uint64_t reclaim_bytes;
+
+	/* Smoothed: how fast its cache could grow. */
+	double fill_bytes_per_sec;
+	/* It ran at a limit of the previous plan. */
+	bool throttled;
+};
+
+/* What is known of how much disk a flow would use if it could. */
+enum appetite {
+	APPETITE_IDLE,
+	/* It is offered more than it uses, to see whether it takes it. */
+	APPETITE_ON_TRIAL,
+	/* It wants all of its share. */
+	APPETITE_HUNGRY,
+	/* It left an offer unused. */
+	APPETITE_CONTENT,
+};
+
+/* Rates are bytes per second at the disk, unless their name starts with app. */
+struct flow_plan {
+	dev_t device;
+	uint64_t container_id;
+
+	uint64_t read_limit;
+	uint64_t write_limit;
+
+	/* Its weight, not its appetite, decided the allocation. */
+	bool competing;
+	double allocation;
+	double miss_ratio;
+	/* Application bytes that it is behind its share, or ahead if negative. */
+	double app_lag_bytes;
+
+	enum appetite appetite;
+	/* On trial: what it is offered beyond its rate. */
+	double offer;
+	/* Content: the rate that it chose, and the ticks until its next trial. */
+	double content_rate;
+	unsigned int rest_ticks;
+	unsigned int failed_trials;
+	/* Requests per second of waiting, from before others were slowed for its sake. */
+	double unaided_speed;
+
+	double rate;
+	double previous_rate;
+	bool held;
+	struct {
+		double rate;
+		double write_rate;
+		double hit_rate;
+		double ios;
+	} mean;
+};
+
+/* The order of a plan's flows. */
+static inline int compare_flow_plans(const void *left, const void *right)
+{
+	const struct flow_plan *a = left, *b = right;
+
+	return COMPARE(a->device, b->device) ?: COMPARE(a->container_id, b->container_id);
+}
+
+struct disk_plan {
+	dev_t device;
+	/* The most that it has lately been seen to do per second; 0 until then. */
+	double capacity_bytes;
+	double capacity_ios;
+	/* Smoothed: the I/O of everything that is not managed. */
+	double outside_bytes;
+	double outside_ios;
+	/* Its last rate, and how far that strays from tick to tick as a part of the capacity. */
+	double bytes;
+	double noise;
+	/* The limits add up to this much more than the capacity. */
+	double headroom;
+	unsigned int short_ticks;
+	/* Limits are in force. */
+	bool contended;
+};
+
+struct plan {
+	struct pool_plan *pools;
+	size_t n_pools;
+	struct container_plan *containers;
+	size_t n_containers;
+	struct flow_plan *flows;
+	size_t n_flows;
+	struct disk_plan *disks;
+	size_t n_disks;
+};
+
+static inline void plan_free(struct plan *plan)
+{
+	free(plan->pools);
+	free(plan->containers);
+	free(plan->flows);
+	free(plan->disks);
+	*plan = (struct plan){};
+}
+#define _cleanup_plan_ _cleanup_(plan_free)

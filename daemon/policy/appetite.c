@@ -1,0 +1,149 @@
+/*
+ * How much disk a flow would use. No counter tells: a task that waits all the time may be bound by
+ * latency, and one that uses asynchronous I/O never shows as waiting. So a flow is offered more,
+ * and keeps the offer only while it takes it.
+ */
+#include <math.h>
+
+#include "daemon/policy/disk.h"
+
+/* A container that is stalled for this part of a tick is taken at its word that it wants more. */
+#define WAITING_PART 0.5
+
+/* Under both of these, a flow is a trickle that nobody needs to make way for. */
+#define MATTERS_DISK_PART 0.02
+#define MATTERS_STALLED_PART 0.1
+
+/* A trial offers this part of the flow's rate, and of the disk at least, to stand out from noise. */
+#define OFFER_RATE_PART 0.25
+#define OFFER_DISK_PART 0.1
+
+/* A flow passes a trial by taking this part of the offer. */
+#define OFFER_TAKEN_PART 0.3
+
+/* The rest between failed trials doubles up to 2 to this power of ticks, which bounds their cost. */
+#define REST_DOUBLINGS_MAX 4
+
+/* A flow that gets this part of its allocation has used it. */
+#define REACHED_PART 0.85
+
+/* A rate or a speed has risen, beyond noise, at this factor. */
+#define RISEN 1.15
+
+bool flow_matters(const struct contest *contest, size_t flow)
+{
+	const struct flow_plan *plan = &contest->flows[flow];
+	double ios = contest->samples[flow].ios;
+
+	/* A low limit can leave a whole tick without a request. */
+	if (plan->competing && flow_stalled(contest, flow) >= WAITING_PART &&
+	    plan->previous_rate > 0)
+		return true;
+	return plan->rate > MATTERS_DISK_PART * contest->disk->capacity_bytes ||
+	       ios > MATTERS_DISK_PART * contest->disk->capacity_ios ||
+	       (plan->rate > 0 && flow_stalled(contest, flow) >= MATTERS_STALLED_PART);
+}
+
+/* Per second of waiting, so that a flow that ran for part of a tick does not look slow. */
+static double speed(const struct contest *contest, size_t flow)
+{
+	double stalled = flow_stalled(contest, flow);
+
+	return contest->samples[flow].ios / (stalled >= MATTERS_STALLED_PART ? stalled : 1);
+}
+
+bool flow_was_helped(const struct contest *contest, size_t flow)
+{
+	return contest->flows[flow].appetite != APPETITE_IDLE &&
+	       speed(contest, flow) > RISEN * contest->flows[flow].unaided_speed;
+}
+
+static void start_trial(const struct contest *contest, struct flow_plan *plan, double offer)
+{
+	plan->appetite = APPETITE_ON_TRIAL;
+	plan->offer = MAX(offer, OFFER_DISK_PART * contest->sample->bytes);
+}
+
+static void make_content(struct flow_plan *plan)
+{
+	plan->appetite = APPETITE_CONTENT;
+	plan->content_rate = plan->rate;
+	plan->failed_trials = MIN(plan->failed_trials + 1, REST_DOUBLINGS_MAX);
+	plan->rest_ticks = 1U << plan->failed_trials;
+}
+
+static void judge_trial(const struct contest *contest, struct flow_plan *plan, bool waiting)
+{
+	bool reached = plan->rate >= REACHED_PART * plan->allocation;
+	bool taken = plan->rate - plan->previous_rate >= OFFER_TAKEN_PART * plan->offer;
+	bool crowded = waiting && contest->full && contest->disk->short_ticks == 0;
+
+	if (plan->competing && (crowded || (reached && contest->full)))
+		plan->appetite = APPETITE_HUNGRY;
+	else if (taken || crowded)
+		start_trial(contest, plan, plan->offer * 2);
+	else
+		make_content(plan);
+}
+
+static void judge_hungry(const struct contest *contest, struct flow_plan *plan, bool waiting)
+{
+	bool reached = plan->rate >= REACHED_PART * plan->allocation;
+	bool rising = plan->rate >= RISEN * plan->previous_rate;
+
+	if (!contest->disk->contended)
+		return;
+	if (!contest->full || !(waiting || reached || rising))
+		make_content(plan);
+	else if (reached && plan->failed_trials > 0)
+		plan->failed_trials--;
+}
+
+static void judge(const struct contest *contest, size_t flow)
+{
+	struct flow_plan *plan = &contest->flows[flow];
+	bool waiting = flow_stalled(contest, flow) >= WAITING_PART;
+
+	if (!flow_matters(contest, flow) && !plan->held) {
+		plan->appetite = APPETITE_IDLE;
+		return;
+	}
+	if (plan->appetite == APPETITE_IDLE || !contest->disk->contended)
+		plan->unaided_speed = speed(contest, flow);
+
+	if (plan->held) {
+		plan->appetite = APPETITE_HUNGRY;
+	} else if (plan->appetite == APPETITE_IDLE || contest->shrank) {
+		plan->failed_trials = 0;
+		if (waiting)
+			plan->appetite = APPETITE_HUNGRY;
+		else
+			start_trial(contest, plan, plan->rate);
+	} else if (plan->appetite == APPETITE_ON_TRIAL) {
+		judge_trial(contest, plan, waiting);
+	} else if (plan->appetite == APPETITE_HUNGRY) {
+		judge_hungry(contest, plan, waiting);
+	} else if (--plan->rest_ticks == 0 || plan->rate > 2 * plan->content_rate) {
+		start_trial(contest, plan, OFFER_RATE_PART * plan->rate);
+	}
+}
+
+double measure_appetite(const struct contest *contest, size_t flow)
+{
+	const struct flow_plan *plan = &contest->flows[flow];
+
+	judge(contest, flow);
+	switch (plan->appetite) {
+	case APPETITE_HUNGRY:
+		return INFINITY;
+	case APPETITE_ON_TRIAL:
+		return plan->rate + plan->offer;
+	case APPETITE_CONTENT:
+		/* If it waits, a lower rate was forced on it and not chosen. */
+		if (flow_stalled(contest, flow) >= WAITING_PART)
+			return MAX(plan->rate, plan->content_rate);
+		return plan->rate;
+	default:
+		return plan->rate;
+	}
+}

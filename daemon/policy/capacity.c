@@ -1,0 +1,168 @@
+/*
+ * What a disk can do. The estimate rises whenever the disk does more. It falls only after the disk
+ * was offered more and did not deliver, so the limits never mistake their own effect for the disk.
+ */
+#include <math.h>
+
+#include "daemon/policy/disk.h"
+
+/* A disk is busy when it is seldom without a request, and requests overlap. */
+#define BUSY_PART 0.75
+#define BUSY_DEPTH 1.0
+
+/* Below this part of its capacity a disk is not full. It bounds what weights may cost in total. */
+#define FULL_PART 0.94
+
+/* One short tick is forgiven, down to this part. */
+#define NEARLY_FULL_PART 0.8
+
+/* After this many short ticks in a row the capacity has fallen. */
+#define SHORT_TICKS_MAX 4
+
+/* The limits always add up to a little more than the capacity, so that the disk stays full. */
+#define HEADROOM_MIN 0.04
+
+/* While the disk takes all that it is offered, the offer starts here and doubles. */
+#define HEADROOM_SEARCH 0.15
+#define HEADROOM_MAX 1.2
+
+/* Above this part of the disk, outsiders would take for good whatever the limits left unused. */
+#define OUTSIDERS_PART 0.1
+
+/* One good tick, such as the burst that follows a rest, moves the estimate only part of the way. */
+#define CAPACITY_SMOOTHING 0.3
+#define OUTSIDE_SMOOTHING 0.4
+
+/* A disk whose rate strays gets this many times that much slack. A larger step is not noise. */
+#define NOISE_SLACK 2
+#define NOISE_STEP_MAX 0.15
+#define NOISE_SMOOTHING 0.1
+
+static void measure_noise(const struct contest *contest)
+{
+	struct disk_plan *disk = contest->disk;
+	double step = fabs(contest->sample->bytes - TAKE(disk->bytes, contest->sample->bytes));
+
+	for (size_t i = 0; i < contest->n_flows; i++)
+		if (contest->flows[i].appetite == APPETITE_ON_TRIAL)
+			return;
+	if (disk->contended && disk->headroom <= HEADROOM_SEARCH)
+		smooth(&disk->noise, MIN(step / MAX(disk->capacity_bytes, 1), NOISE_STEP_MAX),
+		       NOISE_SMOOTHING);
+}
+
+static void measure_outsiders(const struct contest *contest)
+{
+	double bytes = contest->sample->bytes, ios = contest->sample->ios;
+
+	for (size_t i = 0; i < contest->n_flows; i++) {
+		bytes -= contest->flows[i].rate;
+		ios -= contest->samples[i].ios;
+	}
+	/* A flow counts a request when it is issued and the disk when it ends: keep the sign. */
+	smooth(&contest->disk->outside_bytes, bytes, OUTSIDE_SMOOTHING);
+	smooth(&contest->disk->outside_ios, ios, OUTSIDE_SMOOTHING);
+}
+
+static bool is_full_of_bytes(const struct contest *contest, double part)
+{
+	const struct disk_plan *disk = contest->disk;
+
+	return contest->sample->bytes >= (part - NOISE_SLACK * disk->noise) * disk->capacity_bytes;
+}
+
+/*
+ * When small requests take the place of large ones the disk moves fewer bytes and is still full.
+ * That counts only if someone gained by it: a fast disk may just have been left idle.
+ */
+static bool is_full_of_ios(const struct contest *contest, double part)
+{
+	const struct disk_plan *disk = contest->disk;
+
+	if (contest->sample->ios < (part - NOISE_SLACK * disk->noise) * disk->capacity_ios)
+		return false;
+	for (size_t i = 0; i < contest->n_flows; i++)
+		if (flow_was_helped(contest, i))
+			return true;
+	return false;
+}
+
+static bool is_full(const struct contest *contest, double part)
+{
+	return is_full_of_bytes(contest, part) || is_full_of_ios(contest, part);
+}
+
+static bool any_held(const struct contest *contest)
+{
+	for (size_t i = 0; i < contest->n_flows; i++)
+		if (contest->flows[i].held)
+			return true;
+	return false;
+}
+
+static bool took_all_on_offer(const struct contest *contest)
+{
+	const struct disk_plan *disk = contest->disk;
+	double growth = 1 + disk->headroom / 2 + disk->noise;
+
+	for (size_t i = 0; i < contest->n_flows; i++)
+		if (contest->flows[i].competing && !contest->flows[i].held)
+			return false;
+	return disk->contended && (contest->sample->bytes > growth * disk->capacity_bytes ||
+				   contest->sample->ios > growth * disk->capacity_ios);
+}
+
+static void raise_estimate(double *capacity, double seen, bool at_once)
+{
+	if (seen > *capacity)
+		smooth(capacity, seen, at_once ? 1 : CAPACITY_SMOOTHING);
+}
+
+static void update_capacity(struct contest *contest, bool growing)
+{
+	const struct disk_sample *sample = contest->sample;
+	struct disk_plan *disk = contest->disk;
+	bool unhindered = !any_held(contest);
+	bool at_once = unhindered || (growing && disk->headroom > HEADROOM_MIN);
+
+	contest->full = is_full(contest, FULL_PART);
+	disk->short_ticks = contest->full || !disk->contended ? 0 : disk->short_ticks + 1;
+	if (disk->short_ticks == 1 && is_full(contest, NEARLY_FULL_PART))
+		contest->full = true;
+
+	contest->shrank = !contest->full && contest->busy &&
+			  (unhindered || disk->short_ticks >= SHORT_TICKS_MAX);
+	if (contest->shrank) {
+		disk->capacity_bytes = sample->bytes;
+		disk->capacity_ios = sample->ios;
+		disk->short_ticks = 0;
+		contest->full = true;
+	} else if (contest->busy || disk->contended) {
+		raise_estimate(&disk->capacity_bytes, sample->bytes, at_once);
+		raise_estimate(&disk->capacity_ios, sample->ios, at_once);
+	}
+}
+
+void measure_capacity(struct contest *contest)
+{
+	const struct disk_sample *sample = contest->sample;
+	struct disk_plan *disk = contest->disk;
+	bool growing = took_all_on_offer(contest);
+	double capacity, outside;
+
+	contest->busy = sample->busy >= BUSY_PART && sample->depth >= BUSY_DEPTH;
+	measure_outsiders(contest);
+	update_capacity(contest, growing);
+	measure_noise(contest);
+
+	contest->by_ios = !is_full_of_bytes(contest, FULL_PART) && is_full_of_ios(contest, FULL_PART);
+	capacity = contest->by_ios ? MAX(disk->capacity_ios, sample->ios) :
+				     MAX(disk->capacity_bytes, sample->bytes);
+	outside = MAX(0, contest->by_ios ? disk->outside_ios : disk->outside_bytes);
+
+	if (growing)
+		disk->headroom = MIN(MAX(disk->headroom * 2, HEADROOM_SEARCH), HEADROOM_MAX);
+	else
+		disk->headroom = outside > OUTSIDERS_PART * capacity ? HEADROOM_SEARCH : HEADROOM_MIN;
+	contest->budget = MAX(0, capacity - outside);
+}

@@ -1,0 +1,98 @@
+/* Entitlement: each pool divided by weight, among those who can use it. */
+#include <errno.h>
+
+#include "daemon/policy/divide.h"
+#include "daemon/policy/stages.h"
+
+/* A container can use what it holds, what it would read or write in this long, and a little. */
+#define DEMAND_HORIZON_SEC 20
+#define DEMAND_MARGIN_BYTES (8 * MIB)
+
+/* A pause of a few seconds in a container's I/O does not cost it its claim. */
+#define FILL_SMOOTHING 0.2
+
+/* The kernel's counters are not exact to less than this, so a smaller excess is left alone. */
+#define RECLAIM_MIN_BYTES MIB
+
+static void find_bounds(const struct container_sample *container, struct container_plan *plan)
+{
+	double fill = (double)container->disk_bytes_per_sec;
+	uint64_t room_bytes = sub_or_zero(container->memory_limit_bytes, container->other_bytes);
+
+	smooth(&plan->fill_bytes_per_sec, fill, fill > plan->fill_bytes_per_sec ? 1 : FILL_SMOOTHING);
+	plan->demand_bytes = container->cache_bytes + DEMAND_MARGIN_BYTES +
+			     (uint64_t)(plan->fill_bytes_per_sec * DEMAND_HORIZON_SEC);
+	plan->ceiling_bytes = container->cache_max_bytes;
+	if (container->memory_limit_bytes != UNLIMITED)
+		plan->ceiling_bytes = MIN(plan->ceiling_bytes, room_bytes);
+	plan->target_bytes = plan->ceiling_bytes;
+}
+
+/* Lowers the targets of the domain's containers until they fit its pool. */
+static void divide_pool(const struct snapshot *now, size_t domain, struct plan *plan,
+			struct claim *claims, size_t *members)
+{
+	double pool_bytes = (double)plan->pools[domain].pool_bytes;
+	size_t n = 0;
+
+	for (size_t i = 0; i < now->n_containers; i++) {
+		const struct container_sample *container = &now->containers[i];
+		const struct container_plan *wants = &plan->containers[i];
+		uint64_t floor = MIN(container->cache_min_bytes, wants->target_bytes);
+
+		if (!draws_on(now, container, domain))
+			continue;
+		members[n] = i;
+		claims[n++] = (struct claim){
+			.weight = container->weight,
+			.floor = (double)floor,
+			.ceiling = (double)MAX(floor, MIN(wants->demand_bytes, wants->target_bytes)),
+		};
+	}
+	divide_by_weight(pool_bytes, claims, n);
+
+	/* What nobody can use yet is dealt by weight too, as room to grow into. */
+	for (size_t i = 0; i < n; i++) {
+		claims[i].floor = claims[i].granted;
+		claims[i].ceiling = (double)plan->containers[members[i]].target_bytes;
+	}
+	divide_by_weight(pool_bytes, claims, n);
+
+	/* The bisection ends a hair below an exact share, which must not cost it a byte. */
+	for (size_t i = 0; i < n; i++)
+		plan->containers[members[i]].target_bytes = (uint64_t)(claims[i].granted + 1e-3);
+}
+
+static void find_actions(const struct container_sample *container, const struct pool_plan *pool,
+			 struct container_plan *plan)
+{
+	uint64_t excess_bytes = sub_or_zero(container->cache_bytes, container->cache_max_bytes);
+	uint64_t clean_bytes = sub_or_zero(container->cache_bytes, container->dirty_bytes);
+
+	plan->share_bytes = (uint64_t)((double)pool->pool_bytes * container->weight /
+				       (double)pool->total_weight);
+	/* The kernel passes protection that is not used to siblings, which nobody asked for. */
+	plan->protected_bytes = MIN(plan->target_bytes, plan->demand_bytes);
+	plan->reclaim_bytes = excess_bytes < RECLAIM_MIN_BYTES ? 0 : MIN(excess_bytes, clean_bytes);
+}
+
+int stage_entitlement(const struct snapshot *now, struct plan *plan)
+{
+	_cleanup_free_ struct claim *claims = calloc(now->n_containers + 1, sizeof(*claims));
+	_cleanup_free_ size_t *members = calloc(now->n_containers + 1, sizeof(*members));
+
+	if (!claims || !members)
+		return -ENOMEM;
+
+	for (size_t i = 0; i < now->n_containers; i++)
+		find_bounds(&now->containers[i], &plan->containers[i]);
+
+	/* From the inside out: a target within one domain is a ceiling in the domain around it. */
+	for (size_t domain = now->n_domains; domain-- > 0;)
+		divide_pool(now, domain, plan, claims, members);
+
+	for (size_t i = 0; i < now->n_containers; i++)
+		find_actions(&now->containers[i], &plan->pools[now->containers[i].domain],
+			     &plan->containers[i]);
+	return 0;
+}

@@ -1,0 +1,23 @@
+/* The stages of the arbiter, in order. Each finds the plan as the previous tick left it. */
+#pragma once
+
+#include "daemon/plan.h"
+#include "daemon/snapshot.h"
+
+/* Sizes each domain's pool. */
+void stage_pool(const struct snapshot *now, struct plan *plan);
+
+/* Sets each container's target, and what to defend and drop to reach it. */
+int stage_entitlement(const struct snapshot *now, struct plan *plan);
+
+/* Sets each flow's limits. */
+int stage_disk(const struct snapshot *now, struct plan *plan);
+
+/* Whether the container draws on that domain's pool, directly or from a domain inside it. */
+bool draws_on(const struct snapshot *now, const struct container_sample *container, size_t domain);
+
+/* Moves mean towards sample by that part of the way. */
+static inline void smooth(double *mean, double sample, double part)
+{
+	*mean += (sample - *mean) * part;
+}

@@ -1,0 +1,271 @@
+#include "daemon/registry.h"
+
+#include <errno.h>
+#include <sys/stat.h>
+
+#include "api/text.h"
+#include "daemon/log.h"
+
+/* File times are coarse: a change this recent could be followed by one with the same time. */
+#define SETTLED_SEC 2
+
+static void container_free(struct container *container)
+{
+	counters_free(&container->counters);
+	cgroup_unref(container->cgroup);
+	settings_free(&container->settings);
+	record_freep(&container->record);
+	free(container->file_name);
+	free(container);
+}
+DEFINE_CLEANUP(struct container *, container_free)
+
+/* The index of the first container whose cgroup id is not below id. */
+static size_t position(const struct registry *registry, uint64_t id)
+{
+	size_t low = 0, high = registry->n_containers;
+
+	while (low < high) {
+		size_t middle = (low + high) / 2;
+
+		if (registry->containers[middle]->cgroup->id < id)
+			low = middle + 1;
+		else
+			high = middle;
+	}
+	return low;
+}
+
+static bool is_within(const struct cgroup *cgroup, const struct cgroup *ancestor)
+{
+	while (cgroup && cgroup != ancestor)
+		cgroup = cgroup->parent;
+	return cgroup;
+}
+
+/* Counters include descendants, so a cgroup inside another's would be counted and limited twice. */
+static const struct container *find_overlap(const struct registry *registry,
+					    const struct cgroup *cgroup)
+{
+	for (size_t i = 0; i < registry->n_containers; i++) {
+		const struct container *other = registry->containers[i];
+
+		if (is_within(cgroup, other->cgroup) || is_within(other->cgroup, cgroup))
+			return other;
+	}
+	return NULL;
+}
+
+static int insert(struct registry *registry, struct container *container)
+{
+	size_t at = position(registry, container->cgroup->id);
+	struct container **larger;
+
+	larger = reallocarray(registry->containers, registry->n_containers + 1,
+			      sizeof(struct container *));
+	if (!larger)
+		return -ENOMEM;
+	memmove(&larger[at + 1], &larger[at],
+		(registry->n_containers - at) * sizeof(struct container *));
+	larger[at] = container;
+	registry->containers = larger;
+	registry->n_containers++;
+	return 0;
+}
+
+/* Returns -ESTALE when the record's cgroup is gone. */
+static int adopt(struct registry *registry, const char *file_name, struct error *error)
+{
+	_cleanup_(container_freep) struct container *container = calloc(1, sizeof(*container));
+	const struct container *other;
+	int r;
+
+	if (!container)
+		return error_errno(error, -ENOMEM, "Cannot hold it");
+	container->settings = SETTINGS_DEFAULT;
+	r = record_read(file_name, &container->record, &container->settings, error);
+	if (r < 0)
+		return r;
+
+	r = cgroup_open(container->record->cgroup, container->record->cgroup_id, &container->cgroup);
+	if (r < 0)
+		return error_errno(error, r == -ENOENT ? -ESTALE : r, "Cannot open its cgroup");
+	other = find_overlap(registry, container->cgroup);
+	if (other)
+		return error_set(error, -EEXIST, "Its cgroup overlaps that of %s",
+				 printable(other->record->name).text);
+	r = registry->dry_run ? 0 : cgroup_enable_controllers(container->cgroup);
+	if (r < 0)
+		return error_errno(error, r, "Cannot enable the memory and io controllers for it");
+
+	container->weight = MIN(container->settings.weight, registry->max_weight);
+	container->listed = true;
+	container->file_name = strdup(file_name);
+	if (!container->file_name || insert(registry, container) < 0)
+		return error_errno(error, -ENOMEM, "Cannot hold it");
+
+	log_info("Managing %s with weight %u", printable(container->record->name).text,
+		 container->weight);
+	container = NULL;
+	return 0;
+}
+
+static void remove_record(const struct registry *registry, const char *file_name)
+{
+	if (!registry->dry_run)
+		unlink(record_path(file_name).text);
+}
+
+static struct container *find_by_file(const struct registry *registry, const char *file_name)
+{
+	const char *dash = strrchr(file_name, '-');
+	size_t at = position(registry, dash ? strtoull(dash + 1, NULL, 10) : 0);
+
+	if (at < registry->n_containers && streq(registry->containers[at]->file_name, file_name))
+		return registry->containers[at];
+	return NULL;
+}
+
+/* Returns false if the file deserves another try. */
+static bool visit(struct registry *registry, const char *file_name)
+{
+	struct container *known = find_by_file(registry, file_name);
+	struct error error;
+	int r;
+
+	if (known) {
+		known->listed = true;
+		return true;
+	}
+
+	r = adopt(registry, file_name, &error);
+	if (r == -ESTALE)
+		remove_record(registry, file_name);
+	else if (r < 0 && r != -ENOENT)
+		log_error("Cannot adopt the container of record %s: %s", printable(file_name).text,
+			  error.text);
+	return r != -ENOMEM && r != -EMFILE && r != -ENFILE;
+}
+
+void registry_scan(struct registry *registry)
+{
+	_cleanup_closedir_ DIR *dir = opendir(run_path(RECORDS_NAME).text);
+	struct stat status = {};
+	bool complete = true;
+
+	if (dir ? fstat(dirfd(dir), &status) < 0 : errno != ENOENT) {
+		log_errno(-errno, "Cannot read %s", run_path(RECORDS_NAME).text);
+		return;
+	}
+	if (dir && memcmp(&status.st_mtim, &registry->scanned, sizeof(struct timespec)) == 0)
+		return;
+
+	for (size_t i = 0; i < registry->n_containers; i++)
+		registry->containers[i]->listed = false;
+	for (const struct dirent *entry; dir && (entry = readdir(dir));)
+		if (entry->d_name[0] != '.')
+			complete &= visit(registry, entry->d_name);
+
+	complete &= labs(time(NULL) - status.st_mtim.tv_sec) >= SETTLED_SEC;
+	registry->scanned = complete ? status.st_mtim : (struct timespec){};
+}
+
+void registry_refresh(struct registry *registry)
+{
+	size_t kept = 0;
+
+	registry_scan(registry);
+	for (size_t i = 0; i < registry->n_containers; i++) {
+		struct container *container = registry->containers[i];
+
+		if (container->listed && !cgroup_is_gone(container->cgroup)) {
+			registry->containers[kept++] = container;
+			continue;
+		}
+		/* Engines do not always run the poststop hook. */
+		if (container->listed)
+			remove_record(registry, container->file_name);
+		log_info("%s has stopped", printable(container->record->name).text);
+		container_free(container);
+	}
+	registry->n_containers = kept;
+}
+
+/* Higher is better, and 0 is no match. */
+static int match_rank(const Pageqos__Record *record, const char *name)
+{
+	if (streq(record->id, name))
+		return 3;
+	if (streq(record->name, name))
+		return 2;
+	return name[0] && after_prefix(record->id, name) ? 1 : 0;
+}
+
+ssize_t registry_find(const struct registry *registry, const char *name, struct error *error)
+{
+	size_t found = 0, matches = 0;
+	int best = 1;
+
+	for (size_t i = 0; i < registry->n_containers; i++) {
+		int rank = match_rank(registry->containers[i]->record, name);
+
+		if (rank < best || !registry->containers[i]->listed)
+			continue;
+		matches = rank > best ? 1 : matches + 1;
+		best = rank;
+		found = i;
+	}
+
+	if (matches == 0)
+		return error_set(error, -ENOENT,
+				 "No managed container is called \"%s\"; `pageqos status` lists them",
+				 printable(name).text);
+	if (matches > 1)
+		return error_set(error, -EINVAL, "\"%s\" fits %zu containers; give more of the id",
+				 printable(name).text, matches);
+	return (ssize_t)found;
+}
+
+static int apply_change(struct settings *settings, const Pageqos__Setting *change,
+			struct error *error)
+{
+	int key = setting_find(change->key, error);
+	int r;
+
+	if (key < 0)
+		return key;
+	r = settings_set(settings, key, change->value[0] ? change->value : NULL, error);
+	return r < 0 ? error_wrap(error, r, "%s", setting_name(key)) : 0;
+}
+
+int registry_set(struct registry *registry, struct container *container,
+		 Pageqos__Setting *const *changes, size_t n_changes, struct error *error)
+{
+	_cleanup_settings_ struct settings settings = SETTINGS_DEFAULT;
+	int r = 0;
+
+	for (int key = 0; r == 0 && key < N_SETTINGS; key++)
+		r = settings_set(&settings, key, container->settings.text[key], error);
+	for (size_t i = 0; r == 0 && i < n_changes; i++)
+		r = apply_change(&settings, changes[i], error);
+	if (r == 0)
+		r = settings_check(&settings, error);
+	if (r == 0 && !registry->dry_run)
+		r = record_write(container->record, &settings, error);
+	if (r < 0)
+		return r;
+
+	settings_free(&container->settings);
+	container->settings = TAKE(settings, SETTINGS_DEFAULT);
+	container->weight = MIN(container->settings.weight, registry->max_weight);
+	log_info("Changed the settings of %s", printable(container->record->name).text);
+	return 0;
+}
+
+void registry_free(struct registry *registry)
+{
+	for (size_t i = 0; i < registry->n_containers; i++)
+		container_free(registry->containers[i]);
+	free(registry->containers);
+	*registry = (struct registry){};
+}

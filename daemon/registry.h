@@ -1,0 +1,46 @@
+/* The managed containers: the records in /run/pageqos whose cgroups exist. */
+#pragma once
+
+#include "api/record.h"
+#include "daemon/cgroup.h"
+#include "daemon/sense/counters.h"
+
+struct container {
+	char *file_name;
+	Pageqos__Record *record;
+	struct settings settings;
+	/* The setting, capped by the node's max_weight. */
+	unsigned int weight;
+	struct cgroup *cgroup;
+	/* Its record was there at the last scan. */
+	bool listed;
+
+	struct counters counters;
+	uint64_t throttled_usec;
+};
+
+struct registry {
+	/* In rising order of cgroup id. */
+	struct container **containers;
+	size_t n_containers;
+	unsigned int max_weight;
+	/* Writes nothing: no record, and no cgroup's controllers. */
+	bool dry_run;
+	/* When the directory had last changed, as of the last complete scan. */
+	struct timespec scanned;
+};
+
+/* Adopts new records, and marks the containers whose record is gone. */
+void registry_scan(struct registry *registry);
+
+/* Scans, and drops containers whose record or cgroup is gone. */
+void registry_refresh(struct registry *registry);
+
+/* Finds a container by its id, its name or the start of its id. Returns its index. */
+ssize_t registry_find(const struct registry *registry, const char *name, struct error *error);
+
+/* Applies all of the changes and stores them in the record, or does neither. */
+int registry_set(struct registry *registry, struct container *container,
+		 Pageqos__Setting *const *changes, size_t n_changes, struct error *error);
+
+void registry_free(struct registry *registry);

@@ -1,0 +1,102 @@
+#include "daemon/requests.h"
+
+#include <errno.h>
+
+#include "api/client.h"
+#include "daemon/status.h"
+
+struct call {
+	struct node *node;
+	const Pageqos__Request *request;
+	Pageqos__Response response;
+	struct status status;
+	struct error error;
+};
+
+static int records_changed(struct call *call)
+{
+	registry_scan(&call->node->registry);
+	return 0;
+}
+
+static int get_status(struct call *call)
+{
+	const struct registry *registry = &call->node->registry;
+	const char *name = call->request->get_status->container;
+	ssize_t index = name[0] ? registry_find(registry, name, &call->error) : 0;
+	int r;
+
+	if (index < 0)
+		return (int)index;
+	r = status_build(call->node, name[0] ? registry->containers[index] : NULL, &call->status);
+	if (r < 0)
+		return error_errno(&call->error, r, "Cannot put the status together");
+	call->response.status = &call->status.message;
+	return 0;
+}
+
+static int set(struct call *call)
+{
+	const Pageqos__Request__Set *request = call->request->set;
+	struct registry *registry = &call->node->registry;
+	ssize_t index = registry_find(registry, request->container, &call->error);
+	int r;
+
+	if (index < 0)
+		return (int)index;
+	r = registry_set(registry, registry->containers[index], request->settings,
+			 request->n_settings, &call->error);
+	/* The settings are stored, so the call has succeeded even without their status. */
+	if (r == 0 && status_build(call->node, registry->containers[index], &call->status) == 0)
+		call->response.status = &call->status.message;
+	return r;
+}
+
+static const struct command {
+	Pageqos__Request__CommandCase id;
+	bool root_only;
+	int (*run)(struct call *call);
+} commands[] = {
+	{ PAGEQOS__REQUEST__COMMAND_RECORDS_CHANGED, true, records_changed },
+	{ PAGEQOS__REQUEST__COMMAND_GET_STATUS, false, get_status },
+	{ PAGEQOS__REQUEST__COMMAND_SET, true, set },
+};
+
+static int dispatch(struct call *call, uid_t user)
+{
+	if (!call->request)
+		return error_set(&call->error, -EBADMSG, "The request is not a pageqos.Request");
+	if (call->request->version != PROTOCOL_VERSION)
+		return error_set(&call->error, -EPROTONOSUPPORT,
+				 "The request has protocol version %u, and pageqosd speaks %u; "
+				 "after an upgrade, run `systemctl restart pageqosd`",
+				 call->request->version, PROTOCOL_VERSION);
+
+	for (size_t i = 0; i < ARRAY_SIZE(commands); i++) {
+		if (commands[i].id != call->request->command_case)
+			continue;
+		if (commands[i].root_only && user != 0)
+			return error_set(&call->error, -EPERM, "Only root may change anything");
+		return commands[i].run(call);
+	}
+	return error_set(&call->error, -EOPNOTSUPP, "This pageqosd does not know that command");
+}
+
+int request_serve(struct node *node, uid_t user, const uint8_t *packed, size_t size,
+		  uint8_t **frame, size_t *frame_size)
+{
+	Pageqos__Request *request = pageqos__request__unpack(NULL, size, packed);
+	struct call call = { .node = node, .request = request, .response = PAGEQOS__RESPONSE__INIT };
+	int r;
+
+	call.response.version = PROTOCOL_VERSION;
+	call.response.error = -dispatch(&call, user);
+	if (call.response.error)
+		call.response.message = call.error.text;
+
+	r = frame_pack(&call.response.base, frame, frame_size);
+	status_free(&call.status);
+	if (request)
+		pageqos__request__free_unpacked(request, NULL);
+	return r;
+}

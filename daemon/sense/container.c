@@ -1,0 +1,203 @@
+/* One container's memory and I/O, from its cgroup. */
+#include <errno.h>
+
+#include "daemon/keyed.h"
+#include "daemon/sense/hits.h"
+#include "daemon/sense/parts.h"
+#include "daemon/sense/tasks.h"
+
+/* What the container did during the tick, over all disks. */
+struct activity {
+	uint64_t read_bytes;
+	uint64_t write_bytes;
+	uint64_t hit_bytes;
+	uint64_t refault_pages;
+	int64_t buffered_bytes;
+};
+
+static int sense_memory(struct container *container, struct container_sample *sample,
+			struct activity *activity)
+{
+	struct counters *counters = &container->counters;
+	uint64_t used_bytes;
+	const char *stat;
+	int r;
+
+	sample->memory_limit_bytes = read_memory_limit(container->cgroup);
+	r = cgroup_read_u64(container->cgroup, MEMORY_CURRENT, &used_bytes);
+	if (r == 0)
+		r = cgroup_read(container->cgroup, MEMORY_STAT, &stat);
+	if (r < 0)
+		return r;
+
+	sample->cache_bytes = cache_bytes_in(stat);
+	sample->active_cache_bytes = keyed_value(stat, "active_file");
+	sample->dirty_bytes = keyed_value(stat, "file_dirty") + keyed_value(stat, "file_writeback");
+	sample->other_bytes = sub_or_zero(used_bytes, sample->cache_bytes);
+
+	activity->buffered_bytes = (int64_t)(sample->dirty_bytes - counters->dirty_bytes);
+	counters->dirty_bytes = sample->dirty_bytes;
+	activity->refault_pages =
+		advance(&counters->refault_pages, keyed_value(stat, "workingset_refault_file"));
+	activity->hit_bytes = estimate_mapped_hits(&counters->mappings, stat);
+	return 0;
+}
+
+static bool is_shared_disk(const struct snapshot *now, dev_t device)
+{
+	for (size_t i = 0; i < now->n_disks; i++)
+		if (now->disks[i].device == device)
+			return true;
+	return false;
+}
+
+static struct device_counters *find_device(struct counters *counters, dev_t device)
+{
+	struct device_counters *added;
+
+	for (size_t i = 0; i < counters->n_devices; i++)
+		if (counters->devices[i].device == device)
+			return &counters->devices[i];
+	added = APPEND(counters->devices, counters->n_devices);
+	if (added)
+		added->device = device;
+	return added;
+}
+
+static int sense_flows(struct container *container, size_t index, struct snapshot *now,
+		       struct activity *activity)
+{
+	const char *text;
+	int r = cgroup_read(container->cgroup, IO_STAT, &text);
+
+	for (const char *line = text; r == 0 && line; line = next_line(line)) {
+		uint64_t read_bytes, write_bytes, ios;
+		struct device_counters *device;
+		struct flow_sample *flow;
+		const char *numbers = line;
+
+		/* A disk with no I/O yet gets no newline, so the next disk's name follows it. */
+		for (const char *at = line; (at = strpbrk(at, " \n")) && *at == ' ';)
+			if (line_device(++at))
+				numbers = at;
+		if (!is_shared_disk(now, line_device(numbers)))
+			continue;
+		device = find_device(&container->counters, line_device(numbers));
+		if (!device)
+			return -ENOMEM;
+		read_bytes = advance(&device->read_bytes, line_value(numbers, "rbytes", 0));
+		write_bytes = advance(&device->write_bytes, line_value(numbers, "wbytes", 0));
+		ios = advance(&device->ios,
+			      line_value(numbers, "rios", 0) + line_value(numbers, "wios", 0));
+		if (!container->counters.known)
+			continue;
+
+		flow = APPEND(now->flows, now->n_flows);
+		if (!flow)
+			return -ENOMEM;
+		*flow = (struct flow_sample){
+			.device = device->device,
+			.container = index,
+			.read_bytes = (double)read_bytes / now->seconds,
+			.write_bytes = (double)write_bytes / now->seconds,
+			.ios = (double)ios / now->seconds,
+		};
+		activity->read_bytes += read_bytes;
+		activity->write_bytes += write_bytes;
+	}
+	return r;
+}
+
+static uint64_t sense_read_hits(struct container *container, bool missed)
+{
+	struct counters *counters = &container->counters;
+	struct task_counters tasks = {};
+	uint64_t hit_bytes;
+	const char *stat;
+
+	counters->missed = note_miss(counters->missed, missed);
+	/* A container that did not run has read nothing, and /proc is the costly part of a tick. */
+	if (cgroup_read(container->cgroup, CPU_STAT, &stat) == 0 &&
+	    advance(&counters->cpu_usec, keyed_value(stat, "usage_usec")) == 0)
+		return 0;
+
+	read_tasks(container->cgroup, counters->missed != 0, &tasks);
+	hit_bytes = estimate_read_hits(&counters->tasks, &tasks);
+	free(counters->tasks.threads);
+	counters->tasks = tasks;
+	return hit_bytes;
+}
+
+/* Both files are optional: a kernel without PSI has no io.pressure. */
+static void sense_state(struct container *container, double seconds,
+			struct container_sample *sample)
+{
+	const char *text;
+
+	if (cgroup_read(container->cgroup, IO_PRESSURE, &text) == 0)
+		sample->stalled = (double)advance(&container->counters.stall_usec,
+						  line_value(text, "total", 0)) /
+				  USEC_PER_SEC / seconds;
+	if (cgroup_read(container->cgroup, CGROUP_EVENTS, &text) == 0)
+		sample->paused = keyed_value(text, "frozen");
+}
+
+/* The cache does not say which disk it stands in for, so each gets its part of the traffic. */
+static void spread_over_flows(const struct activity *activity, struct flow_sample *flow)
+{
+	if (activity->read_bytes > 0)
+		flow->hit_bytes =
+			(double)activity->hit_bytes * flow->read_bytes / (double)activity->read_bytes;
+	if (activity->write_bytes > 0)
+		flow->buffered_bytes = (double)activity->buffered_bytes * flow->write_bytes /
+				       (double)activity->write_bytes;
+}
+
+static void add_up(const struct activity *activity, double seconds, struct counters *counters,
+		   struct container_sample *sample)
+{
+	uint64_t app_read_bytes = activity->read_bytes + activity->hit_bytes;
+	/* A byte is written by the application when it becomes dirty, or goes straight to disk. */
+	uint64_t app_write_bytes = MAX((int64_t)activity->write_bytes + activity->buffered_bytes, 0);
+
+	counters->total.app_read_bytes += app_read_bytes;
+	counters->total.app_write_bytes += app_write_bytes;
+	counters->total.disk_read_bytes += activity->read_bytes;
+	counters->total.disk_write_bytes += activity->write_bytes;
+	counters->total.refault_pages += activity->refault_pages;
+
+	sample->app_bytes_per_sec = (uint64_t)((double)(app_read_bytes + app_write_bytes) / seconds);
+	sample->disk_bytes_per_sec =
+		(uint64_t)((double)(activity->read_bytes + activity->write_bytes) / seconds);
+}
+
+int sense_container(struct container *container, size_t index, struct snapshot *now)
+{
+	struct container_sample *sample = &now->containers[index];
+	struct counters *counters = &container->counters;
+	size_t first_flow = now->n_flows;
+	struct activity activity = {};
+	int r;
+
+	r = sense_memory(container, sample, &activity);
+	if (r == 0)
+		r = sense_flows(container, index, now, &activity);
+	if (r < 0) {
+		counters->known = false;
+		return r;
+	}
+	sense_state(container, now->seconds, sample);
+	activity.hit_bytes += sense_read_hits(container, activity.read_bytes > 0);
+
+	/* The first reading is only a baseline. */
+	if (!TAKE(counters->known, true)) {
+		sample->stalled = 0;
+		counters->mappings.mean_activated = counters->mappings.mean_stolen = 0;
+		return 0;
+	}
+
+	for (size_t i = first_flow; i < now->n_flows; i++)
+		spread_over_flows(&activity, &now->flows[i]);
+	add_up(&activity, now->seconds, counters, sample);
+	return 0;
+}

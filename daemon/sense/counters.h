@@ -1,0 +1,85 @@
+/* What sense remembers of a container from one tick to the next. */
+#pragma once
+
+#include <sys/types.h>
+
+#include "api/util.h"
+
+/* One line of io.stat. */
+struct device_counters {
+	dev_t device;
+	uint64_t read_bytes;
+	uint64_t write_bytes;
+	uint64_t ios;
+};
+
+/* One /proc/PID/io, or a sum of them. */
+struct task_io {
+	/* What read() and its kin returned, from any kind of file. */
+	uint64_t read_call_bytes;
+	uint64_t write_call_bytes;
+	uint64_t disk_read_bytes;
+};
+
+struct thread_counters {
+	pid_t id;
+	struct task_io io;
+	/* A bit for each recent tick, the last one lowest: it read from a disk. */
+	uint8_t missed;
+};
+
+/* For the estimate of read() hits. */
+struct task_counters {
+	bool known;
+	struct task_io all;
+	uint64_t received_bytes;
+	/* In rising order of id. Kept only while the container reads from a disk. */
+	struct thread_counters *threads;
+	size_t n_threads;
+	/* The same bits as a thread's, for tasks that came and went between two ticks. */
+	uint8_t others_missed;
+};
+
+/* For the estimate of hits on mapped files. */
+struct mapping_counters {
+	uint64_t major_faults;
+	uint64_t activated_pages;
+	uint64_t stolen_pages;
+	double mean_activated;
+	double mean_stolen;
+};
+
+struct counters {
+	/* The rest has been read once. */
+	bool known;
+	struct device_counters *devices;
+	size_t n_devices;
+	uint64_t dirty_bytes;
+	uint64_t refault_pages;
+	uint64_t stall_usec;
+	uint64_t cpu_usec;
+	uint8_t missed;
+	struct task_counters tasks;
+	struct mapping_counters mappings;
+
+	/* Since adoption. */
+	struct {
+		uint64_t app_read_bytes;
+		uint64_t app_write_bytes;
+		uint64_t disk_read_bytes;
+		uint64_t disk_write_bytes;
+		uint64_t refault_pages;
+	} total;
+};
+
+static inline void counters_free(struct counters *counters)
+{
+	free(counters->devices);
+	free(counters->tasks.threads);
+}
+
+/* Stores a counter's new value, and returns how far it rose. */
+static inline uint64_t advance(uint64_t *counter, uint64_t value)
+{
+	return sub_or_zero(value, TAKE(*counter, value));
+}

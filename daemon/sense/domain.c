@@ -1,0 +1,109 @@
+/* Pressure domains: the node, and each ancestor of a container that has a memory limit. */
+#include <errno.h>
+#include <fcntl.h>
+
+#include "api/file.h"
+#include "daemon/keyed.h"
+#include "daemon/sense/parts.h"
+
+/* Watermarks change only with a sysctl or hot-plugged memory, and the file is long. */
+#define RESERVE_REFRESH_TICKS 60
+
+uint64_t read_memory_limit(struct cgroup *cgroup)
+{
+	uint64_t max = UNLIMITED, high = UNLIMITED;
+
+	cgroup_read_u64(cgroup, MEMORY_MAX, &max);
+	cgroup_read_u64(cgroup, MEMORY_HIGH, &high);
+	return MIN(max, high);
+}
+
+uint64_t cache_bytes_in(const char *memory_stat)
+{
+	return keyed_value(memory_stat, "active_file") + keyed_value(memory_stat, "inactive_file");
+}
+
+/* kswapd frees each zone up to its high watermark, so cache never fills that part. */
+static uint64_t read_reserve_bytes(void)
+{
+	_cleanup_free_ char *text = NULL;
+	uint64_t pages = 0;
+
+	if (file_read(AT_FDCWD, "/proc/zoneinfo", PROC_FILE_MAX_SIZE, &text, NULL) < 0)
+		return 0;
+	for (const char *line = text; line; line = next_line(line)) {
+		const char *high = after_prefix(line + strspn(line, " "), "high ");
+
+		if (high)
+			pages += strtoull(high, NULL, 10);
+	}
+	return pages * (uint64_t)getpagesize();
+}
+
+int sense_node_domain(struct sensor *sensor, struct snapshot *now)
+{
+	struct domain_sample *node = APPEND(now->domains, now->n_domains);
+	_cleanup_free_ char *text = NULL;
+	uint64_t other_kib;
+	int r;
+
+	if (!node)
+		return -ENOMEM;
+	if (sensor->tick % RESERVE_REFRESH_TICKS == 1)
+		sensor->reserve_bytes = read_reserve_bytes();
+	r = file_read(AT_FDCWD, "/proc/meminfo", PROC_FILE_MAX_SIZE, &text, NULL);
+	if (r < 0)
+		return r;
+
+	node->path = "/";
+	node->active_cache_bytes = keyed_value(text, "Active(file):") * KIB;
+	other_kib = keyed_value(text, "Inactive(file):") + keyed_value(text, "MemFree:");
+	node->room_bytes =
+		sub_or_zero(node->active_cache_bytes + other_kib * KIB, sensor->reserve_bytes);
+	return 0;
+}
+
+static ssize_t add_domain(struct cgroup *cgroup, uint64_t limit_bytes, size_t parent,
+			  struct snapshot *now)
+{
+	struct domain_sample *domain;
+	uint64_t used_bytes;
+	const char *stat;
+
+	/* It is being removed, with the containers in it. */
+	if (cgroup_read_u64(cgroup, MEMORY_CURRENT, &used_bytes) < 0 ||
+	    cgroup_read(cgroup, MEMORY_STAT, &stat) < 0)
+		return (ssize_t)parent;
+
+	domain = APPEND(now->domains, now->n_domains);
+	if (!domain)
+		return -ENOMEM;
+	*domain = (struct domain_sample){
+		.path = cgroup->path,
+		.parent = parent,
+		.room_bytes = sub_or_zero(limit_bytes, sub_or_zero(used_bytes, cache_bytes_in(stat))),
+		.active_cache_bytes = keyed_value(stat, "active_file"),
+	};
+	return domain - now->domains;
+}
+
+ssize_t sense_domain(const struct sensor *sensor, struct cgroup *cgroup, struct snapshot *now)
+{
+	uint64_t limit_bytes;
+	ssize_t domain;
+
+	if (!cgroup)
+		return NODE_DOMAIN;
+	if (cgroup->domain_tick == sensor->tick)
+		return (ssize_t)cgroup->domain;
+
+	domain = sense_domain(sensor, cgroup->parent, now);
+	limit_bytes = read_memory_limit(cgroup);
+	if (domain >= 0 && limit_bytes != UNLIMITED)
+		domain = add_domain(cgroup, limit_bytes, (size_t)domain, now);
+	if (domain >= 0) {
+		cgroup->domain = (size_t)domain;
+		cgroup->domain_tick = sensor->tick;
+	}
+	return domain;
+}

@@ -1,0 +1,67 @@
+#include <errno.h>
+
+#include "api/text.h"
+#include "daemon/log.h"
+#include "daemon/sense/parts.h"
+
+static int compare_flows(const void *left, const void *right)
+{
+	const struct flow_sample *a = left, *b = right;
+
+	return COMPARE(a->device, b->device) ?: COMPARE(a->container, b->container);
+}
+
+static int add_container(struct sensor *sensor, struct container *container, struct snapshot *now)
+{
+	ssize_t domain = sense_domain(sensor, container->cgroup->parent, now);
+	size_t index = now->n_containers++;
+	int r;
+
+	if (domain < 0)
+		return (int)domain;
+	now->containers[index] = (struct container_sample){
+		.id = container->cgroup->id,
+		.domain = (size_t)domain,
+		.weight = container->weight,
+		.cache_min_bytes = container->settings.cache_min_bytes,
+		.cache_max_bytes = container->settings.cache_max_bytes,
+		.memory_limit_bytes = UNLIMITED,
+	};
+
+	/* A container that cannot be read counts as idle, and so is not limited. */
+	r = sense_container(container, index, now);
+	if (r == -ENOENT && !cgroup_is_gone(container->cgroup))
+		log_error("The cgroup of %s lacks the memory or the io controller",
+			  printable(container->record->name).text);
+	else if (r < 0 && r != -ENOENT)
+		log_errno(r, "Cannot read the counters of %s",
+			  printable(container->record->name).text);
+	return 0;
+}
+
+int sense_node(struct sensor *sensor, const struct registry *registry, struct snapshot *now)
+{
+	uint64_t elapsed_usec = advance(&sensor->read_usec, now_usec());
+	int r;
+
+	sensor->tick++;
+	now->seconds = (double)MAX(elapsed_usec, 1) / USEC_PER_SEC;
+	now->containers = calloc(registry->n_containers + 1, sizeof(*now->containers));
+	if (!now->containers)
+		return -ENOMEM;
+
+	r = sense_disks(sensor, now);
+	if (r == 0)
+		r = sense_node_domain(sensor, now);
+	for (size_t i = 0; r == 0 && i < registry->n_containers; i++)
+		r = add_container(sensor, registry->containers[i], now);
+	if (r == 0 && now->n_flows > 0)
+		qsort(now->flows, now->n_flows, sizeof(*now->flows), compare_flows);
+	return r;
+}
+
+void sensor_free(struct sensor *sensor)
+{
+	free(sensor->disks);
+	*sensor = (struct sensor){};
+}

@@ -1,0 +1,30 @@
+/* Kernel counters to snapshot. */
+#pragma once
+
+#include "daemon/registry.h"
+#include "daemon/snapshot.h"
+
+/* One line of /proc/diskstats. */
+struct disk_counters {
+	dev_t device;
+	uint64_t bytes;
+	uint64_t ios;
+	uint64_t busy_msec;
+	uint64_t queue_msec;
+	/* It is a whole disk at the bottom of its stack, which is where requests compete. */
+	bool shared;
+};
+
+struct sensor {
+	uint64_t tick;
+	uint64_t read_usec;
+	struct disk_counters *disks;
+	size_t n_disks;
+	/* Free memory that the kernel keeps for itself. */
+	uint64_t reserve_bytes;
+};
+
+/* Fills an empty snapshot, whose containers run beside the registry's. */
+int sense_node(struct sensor *sensor, const struct registry *registry, struct snapshot *now);
+
+void sensor_free(struct sensor *sensor);

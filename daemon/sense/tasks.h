@@ -1,0 +1,11 @@
+/* The I/O counters of a cgroup's tasks, from /proc. */
+#pragma once
+
+#include "daemon/cgroup.h"
+#include "daemon/sense/counters.h"
+
+/*
+ * Reads the counters of the cgroup and those below it into an empty struct task_counters, thread by
+ * thread too if asked. Tasks that cannot be read are left out.
+ */
+void read_tasks(const struct cgroup *cgroup, bool each_thread, struct task_counters *tasks);

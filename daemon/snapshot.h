@@ -1,0 +1,93 @@
+/* What the node did during one tick: written by sense, read by policy. */
+#pragma once
+
+#include <sys/types.h>
+
+#include "api/util.h"
+
+/* The node is always the first domain, and a domain comes after those around it. */
+#define NODE_DOMAIN 0
+
+struct domain_sample {
+	/* Lasts as long as the containers in it. */
+	const char *path;
+	/* Unused for the node. */
+	size_t parent;
+	/* The cache that is there, and that the free memory could take. */
+	uint64_t room_bytes;
+	uint64_t active_cache_bytes;
+};
+
+struct container_sample {
+	/* The cgroup's id. Containers come in rising order of it. */
+	uint64_t id;
+	size_t domain;
+	unsigned int weight;
+	uint64_t cache_min_bytes;
+	uint64_t cache_max_bytes;
+
+	uint64_t cache_bytes;
+	uint64_t active_cache_bytes;
+	/* Dirty or under writeback: the part of the cache that cannot be dropped. */
+	uint64_t dirty_bytes;
+	/* Anonymous memory, tmpfs and the kernel's own. */
+	uint64_t other_bytes;
+	/* The lower of its own memory.max and memory.high. */
+	uint64_t memory_limit_bytes;
+
+	/* The part of the tick in which one of its tasks waited for I/O. */
+	double stalled;
+	uint64_t disk_bytes_per_sec;
+	uint64_t app_bytes_per_sec;
+	bool paused;
+};
+
+/*
+ * One container's I/O on one of the snapshot's disks, per second. Flows come in rising order of
+ * device, then of container.
+ */
+struct flow_sample {
+	dev_t device;
+	size_t container;
+	double read_bytes;
+	double write_bytes;
+	double ios;
+	/* What the application read from the cache. */
+	double hit_bytes;
+	/* What it wrote to the cache beyond write_bytes; negative while a backlog drains. */
+	double buffered_bytes;
+};
+
+/* All of a disk's I/O, per second. Disks come in rising order of device. */
+struct disk_sample {
+	dev_t device;
+	char name[32];
+	double bytes;
+	double ios;
+	/* The part of the tick in which it had a request. */
+	double busy;
+	/* The mean number of requests that it had. */
+	double depth;
+};
+
+struct snapshot {
+	double seconds;
+	struct domain_sample *domains;
+	size_t n_domains;
+	struct container_sample *containers;
+	size_t n_containers;
+	struct flow_sample *flows;
+	size_t n_flows;
+	struct disk_sample *disks;
+	size_t n_disks;
+};
+
+static inline void snapshot_free(struct snapshot *snapshot)
+{
+	free(snapshot->domains);
+	free(snapshot->containers);
+	free(snapshot->flows);
+	free(snapshot->disks);
+	*snapshot = (struct snapshot){};
+}
+#define _cleanup_snapshot_ _cleanup_(snapshot_free)

@@ -1,0 +1,188 @@
+#include "daemon/status.h"
+
+#include <errno.h>
+
+#include "daemon/log.h"
+
+static void *allocate(struct status *status, size_t count, size_t size)
+{
+	void **slot = APPEND(status->allocations, status->n_allocations);
+
+	if (slot)
+		*slot = calloc(count + 1, size);
+	status->out_of_memory |= !slot || !*slot;
+	return slot ? *slot : NULL;
+}
+
+/* Returns a repeated field of count new messages, or NULL. */
+static void *new_list(struct status *status, const ProtobufCMessageDescriptor *type, size_t count)
+{
+	void **list = allocate(status, count, sizeof(void *));
+	char *messages = allocate(status, count, type->sizeof_message);
+
+	if (!list || !messages)
+		return NULL;
+	for (size_t i = 0; i < count; i++) {
+		list[i] = messages + i * type->sizeof_message;
+		protobuf_c_message_init(type, list[i]);
+	}
+	return list;
+}
+
+static void add_pools(const struct node *node, struct status *status)
+{
+	Pageqos__Status *out = &status->message;
+
+	out->pools = new_list(status, &pageqos__pool_status__descriptor, node->plan.n_pools);
+	for (size_t i = 0; out->pools && i < node->plan.n_pools; i++) {
+		Pageqos__PoolStatus *pool = out->pools[out->n_pools++];
+
+		pool->domain = (char *)node->snapshot.domains[i].path;
+		pool->pool_bytes = node->plan.pools[i].pool_bytes;
+		pool->containers = node->plan.pools[i].containers;
+		pool->total_weight = node->plan.pools[i].total_weight;
+	}
+}
+
+static void add_disks(const struct node *node, struct status *status)
+{
+	Pageqos__Status *out = &status->message;
+
+	out->disks = new_list(status, &pageqos__disk_status__descriptor, node->plan.n_disks);
+	for (size_t i = 0; out->disks && i < node->plan.n_disks; i++) {
+		Pageqos__DiskStatus *disk = out->disks[out->n_disks++];
+
+		disk->name = node->snapshot.disks[i].name;
+		disk->bytes_per_sec = (uint64_t)node->snapshot.disks[i].bytes;
+		disk->capacity_bytes_per_sec = (uint64_t)node->plan.disks[i].capacity_bytes;
+		disk->capacity_ios_per_sec = (uint64_t)node->plan.disks[i].capacity_ios;
+		disk->contended = node->plan.disks[i].contended;
+	}
+}
+
+static void add_settings(const struct node *node, const struct settings *settings,
+			 struct status *status, Pageqos__ContainerStatus *out)
+{
+	out->settings = new_list(status, &pageqos__setting__descriptor, N_SETTINGS);
+	for (int key = 0; out->settings && key < N_SETTINGS; key++) {
+		const char *reason = node->backend->not_in_force(key);
+		Pageqos__Setting *setting;
+
+		if (!settings->text[key])
+			continue;
+		setting = out->settings[out->n_settings++];
+		setting->key = (char *)setting_name(key);
+		setting->value = settings->text[key];
+		if (reason && setting_differs_from_default(settings, key))
+			setting->not_in_force = (char *)reason;
+	}
+}
+
+static void add_flows(const struct node *node, uint64_t id, struct status *status,
+		      Pageqos__ContainerStatus *out)
+{
+	const struct plan *plan = &node->plan;
+
+	out->flows = new_list(status, &pageqos__flow_status__descriptor, plan->n_disks);
+	for (size_t i = 0; out->flows && i < plan->n_disks; i++) {
+		struct flow_plan key = { .device = plan->disks[i].device, .container_id = id };
+		const struct flow_plan *found =
+			bsearch(&key, plan->flows, plan->n_flows, sizeof(key), compare_flow_plans);
+		Pageqos__FlowStatus *flow;
+
+		if (!found || (found->rate == 0 && !found->competing))
+			continue;
+		flow = out->flows[out->n_flows++];
+		flow->disk = status->message.disks[i];
+		flow->disk_bytes_per_sec = (uint64_t)found->rate;
+		flow->app_bytes_per_sec = (uint64_t)(found->rate / found->miss_ratio);
+		flow->miss_ratio = found->miss_ratio;
+		flow->competing = found->competing;
+		flow->share_bytes_per_sec = (uint64_t)found->allocation;
+		flow->read_limit_bytes_per_sec = found->read_limit;
+		flow->write_limit_bytes_per_sec = found->write_limit;
+	}
+}
+
+static void add_last_tick(const struct node *node, size_t index, struct status *status,
+			  Pageqos__ContainerStatus *out)
+{
+	const struct container_sample *sample = &node->snapshot.containers[index];
+	const struct container_plan *plan = &node->plan.containers[index];
+
+	if (sample->paused)
+		out->state = "paused";
+	else if (sample->app_bytes_per_sec == 0)
+		out->state = "idle";
+	out->cache_bytes = sample->cache_bytes;
+	out->cache_target_bytes = plan->target_bytes;
+	out->pool = status->message.pools[sample->domain];
+	out->cache_share_bytes = plan->share_bytes;
+	out->cache_demand_bytes = plan->demand_bytes;
+	out->cache_floor_bytes = sample->cache_min_bytes;
+	out->cache_ceiling_bytes = plan->ceiling_bytes;
+	out->protection_bytes = plan->protected_bytes;
+	out->app_bytes_per_sec = sample->app_bytes_per_sec;
+	out->disk_bytes_per_sec = sample->disk_bytes_per_sec;
+	add_flows(node, sample->id, status, out);
+}
+
+static void add_identity(const struct container *container, Pageqos__ContainerStatus *out)
+{
+	out->id = container->record->id;
+	out->name = container->record->name;
+	out->cgroup = container->cgroup->path;
+	out->pod = container->record->pod;
+	out->pod_namespace = container->record->pod_namespace;
+	out->state = "running";
+	out->color = "none";
+	out->weight = container->weight;
+
+	out->app_read_bytes = container->counters.total.app_read_bytes;
+	out->app_write_bytes = container->counters.total.app_write_bytes;
+	out->disk_read_bytes = container->counters.total.disk_read_bytes;
+	out->disk_write_bytes = container->counters.total.disk_write_bytes;
+	out->refault_pages = container->counters.total.refault_pages;
+	out->throttled_usec = container->throttled_usec;
+}
+
+int status_build(const struct node *node, const struct container *only, struct status *status)
+{
+	const struct snapshot *now = &node->snapshot;
+	Pageqos__Status *out = &status->message;
+
+	pageqos__status__init(out);
+	out->backend = (char *)node->backend->name;
+	out->dry_run = node->registry.dry_run;
+	out->ticks = node->ticks;
+	out->tick_usec = node->tick_usec;
+	out->errors = log_error_count();
+	add_pools(node, status);
+	add_disks(node, status);
+	out->containers = new_list(status, &pageqos__container_status__descriptor,
+				   node->registry.n_containers);
+
+	for (size_t i = 0, at = 0; !status->out_of_memory && i < node->registry.n_containers; i++) {
+		const struct container *container = node->registry.containers[i];
+		Pageqos__ContainerStatus *entry;
+
+		if (!container->listed || (only && container != only))
+			continue;
+		entry = out->containers[out->n_containers++];
+		add_identity(container, entry);
+		add_settings(node, &container->settings, status, entry);
+
+		while (at < now->n_containers && now->containers[at].id < container->cgroup->id)
+			at++;
+		if (at < now->n_containers && now->containers[at].id == container->cgroup->id)
+			add_last_tick(node, at, status, entry);
+	}
+	return status->out_of_memory ? -ENOMEM : 0;
+}
+
+void status_free(struct status *status)
+{
+	for (size_t i = 0; i < status->n_allocations; i++)
+		free(status->allocations[i]);
+	free(status->allocations);
+}

@@ -1,0 +1,132 @@
+#include "shim/call.h"
+
+#include "api/json.h"
+
+/* The flags of runc and crun that take a value. */
+static const char *const global_flags[] = {
+	"root", "log", "log-format", "log-level", "rootless", "criu", "cgroup-manager", NULL,
+};
+static const char *const verb_flags[] = {
+	"bundle",     "b",	   "config",	   "f",		  "console-socket",
+	"pid-file",   "preserve-fds", "pidfd-socket", "image-path",  "work-path",
+	"empty-ns",   "lsm-profile",  "lsm-mount-context", "manage-cgroups-mode", NULL,
+};
+
+struct flag {
+	char name[32];
+	/* NULL for a switch. */
+	const char *value;
+};
+
+static bool is_one_of(const char *word, const char *const *words)
+{
+	while (*words && !streq(word, *words))
+		words++;
+	return *words;
+}
+
+static bool is_flag(const char *word)
+{
+	return word[0] == '-' && word[1] && !streq(word, "--");
+}
+
+/* Takes one dash or two, and a value with or without "=". Leaves *argv at the flag's last word. */
+static struct flag read_flag(char *const **argv, const char *const *with_value)
+{
+	const char *word = **argv;
+	const char *name = word + (word[1] == '-' ? 2 : 1);
+	const char *equals = strchrnul(name, '=');
+	struct flag flag = {};
+
+	snprintf(flag.name, sizeof(flag.name), "%.*s", (int)(equals - name), name);
+	if (is_one_of(flag.name, with_value))
+		flag.value = *equals ? equals + 1 : (*argv)[1] ? *++*argv : NULL;
+	else if (word[1] == 'b')
+		flag = (struct flag){ "b", word + 2 };
+	return flag;
+}
+
+static bool only_prints(const struct flag *flag)
+{
+	return is_one_of(flag->name,
+			 (const char *const[]){ "help", "h", "?", "usage", "version", "v", "V", NULL });
+}
+
+static void parse_verb(char *const *argv, struct call *call)
+{
+	if (!is_one_of(*argv, (const char *const[]){ "create", "run", "restore", NULL }))
+		return;
+
+	call->bundle = ".";
+	while (*++argv && !streq(*argv, "--")) {
+		struct flag flag = is_flag(*argv) ? read_flag(&argv, verb_flags) : (struct flag){};
+
+		if (only_prints(&flag)) {
+			call->bundle = NULL;
+			return;
+		}
+		if (flag.value && (streq(flag.name, "bundle") || streq(flag.name, "b")))
+			call->bundle = flag.value[0] ? flag.value : ".";
+		call->other_config |= streq(flag.name, "config") || streq(flag.name, "f");
+	}
+}
+
+struct call call_parse(char *const *argv)
+{
+	struct call call = {};
+
+	while (*++argv && is_flag(*argv)) {
+		struct flag flag = read_flag(&argv, global_flags);
+
+		if (only_prints(&flag))
+			return call;
+		if (flag.value && streq(flag.name, "log"))
+			call.log = flag.value;
+		if (flag.value && streq(flag.name, "log-format"))
+			call.log_is_json = streq(flag.value, "json");
+	}
+	if (*argv && streq(*argv, "--"))
+		argv++;
+	if (*argv)
+		parse_verb(argv, &call);
+	return call;
+}
+
+/* Appends an entry in either of the forms that runc writes. */
+static bool append_to_log(const struct call *call, const char *level, const char *text)
+{
+	_cleanup_fclose_ FILE *log = call->log ? fopen(call->log, "ae") : NULL;
+	_cleanup_json_ yajl_gen json = log ? json_new(log, false) : NULL;
+	_cleanup_free_ char *message = NULL;
+	time_t now = time(NULL);
+	struct tm parts;
+	char stamp[32];
+
+	if (!json || asprintf(&message, "pageqos: %s", text) < 0)
+		return false;
+	strftime(stamp, sizeof(stamp), "%Y-%m-%dT%H:%M:%SZ", gmtime_r(&now, &parts));
+	if (call->log_is_json) {
+		yajl_gen_map_open(json);
+		json_put_text(json, "level", level);
+		json_put_text(json, "msg", message);
+		json_put_text(json, "time", stamp);
+		yajl_gen_map_close(json);
+	} else {
+		fprintf(log, "time=\"%s\" level=%s msg=", stamp, level);
+		json_string(json, message);
+	}
+	fputc('\n', log);
+	return true;
+}
+
+void call_report_error(const struct call *call, const char *text)
+{
+	append_to_log(call, "error", text);
+	fprintf(stderr, "pageqos: %s\n", text);
+}
+
+void call_report_warning(const struct call *call, const char *text)
+{
+	if (!append_to_log(call, "warning", text))
+		fprintf(stderr, "pageqos: %s\n", text);
+}

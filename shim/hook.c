@@ -1,0 +1,176 @@
+/*
+ * pageqos-hook: writes or removes a container's record, and tells the daemon. A hook that fails
+ * takes its container with it, so this one reports what went wrong and succeeds.
+ */
+#include <errno.h>
+#include <signal.h>
+#include <sys/time.h>
+#include <syslog.h>
+
+#include "api/client.h"
+#include "api/file.h"
+#include "api/json_walk.h"
+#include "api/parse.h"
+#include "api/programs.h"
+#include "api/record.h"
+#include "api/text.h"
+#include "shim/identity.h"
+#include "shim/splice.h"
+
+/* The daemon finds the record by itself within a tick, so its answer is worth little waiting. */
+#define DAEMON_TIMEOUT_USEC (500 * USEC_PER_MSEC)
+
+/* Whatever else blocks, the start is held up for less than 2 s. */
+static const struct itimerval deadline = { .it_value = { .tv_sec = 1, .tv_usec = 700000 } };
+
+static const char usage[] = "usage: " HOOK_NAME " [" STAGE_CREATE " | " STAGE_STOP "] <STATE\n"
+			    "An OCI hook, which " WRAPPER_NAME " adds to each container.\n";
+
+struct state {
+	char *id;
+	char *bundle;
+	char *status;
+	unsigned int pid;
+};
+
+static void state_free(struct state *state)
+{
+	free(state->id);
+	free(state->bundle);
+	free(state->status);
+}
+
+static int visit_state(void *userdata, const struct json_event *event, struct error *error)
+{
+	struct state *state = userdata;
+
+	if (json_is_at(event, "pid"))
+		parse_whole(printable_bytes(event->text, event->length).text, 1, INT_MAX, &state->pid);
+	return json_keep(event, "id", &state->id, error) ?:
+	       json_keep(event, "bundle", &state->bundle, error) ?:
+	       json_keep(event, "status", &state->status, error);
+}
+
+static int read_state(struct state *state, struct error *error)
+{
+	_cleanup_free_ char *text = NULL;
+	size_t size;
+	int r;
+
+	/* The state repeats the bundle's annotations, perhaps with longer escapes. */
+	r = file_read_fd(STDIN_FILENO, 6 * JSON_MAX_SIZE, &text, &size);
+	if (r < 0)
+		return error_errno(error, r, "Cannot read the container's state");
+	r = json_walk(text, size, visit_state, state, error);
+	if (r == 0 && (!state->id || !state->id[0] || !state->bundle || !state->bundle[0]))
+		r = error_set(error, -EINVAL, "It lacks an id or a bundle");
+	return r < 0 ? error_wrap(error, r, "The container's state") : 0;
+}
+
+static int write_record(const struct state *state, const struct bundle *bundle,
+			const struct settings *settings, struct error *error)
+{
+	Pageqos__Record record = PAGEQOS__RECORD__INIT;
+	_cleanup_free_ char *name = identity_name(bundle, state->id), *cgroup = NULL;
+	int r = identity_cgroup((pid_t)state->pid, &cgroup, &record.cgroup_id, error);
+
+	if (r < 0)
+		return r;
+	record.id = state->id;
+	record.name = name ?: state->id;
+	record.cgroup = cgroup;
+	record.bundle = state->bundle;
+	record.pid = (int32_t)state->pid;
+	record.pod = bundle->pod;
+	record.pod_namespace = bundle->pod_namespace;
+	return record_write(&record, settings, error);
+}
+
+static int register_container(const struct state *state, struct error *error)
+{
+	_cleanup_settings_ struct settings settings = SETTINGS_DEFAULT;
+	_cleanup_config_ struct config config = {};
+	_cleanup_bundle_ struct bundle bundle = {};
+	_cleanup_free_ char *text = NULL;
+	struct path path;
+	size_t size;
+	int r;
+
+	snprintf(path.text, sizeof(path.text), "%s/" BUNDLE_FILE, state->bundle);
+	r = json_read_file(path.text, &text, &size, error);
+	if (r == 0)
+		r = bundle_parse(text, size, &bundle, error);
+	if (r < 0 || bundle_is_sandbox(&bundle))
+		return r;
+
+	r = config_load(&config, error);
+	if (r == 0)
+		r = bundle_settings(&bundle, config.allow_env, &settings, error);
+	return r < 0 ? r : write_record(state, &bundle, &settings, error);
+}
+
+static void tell_daemon(void)
+{
+	Pageqos__Request__RecordsChanged changed = PAGEQOS__REQUEST__RECORDS_CHANGED__INIT;
+	Pageqos__Request request = PAGEQOS__REQUEST__INIT;
+	struct error ignored;
+
+	request.command_case = PAGEQOS__REQUEST__COMMAND_RECORDS_CHANGED;
+	request.records_changed = &changed;
+	client_call(&request, DAEMON_TIMEOUT_USEC, NULL, &ignored);
+}
+
+/* Without a stage, as from a hooks.d file that serves both, the container's status tells it. */
+static int run(const char *stage, struct error *error)
+{
+	_cleanup_(state_free) struct state state = {};
+	int r = read_state(&state, error);
+
+	if (r < 0)
+		return r;
+	if (stage ? streq(stage, STAGE_STOP) : state.status && streq(state.status, "stopped")) {
+		r = record_remove(state.id, state.bundle, error);
+	} else {
+		r = register_container(&state, error);
+		if (r < 0)
+			error_wrap(error, r, "%s runs unmanaged", printable(state.id).text);
+	}
+	if (r == 0)
+		tell_daemon();
+	return r;
+}
+
+static void on_deadline(_unused_ int number)
+{
+	_exit(EXIT_SUCCESS);
+}
+
+static void start_clock(void)
+{
+	sigset_t none;
+
+	sigemptyset(&none);
+	sigprocmask(SIG_SETMASK, &none, NULL);
+	signal(SIGPIPE, SIG_IGN);
+	signal(SIGALRM, on_deadline);
+	setitimer(ITIMER_REAL, &deadline, NULL);
+}
+
+int main(int argc, char **argv)
+{
+	const char *stage = argc > 1 ? argv[1] : NULL;
+	struct error error;
+
+	if (stage && !streq(stage, STAGE_CREATE) && !streq(stage, STAGE_STOP)) {
+		fputs(usage, stderr);
+		return EXIT_SUCCESS;
+	}
+
+	start_clock();
+	if (run(stage, &error) < 0) {
+		/* Runtimes drop the output of a hook that succeeds. */
+		openlog(HOOK_NAME, LOG_PERROR, LOG_DAEMON);
+		syslog(LOG_WARNING, "%s", error.text);
+	}
+	return EXIT_SUCCESS;
+}

@@ -1,0 +1,117 @@
+#include "shim/identity.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <linux/magic.h>
+#include <sys/stat.h>
+#include <sys/vfs.h>
+
+#include "api/file.h"
+#include "api/json_walk.h"
+#include "api/paths.h"
+
+/* runc and crun take cgroup v2 from here and nowhere else. */
+#define CGROUP_MOUNT "/sys/fs/cgroup"
+
+/* crun puts the processes one level below the scope. */
+#define CRUN_SUFFIX ".scope/container"
+
+#define FULL_ID_LENGTH 64
+#define SHORT_ID_LENGTH 12
+
+/* Returns a new string, or NULL. */
+static char *unified_path(const char *text)
+{
+	const char *line = strstr(text, "\n0::");
+	const char *path = line ? line + strlen("\n0::") : after_prefix(text, "0::");
+
+	return path ? strndup(path, strcspn(path, "\n")) : NULL;
+}
+
+int identity_cgroup_path(const char *of_container, const char *of_hook, char **path,
+			 struct error *error)
+{
+	_cleanup_free_ char *container = unified_path(of_container);
+	_cleanup_free_ char *hook = unified_path(of_hook);
+	const char *below;
+	size_t length;
+
+	if (!container || !hook)
+		return error_set(error, -EOPNOTSUPP, "It is in no cgroup v2; run `pageqos doctor`");
+	length = strlen(container);
+	if (length > strlen(CRUN_SUFFIX) &&
+	    streq(container + length - strlen(CRUN_SUFFIX), CRUN_SUFFIX))
+		*strrchr(container, '/') = '\0';
+
+	/* With cgroups disabled it stays in its engine's, or in a login session's. */
+	below = after_prefix(hook, container);
+	if (streq(container, "/") || (below && (!below[0] || below[0] == '/')))
+		return error_set(error, -EOPNOTSUPP, "It has no cgroup of its own");
+	*path = TAKE_PTR(container);
+	return 0;
+}
+
+int identity_cgroup(pid_t pid, char **path, uint64_t *id, struct error *error)
+{
+	_cleanup_free_ char *of_container = NULL, *of_hook = NULL;
+	struct statfs filesystem;
+	struct stat status;
+	struct path file;
+	int r;
+
+	if (statfs(CGROUP_MOUNT, &filesystem) < 0 || filesystem.f_type != CGROUP2_SUPER_MAGIC)
+		return error_set(error, -EOPNOTSUPP, "It needs cgroup v2; run `pageqos doctor`");
+
+	snprintf(file.text, sizeof(file.text), "/proc/%d/cgroup", pid);
+	r = file_read(AT_FDCWD, file.text, MIB, &of_container, NULL);
+	if (r == 0)
+		r = file_read(AT_FDCWD, "/proc/self/cgroup", MIB, &of_hook, NULL);
+	if (r < 0)
+		return error_errno(error, r, "Cannot read %s", file.text);
+	r = identity_cgroup_path(of_container, of_hook, path, error);
+	if (r < 0)
+		return r;
+
+	snprintf(file.text, sizeof(file.text), CGROUP_MOUNT "%s", *path);
+	if (stat(file.text, &status) < 0)
+		return error_errno(error, -errno, "Cannot examine its cgroup");
+	*id = status.st_ino;
+	return 0;
+}
+
+static int keep_name(void *name, const struct json_event *event, struct error *error)
+{
+	return json_keep(event, "Name", name, error);
+}
+
+/*
+ * Docker puts no name into the bundle, and its API would wait for the start that this hook holds
+ * up. Its own record lies beside the hostname file, in a directory named for the container's id.
+ */
+static char *docker_name(const char *hostname_source, const char *id)
+{
+	const char *directory = hostname_source ? strstr(hostname_source, id) : NULL;
+	_cleanup_free_ char *text = NULL, *name = NULL;
+	struct error ignored;
+	struct path path;
+	size_t size;
+
+	if (!directory || strlen(id) != FULL_ID_LENGTH || !streq(directory + strlen(id), "/hostname"))
+		return NULL;
+	snprintf(path.text, sizeof(path.text), "%.*s%s/config.v2.json",
+		 (int)(directory - hostname_source), hostname_source, id);
+	if (json_read_file(path.text, &text, &size, &ignored) < 0 ||
+	    json_walk(text, size, keep_name, &name, &ignored) < 0 || !name || name[0] != '/')
+		return NULL;
+	return strndup(name + 1, NAME_MAX);
+}
+
+char *identity_name(const struct bundle *bundle, const char *id)
+{
+	bool is_hash = strlen(id) == FULL_ID_LENGTH && !id[strspn(id, "0123456789abcdef")];
+
+	if (bundle->container_name)
+		return strndup(bundle->container_name, NAME_MAX);
+	return docker_name(bundle->hostname_source, id) ?:
+		       strndup(id, is_hash ? SHORT_ID_LENGTH : NAME_MAX);
+}

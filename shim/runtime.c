@@ -1,0 +1,116 @@
+/* pageqos-runtime: checks a container's settings, adds the hooks, and becomes the real runtime. */
+#include <errno.h>
+
+#include "api/bundle.h"
+#include "api/file.h"
+#include "api/json_walk.h"
+#include "api/programs.h"
+#include "api/text.h"
+#include "shim/call.h"
+#include "shim/splice.h"
+
+/* A fault of pageqos's own costs the container its weight, never its start. */
+static int run_unmanaged(const struct call *call, struct error *error)
+{
+	error_wrap(error, 0, "This container runs unmanaged");
+	call_report_warning(call, error->text);
+	return 0;
+}
+
+/* Returns "NAME=ABSOLUTE-PATH" if the variable is set, so that the hook finds the same file. */
+static char *hand_down(const char *name)
+{
+	const char *value = getenv(name);
+	_cleanup_free_ char *absolute = value && value[0] ? realpath(value, NULL) : NULL;
+	char *entry;
+
+	if (!value || !value[0] || asprintf(&entry, "%s=%s", name, absolute ?: value) < 0)
+		return NULL;
+	return entry;
+}
+
+static int add_hooks(const struct call *call, const char *path, const char *text, size_t size,
+		     struct error *error)
+{
+	_cleanup_free_ char *config = hand_down(CONFIG_VARIABLE);
+	_cleanup_free_ char *run_dir = hand_down(RUN_DIR_VARIABLE);
+	const char *const environment[] = { config, run_dir, NULL };
+	_cleanup_free_ char *spliced = NULL;
+	struct path hook;
+	int r;
+
+	if (find_sibling(HOOK_NAME, &hook, error) < 0)
+		return run_unmanaged(call, error);
+	r = splice_hooks(text, size, hook.text, environment + !config, &spliced, &size, error);
+	if (r < 0)
+		return error_wrap(error, r, "%s", printable(path).text);
+
+	r = spliced ? file_replace(path, 0600, spliced, size) : 0;
+	if (r < 0) {
+		error_errno(error, r, "Cannot replace %s", printable(path).text);
+		return run_unmanaged(call, error);
+	}
+	return 0;
+}
+
+static int prepare_bundle(const struct call *call, const struct config *config, struct error *error)
+{
+	_cleanup_settings_ struct settings settings = SETTINGS_DEFAULT;
+	_cleanup_bundle_ struct bundle bundle = {};
+	_cleanup_free_ char *text = NULL;
+	struct path path;
+	size_t size;
+	int r;
+
+	if (call->other_config) {
+		error_set(error, -EOPNOTSUPP, "pageqos reads the bundle's " BUNDLE_FILE " alone");
+		return run_unmanaged(call, error);
+	}
+
+	snprintf(path.text, sizeof(path.text), "%s/" BUNDLE_FILE, call->bundle);
+	r = json_read_file(path.text, &text, &size, error);
+	if (r < 0)
+		return r;
+	r = bundle_parse(text, size, &bundle, error);
+	if (r < 0)
+		return error_wrap(error, r, "%s", printable(path.text).text);
+	if (bundle_is_sandbox(&bundle))
+		return 0;
+
+	r = bundle_settings(&bundle, config->allow_env, &settings, error);
+	return r < 0 ? r : add_hooks(call, path.text, text, size, error);
+}
+
+static int prepare(const struct call *call, struct path *runtime, struct error *error)
+{
+	_cleanup_config_ struct config config = {};
+	int r = config_load(&config, error);
+
+	/*
+	 * A mistyped file may have meant another runtime, so no container starts on a guess. Those
+	 * that run must still be reached and stopped.
+	 */
+	if (r < 0 && call->bundle)
+		return r;
+	r = find_runtime(&config, runtime, error);
+	return r == 0 && call->bundle ? prepare_bundle(call, &config, error) : r;
+}
+
+int main(int argc, char **argv)
+{
+	struct path runtime;
+	struct error error;
+	struct call call;
+
+	if (argc < 1)
+		return EXIT_FAILURE;
+	call = call_parse(argv);
+	if (prepare(&call, &runtime, &error) == 0) {
+		/* Never a child: conmon ties inherited descriptors to this pid. */
+		argv[0] = runtime.text;
+		execv(runtime.text, argv);
+		error_errno(&error, -errno, "Cannot run %s", printable(runtime.text).text);
+	}
+	call_report_error(&call, error.text);
+	return EXIT_FAILURE;
+}

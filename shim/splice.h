@@ -1,0 +1,15 @@
+/* Adds the hooks to a config.json, and leaves every other byte where it was. */
+#pragma once
+
+#include "api/error.h"
+
+#define STAGE_CREATE "createRuntime"
+#define STAGE_STOP "poststop"
+
+/*
+ * Returns a new text in which both stages run hook_path, or leaves *spliced alone if they already
+ * run a pageqos-hook. environment is the hooks' own, and ends with NULL.
+ */
+int splice_hooks(const char *text, size_t size, const char *hook_path,
+		 const char *const *environment, char **spliced, size_t *spliced_size,
+		 struct error *error);

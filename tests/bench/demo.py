@@ -1,0 +1,32 @@
+"""make demo: four weighted readers under runc, then under pageqos."""
+
+import argparse
+
+from bench.catalog import Setup
+from bench.launch import run_in_guest
+from lib.fairness import shares
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--kernel", default="stock")
+    setup = Setup(kernel=parser.parse_args().kernel)
+
+    print(f"{len(setup.weights)} Docker containers read at random through the page cache, from one "
+          "disk.\nThis takes about three minutes, and two more the first time.", flush=True)
+    plain, managed = (run["figures"] for run in run_in_guest(setup, [
+        {"scenario": "buffered-reads", "control": control} for control in ("none", "pageqos")]))
+
+    print(f"\n{'weight':>6}  {'ideal share':>11}  {'runc':>19}  {'pageqos':>19}")
+    for i, weight in enumerate(setup.weights):
+        cells = (f"{shares(run['mib_per_sec'])[i]:6.1%} {run['mib_per_sec'][i]:6.1f} MiB/s"
+                 for run in (plain, managed))
+        print(f"{weight:6}  {shares(setup.weights)[i]:11.1%}", *cells, sep="  ")
+    print(f"{'total':>6}  {'':11}", *(f"{run['total_mib_per_sec']:13.1f} MiB/s"
+                                      for run in (plain, managed)), sep="  ")
+    print(f"{'PV':>6}  {0:11.2f}  {plain['pv']:19.2f}  {managed['pv']:19.2f}")
+    print("\nPV is the mean distance from the weights' ratios. The figures are fio's own.")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,32 @@
+"""Runs scenarios in one guest, from the host."""
+
+import json
+import subprocess
+import sys
+from collections.abc import Iterator
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from bench.catalog import Setup
+
+TOP = Path(__file__).resolve().parents[2]
+Run = dict[str, Any]
+
+# Far more than a run takes beyond its own windows; it only ends a guest that hangs.
+RUN_ALLOWANCE_SEC = 240
+
+
+def run_in_guest(setup: Setup, runs: list[Run]) -> Iterator[Run]:
+    """Yields each run, with its figures added, as it ends."""
+    timeout = (len(runs) + 1) * (RUN_ALLOWANCE_SEC + setup.warm_up_sec + setup.window_sec)
+    print(f"Booting the {setup.kernel} guest", file=sys.stderr, flush=True)
+    command = [str(TOP / "tests/vm/run"), f"--kernel={setup.kernel}", f"--iops={setup.iops}",
+               f"--bps={setup.bps}", f"--memory={max(1536, setup.pool_mib + 1024)}",
+               f"--timeout={timeout}", str(TOP / "tests/bench/guest.sh"),
+               json.dumps({"setup": asdict(setup), "runs": runs})]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as guest:
+        for line in guest.stdout or ():
+            yield json.loads(line)
+    if guest.returncode != 0:
+        sys.exit(f"The guest ended with status {guest.returncode}")

@@ -1,0 +1,88 @@
+"""The containers of a benchmark, and the controls that they run under. Runs in the guest."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from bench.catalog import Setup
+from lib import guest
+from lib.guest import CGROUPS, Container, run
+
+SLICE = "bench.slice"
+DISK = "vdb"
+
+
+def progress(message: str) -> None:
+    print(f"  {message}", file=sys.stderr, flush=True)
+
+
+class Rig:
+    """A container takes seconds to start, so each runtime's set is started once and kept."""
+
+    def __init__(self, setup: Setup):
+        self.setup = setup
+        self.files = [Path(f"/data/file{i}") for i in range(len(setup.weights))]
+        self.sets: dict[str, list[Container]] = {}
+        self.runtime = "runc"
+
+        progress(f"Writing {len(self.files)} files of {setup.file_mib} MiB")
+        with self.disk_rate(0):
+            for file in self.files:
+                guest.make_file(file, setup.file_mib)
+        guest.limit_slice(SLICE, setup.pool_mib)
+
+    @property
+    def containers(self) -> list[Container]:
+        if self.runtime not in self.sets:
+            progress(f"Starting {len(self.files)} containers with --runtime={self.runtime}")
+            self.sets[self.runtime] = guest.start_containers(
+                self.runtime, self.setup.weights, f"--cgroup-parent={SLICE}", runtime=self.runtime)
+        return self.sets[self.runtime]
+
+    def restart(self, index: int) -> None:
+        """Replaces a container that has been removed."""
+        old = self.containers[index]
+        self.containers[index] = Container(old.name, old.weight, f"--cgroup-parent={SLICE}",
+                                           runtime=self.runtime)
+
+    @contextmanager
+    def disk_rate(self, factor: float) -> Iterator[None]:
+        """Scales the disk's limits for a while; 0 lifts them."""
+        run("disk-rate", int(self.setup.iops * factor), int(self.setup.bps * factor))
+        yield
+        run("disk-rate", self.setup.iops, self.setup.bps)
+
+    def write_weights(self, file: str, highest: int) -> None:
+        scale = min(1, highest / max(self.setup.weights))
+        for container in self.containers:
+            (container.cgroup / file).write_text(str(max(1, round(container.weight * scale))))
+
+    def switch_iocost(self, on: bool) -> None:
+        """iocost is given the disk's true rates, which pageqos has to find."""
+        device, bps, iops = guest.device_number(DISK), self.setup.bps, self.setup.iops
+        if on:
+            (CGROUPS / "io.cost.model").write_text(
+                f"{device} ctrl=user model=linear rbps={bps} wbps={bps} rseqiops={iops} "
+                f"rrandiops={iops} wseqiops={iops} wrandiops={iops}")
+        (CGROUPS / "io.cost.qos").write_text(f"{device} enable={int(on)} ctrl=auto")
+
+    @contextmanager
+    def under(self, control: str) -> Iterator[None]:
+        """Each run starts with an empty cache, and with a daemon that has learned nothing."""
+        scheduler = Path(f"/sys/block/{DISK}/queue/scheduler")
+        self.runtime = "pageqos" if control == "pageqos" else "runc"
+        run("systemctl", "restart" if control == "pageqos" else "stop", "pageqosd")
+        self.write_weights("io.weight", 10000)
+        with self.disk_rate(0):
+            guest.drop_caches()
+        if control == "bfq":
+            run("modprobe", "bfq")
+            scheduler.write_text("bfq")
+            self.write_weights("io.bfq.weight", 1000)
+        if control == "iocost":
+            self.switch_iocost(True)
+        yield
+        scheduler.write_text("none")
+        if control == "iocost":
+            self.switch_iocost(False)

@@ -1,0 +1,41 @@
+"""A load that reads a file at random and passes heavy loopback traffic, all from one thread.
+
+It uses read() and write() for the socket, so that the kernel counts the traffic with the file.
+Usage: chatter.py FILE LOG. The log is in fio's format, and has the file's bytes alone.
+"""
+
+import os
+import random
+import socket
+import sys
+import time
+
+BLOCK_BYTES = 64 << 10
+TRAFFIC_PER_FILE_BYTE = 4
+
+
+def main(path: str, log_path: str) -> None:
+    listener = socket.create_server(("127.0.0.1", 0))
+    sender = socket.create_connection(listener.getsockname())
+    sender.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    receiver, _ = listener.accept()
+    file = os.open(path, os.O_RDONLY)
+    os.posix_fadvise(file, 0, 0, os.POSIX_FADV_RANDOM)
+    blocks = os.fstat(file).st_size // BLOCK_BYTES
+
+    with open(log_path, "w", buffering=1) as log:
+        since, done = time.time(), 0
+        while True:
+            data = os.pread(file, BLOCK_BYTES, random.randrange(blocks) * BLOCK_BYTES)
+            done += len(data)
+            for _ in range(TRAFFIC_PER_FILE_BYTE):
+                left = os.write(sender.fileno(), data)
+                while left:
+                    left -= len(os.read(receiver.fileno(), left))
+            if (now := time.time()) - since >= 0.5:
+                print(f"{now * 1000:.0f}, {done / 1024 / (now - since):.0f}, 0", file=log)
+                since, done = now, 0
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

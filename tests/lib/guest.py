@@ -1,0 +1,132 @@
+"""Containers, files and disks inside the test guest. Never imported on the host."""
+
+import json
+import os
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+MIB = 1 << 20
+CGROUPS = Path("/sys/fs/cgroup")
+T = TypeVar("T")
+
+if not Path("/host/parameters").exists():
+    raise ImportError("this module changes cgroups and disks: use it through tests/vm/run")
+
+
+def run(*command: object, check: bool = True) -> subprocess.CompletedProcess[str]:
+    result = subprocess.run([str(word) for word in command], capture_output=True, text=True)
+    if check and result.returncode != 0:
+        raise RuntimeError(f"{command} ended with {result.returncode}: {result.stderr}")
+    return result
+
+
+def wait_for(condition: Callable[[], T], seconds: float = 30) -> T:
+    """Returns the condition's first true value."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        if time.monotonic() > deadline:
+            raise TimeoutError(f"a condition was still false after {seconds} s")
+        time.sleep(0.2)
+    return value
+
+
+def status() -> Any:
+    return json.loads(run("pageqos", "status", "--json").stdout)
+
+
+def device_number(name: str) -> str:
+    return Path(f"/sys/class/block/{name}/dev").read_text().strip()
+
+
+def drop_caches() -> None:
+    os.sync()
+    Path("/proc/sys/vm/drop_caches").write_text("1")
+
+
+def make_file(path: Path, mib: int) -> None:
+    """Writes the file around the cache, so that no cgroup holds any of it."""
+    if not path.exists() or path.stat().st_size != mib * MIB:
+        run("dd", "if=/dev/zero", f"of={path}", "bs=1M", f"count={mib}", "oflag=direct")
+
+
+def limit_slice(name: str, mib: int) -> None:
+    run("systemctl", "set-property", "--runtime", name, f"MemoryMax={mib}M")
+
+
+@cache
+def root_tree() -> Path:
+    """No image can be pulled, so a container's root is a few links into the guest's /usr."""
+    root = Path(tempfile.mkdtemp(prefix="root-"))
+    root.chmod(0o755)
+    for name in ("usr", "tmp", "data", "etc"):
+        (root / name).mkdir()
+    for name in ("bin", "sbin", "lib", "lib64"):
+        (root / name).symlink_to(f"usr/{name}")
+    return root
+
+
+@cache
+def image() -> str:
+    run("sh", "-c", f"tar -C {root_tree()} -c . | docker import - base")
+    return "base"
+
+
+def docker_run(*options: object) -> list[object]:
+    """The start of a command line, up to the container's own command."""
+    return ["docker", "run", "--network=none", "-v/usr:/usr:ro", "-v/data:/data",
+            "-v/etc/alternatives:/etc/alternatives:ro", *options, image()]
+
+
+class Container:
+    """A Docker container that runs the commands sent to it, without the cost of `docker exec`."""
+
+    def __init__(self, name: str, weight: int, *options: object, runtime: str = "pageqos"):
+        self.name, self.weight = name, weight
+        self.mailbox = Path(tempfile.mkdtemp(prefix=f"{name}-", dir="/run"))
+        os.mkfifo(self.mailbox / "commands")
+        self.id = run(*docker_run(
+            "-d", f"--name={name}", f"--runtime={runtime}", f"-ePAGEQOS_WEIGHT={weight}",
+            f"-v{self.mailbox}:/mailbox", *options),
+            "bash", "-c", 'while read -r line; do eval "$line" & done <>/mailbox/commands'
+        ).stdout.strip()
+        self.cgroup = next(CGROUPS.glob(f"**/*{self.id}*"))
+
+    def send(self, command: str) -> None:
+        (self.mailbox / "commands").write_text(command + "\n")
+
+    def signal(self, program: str, number: int) -> bool:
+        """Signals its processes of that name, and says whether there were any."""
+        found = False
+        for procs in self.cgroup.glob("**/cgroup.procs"):
+            for pid in procs.read_text().split():
+                try:
+                    if Path(f"/proc/{pid}/comm").read_text().strip() == program:
+                        os.kill(int(pid), number)
+                        found = True
+                except (FileNotFoundError, ProcessLookupError):
+                    pass
+        return found
+
+    def read(self, file: str) -> str:
+        return (self.cgroup / file).read_text().strip()
+
+    def status(self) -> Any:
+        return next((entry for entry in status()["containers"] if entry["id"] == self.id), None)
+
+    def remove(self) -> None:
+        run("docker", "rm", "-f", self.id, check=False)
+
+
+def start_containers(prefix: str, weights: Sequence[int], *options: object,
+                     runtime: str = "pageqos") -> list[Container]:
+    image()
+    with ThreadPoolExecutor(4) as pool:
+        return list(pool.map(
+            lambda i: Container(f"{prefix}{i}", weights[i], *options, runtime=runtime),
+            range(len(weights))))

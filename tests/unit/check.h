@@ -1,0 +1,15 @@
+/* cmocka, with the headers that it needs before it. */
+#pragma once
+
+#include <setjmp.h>
+#include <stdarg.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#include <cmocka.h>
+
+#define TEST(name) static void name(__attribute__((unused)) void **state)
+
+/* Fails unless actual is within that part of expected. */
+#define assert_near(actual, expected, part) \
+	assert_float_equal((double)(actual), (double)(expected), (double)(expected) * (part))

@@ -1,0 +1,242 @@
+/* The pool and entitlement stages. */
+#include "daemon/policy/policy.h"
+#include "tests/unit/check.h"
+#include "tests/unit/random.h"
+
+#define CONTAINERS_MAX 12
+
+struct world {
+	struct domain_sample domains[3];
+	struct container_sample containers[CONTAINERS_MAX];
+	struct snapshot now;
+	struct plan plan;
+};
+
+/* A room of 1600 MiB makes a pool of 1500 MiB. */
+static void start(struct world *world, uint64_t room_mib)
+{
+	*world = (struct world){ .domains[0] = { .path = "/", .room_bytes = room_mib * MIB } };
+	world->now = (struct snapshot){
+		.seconds = 1,
+		.domains = world->domains,
+		.n_domains = 1,
+		.containers = world->containers,
+	};
+}
+
+static struct container_sample *add(struct world *world, unsigned int weight, bool busy)
+{
+	size_t index = world->now.n_containers++;
+
+	world->containers[index] = (struct container_sample){
+		.id = index + 1,
+		.weight = weight,
+		.cache_max_bytes = UNLIMITED,
+		.memory_limit_bytes = UNLIMITED,
+		.disk_bytes_per_sec = busy ? 1000 * MIB : 0,
+	};
+	return &world->containers[index];
+}
+
+static void decide(struct world *world)
+{
+	assert_int_equal(policy_decide(&(struct plan){}, &world->now, &world->plan), 0);
+}
+
+static void expect_targets(struct world *world, const uint64_t *mib)
+{
+	decide(world);
+	for (size_t i = 0; i < world->now.n_containers; i++)
+		assert_int_equal(world->plan.containers[i].target_bytes, mib[i] * MIB);
+	plan_free(&world->plan);
+}
+
+TEST(busy_containers_share_by_weight)
+{
+	struct world world;
+
+	start(&world, 1600);
+	for (unsigned int weight = 100; weight <= 800; weight *= 2)
+		add(&world, weight, true);
+	expect_targets(&world, (uint64_t[]){ 100, 200, 400, 800 });
+}
+
+TEST(what_an_idle_container_cannot_use_goes_to_the_rest)
+{
+	struct world world;
+
+	start(&world, 1600);
+	add(&world, 100, true);
+	add(&world, 300, true);
+	add(&world, 800, false)->cache_bytes = 92 * MIB;
+	expect_targets(&world, (uint64_t[]){ 350, 1050, 100 });
+}
+
+TEST(idle_containers_get_targets_by_weight_but_no_protection_to_leak)
+{
+	struct world world;
+
+	start(&world, 1600);
+	add(&world, 100, false);
+	add(&world, 400, false);
+	expect_targets(&world, (uint64_t[]){ 300, 1200 });
+	decide(&world);
+	assert_int_equal(world.plan.containers[1].protected_bytes, 8 * MIB);
+	plan_free(&world.plan);
+}
+
+TEST(floors_and_ceilings_hold)
+{
+	struct container_sample *limited;
+	struct world world;
+
+	start(&world, 1600);
+	add(&world, 1, true)->cache_min_bytes = 500 * MIB;
+	add(&world, 10000, true)->cache_max_bytes = 200 * MIB;
+	limited = add(&world, 10000, true);
+	limited->memory_limit_bytes = 300 * MIB;
+	limited->other_bytes = 200 * MIB;
+	add(&world, 100, true);
+	expect_targets(&world, (uint64_t[]){ 500, 200, 100, 700 });
+}
+
+TEST(floors_beyond_the_pool_shrink_in_proportion)
+{
+	struct world world;
+
+	start(&world, 1600);
+	add(&world, 100, true)->cache_min_bytes = 2000 * MIB;
+	add(&world, 100, true)->cache_min_bytes = 1000 * MIB;
+	expect_targets(&world, (uint64_t[]){ 1000, 500 });
+}
+
+TEST(a_limited_ancestor_is_a_pool_within_the_node)
+{
+	struct world world;
+
+	start(&world, 1600);
+	world.domains[world.now.n_domains++] = (struct domain_sample){ .room_bytes = 320 * MIB };
+	add(&world, 100, true)->domain = 1;
+	add(&world, 200, true)->domain = 1;
+	add(&world, 100, true);
+	expect_targets(&world, (uint64_t[]){ 100, 200, 1200 });
+}
+
+TEST(unmanaged_processes_keep_their_active_cache)
+{
+	struct world world;
+
+	start(&world, 1600);
+	add(&world, 100, true)->active_cache_bytes = 100 * MIB;
+	world.domains[0].active_cache_bytes = 400 * MIB;
+	expect_targets(&world, (uint64_t[]){ 1200 });
+	world.domains[0].active_cache_bytes = 1500 * MIB;
+	expect_targets(&world, (uint64_t[]){ 700 });
+}
+
+TEST(only_clean_cache_above_cache_max_is_dropped)
+{
+	struct world world;
+
+	start(&world, 1600);
+	for (size_t i = 0; i < 3; i++)
+		add(&world, 100, true)->cache_bytes = 900 * MIB;
+	world.containers[1].cache_max_bytes = world.containers[2].cache_max_bytes = 100 * MIB;
+	world.containers[2].dirty_bytes = 850 * MIB;
+	decide(&world);
+	assert_int_equal(world.plan.containers[0].reclaim_bytes, 0);
+	assert_int_equal(world.plan.containers[1].reclaim_bytes, 800 * MIB);
+	assert_int_equal(world.plan.containers[2].reclaim_bytes, 50 * MIB);
+	plan_free(&world.plan);
+}
+
+static void make_random_world(struct world *world, uint64_t *seed)
+{
+	start(world, random_between(seed, 0, 4000));
+	for (size_t i = 1; i < ARRAY_SIZE(world->domains); i++)
+		world->domains[world->now.n_domains++] = (struct domain_sample){
+			.parent = random_between(seed, 0, i - 1),
+			.room_bytes = random_between(seed, 0, 4000) * MIB,
+		};
+	for (uint64_t n = random_between(seed, 1, CONTAINERS_MAX); n > 0; n--) {
+		struct container_sample *container =
+			add(world, random_between(seed, 1, 10000), random_between(seed, 0, 1));
+
+		container->domain = random_between(seed, 0, 2);
+		container->cache_bytes = random_between(seed, 0, 500 * MIB);
+		if (random_between(seed, 0, 3) == 0)
+			container->cache_min_bytes = random_between(seed, 0, 500 * MIB);
+		if (random_between(seed, 0, 3) == 0)
+			container->cache_max_bytes =
+				random_between(seed, container->cache_min_bytes, 900 * MIB);
+	}
+}
+
+TEST(targets_fit_every_pool_and_ceiling)
+{
+	uint64_t seed = 1;
+
+	for (int round = 0; round < 500; round++) {
+		uint64_t sums[3] = {};
+		struct world world;
+
+		make_random_world(&world, &seed);
+		decide(&world);
+		for (size_t i = 0; i < world.now.n_containers; i++) {
+			uint64_t target = world.plan.containers[i].target_bytes;
+
+			assert_true(target <= world.containers[i].cache_max_bytes);
+			sums[NODE_DOMAIN] += target;
+			for (size_t at = world.containers[i].domain; at; at = world.domains[at].parent)
+				sums[at] += target;
+		}
+		for (size_t i = 0; i < ARRAY_SIZE(sums); i++)
+			assert_true(sums[i] <= world.plan.pools[i].pool_bytes);
+		plan_free(&world.plan);
+	}
+}
+
+TEST(the_order_of_containers_does_not_matter)
+{
+	uint64_t seed = 2;
+
+	for (int round = 0; round < 200; round++) {
+		struct world world, mirror;
+		size_t last;
+
+		make_random_world(&world, &seed);
+		last = world.now.n_containers - 1;
+		mirror = world;
+		mirror.now.containers = mirror.containers;
+		for (size_t i = 0; i <= last; i++) {
+			mirror.containers[i] = world.containers[last - i];
+			mirror.containers[i].id = i + 1;
+		}
+		decide(&world);
+		decide(&mirror);
+		for (size_t i = 0; i <= last; i++)
+			assert_in_range(mirror.plan.containers[i].target_bytes + 2,
+					world.plan.containers[last - i].target_bytes,
+					world.plan.containers[last - i].target_bytes + 4);
+		plan_free(&world.plan);
+		plan_free(&mirror.plan);
+	}
+}
+
+int main(void)
+{
+	const struct CMUnitTest tests[] = {
+		cmocka_unit_test(busy_containers_share_by_weight),
+		cmocka_unit_test(what_an_idle_container_cannot_use_goes_to_the_rest),
+		cmocka_unit_test(idle_containers_get_targets_by_weight_but_no_protection_to_leak),
+		cmocka_unit_test(floors_and_ceilings_hold),
+		cmocka_unit_test(floors_beyond_the_pool_shrink_in_proportion),
+		cmocka_unit_test(a_limited_ancestor_is_a_pool_within_the_node),
+		cmocka_unit_test(unmanaged_processes_keep_their_active_cache),
+		cmocka_unit_test(only_clean_cache_above_cache_max_is_dropped),
+		cmocka_unit_test(targets_fit_every_pool_and_ceiling),
+		cmocka_unit_test(the_order_of_containers_does_not_matter),
+	};
+
+	return cmocka_run_group_tests(tests, NULL, NULL);
+}

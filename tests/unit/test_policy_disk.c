@@ -1,0 +1,357 @@
+/*
+ * The disk stage in a loop with a model of a disk that serves its queue in order. The model covers
+ * disks and loads that the guest cannot offer; tests/system shows the stage on a real kernel.
+ */
+#include <math.h>
+
+#include "daemon/policy/divide.h"
+#include "daemon/policy/policy.h"
+#include "tests/unit/check.h"
+#include "tests/unit/random.h"
+
+#define LOADS_MAX 8
+#define MB 1e6
+
+struct load {
+	/* 0 for a load that is not managed. */
+	unsigned int weight;
+	double request_bytes;
+	double queue_depth;
+	double miss_ratio;
+	/* The most that it would take from an idle disk. */
+	double most_bytes;
+	/* The part of the time in which it shows as waiting. */
+	double stalled;
+
+	double limit;
+	double app_bytes;
+};
+
+struct model {
+	double disk_bytes;
+	double disk_ios;
+	struct load loads[LOADS_MAX];
+	size_t n_loads;
+	struct plan plan;
+	uint64_t seed;
+	/* How far the disk's rate strays from tick to tick, in percent. */
+	uint64_t noise;
+	double total_bytes;
+};
+
+#define MODEL(name)                                \
+	_cleanup_(model_free) struct model name = { \
+		.disk_bytes = 40 * MB,             \
+		.disk_ios = 1000,                  \
+	}
+
+static void model_free(struct model *model)
+{
+	plan_free(&model->plan);
+}
+
+static struct load *add(struct model *model, unsigned int weight)
+{
+	model->loads[model->n_loads] = (struct load){
+		.weight = weight,
+		.request_bytes = 65536,
+		.queue_depth = 1,
+		.miss_ratio = 1,
+		.most_bytes = INFINITY,
+		.stalled = 0.95,
+		.limit = INFINITY,
+	};
+	return &model->loads[model->n_loads++];
+}
+
+static void add_four(struct model *model)
+{
+	for (unsigned int weight = 100; weight <= 800; weight *= 2)
+		add(model, weight);
+}
+
+/* Each load gets requests in proportion to its queue depth, until bytes or requests run out. */
+static void serve(struct model *model, double *rates, struct disk_sample *disk)
+{
+	uint64_t percent = random_between(&model->seed, 100 - model->noise, 100 + model->noise);
+	double scale = (double)percent / 100, wanted = 0;
+
+	for (size_t i = 0; i < model->n_loads; i++)
+		rates[i] = INFINITY;
+	for (int by_ios = 0; by_ios <= 1; by_ios++) {
+		struct claim claims[LOADS_MAX];
+
+		for (size_t i = 0; i < model->n_loads; i++) {
+			const struct load *load = &model->loads[i];
+			double unit = by_ios ? load->request_bytes : 1;
+
+			claims[i] = (struct claim){
+				.weight = load->queue_depth * load->request_bytes / unit,
+				.ceiling = MIN(rates[i], MIN(load->limit, load->most_bytes)) / unit,
+			};
+		}
+		divide_by_weight(scale * (by_ios ? model->disk_ios : model->disk_bytes), claims,
+				 model->n_loads);
+		for (size_t i = 0; i < model->n_loads; i++)
+			rates[i] = claims[i].granted * (by_ios ? model->loads[i].request_bytes : 1);
+	}
+
+	for (size_t i = 0; i < model->n_loads; i++) {
+		disk->bytes += rates[i];
+		disk->ios += rates[i] / model->loads[i].request_bytes;
+		wanted += rates[i] > 0 ? model->loads[i].stalled : 0;
+	}
+	disk->busy = MAX(disk->bytes / model->disk_bytes, disk->ios / model->disk_ios);
+	disk->busy = MIN(1, MAX(disk->busy, wanted > 0.9 ? 0.9 : 0));
+	disk->depth = disk->busy * 2;
+}
+
+static void tick(struct model *model)
+{
+	struct domain_sample node = { .room_bytes = 1000 * MIB };
+	struct container_sample containers[LOADS_MAX];
+	struct flow_sample flows[LOADS_MAX];
+	struct disk_sample disk = { .device = 1 };
+	struct snapshot now = { 1, &node, 1, containers, 0, flows, 0, &disk, 1 };
+	struct plan plan = {};
+	double rates[LOADS_MAX];
+
+	serve(model, rates, &disk);
+	model->total_bytes += disk.bytes;
+	for (size_t i = 0; i < model->n_loads; i++) {
+		struct load *load = &model->loads[i];
+
+		load->app_bytes += rates[i] / load->miss_ratio;
+		if (!load->weight)
+			continue;
+		flows[now.n_flows++] = (struct flow_sample){
+			.device = 1,
+			.container = now.n_containers,
+			.read_bytes = rates[i],
+			.ios = rates[i] / load->request_bytes,
+			.hit_bytes = rates[i] / load->miss_ratio - rates[i],
+		};
+		containers[now.n_containers++] = (struct container_sample){
+			.id = i,
+			.weight = load->weight,
+			.cache_max_bytes = UNLIMITED,
+			.memory_limit_bytes = UNLIMITED,
+			.stalled = rates[i] > 0 ? load->stalled : 0,
+		};
+	}
+
+	assert_int_equal(policy_decide(&model->plan, &now, &plan), 0);
+	for (size_t i = 0; i < plan.n_flows; i++)
+		model->loads[plan.flows[i].container_id].limit =
+			plan.flows[i].read_limit == UNLIMITED ? INFINITY :
+								(double)plan.flows[i].read_limit;
+	plan_free(&model->plan);
+	model->plan = plan;
+}
+
+/* Leaves rates per second over the window in app_bytes and total_bytes. */
+static void run(struct model *model, int warm_up, int window)
+{
+	for (int i = 0; i < warm_up; i++)
+		tick(model);
+	model->total_bytes = 0;
+	for (size_t i = 0; i < model->n_loads; i++)
+		model->loads[i].app_bytes = 0;
+	for (int i = 0; i < window; i++)
+		tick(model);
+	model->total_bytes /= window;
+	for (size_t i = 0; i < model->n_loads; i++)
+		model->loads[i].app_bytes /= window;
+}
+
+/* The first count loads follow their weights. */
+static void expect_shares(const struct model *model, size_t count, double tolerance)
+{
+	double total_bytes = 0, total_weight = 0;
+
+	for (size_t i = 0; i < count; i++) {
+		total_bytes += model->loads[i].app_bytes;
+		total_weight += model->loads[i].weight;
+	}
+	for (size_t i = 0; i < count; i++)
+		assert_near(model->loads[i].app_bytes,
+			    total_bytes * model->loads[i].weight / total_weight, tolerance);
+}
+
+TEST(any_weights_and_miss_ratios_settle_on_a_full_disk)
+{
+	uint64_t seed = 3;
+
+	for (int round = 0; round < 100; round++) {
+		MODEL(model);
+
+		model.disk_bytes = (double)random_between(&seed, 10, 2000) * MB;
+		model.disk_ios = 1e6;
+		for (uint64_t n = random_between(&seed, 2, LOADS_MAX); n > 0; n--) {
+			struct load *load = add(&model, random_between(&seed, 100, 1000));
+
+			load->miss_ratio = (double)random_between(&seed, 20, 100) / 100;
+			load->queue_depth = (double)random_between(&seed, 1, 8);
+		}
+		run(&model, 10, 20);
+		expect_shares(&model, model.n_loads, 0.05);
+		assert_near(model.total_bytes, model.disk_bytes, 0.02);
+	}
+}
+
+TEST(a_lone_busy_container_is_never_limited)
+{
+	MODEL(model);
+	struct load *trickle;
+
+	add(&model, 100);
+	trickle = add(&model, 800);
+	trickle->most_bytes = 50e3;
+	trickle->stalled = 0.01;
+	add(&model, 800)->most_bytes = 0;
+	for (int i = 0; i < 20; i++) {
+		tick(&model);
+		assert_true(isinf(model.loads[0].limit));
+	}
+}
+
+TEST(nobody_is_limited_on_a_disk_with_room)
+{
+	MODEL(model);
+
+	add_four(&model);
+	for (size_t i = 0; i < 4; i++) {
+		model.loads[i].most_bytes = 5 * MB;
+		model.loads[i].stalled = 0.2;
+	}
+	run(&model, 0, 20);
+	for (size_t i = 0; i < 4; i++)
+		assert_near(model.loads[i].app_bytes, 5 * MB, 0.001);
+}
+
+TEST(shares_follow_a_disk_that_changes_its_rate)
+{
+	static const double factors[] = { 0.5, 2, 0.8, 1.25, 0.25, 4 };
+	MODEL(model);
+
+	model.disk_ios = 1e6;
+	add_four(&model);
+	run(&model, 10, 1);
+	for (size_t i = 0; i < ARRAY_SIZE(factors); i++) {
+		model.disk_bytes *= factors[i];
+		run(&model, 10, 5);
+		expect_shares(&model, 4, 0.06);
+		assert_near(model.total_bytes, model.disk_bytes, 0.02);
+	}
+}
+
+TEST(the_rest_take_over_from_one_who_leaves)
+{
+	MODEL(model);
+
+	add_four(&model);
+	run(&model, 10, 1);
+	model.loads[3].most_bytes = 0;
+	run(&model, 3, 5);
+	expect_shares(&model, 3, 0.1);
+	assert_near(model.total_bytes, 40 * MB, 0.02);
+}
+
+TEST(a_share_that_is_not_used_goes_to_the_rest)
+{
+	static const double stalls[] = { 0, 0.3, 0.95 };
+
+	for (size_t i = 0; i < ARRAY_SIZE(stalls); i++) {
+		MODEL(model);
+
+		add_four(&model);
+		model.loads[3].most_bytes = 8 * MB;
+		model.loads[3].stalled = stalls[i];
+		run(&model, 10, 60);
+		assert_near(model.loads[3].app_bytes, 8 * MB, 0.05);
+		expect_shares(&model, 3, 0.1);
+		assert_near(model.total_bytes, 40 * MB, 0.02);
+	}
+}
+
+TEST(asynchronous_loads_get_their_shares_without_showing_as_waiting)
+{
+	MODEL(model);
+
+	add_four(&model);
+	for (size_t i = 0; i < 4; i++) {
+		model.loads[i].queue_depth = i == 0 ? 64 : 4;
+		model.loads[i].stalled = 0;
+	}
+	run(&model, 10, 20);
+	expect_shares(&model, 4, 0.05);
+}
+
+TEST(bytes_follow_weights_whatever_the_size_of_requests)
+{
+	for (size_t small = 0; small < 4; small++) {
+		MODEL(model);
+
+		add_four(&model);
+		model.loads[small].request_bytes = 4096;
+		run(&model, 10, 20);
+		expect_shares(&model, 4, 0.1);
+	}
+}
+
+TEST(a_scan_is_not_slowed_for_a_reader_that_gains_nothing)
+{
+	MODEL(model);
+	struct load *reader;
+
+	model.disk_bytes = 2000 * MB;
+	model.disk_ios = 500e3;
+	add(&model, 100)->request_bytes = 1e6;
+	reader = add(&model, 100);
+	reader->request_bytes = 4096;
+	reader->queue_depth = 32;
+	reader->most_bytes = 40 * MB;
+	run(&model, 10, 60);
+	assert_near(model.total_bytes, 2000 * MB, 0.04);
+}
+
+TEST(an_unmanaged_neighbour_neither_breaks_the_ratios_nor_takes_the_disk)
+{
+	MODEL(model);
+
+	add_four(&model);
+	add(&model, 0);
+	run(&model, 15, 30);
+	expect_shares(&model, 4, 0.1);
+	assert_true(model.loads[4].app_bytes < 0.4 * model.total_bytes);
+}
+
+TEST(shares_hold_on_a_disk_whose_rate_is_noisy)
+{
+	MODEL(model);
+
+	model.noise = 15;
+	add_four(&model);
+	run(&model, 30, 120);
+	expect_shares(&model, 4, 0.1);
+	assert_near(model.total_bytes, 40 * MB, 0.04);
+}
+
+int main(void)
+{
+	const struct CMUnitTest tests[] = {
+		cmocka_unit_test(any_weights_and_miss_ratios_settle_on_a_full_disk),
+		cmocka_unit_test(a_lone_busy_container_is_never_limited),
+		cmocka_unit_test(nobody_is_limited_on_a_disk_with_room),
+		cmocka_unit_test(shares_follow_a_disk_that_changes_its_rate),
+		cmocka_unit_test(the_rest_take_over_from_one_who_leaves),
+		cmocka_unit_test(a_share_that_is_not_used_goes_to_the_rest),
+		cmocka_unit_test(asynchronous_loads_get_their_shares_without_showing_as_waiting),
+		cmocka_unit_test(bytes_follow_weights_whatever_the_size_of_requests),
+		cmocka_unit_test(a_scan_is_not_slowed_for_a_reader_that_gains_nothing),
+		cmocka_unit_test(an_unmanaged_neighbour_neither_breaks_the_ratios_nor_takes_the_disk),
+		cmocka_unit_test(shares_hold_on_a_disk_whose_rate_is_noisy),
+	};
+
+	return cmocka_run_group_tests(tests, NULL, NULL);
+}
