@@ -54,11 +54,13 @@ static int read_annotation(struct bundle *bundle, const struct json_event *event
 
 	if (after_prefix(name, ANNOTATION_PREFIX))
 		return add_entry(bundle, name, strlen(name),
-				 event->type == JSON_STRING ? event->text : NULL, event->length, error);
+				 event->type == JSON_STRING ? event->text : NULL, event->length,
+				 error);
 	for (size_t i = 0; i < ARRAY_SIZE(kubernetes_names); i++)
 		if (streq(name, kubernetes_names[i].annotation))
 			return json_keep(event, "annotations.*",
-					 (char **)((char *)bundle + kubernetes_names[i].offset), error);
+					 (char **)((char *)bundle + kubernetes_names[i].offset),
+					 error);
 	return 0;
 }
 
@@ -98,10 +100,11 @@ static int visit(void *userdata, const struct json_event *event, struct error *e
 		return read_annotation(bundle, event, error);
 	if (json_is_at(event, "process.env.*"))
 		return read_variable(bundle, event, error);
-	/* Docker writes 0 for no weight. Any other that is out of range is the runtime's business. */
+	/* Docker writes 0 for no weight. Any other that is out of range is the runtime's business.
+	 */
 	if (json_is_at(event, "linux.resources.blockIO.weight"))
-		parse_whole(printable_bytes(event->text, event->length).text, WEIGHT_MIN, WEIGHT_MAX,
-			    &bundle->block_io_weight);
+		parse_whole(printable_bytes(event->text, event->length).text, WEIGHT_MIN,
+			    WEIGHT_MAX, &bundle->block_io_weight);
 	return json_keep(event, "mounts.*.source", &reader->source, error) ?:
 		       json_keep(event, "mounts.*.destination", &reader->destination, error);
 }
@@ -167,8 +170,8 @@ static int apply_entry(const struct bundle_entry *entry, enum setting_key key,
 		       struct settings *settings, struct error *error)
 {
 	/* An empty variable is how `docker run -e` withdraws one that the image sets. */
-	bool withdrawn = entry->value && !entry->value[0] &&
-			 after_prefix(entry->name, VARIABLE_PREFIX);
+	bool withdrawn =
+		entry->value && !entry->value[0] && after_prefix(entry->name, VARIABLE_PREFIX);
 	int r;
 
 	if (!entry->value)

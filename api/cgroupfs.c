@@ -5,7 +5,7 @@
 #include <linux/magic.h>
 #include <sys/vfs.h>
 
-#define SWITCH_TO_V2                                                                        \
+#define SWITCH_TO_V2                                                                          \
 	"add systemd.unified_cgroup_hierarchy=1 to GRUB_CMDLINE_LINUX in /etc/default/grub, " \
 	"run update-grub and reboot"
 
@@ -35,9 +35,10 @@ int cgroupfs_find(struct path *mount, struct error *error)
 	int r;
 
 	if (cgroup_init() != 0)
-		return error_set(error, -EOPNOTSUPP,
-				 "No cgroup controllers are mounted, and pageqos needs cgroup v2; %s",
-				 SWITCH_TO_V2);
+		return error_set(
+			error, -EOPNOTSUPP,
+			"No cgroup controllers are mounted, and pageqos needs cgroup v2; %s",
+			SWITCH_TO_V2);
 
 	r = find_controller("memory", mount, error);
 	return r < 0 ? r : find_controller("io", mount, error);

@@ -129,8 +129,9 @@ int client_call(Pageqos__Request *request, uint64_t timeout_usec, Pageqos__Respo
 				 "run `systemctl start pageqosd`",
 				 run_path(SOCKET_NAME).text);
 	if (r == -EAGAIN)
-		return error_set(error, -ETIMEDOUT,
-				 "pageqosd did not answer in time; see `systemctl status pageqosd`");
+		return error_set(
+			error, -ETIMEDOUT,
+			"pageqosd did not answer in time; see `systemctl status pageqosd`");
 	if (r < 0 || !answer)
 		return error_errno(error, r, "Cannot talk to pageqosd on %s",
 				   run_path(SOCKET_NAME).text);

@@ -64,7 +64,8 @@ static const struct option {
 	{ "runtime", "path", set_runtime_path, "an absolute path or a program's name" },
 	{ NULL, "max_weight", set_max_weight, "a number from 1 to 10000" },
 	{ NULL, "allow_env", set_allow_env, "true or false" },
-	{ "metrics", "listen", set_listen, "off, or an address such as 127.0.0.1:9742 or [::]:9742" },
+	{ "metrics", "listen", set_listen,
+	  "off, or an address such as 127.0.0.1:9742 or [::]:9742" },
 };
 
 struct parser {

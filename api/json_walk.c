@@ -69,8 +69,8 @@ static int on_key(void *userdata, const unsigned char *text, size_t length)
 static int descend(struct walk *walk, enum json_type type)
 {
 	if (walk->event.depth == JSON_DEPTH_MAX) {
-		walk->result = error_set(walk->error, -EINVAL, "It is nested more than %d levels deep",
-					 JSON_DEPTH_MAX);
+		walk->result = error_set(walk->error, -EINVAL,
+					 "It is nested more than %d levels deep", JSON_DEPTH_MAX);
 		return false;
 	}
 	if (!emit(walk, type, "", 0))
@@ -176,7 +176,7 @@ int json_read_file(const char *path, char **text, size_t *size, struct error *er
 	int r = file_read(AT_FDCWD, path, JSON_MAX_SIZE, text, size);
 
 	if (r == -EFBIG)
-		return error_set(error, r, "%s is larger than the limit of %s", printable(path).text,
-				 format_bytes(JSON_MAX_SIZE).text);
+		return error_set(error, r, "%s is larger than the limit of %s",
+				 printable(path).text, format_bytes(JSON_MAX_SIZE).text);
 	return r < 0 ? error_errno(error, r, "Cannot read %s", printable(path).text) : 0;
 }

@@ -5,6 +5,7 @@
 #include <strings.h>
 
 #include "api/parse.h"
+#include "api/text.h"
 
 static const struct scheme {
 	const char *name;
@@ -18,22 +19,30 @@ static const struct scheme {
 	[PROBE_HTTP] = { "http", 80, "http://127.0.0.1:PORT/PATH" },
 	[PROBE_HTTPS] = { "https", 443, "https://127.0.0.1:PORT/PATH" },
 	[PROBE_ACCESSLOG] = { "accesslog", 0, "accesslog:///PATH" },
-	[PROBE_PROMETHEUS] = { "prometheus", 80, "prometheus://127.0.0.1:PORT/PATH?histogram=NAME" },
+	[PROBE_PROMETHEUS] = { "prometheus", 80,
+			       "prometheus://127.0.0.1:PORT/PATH?histogram=NAME" },
 	[PROBE_FILE] = { "file", 0, "file:///PATH" },
 };
 
+/* Whether the text starts with HOST:PORT or HOST, up to the end of a URL's authority. */
+static bool starts_with_address(const char *text)
+{
+	struct short_text authority = printable_bytes(text, strcspn(text, "/?"));
+	uint16_t port = 0;
+	char *host;
+
+	return !strchr(authority.text, '@') && parse_host_port(authority.text, &host, &port) == 0;
+}
+
 bool probe_url_has_password(const char *text)
 {
-	const char *authority = strstr(text, "://");
-	const char *at;
+	static const char *const parameters[] = { "password=", "passwd=", "pass=", "pwd=" };
+	const char *separator = strstr(text, "://");
 
-	authority = authority ? authority + 3 : text;
-	at = strchr(authority, '@');
-	if (at && authority[0] != '/' && authority + strcspn(authority, ":") < at &&
-	    strspn(authority + strcspn(authority, ":") + 1, DIGITS) == 0)
-		return true;
-	return (at && at < authority + strcspn(authority, "/?")) || strcasestr(text, "password=") ||
-	       strcasestr(text, "passwd=") || strcasestr(text, "pwd=");
+	for (size_t i = 0; i < ARRAY_SIZE(parameters); i++)
+		if (strcasestr(text, parameters[i]))
+			return true;
+	return strchr(text, '@') && !starts_with_address(separator ? separator + 3 : text);
 }
 
 static bool is_loopback(const char *host)
@@ -108,8 +117,9 @@ int probe_url_parse(char *text, struct probe_url *url, struct error *error)
 	size_t kind = 0;
 
 	if (probe_url_has_password(text))
-		return error_set(error, -EINVAL,
-				 "holds a login or a password; give ?user=USER&password-file=/PATH");
+		return error_set(
+			error, -EINVAL,
+			"holds a login or a password; give ?user=USER&password-file=/PATH");
 	if (separator)
 		*separator = '\0';
 	while (kind < ARRAY_SIZE(schemes) && strcasecmp(text, schemes[kind].name) != 0)
@@ -124,7 +134,8 @@ int probe_url_parse(char *text, struct probe_url *url, struct error *error)
 		return error_set(error, -EINVAL, "is not of the form %s, with no \"..\" in a path",
 				 schemes[kind].form);
 	if (url->host && !is_loopback(url->host))
-		return error_set(error, -EINVAL,
-				 "is not on the container's own loopback: 127.0.0.1, [::1] or localhost");
+		return error_set(
+			error, -EINVAL,
+			"is not on the container's own loopback: 127.0.0.1, [::1] or localhost");
 	return 0;
 }

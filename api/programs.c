@@ -49,9 +49,10 @@ int find_runtime(const struct config *config, struct path *found, struct error *
 	if (!path && (find_program("runc", found) || find_program("crun", found)))
 		return 0;
 	if (!path)
-		return error_set(error, -ENOENT,
-				 "Cannot find runc or crun; install one, or set [runtime] path in %s",
-				 printable(config_path()).text);
+		return error_set(
+			error, -ENOENT,
+			"Cannot find runc or crun; install one, or set [runtime] path in %s",
+			printable(config_path()).text);
 
 	snprintf(found->text, sizeof(found->text), "%s", path);
 	if (path[0] == '/')

@@ -104,7 +104,8 @@ int record_remove(const char *id, const char *bundle, struct error *error)
 	_cleanup_closedir_ DIR *dir = opendir(path.text);
 
 	if (!dir)
-		return errno == ENOENT ? 0 : error_errno(error, -errno, "Cannot read %s", path.text);
+		return errno == ENOENT ? 0 :
+					 error_errno(error, -errno, "Cannot read %s", path.text);
 	for (const struct dirent *entry; (entry = readdir(dir));)
 		if (after_prefix(entry->d_name, prefix.text) &&
 		    unlinkat(dirfd(dir), entry->d_name, 0) < 0 && errno != ENOENT)

@@ -34,7 +34,8 @@ static int parse_bound(const char *value, uint64_t none, uint64_t *bytes, struct
 	if (r == -ERANGE)
 		return error_set(error, -EINVAL, "is too large; a size is under 8 EiB");
 	if (r < 0)
-		return error_set(error, r, "is not a size such as 512Mi, 1.5G or a number of bytes%s",
+		return error_set(error, r,
+				 "is not a size such as 512Mi, 1.5G or a number of bytes%s",
 				 strchr(value, ',') ? "; write a decimal point, and no comma" : "");
 	return 0;
 }
@@ -51,7 +52,8 @@ static int parse_cache_max(char *value, struct settings *settings, struct error 
 
 static int parse_cache_policy(char *value, _unused_ struct settings *settings, struct error *error)
 {
-	if (streq(value, "lru") || streq(value, "car") || streq(value, "fifo") || streq(value, "mq"))
+	if (streq(value, "lru") || streq(value, "car") || streq(value, "fifo") ||
+	    streq(value, "mq"))
 		return 0;
 	return error_set(error, -EINVAL, "is not lru, car, fifo or mq");
 }
@@ -115,7 +117,8 @@ int setting_find(const char *name, struct error *error)
 			return key;
 
 	for (size_t key = 0, used = 0; key < N_SETTINGS; key++, used = strlen(names))
-		snprintf(names + used, sizeof(names) - used, "%s%s", key ? ", " : "", table[key].name);
+		snprintf(names + used, sizeof(names) - used, "%s%s", key ? ", " : "",
+			 table[key].name);
 	return error_set(error, -EINVAL, "\"%s\" is not a setting; the settings are %s",
 			 printable(name).text, names);
 }

@@ -29,7 +29,8 @@ struct settings {
 	uint64_t cache_max_bytes;
 };
 
-#define SETTINGS_DEFAULT ((struct settings){ .weight = WEIGHT_DEFAULT, .cache_max_bytes = UNLIMITED })
+#define SETTINGS_DEFAULT \
+	((struct settings){ .weight = WEIGHT_DEFAULT, .cache_max_bytes = UNLIMITED })
 
 void settings_free(struct settings *settings);
 #define _cleanup_settings_ _cleanup_(settings_free)

@@ -64,10 +64,11 @@ int slo_parse(char *text, struct slo *slo, struct error *error)
 		if (slo->n_terms == SLO_TERMS_MAX)
 			return error_set(error, -EINVAL, "has more than %d terms", SLO_TERMS_MAX);
 		if (!parse_term(word, term) || term->bound <= 0)
-			return error_set(error, -EINVAL,
-					 "is not a comma-separated list of terms such as p95<=50ms, "
-					 "mean<=1.5ms, tps>=1700 or rps>=1700, with bounds above 0 "
-					 "and times in us, ms or s");
+			return error_set(
+				error, -EINVAL,
+				"is not a comma-separated list of terms such as p95<=50ms, "
+				"mean<=1.5ms, tps>=1700 or rps>=1700, with bounds above 0 "
+				"and times in us, ms or s");
 	}
 	return 0;
 }

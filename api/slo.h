@@ -6,7 +6,11 @@
 #define SLO_TERMS_MAX 16
 
 struct slo_term {
-	enum { SLO_PERCENTILE, SLO_MEAN, SLO_THROUGHPUT } kind;
+	enum {
+		SLO_PERCENTILE,
+		SLO_MEAN,
+		SLO_THROUGHPUT
+	} kind;
 	/* Above 0, up to 100. */
 	double percentile;
 	/* The most microseconds, or the fewest requests per second. */

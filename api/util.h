@@ -13,6 +13,7 @@
 #include <unistd.h>
 
 #define ARRAY_SIZE(array) (sizeof(array) / sizeof((array)[0]))
+#define CLAMP(value, low, high) MIN(MAX(value, low), high)
 #define COMPARE(a, b) (((a) > (b)) - ((a) < (b)))
 
 #define KIB (UINT64_C(1) << 10)
@@ -101,7 +102,8 @@ static inline uint64_t now_usec(void)
  * Appends a zeroed element to an array that only ever grew this way, and returns it, or NULL when
  * memory is short. The allocation doubles whenever the count passes a power of two.
  */
-#define APPEND(array, count) ((__typeof__(array))append_element(&(array), &(count), sizeof(*(array))))
+#define APPEND(array, count) \
+	((__typeof__(array))append_element(&(array), &(count), sizeof(*(array))))
 
 static inline void *append_element(void *array_variable, size_t *count, size_t size)
 {

@@ -60,7 +60,8 @@ static enum MHD_Result on_request(void *exporter, struct MHD_Connection *connect
 	bool reads = streq(method, MHD_HTTP_METHOD_GET) || streq(method, MHD_HTTP_METHOD_HEAD);
 
 	if (reads && streq(url, "/metrics"))
-		return respond(connection, MHD_HTTP_OK, render(((struct exporter *)exporter)->node));
+		return respond(connection, MHD_HTTP_OK,
+			       render(((struct exporter *)exporter)->node));
 	return respond(connection, reads ? MHD_HTTP_NOT_FOUND : MHD_HTTP_METHOD_NOT_ALLOWED,
 		       MHD_create_response_from_buffer(strlen(hint), hint, MHD_RESPMEM_PERSISTENT));
 }

@@ -15,34 +15,56 @@
 
 #define TICK_USEC USEC_PER_SEC
 
-static const char usage[] =
-	"usage: pageqosd [--dry-run | --restore]\n\n"
-	"Shares the page cache and the disks between containers by weight.\n"
-	"  --dry-run  plan, and log what would be written, without writing it\n"
-	"  --restore  put back what a killed daemon had changed, and exit\n";
+/*
+ * A miss ratio can fall fivefold within a second, so disk limits are steered between ticks too.
+ * That happens less often when it would take more than a tenth of a CPU.
+ */
+#define STEER_USEC (200 * USEC_PER_MSEC)
+#define STEER_REST_FACTOR 10
+
+static const char usage[] = "usage: pageqosd [--dry-run | --restore]\n\n"
+			    "Shares the page cache and the disks between containers by weight.\n"
+			    "  --dry-run  plan, and log what would be written, without writing it\n"
+			    "  --restore  put back what a killed daemon had changed, and exit\n";
 
 struct daemon {
 	struct node node;
 	struct exporter exporter;
 	/* False for a dry run beside the real daemon, which keeps the socket and the port. */
 	bool serving;
+	uint64_t next_tick_usec;
 };
 
-static int on_tick(sd_event_source *source, uint64_t due_usec, void *userdata)
+static void tick(struct daemon *daemon, uint64_t due_usec)
 {
-	struct daemon *daemon = userdata;
-
 	node_tick(&daemon->node);
 	if (daemon->serving)
 		exporter_tend(&daemon->exporter);
 
 	/* After a delay, a short tick would measure noise: skip ahead instead of catching up. */
-	due_usec = MAX(due_usec + TICK_USEC, now_usec() + TICK_USEC / 2);
+	daemon->next_tick_usec = MAX(due_usec + TICK_USEC, now_usec() + TICK_USEC / 2);
+}
+
+static int on_timer(sd_event_source *source, uint64_t due_usec, void *userdata)
+{
+	uint64_t start_usec = now_usec(), steer_usec;
+	struct daemon *daemon = userdata;
+
+	if (start_usec >= daemon->next_tick_usec)
+		tick(daemon, due_usec);
+	else
+		node_steer(&daemon->node);
+
+	steer_usec = start_usec + MAX(STEER_USEC, (now_usec() - start_usec) * STEER_REST_FACTOR);
+	due_usec = daemon->next_tick_usec;
+	if (steer_usec + STEER_USEC / 2 < due_usec && !daemon->node.registry.dry_run &&
+	    node_is_contended(&daemon->node))
+		due_usec = steer_usec;
 	sd_event_source_set_time(source, due_usec);
 	return sd_event_source_set_enabled(source, SD_EVENT_ONESHOT);
 }
 
-static int add_sources(sd_event *event, struct daemon *daemon, sd_event_source **tick)
+static int add_sources(sd_event *event, struct daemon *daemon, sd_event_source **timer)
 {
 	static const int endings[] = { SIGTERM, SIGINT, SIGHUP };
 	sigset_t signals;
@@ -58,10 +80,10 @@ static int add_sources(sd_event *event, struct daemon *daemon, sd_event_source *
 			return r;
 	}
 
-	r = sd_event_add_time_relative(event, tick, CLOCK_MONOTONIC, TICK_USEC, USEC_PER_MSEC,
-				       on_tick, daemon);
+	r = sd_event_add_time_relative(event, timer, CLOCK_MONOTONIC, TICK_USEC, USEC_PER_MSEC,
+				       on_timer, daemon);
 	if (r >= 0)
-		r = sd_event_source_set_priority(*tick, SD_EVENT_PRIORITY_IMPORTANT);
+		r = sd_event_source_set_priority(*timer, SD_EVENT_PRIORITY_IMPORTANT);
 	if (r >= 0)
 		r = sd_event_set_watchdog(event, true);
 	return r < 0 ? r : daemon->node.backend->start(event, daemon->node.registry.dry_run);
@@ -70,7 +92,7 @@ static int add_sources(sd_event *event, struct daemon *daemon, sd_event_source *
 static int serve(const struct config *config, bool dry_run, bool serving)
 {
 	_cleanup_(sd_event_unrefp) sd_event *event = NULL;
-	_cleanup_(sd_event_source_unrefp) sd_event_source *tick = NULL;
+	_cleanup_(sd_event_source_unrefp) sd_event_source *timer = NULL;
 	_cleanup_(server_stopp) struct server *server = NULL;
 	struct daemon daemon = {
 		.node.backend = &stock_backend,
@@ -81,17 +103,18 @@ static int serve(const struct config *config, bool dry_run, bool serving)
 
 	r = sd_event_default(&event);
 	if (r >= 0)
-		r = add_sources(event, &daemon, &tick);
+		r = add_sources(event, &daemon, &timer);
 	if (r < 0)
 		return log_errno(r, "Cannot set up the event loop");
 	r = serving ? server_start(event, &daemon.node, &server) : 0;
 	if (r < 0)
 		return log_errno(r, "Cannot listen on %s", run_path(SOCKET_NAME).text);
-	daemon.exporter = (struct exporter){ .config = config, .node = &daemon.node, .event = event };
+	daemon.exporter =
+		(struct exporter){ .config = config, .node = &daemon.node, .event = event };
 
 	log_info("Started with the %s backend%s", daemon.node.backend->name,
 		 dry_run ? ", as a dry run" : "");
-	on_tick(tick, now_usec(), &daemon);
+	on_timer(timer, now_usec(), &daemon);
 	sd_notify(false, "READY=1");
 	r = sd_event_loop(event);
 
@@ -132,7 +155,8 @@ static int run(bool dry_run, bool restore)
 	bool alone;
 	int r;
 
-	/* Nothing was changed on a node that cannot run the daemon, and no setting stops a restore. */
+	/* Nothing was changed on a node that cannot run the daemon, and no setting stops a restore.
+	 */
 	r = cgroupfs_find(&mount, &error);
 	if (r < 0 && restore)
 		return EXIT_SUCCESS;

@@ -29,7 +29,8 @@ struct metric {
 
 static const struct metric node_metrics[] = {
 	{ "ticks_total", OF_NODE(ticks), WHOLE, "Ticks since the daemon started." },
-	{ "tick_duration_seconds", OF_NODE(tick_usec), MICROSECONDS, "How long the last tick took." },
+	{ "tick_duration_seconds", OF_NODE(tick_usec), MICROSECONDS,
+	  "How long the last tick took." },
 	{ "errors_total", OF_NODE(errors), WHOLE, "Errors since the daemon started." },
 	{},
 };
@@ -112,7 +113,8 @@ static void label_container(const void *message, FILE *out)
 static void print_value(const struct metric *metric, const void *message, FILE *out)
 {
 	const void *field = (const char *)message + metric->offset;
-	uint64_t value = metric->unit == SMALL ? *(const uint32_t *)field : *(const uint64_t *)field;
+	uint64_t value =
+		metric->unit == SMALL ? *(const uint32_t *)field : *(const uint64_t *)field;
 
 	if (metric->unit == MICROSECONDS)
 		fprintf(out, " %" PRIu64 ".%06" PRIu64 "\n", value / USEC_PER_SEC,

@@ -48,6 +48,34 @@ void node_tick(struct node *node)
 	node->tick_usec = now_usec() - start_usec;
 }
 
+bool node_is_contended(const struct node *node)
+{
+	for (size_t i = 0; i < node->plan.n_containers; i++)
+		if (node->plan.containers[i].competing)
+			return true;
+	return false;
+}
+
+void node_steer(struct node *node)
+{
+	struct snapshot so_far = node->snapshot;
+	_cleanup_free_ struct flow_sample *flows = calloc(so_far.n_flows + 1, sizeof(*flows));
+
+	/* After an adoption the plan no longer runs beside the registry. */
+	if (!flows || node->registry.n_containers != so_far.n_containers)
+		return;
+	so_far.flows = memcpy(flows, so_far.flows, so_far.n_flows * sizeof(*flows));
+	so_far.seconds = (double)(now_usec() - node->sensor.read_usec) / USEC_PER_SEC;
+
+	/* What cannot be read now is left to the next tick, which also reports it. */
+	for (size_t i = 0; i < so_far.n_containers; i++)
+		if (node->plan.containers[i].competing &&
+		    sense_progress(node->registry.containers[i], i, &so_far) < 0)
+			return;
+	policy_steer(&so_far, &node->plan);
+	node->backend->steer(&node->registry, &so_far, &node->plan);
+}
+
 void node_release(struct node *node)
 {
 	enforce(node, (struct snapshot){}, (struct plan){});

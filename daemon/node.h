@@ -17,5 +17,11 @@ struct node {
 
 void node_tick(struct node *node);
 
+/* Whether any container has a disk limit to steer. */
+bool node_is_contended(const struct node *node);
+
+/* Between two ticks of a contended node, corrects the disk limits. */
+void node_steer(struct node *node);
+
 /* Puts back everything that the daemon has changed, and frees the node. */
 void node_release(struct node *node);

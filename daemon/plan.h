@@ -32,6 +32,8 @@ struct container_plan {
 	double fill_bytes_per_sec;
 	/* It ran at a limit of the previous plan. */
 	bool throttled;
+	/* One of its flows is. */
+	bool competing;
 };
 
 /* What is known of how much disk a flow would use if it could. */
@@ -45,7 +47,18 @@ enum appetite {
 	APPETITE_CONTENT,
 };
 
-/* Rates are bytes per second at the disk, unless their name starts with app. */
+/* What has been accounted for since the tick. */
+struct flow_progress {
+	double seconds;
+	double disk_bytes;
+	double hit_bytes;
+	double buffered_bytes;
+	/* What its limits would have let through. */
+	double allowed_read_bytes;
+	double allowed_write_bytes;
+};
+
+/* Rates are bytes per second at the disk. */
 struct flow_plan {
 	dev_t device;
 	uint64_t container_id;
@@ -57,8 +70,12 @@ struct flow_plan {
 	bool competing;
 	double allocation;
 	double miss_ratio;
-	/* Application bytes that it is behind its share, or ahead if negative. */
-	double app_lag_bytes;
+	/* Decaying sums, from which the miss ratio comes. */
+	double recent_disk_bytes;
+	double recent_hit_bytes;
+	/* Application bytes per unit of weight that it is ahead of its rivals, or behind. */
+	double lead;
+	struct flow_progress so_far;
 
 	enum appetite appetite;
 	/* On trial: what it is offered beyond its rate. */
@@ -76,7 +93,6 @@ struct flow_plan {
 	struct {
 		double rate;
 		double write_rate;
-		double hit_rate;
 		double ios;
 	} mean;
 };
@@ -97,12 +113,17 @@ struct disk_plan {
 	/* Smoothed: the I/O of everything that is not managed. */
 	double outside_bytes;
 	double outside_ios;
+	/* What the flows have issued and the disk has not ended. */
+	double queued_bytes;
+	double queued_ios;
 	/* Its last rate, and how far that strays from tick to tick as a part of the capacity. */
 	double bytes;
 	double noise;
 	/* The limits add up to this much more than the capacity. */
 	double headroom;
 	unsigned int short_ticks;
+	/* Requests, not bytes, are what it is short of. */
+	bool by_ios;
 	/* Limits are in force. */
 	bool contended;
 };

@@ -87,7 +87,8 @@ static int adopt(struct registry *registry, const char *file_name, struct error 
 	if (r < 0)
 		return r;
 
-	r = cgroup_open(container->record->cgroup, container->record->cgroup_id, &container->cgroup);
+	r = cgroup_open(container->record->cgroup, container->record->cgroup_id,
+			&container->cgroup);
 	if (r < 0)
 		return error_errno(error, r == -ENOENT ? -ESTALE : r, "Cannot open its cgroup");
 	other = find_overlap(registry, container->cgroup);
@@ -217,9 +218,10 @@ ssize_t registry_find(const struct registry *registry, const char *name, struct 
 	}
 
 	if (matches == 0)
-		return error_set(error, -ENOENT,
-				 "No managed container is called \"%s\"; `pageqos status` lists them",
-				 printable(name).text);
+		return error_set(
+			error, -ENOENT,
+			"No managed container is called \"%s\"; `pageqos status` lists them",
+			printable(name).text);
 	if (matches > 1)
 		return error_set(error, -EINVAL, "\"%s\" fits %zu containers; give more of the id",
 				 printable(name).text, matches);

@@ -86,7 +86,9 @@ int request_serve(struct node *node, uid_t user, const uint8_t *packed, size_t s
 		  uint8_t **frame, size_t *frame_size)
 {
 	Pageqos__Request *request = pageqos__request__unpack(NULL, size, packed);
-	struct call call = { .node = node, .request = request, .response = PAGEQOS__RESPONSE__INIT };
+	struct call call = { .node = node,
+			     .request = request,
+			     .response = PAGEQOS__RESPONSE__INIT };
 	int r;
 
 	call.response.version = PROTOCOL_VERSION;

@@ -22,7 +22,11 @@ struct connection {
 	sd_event_source *io;
 	sd_event_source *timeout;
 	/* The request's header, then its body, then the response. */
-	enum { READING_HEADER, READING_BODY, WRITING } phase;
+	enum {
+		READING_HEADER,
+		READING_BODY,
+		WRITING
+	} phase;
 	uint8_t *buffer;
 	size_t size;
 	size_t done;
@@ -139,7 +143,8 @@ static int on_client(sd_event_source *source, int listener, _unused_ uint32_t ev
 	*connection = (struct connection){ .server = server, .fd = TAKE_FD(fd), .user = peer.uid };
 	LIST_INSERT_HEAD(&server->connections, connection, link);
 	if (expect(connection, FRAME_HEADER_SIZE) < 0 ||
-	    sd_event_add_io(event, &connection->io, connection->fd, EPOLLIN, on_ready, connection) < 0 ||
+	    sd_event_add_io(event, &connection->io, connection->fd, EPOLLIN, on_ready, connection) <
+		    0 ||
 	    sd_event_add_time_relative(event, &connection->timeout, CLOCK_MONOTONIC,
 				       CONNECTION_TIMEOUT_USEC, 0, on_timeout, connection) < 0)
 		hang_up(connection);

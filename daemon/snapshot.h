@@ -68,6 +68,8 @@ struct disk_sample {
 	double busy;
 	/* The mean number of requests that it had. */
 	double depth;
+	/* Those that it has now. */
+	double in_flight;
 };
 
 struct snapshot {

@@ -7,9 +7,21 @@ static const char *const global_flags[] = {
 	"root", "log", "log-format", "log-level", "rootless", "criu", "cgroup-manager", NULL,
 };
 static const char *const verb_flags[] = {
-	"bundle",     "b",	   "config",	   "f",		  "console-socket",
-	"pid-file",   "preserve-fds", "pidfd-socket", "image-path",  "work-path",
-	"empty-ns",   "lsm-profile",  "lsm-mount-context", "manage-cgroups-mode", NULL,
+	"bundle",
+	"b",
+	"config",
+	"f",
+	"console-socket",
+	"pid-file",
+	"preserve-fds",
+	"pidfd-socket",
+	"image-path",
+	"work-path",
+	"empty-ns",
+	"lsm-profile",
+	"lsm-mount-context",
+	"manage-cgroups-mode",
+	NULL,
 };
 
 struct flag {
@@ -48,8 +60,8 @@ static struct flag read_flag(char *const **argv, const char *const *with_value)
 
 static bool only_prints(const struct flag *flag)
 {
-	return is_one_of(flag->name,
-			 (const char *const[]){ "help", "h", "?", "usage", "version", "v", "V", NULL });
+	return is_one_of(flag->name, (const char *const[]){ "help", "h", "?", "usage", "version",
+							    "v", "V", NULL });
 }
 
 static void parse_verb(char *const *argv, struct call *call)

@@ -45,10 +45,11 @@ static int visit_state(void *userdata, const struct json_event *event, struct er
 	struct state *state = userdata;
 
 	if (json_is_at(event, "pid"))
-		parse_whole(printable_bytes(event->text, event->length).text, 1, INT_MAX, &state->pid);
-	return json_keep(event, "id", &state->id, error) ?:
-	       json_keep(event, "bundle", &state->bundle, error) ?:
-	       json_keep(event, "status", &state->status, error);
+		parse_whole(printable_bytes(event->text, event->length).text, 1, INT_MAX,
+			    &state->pid);
+	return json_keep(event, "id", &state->id, error)		 ?:
+		       json_keep(event, "bundle", &state->bundle, error) ?:
+		       json_keep(event, "status", &state->status, error);
 }
 
 static int read_state(struct state *state, struct error *error)

@@ -66,7 +66,7 @@ int identity_cgroup(pid_t pid, char **path, uint64_t *id, struct error *error)
 	r = file_read(AT_FDCWD, file.text, MIB, &of_container, NULL);
 	if (r == 0)
 		r = file_read(AT_FDCWD, "/proc/self/cgroup", MIB, &of_hook, NULL);
-	if (r < 0)
+	if (r != 0)
 		return error_errno(error, r, "Cannot read %s", file.text);
 	r = identity_cgroup_path(of_container, of_hook, path, error);
 	if (r < 0)
@@ -96,7 +96,8 @@ static char *docker_name(const char *hostname_source, const char *id)
 	struct path path;
 	size_t size;
 
-	if (!directory || strlen(id) != FULL_ID_LENGTH || !streq(directory + strlen(id), "/hostname"))
+	if (!directory || strlen(id) != FULL_ID_LENGTH ||
+	    !streq(directory + strlen(id), "/hostname"))
 		return NULL;
 	snprintf(path.text, sizeof(path.text), "%.*s%s/config.v2.json",
 		 (int)(directory - hostname_source), hostname_source, id);

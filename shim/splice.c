@@ -12,7 +12,12 @@ static const char *const stage_names[N_STAGES] = { STAGE_CREATE, STAGE_STOP };
 
 /* The root, "hooks" or a stage's list. Of keys that repeat, the last counts, as it does in runc. */
 struct place {
-	enum { ABSENT, IS_NULL, EMPTY, FILLED } state;
+	enum {
+		ABSENT,
+		IS_NULL,
+		EMPTY,
+		FILLED
+	} state;
 	/* Where new text goes: at the null, or before the closing bracket. */
 	size_t offset;
 	bool has_our_hook;

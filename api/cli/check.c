@@ -64,8 +64,8 @@ static int check_config(const char *text, size_t size, yajl_gen json, struct err
 	if (r < 0)
 		return r;
 	if (config.metrics_address[0])
-		snprintf(listen, sizeof(listen), "%s%s%s:%u", six ? "[" : "", config.metrics_address,
-			 six ? "]" : "", config.metrics_port);
+		snprintf(listen, sizeof(listen), "%s%s%s:%u", six ? "[" : "",
+			 config.metrics_address, six ? "]" : "", config.metrics_port);
 	yajl_gen_map_open(json);
 	json_put_text(json, "path", config.runtime_path);
 	json_put_number(json, "max_weight", config.max_weight);

@@ -50,8 +50,9 @@ static int check_cgroups(struct error *finding)
 	}
 	globfree(&found);
 	if (r < 0)
-		return error_set(finding, -EOPNOTSUPP,
-				 "There is no io.max; install a kernel with CONFIG_BLK_DEV_THROTTLING");
+		return error_set(
+			finding, -EOPNOTSUPP,
+			"There is no io.max; install a kernel with CONFIG_BLK_DEV_THROTTLING");
 	return error_set(finding, 0, "v2 on %s, with the memory and io controllers", mount.text);
 }
 
@@ -60,18 +61,20 @@ static int check_pressure(struct error *finding)
 	_cleanup_free_ char *text = NULL;
 
 	if (file_read(AT_FDCWD, "/proc/pressure/io", KIB, &text, NULL) < 0)
-		return error_set(finding, WARNING,
-				 "Stalls are not reported, so shares settle more slowly; add psi=1 to "
-				 "the kernel's command line, and reboot");
+		return error_set(
+			finding, WARNING,
+			"Stalls are not reported, so shares settle more slowly; add psi=1 to "
+			"the kernel's command line, and reboot");
 	return error_set(finding, 0, "The kernel reports I/O stalls");
 }
 
 static int check_accounting(struct error *finding)
 {
 	if (access("/proc/self/io", F_OK) < 0)
-		return error_set(finding, WARNING,
-				 "Reads from the cache are not counted, so weights share disk bytes "
-				 "alone; install a kernel with CONFIG_TASK_IO_ACCOUNTING");
+		return error_set(
+			finding, WARNING,
+			"Reads from the cache are not counted, so weights share disk bytes "
+			"alone; install a kernel with CONFIG_TASK_IO_ACCOUNTING");
 	return error_set(finding, 0, "The kernel counts each task's I/O");
 }
 
@@ -102,7 +105,8 @@ static int check_runtime(struct error *finding)
 static int check_shim(struct error *finding)
 {
 	struct path path;
-	int r = find_sibling(HOOK_NAME, &path, finding) ?: find_sibling(WRAPPER_NAME, &path, finding);
+	int r = find_sibling(HOOK_NAME, &path, finding) ?:
+							  find_sibling(WRAPPER_NAME, &path, finding);
 
 	if (r < 0)
 		return error_wrap(finding, r, "Run `make install` again");
@@ -138,7 +142,8 @@ static int check_docker(struct error *finding)
 	if (!find_program("dockerd", &path))
 		return error_set(finding, 0, "Not installed");
 	r = json_read_file(DOCKER_CONFIG, &text, &size, finding);
-	if (r == 0 && size > 0 && json_walk(text, size, keep_docker_runtime, &registered, finding) < 0)
+	if (r == 0 && size > 0 &&
+	    json_walk(text, size, keep_docker_runtime, &registered, finding) < 0)
 		return error_wrap(finding, WARNING, DOCKER_CONFIG);
 	if (r < 0 && r != -ENOENT)
 		return WARNING;
@@ -148,7 +153,8 @@ static int check_docker(struct error *finding)
 	find_sibling(WRAPPER_NAME, &path, finding);
 	return error_set(finding, WARNING,
 			 "It has no working pageqos runtime; put \"runtimes\": {\"pageqos\": "
-			 "{\"path\": \"%s\"}} into " DOCKER_CONFIG ", and run `systemctl reload docker`",
+			 "{\"path\": \"%s\"}} into " DOCKER_CONFIG
+			 ", and run `systemctl reload docker`",
 			 printable(path.text).text);
 }
 
@@ -156,14 +162,10 @@ static const struct check {
 	const char *name;
 	int (*run)(struct error *finding);
 } checks[] = {
-	{ "kernel", check_kernel },
-	{ "cgroups", check_cgroups },
-	{ "pressure", check_pressure },
-	{ "accounting", check_accounting },
-	{ "config", check_config },
-	{ "runtime", check_runtime },
-	{ "shim", check_shim },
-	{ "daemon", check_daemon },
+	{ "kernel", check_kernel },	{ "cgroups", check_cgroups },
+	{ "pressure", check_pressure }, { "accounting", check_accounting },
+	{ "config", check_config },	{ "runtime", check_runtime },
+	{ "shim", check_shim },		{ "daemon", check_daemon },
 	{ "docker", check_docker },
 };
 

@@ -69,7 +69,8 @@ static void explain_flow(const Pageqos__FlowStatus *flow)
 	}
 	printf("  share     %s of the disk, by weight times miss ratio\n",
 	       format_rate(flow->share_bytes_per_sec).text);
-	printf("  limit     reads %s, writes %s\n", format_rate(flow->read_limit_bytes_per_sec).text,
+	printf("  limit     reads %s, writes %s\n",
+	       format_rate(flow->read_limit_bytes_per_sec).text,
 	       format_rate(flow->write_limit_bytes_per_sec).text);
 }
 

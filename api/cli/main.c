@@ -13,7 +13,8 @@ static const struct command {
 	{ "status", "[--json]", "List the managed containers", command_status },
 	{ "explain", "CONTAINER", "Show how its target and limits came about", command_explain },
 	{ "set", "CONTAINER KEY=VALUE...", "Change its settings while it runs", command_set },
-	{ "check", "FILE", "Print what a config.json or a pageqos.conf resolves to", command_check },
+	{ "check", "FILE", "Print what a config.json or a pageqos.conf resolves to",
+	  command_check },
 	{ "doctor", "", "Check this node, and say how to mend it", command_doctor },
 };
 

@@ -21,7 +21,8 @@ int command_set(int argc, char **argv, struct error *error)
 		int key;
 
 		if (!value)
-			return error_set(error, -EINVAL, "\"%s\" is not KEY=VALUE, as in weight=400",
+			return error_set(error, -EINVAL,
+					 "\"%s\" is not KEY=VALUE, as in weight=400",
 					 printable(argv[i]).text);
 		*value++ = '\0';
 		key = setting_find(argv[i], error);

@@ -18,7 +18,7 @@ static void put_settings(yajl_gen json, const Pageqos__ContainerStatus *containe
 	for (size_t i = 0; i < container->n_settings; i++)
 		if (container->settings[i]->not_in_force[0])
 			json_put_text(json, container->settings[i]->key,
-				 container->settings[i]->not_in_force);
+				      container->settings[i]->not_in_force);
 	yajl_gen_map_close(json);
 }
 
@@ -101,8 +101,8 @@ static void print_table(const Pageqos__Status *status)
 
 	for (size_t i = 0; i < status->n_containers; i++)
 		width = MAX(width, (int)strlen(display_name(status->containers[i]).text));
-	printf("%-12s  %-*s  %-7s  %6s  %-5s  %10s  %10s  %12s  %12s\n", "ID", width, "NAME", "STATE",
-	       "WEIGHT", "COLOR", "CACHE", "TARGET", "APP I/O", "DISK I/O");
+	printf("%-12s  %-*s  %-7s  %6s  %-5s  %10s  %10s  %12s  %12s\n", "ID", width, "NAME",
+	       "STATE", "WEIGHT", "COLOR", "CACHE", "TARGET", "APP I/O", "DISK I/O");
 	for (size_t i = 0; i < status->n_containers; i++) {
 		const Pageqos__ContainerStatus *row = status->containers[i];
 

@@ -14,10 +14,14 @@ struct backend {
 	int (*start)(sd_event *event, bool dry_run);
 
 	/*
-	 * Puts the plan in force, and puts back whatever it no longer asks for: an empty plan leaves
-	 * the kernel as it was found. The plan's containers run beside the registry's.
+	 * Puts the plan in force, and puts back whatever it no longer asks for: an empty plan
+	 * leaves the kernel as it was found. The plan's containers run beside the registry's.
 	 */
 	void (*apply)(const struct registry *registry, const struct snapshot *now,
+		      const struct plan *plan);
+
+	/* Puts new values of the same limits in force. */
+	void (*steer)(const struct registry *registry, const struct snapshot *now,
 		      const struct plan *plan);
 
 	/* Returns why a setting that differs from its default has no effect, or NULL if it has. */

@@ -79,7 +79,7 @@ static void drop(struct knob *knob)
 	free(knob);
 }
 
-static void read_back(void)
+void knobs_read_back(void)
 {
 	for (struct knob *knob = LIST_FIRST(&knobs), *next; knob; knob = next) {
 		uint64_t value;
@@ -117,7 +117,7 @@ void knobs_begin(void)
 {
 	struct knob *knob;
 
-	read_back();
+	knobs_read_back();
 	LIST_FOREACH(knob, &knobs, link)
 		knob->request = neutral(knob->place.kind);
 }
@@ -132,7 +132,8 @@ uint64_t knob_raise(struct cgroup *cgroup, uint64_t bytes)
 	knob->additive = false;
 	/* The kernel keeps whole pages, and what is read back must equal what was written. */
 	request_about(knob, bytes / page_bytes * page_bytes, MEMORY_TOLERANCE_BYTES);
-	/* A user's "max" must not spread to the ancestors, where it would cover the siblings too. */
+	/* A user's "max" must not spread to the ancestors, where it would cover the siblings too.
+	 */
 	return knob->original == UNLIMITED ? knob->request : within_bound(knob);
 }
 
@@ -224,9 +225,10 @@ void knobs_commit(void)
 		;
 }
 
-static int on_foreign_write(_unused_ sd_event_source *source, _unused_ int fd, _unused_ uint32_t events, _unused_ void *userdata)
+static int on_foreign_write(_unused_ sd_event_source *source, _unused_ int fd,
+			    _unused_ uint32_t events, _unused_ void *userdata)
 {
-	read_back();
+	knobs_read_back();
 	knobs_commit();
 	return 0;
 }

@@ -33,7 +33,11 @@ LIST_HEAD(knob_list, knob);
 /* Watches for others' writes, so as to answer them at once. event may be NULL to do without. */
 int knobs_start(sd_event *event, bool dry_run);
 
-/* Withdraws all requests. Those that are not made again before knobs_commit() are put back. */
+/* Takes note of values that others have written. */
+void knobs_read_back(void);
+
+/* Reads back, and withdraws all requests. Those that are not made again before knobs_commit() are
+ * put back. */
 void knobs_begin(void);
 
 /* Asks for memory.low of at least about this much. Returns what it will be. */

@@ -44,13 +44,9 @@ static void reclaim(const struct registry *registry, const struct snapshot *now,
 	reclaim_run(&batch);
 }
 
-static void apply(const struct registry *registry, const struct snapshot *now,
+static void limit(const struct registry *registry, const struct snapshot *now,
 		  const struct plan *plan)
 {
-	knobs_begin();
-	for (size_t i = 0; i < plan->n_containers; i++)
-		protect(registry->containers[i]->cgroup, &now->containers[i], &plan->containers[i]);
-
 	for (size_t i = 0; i < plan->n_flows; i++) {
 		struct cgroup *cgroup = registry->containers[now->flows[i].container]->cgroup;
 		const struct flow_plan *flow = &plan->flows[i];
@@ -58,10 +54,27 @@ static void apply(const struct registry *registry, const struct snapshot *now,
 		knob_limit(cgroup, KNOB_READ_BPS, flow->device, flow->read_limit);
 		knob_limit(cgroup, KNOB_WRITE_BPS, flow->device, flow->write_limit);
 	}
+}
+
+static void apply(const struct registry *registry, const struct snapshot *now,
+		  const struct plan *plan)
+{
+	knobs_begin();
+	for (size_t i = 0; i < plan->n_containers; i++)
+		protect(registry->containers[i]->cgroup, &now->containers[i], &plan->containers[i]);
+	limit(registry, now, plan);
 	knobs_commit();
 
 	if (!is_dry_run)
 		reclaim(registry, now, plan);
+}
+
+static void steer(const struct registry *registry, const struct snapshot *now,
+		  const struct plan *plan)
+{
+	knobs_read_back();
+	limit(registry, now, plan);
+	knobs_commit();
 }
 
 static const char *not_in_force(enum setting_key key)
@@ -81,5 +94,6 @@ const struct backend stock_backend = {
 	.name = "stock",
 	.start = start,
 	.apply = apply,
+	.steer = steer,
 	.not_in_force = not_in_force,
 };

@@ -59,7 +59,8 @@ int undo_save(const struct knob_list *knobs)
 
 static int undo_change(const Pageqos__Change *change)
 {
-	struct value_place place = { .kind = (enum knob_kind)change->knob, .device = change->device };
+	struct value_place place = { .kind = (enum knob_kind)change->knob,
+				     .device = change->device };
 	_cleanup_cgroup_ struct cgroup *cgroup = NULL;
 	uint64_t value;
 	int r;

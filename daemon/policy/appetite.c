@@ -14,14 +14,19 @@
 #define MATTERS_DISK_PART 0.02
 #define MATTERS_STALLED_PART 0.1
 
-/* A trial offers this part of the flow's rate, and of the disk at least, to stand out from noise. */
+/* A mean of this many requests per second is what one of them leaves after a few ticks. */
+#define LATELY_IOS 0.1
+
+/* A trial offers this part of the flow's rate, and of the disk at least, to stand out from noise.
+ */
 #define OFFER_RATE_PART 0.25
 #define OFFER_DISK_PART 0.1
 
 /* A flow passes a trial by taking this part of the offer. */
 #define OFFER_TAKEN_PART 0.3
 
-/* The rest between failed trials doubles up to 2 to this power of ticks, which bounds their cost. */
+/* The rest between failed trials doubles up to 2 to this power of ticks, which bounds their cost.
+ */
 #define REST_DOUBLINGS_MAX 4
 
 /* A flow that gets this part of its allocation has used it. */
@@ -30,14 +35,33 @@
 /* A rate or a speed has risen, beyond noise, at this factor. */
 #define RISEN 1.15
 
+/* A writer with dirty pages for this long, and this many, that stalls at all waits for writeback.
+ */
+#define BACKLOG_SEC 0.25
+#define BACKLOG_MIN_BYTES (4 * MIB)
+
+bool flow_has_backlog(const struct contest *contest, size_t flow)
+{
+	const struct container_sample *container = flow_container(contest, flow);
+	double write_rate = contest->flows[flow].mean.write_rate;
+
+	return container->stalled >= MATTERS_STALLED_PART &&
+	       write_rate > contest->flows[flow].mean.rate / 2 &&
+	       (double)container->dirty_bytes >= MAX(write_rate * BACKLOG_SEC, BACKLOG_MIN_BYTES);
+}
+
+bool flow_is_waiting(const struct contest *contest, size_t flow)
+{
+	return flow_stalled(contest, flow) >= WAITING_PART || flow_has_backlog(contest, flow);
+}
+
 bool flow_matters(const struct contest *contest, size_t flow)
 {
 	const struct flow_plan *plan = &contest->flows[flow];
 	double ios = contest->samples[flow].ios;
 
-	/* A low limit can leave a whole tick without a request. */
-	if (plan->competing && flow_stalled(contest, flow) >= WAITING_PART &&
-	    plan->previous_rate > 0)
+	/* A low limit, or writeback's long batches, can leave a whole tick without a request. */
+	if (flow_is_waiting(contest, flow) && plan->mean.ios >= LATELY_IOS)
 		return true;
 	return plan->rate > MATTERS_DISK_PART * contest->disk->capacity_bytes ||
 	       ios > MATTERS_DISK_PART * contest->disk->capacity_ios ||
@@ -86,12 +110,15 @@ static void judge_trial(const struct contest *contest, struct flow_plan *plan, b
 		make_content(plan);
 }
 
-static void judge_hungry(const struct contest *contest, struct flow_plan *plan, bool waiting)
+static void judge_hungry(const struct contest *contest, size_t flow, bool waiting)
 {
+	struct flow_plan *plan = &contest->flows[flow];
 	bool reached = plan->rate >= REACHED_PART * plan->allocation;
 	bool rising = plan->rate >= RISEN * plan->previous_rate;
 
-	if (!contest->disk->contended)
+	/* Writeback comes in batches, so one tick says little of a writer. */
+	if (!contest->disk->contended ||
+	    (flow_has_backlog(contest, flow) && contest->disk->short_ticks < SHORT_TICKS_MAX - 1))
 		return;
 	if (!contest->full || !(waiting || reached || rising))
 		make_content(plan);
@@ -102,7 +129,7 @@ static void judge_hungry(const struct contest *contest, struct flow_plan *plan, 
 static void judge(const struct contest *contest, size_t flow)
 {
 	struct flow_plan *plan = &contest->flows[flow];
-	bool waiting = flow_stalled(contest, flow) >= WAITING_PART;
+	bool waiting = flow_is_waiting(contest, flow);
 
 	if (!flow_matters(contest, flow) && !plan->held) {
 		plan->appetite = APPETITE_IDLE;
@@ -122,9 +149,14 @@ static void judge(const struct contest *contest, size_t flow)
 	} else if (plan->appetite == APPETITE_ON_TRIAL) {
 		judge_trial(contest, plan, waiting);
 	} else if (plan->appetite == APPETITE_HUNGRY) {
-		judge_hungry(contest, plan, waiting);
+		judge_hungry(contest, flow, waiting);
 	} else if (--plan->rest_ticks == 0 || plan->rate > 2 * plan->content_rate) {
-		start_trial(contest, plan, OFFER_RATE_PART * plan->rate);
+		/* A slow spell of the disk looks like a lack of appetite, so it gets a second
+		 * chance. */
+		if (waiting && plan->failed_trials == 1)
+			plan->appetite = APPETITE_HUNGRY;
+		else
+			start_trial(contest, plan, OFFER_RATE_PART * plan->rate);
 	}
 }
 
@@ -140,7 +172,7 @@ double measure_appetite(const struct contest *contest, size_t flow)
 		return plan->rate + plan->offer;
 	case APPETITE_CONTENT:
 		/* If it waits, a lower rate was forced on it and not chosen. */
-		if (flow_stalled(contest, flow) >= WAITING_PART)
+		if (flow_is_waiting(contest, flow))
 			return MAX(plan->rate, plan->content_rate);
 		return plan->rate;
 	default:

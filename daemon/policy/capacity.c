@@ -16,9 +16,6 @@
 /* One short tick is forgiven, down to this part. */
 #define NEARLY_FULL_PART 0.8
 
-/* After this many short ticks in a row the capacity has fallen. */
-#define SHORT_TICKS_MAX 4
-
 /* The limits always add up to a little more than the capacity, so that the disk stays full. */
 #define HEADROOM_MIN 0.04
 
@@ -29,6 +26,9 @@
 /* Above this part of the disk, outsiders would take for good whatever the limits left unused. */
 #define OUTSIDERS_PART 0.1
 
+/* A request is small under this part of the disk's mean. */
+#define SMALL_REQUEST_PART 0.5
+
 /* One good tick, such as the burst that follows a rest, moves the estimate only part of the way. */
 #define CAPACITY_SMOOTHING 0.3
 #define OUTSIDE_SMOOTHING 0.4
@@ -37,6 +37,20 @@
 #define NOISE_SLACK 2
 #define NOISE_STEP_MAX 0.15
 #define NOISE_SMOOTHING 0.1
+
+/*
+ * Writeback can queue seconds of work at a disk, where no limit orders it and every journal commit
+ * waits behind it. More than QUEUE_SEC of that is drained by offering less.
+ */
+#define QUEUE_SEC 0.2
+#define FLOODED_SEC 0.5
+#define DRAIN_QUEUE_SEC 2
+#define DRAIN_PART_MAX 0.5
+
+/* Bounds the drift of the estimate of a queue. Requests that wait for a slot are not in its depth.
+ */
+#define QUEUED_PER_REQUEST_MAX_BYTES (8 * MIB)
+#define QUEUED_PER_REQUEST_MAX_IOS 16
 
 static void measure_noise(const struct contest *contest)
 {
@@ -51,17 +65,43 @@ static void measure_noise(const struct contest *contest)
 		       NOISE_SMOOTHING);
 }
 
+/*
+ * A flow counts a request when it is issued and the disk when it ends. What the flows issued beyond
+ * the disk's count is queued, and what the disk did beyond that queue was for outsiders.
+ */
+static void settle(double *queued, double most_queued, double *outside, double excess,
+		   double seconds)
+{
+	double balance = *queued + excess * seconds;
+
+	*queued = CLAMP(balance, 0, most_queued);
+	smooth(outside, MAX(-balance, 0) / seconds, OUTSIDE_SMOOTHING);
+}
+
 static void measure_outsiders(const struct contest *contest)
 {
-	double bytes = contest->sample->bytes, ios = contest->sample->ios;
+	const struct disk_sample *sample = contest->sample;
+	struct disk_plan *disk = contest->disk;
+	double bytes = -sample->bytes, ios = -sample->ios;
+	double depth = MAX(sample->depth, sample->in_flight);
 
 	for (size_t i = 0; i < contest->n_flows; i++) {
-		bytes -= contest->flows[i].rate;
-		ios -= contest->samples[i].ios;
+		bytes += contest->flows[i].rate;
+		ios += contest->samples[i].ios;
 	}
-	/* A flow counts a request when it is issued and the disk when it ends: keep the sign. */
-	smooth(&contest->disk->outside_bytes, bytes, OUTSIDE_SMOOTHING);
-	smooth(&contest->disk->outside_ios, ios, OUTSIDE_SMOOTHING);
+	settle(&disk->queued_bytes, depth * QUEUED_PER_REQUEST_MAX_BYTES, &disk->outside_bytes,
+	       bytes, contest->now->seconds);
+	settle(&disk->queued_ios, depth * QUEUED_PER_REQUEST_MAX_IOS, &disk->outside_ios, ios,
+	       contest->now->seconds);
+}
+
+/* The seconds of work that the flows have queued at the disk, beyond what keeps it busy. */
+static double backlog_sec(const struct contest *contest)
+{
+	const struct disk_plan *disk = contest->disk;
+	double rate = MAX(disk->capacity_bytes, contest->sample->bytes);
+
+	return contest->busy && rate > 0 ? MAX(disk->queued_bytes / rate - QUEUE_SEC, 0) : 0;
 }
 
 static bool is_full_of_bytes(const struct contest *contest, double part)
@@ -71,19 +111,40 @@ static bool is_full_of_bytes(const struct contest *contest, double part)
 	return contest->sample->bytes >= (part - NOISE_SLACK * disk->noise) * disk->capacity_bytes;
 }
 
+static bool did_most_ios(const struct contest *contest, double part)
+{
+	const struct disk_plan *disk = contest->disk;
+
+	return contest->sample->ios >= (part - NOISE_SLACK * disk->noise) * disk->capacity_ios;
+}
+
 /*
  * When small requests take the place of large ones the disk moves fewer bytes and is still full.
  * That counts only if someone gained by it: a fast disk may just have been left idle.
  */
 static bool is_full_of_ios(const struct contest *contest, double part)
 {
-	const struct disk_plan *disk = contest->disk;
-
-	if (contest->sample->ios < (part - NOISE_SLACK * disk->noise) * disk->capacity_ios)
-		return false;
-	for (size_t i = 0; i < contest->n_flows; i++)
+	for (size_t i = 0; did_most_ios(contest, part) && i < contest->n_flows; i++)
 		if (flow_was_helped(contest, i))
 			return true;
+	return false;
+}
+
+/* A disk can be full of both. Then requests decide if a flow of small ones misses its share. */
+static bool is_short_of_ios(const struct contest *contest)
+{
+	const struct disk_sample *sample = contest->sample;
+
+	if (!is_full_of_bytes(contest, FULL_PART))
+		return is_full_of_ios(contest, FULL_PART);
+	for (size_t i = 0; did_most_ios(contest, FULL_PART) && i < contest->n_flows; i++) {
+		const struct flow_plan *flow = &contest->flows[i];
+
+		if (flow->competing && flow->appetite == APPETITE_HUNGRY &&
+		    (contest->disk->by_ios || !flow->held) && flow_is_waiting(contest, i) &&
+		    request_bytes(flow) * sample->ios < SMALL_REQUEST_PART * sample->bytes)
+			return true;
+	}
 	return false;
 }
 
@@ -125,6 +186,15 @@ static void update_capacity(struct contest *contest, bool growing)
 	bool unhindered = !any_held(contest);
 	bool at_once = unhindered || (growing && disk->headroom > HEADROOM_MIN);
 
+	/* A disk with a backlog does all that it can, though it may end its requests in bursts. */
+	if (backlog_sec(contest) > 0 && disk->capacity_bytes > 0) {
+		smooth(&disk->capacity_bytes, sample->bytes, CAPACITY_SMOOTHING);
+		smooth(&disk->capacity_ios, sample->ios, CAPACITY_SMOOTHING);
+		disk->short_ticks = 0;
+		contest->full = true;
+		return;
+	}
+
 	contest->full = is_full(contest, FULL_PART);
 	disk->short_ticks = contest->full || !disk->contended ? 0 : disk->short_ticks + 1;
 	if (disk->short_ticks == 1 && is_full(contest, NEARLY_FULL_PART))
@@ -147,22 +217,27 @@ void measure_capacity(struct contest *contest)
 {
 	const struct disk_sample *sample = contest->sample;
 	struct disk_plan *disk = contest->disk;
-	bool growing = took_all_on_offer(contest);
 	double capacity, outside;
+	bool growing;
 
 	contest->busy = sample->busy >= BUSY_PART && sample->depth >= BUSY_DEPTH;
 	measure_outsiders(contest);
+	growing = backlog_sec(contest) == 0 && took_all_on_offer(contest);
 	update_capacity(contest, growing);
 	measure_noise(contest);
 
-	contest->by_ios = !is_full_of_bytes(contest, FULL_PART) && is_full_of_ios(contest, FULL_PART);
-	capacity = contest->by_ios ? MAX(disk->capacity_ios, sample->ios) :
-				     MAX(disk->capacity_bytes, sample->bytes);
-	outside = MAX(0, contest->by_ios ? disk->outside_ios : disk->outside_bytes);
+	disk->by_ios = is_short_of_ios(contest);
+	capacity = disk->by_ios ? MAX(disk->capacity_ios, sample->ios) :
+				  MAX(disk->capacity_bytes, sample->bytes);
+	outside = disk->by_ios ? disk->outside_ios : disk->outside_bytes;
 
+	contest->flooded = backlog_sec(contest) > FLOODED_SEC;
+	contest->grew = growing && disk->headroom > HEADROOM_MIN;
 	if (growing)
 		disk->headroom = MIN(MAX(disk->headroom * 2, HEADROOM_SEARCH), HEADROOM_MAX);
 	else
-		disk->headroom = outside > OUTSIDERS_PART * capacity ? HEADROOM_SEARCH : HEADROOM_MIN;
-	contest->budget = MAX(0, capacity - outside);
+		disk->headroom =
+			outside > OUTSIDERS_PART * capacity ? HEADROOM_SEARCH : HEADROOM_MIN;
+	contest->budget = MAX(0, capacity - outside) *
+			  (1 - MIN(backlog_sec(contest) / DRAIN_QUEUE_SEC, DRAIN_PART_MAX));
 }

@@ -3,6 +3,9 @@
 
 #include "daemon/policy/stages.h"
 
+/* After this many short ticks in a row a disk's capacity has fallen. */
+#define SHORT_TICKS_MAX 4
+
 /* One disk with its flows, and what the tick showed. */
 struct contest {
 	const struct snapshot *now;
@@ -18,17 +21,46 @@ struct contest {
 	bool full;
 	/* Its capacity turned out to be lower, so what was learned of appetites is void. */
 	bool shrank;
-	/* Requests, not bytes, are what it is short of. */
-	bool by_ios;
-	/* What the flows can have between them, in those units. */
+	/* So much is queued at it that the limits decided nothing. */
+	bool flooded;
+	/* It took a larger offer for the second time in a row. */
+	bool grew;
+	/* What the flows can have between them, in the unit that the disk is short of. */
 	double budget;
 };
+
+static inline const struct container_sample *flow_container(const struct contest *contest,
+							    size_t flow)
+{
+	return &contest->now->containers[contest->samples[flow].container];
+}
+
+static inline double flow_weight(const struct contest *contest, size_t flow)
+{
+	return flow_container(contest, flow)->weight;
+}
 
 /* The part of the tick in which the flow's container waited for I/O. */
 static inline double flow_stalled(const struct contest *contest, size_t flow)
 {
-	return contest->now->containers[contest->samples[flow].container].stalled;
+	return flow_container(contest, flow)->stalled;
 }
+
+static inline double request_bytes(const struct flow_plan *flow)
+{
+	return flow->mean.rate >= 1 && flow->mean.ios > 0 ? flow->mean.rate / flow->mean.ios : 1;
+}
+
+/* What one byte of the flow takes from the budget. */
+static inline double flow_cost(const struct contest *contest, size_t flow)
+{
+	return contest->disk->by_ios ? 1 / request_bytes(&contest->flows[flow]) : 1;
+}
+
+/* Whether the flow is a writer that stalls with many dirty pages. */
+bool flow_has_backlog(const struct contest *contest, size_t flow);
+
+bool flow_is_waiting(const struct contest *contest, size_t flow);
 
 /* Whether the flow does enough, or waits enough, to be worth slowing another for. */
 bool flow_matters(const struct contest *contest, size_t flow);
@@ -41,3 +73,12 @@ void measure_capacity(struct contest *contest);
 
 /* Updates the flow's appetite, and returns the most bytes per second to set aside for it. */
 double measure_appetite(const struct contest *contest, size_t flow);
+
+/* Adds what the flow has done since the last call to its miss ratio and its lead. */
+void account_flow(const struct contest *contest, size_t index);
+
+/* Makes the leads of hungry, competing flows relative to their mean, and clears the others. */
+void center_leads(const struct contest *contest);
+
+/* Sets the limits of the competing flows. */
+void steer_flows(const struct contest *contest);

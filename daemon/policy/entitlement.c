@@ -19,7 +19,8 @@ static void find_bounds(const struct container_sample *container, struct contain
 	double fill = (double)container->disk_bytes_per_sec;
 	uint64_t room_bytes = sub_or_zero(container->memory_limit_bytes, container->other_bytes);
 
-	smooth(&plan->fill_bytes_per_sec, fill, fill > plan->fill_bytes_per_sec ? 1 : FILL_SMOOTHING);
+	smooth(&plan->fill_bytes_per_sec, fill,
+	       fill > plan->fill_bytes_per_sec ? 1 : FILL_SMOOTHING);
 	plan->demand_bytes = container->cache_bytes + DEMAND_MARGIN_BYTES +
 			     (uint64_t)(plan->fill_bytes_per_sec * DEMAND_HORIZON_SEC);
 	plan->ceiling_bytes = container->cache_max_bytes;
@@ -46,7 +47,8 @@ static void divide_pool(const struct snapshot *now, size_t domain, struct plan *
 		claims[n++] = (struct claim){
 			.weight = container->weight,
 			.floor = (double)floor,
-			.ceiling = (double)MAX(floor, MIN(wants->demand_bytes, wants->target_bytes)),
+			.ceiling =
+				(double)MAX(floor, MIN(wants->demand_bytes, wants->target_bytes)),
 		};
 	}
 	divide_by_weight(pool_bytes, claims, n);

@@ -28,7 +28,8 @@ static void recall_flows(const struct plan *previous, const struct snapshot *now
 		flow->device = now->flows[i].device;
 		flow->container_id = now->containers[now->flows[i].container].id;
 		flow->read_limit = flow->write_limit = UNLIMITED;
-		while (old < previous->n_flows && compare_flow_plans(&previous->flows[old], flow) < 0)
+		while (old < previous->n_flows &&
+		       compare_flow_plans(&previous->flows[old], flow) < 0)
 			old++;
 		if (old < previous->n_flows && compare_flow_plans(&previous->flows[old], flow) == 0)
 			*flow = previous->flows[old];

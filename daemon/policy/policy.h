@@ -6,3 +6,9 @@
 
 /* Fills an empty plan. previous is the last tick's plan, or empty. Fails only with -ENOMEM. */
 int policy_decide(const struct plan *previous, const struct snapshot *now, struct plan *plan);
+
+/*
+ * Between two ticks, corrects the limits of the competing flows. so_far is the last tick's snapshot
+ * with the seconds since, and with those flows' rates over them.
+ */
+void policy_steer(const struct snapshot *so_far, struct plan *plan);

@@ -27,7 +27,7 @@ static int sense_memory(struct container *container, struct container_sample *sa
 	r = cgroup_read_u64(container->cgroup, MEMORY_CURRENT, &used_bytes);
 	if (r == 0)
 		r = cgroup_read(container->cgroup, MEMORY_STAT, &stat);
-	if (r < 0)
+	if (r != 0)
 		return r;
 
 	sample->cache_bytes = cache_bytes_in(stat);
@@ -108,24 +108,33 @@ static int sense_flows(struct container *container, size_t index, struct snapsho
 	return r;
 }
 
-static uint64_t sense_read_hits(struct container *container, bool missed)
+static void sense_tasks(struct container *container, struct activity *activity)
 {
 	struct counters *counters = &container->counters;
+	const struct task_counters *earlier = &counters->tasks;
 	struct task_counters tasks = {};
-	uint64_t hit_bytes;
 	const char *stat;
 
-	counters->missed = note_miss(counters->missed, missed);
-	/* A container that did not run has read nothing, and /proc is the costly part of a tick. */
+	counters->missed = note_miss(counters->missed, activity->read_bytes > 0);
+	/* A container that did not run has moved nothing, and /proc is the costly part of a tick.
+	 */
 	if (cgroup_read(container->cgroup, CPU_STAT, &stat) == 0 &&
-	    advance(&counters->cpu_usec, keyed_value(stat, "usage_usec")) == 0)
-		return 0;
+	    advance(&counters->cpu_usec, keyed_value(stat, "usage_usec")) == 0) {
+		activity->buffered_bytes = -(int64_t)activity->write_bytes;
+		return;
+	}
 
 	read_tasks(container->cgroup, counters->missed != 0, &tasks);
-	hit_bytes = estimate_read_hits(&counters->tasks, &tasks);
+	activity->hit_bytes += estimate_read_hits(earlier, &tasks);
+	/* The change in dirty pages stands in, but counts those that are queued at the disk twice.
+	 */
+	if (earlier->known && tasks.known &&
+	    tasks.all.disk_write_bytes >= earlier->all.disk_write_bytes)
+		activity->buffered_bytes =
+			(int64_t)(tasks.all.disk_write_bytes - earlier->all.disk_write_bytes -
+				  activity->write_bytes);
 	free(counters->tasks.threads);
 	counters->tasks = tasks;
-	return hit_bytes;
 }
 
 /* Both files are optional: a kernel without PSI has no io.pressure. */
@@ -142,15 +151,30 @@ static void sense_state(struct container *container, double seconds,
 		sample->paused = keyed_value(text, "frozen");
 }
 
-/* The cache does not say which disk it stands in for, so each gets its part of the traffic. */
-static void spread_over_flows(const struct activity *activity, struct flow_sample *flow)
+/*
+ * The cache does not say which disk it stands in for, so each gets its part of the traffic. A tick
+ * may pass without writeback: then the part comes from all that the container ever wrote.
+ */
+static void spread_over_flows(const struct activity *activity, const struct counters *counters,
+			      double seconds, struct flow_sample *flow)
 {
+	double ever_here = 0, ever = 0;
+
+	for (size_t i = 0; i < counters->n_devices; i++) {
+		ever += (double)counters->devices[i].write_bytes;
+		if (counters->devices[i].device == flow->device)
+			ever_here = (double)counters->devices[i].write_bytes;
+	}
+
 	if (activity->read_bytes > 0)
-		flow->hit_bytes =
-			(double)activity->hit_bytes * flow->read_bytes / (double)activity->read_bytes;
+		flow->hit_bytes = (double)activity->hit_bytes * flow->read_bytes /
+				  (double)activity->read_bytes;
 	if (activity->write_bytes > 0)
 		flow->buffered_bytes = (double)activity->buffered_bytes * flow->write_bytes /
 				       (double)activity->write_bytes;
+	else if (ever > 0)
+		flow->buffered_bytes =
+			(double)activity->buffered_bytes * ever_here / ever / seconds;
 }
 
 static void add_up(const struct activity *activity, double seconds, struct counters *counters,
@@ -158,7 +182,8 @@ static void add_up(const struct activity *activity, double seconds, struct count
 {
 	uint64_t app_read_bytes = activity->read_bytes + activity->hit_bytes;
 	/* A byte is written by the application when it becomes dirty, or goes straight to disk. */
-	uint64_t app_write_bytes = MAX((int64_t)activity->write_bytes + activity->buffered_bytes, 0);
+	uint64_t app_write_bytes =
+		MAX((int64_t)activity->write_bytes + activity->buffered_bytes, 0);
 
 	counters->total.app_read_bytes += app_read_bytes;
 	counters->total.app_write_bytes += app_write_bytes;
@@ -166,7 +191,8 @@ static void add_up(const struct activity *activity, double seconds, struct count
 	counters->total.disk_write_bytes += activity->write_bytes;
 	counters->total.refault_pages += activity->refault_pages;
 
-	sample->app_bytes_per_sec = (uint64_t)((double)(app_read_bytes + app_write_bytes) / seconds);
+	sample->app_bytes_per_sec =
+		(uint64_t)((double)(app_read_bytes + app_write_bytes) / seconds);
 	sample->disk_bytes_per_sec =
 		(uint64_t)((double)(activity->read_bytes + activity->write_bytes) / seconds);
 }
@@ -187,17 +213,18 @@ int sense_container(struct container *container, size_t index, struct snapshot *
 		return r;
 	}
 	sense_state(container, now->seconds, sample);
-	activity.hit_bytes += sense_read_hits(container, activity.read_bytes > 0);
+	sense_tasks(container, &activity);
 
 	/* The first reading is only a baseline. */
 	if (!TAKE(counters->known, true)) {
 		sample->stalled = 0;
-		counters->mappings.mean_activated = counters->mappings.mean_stolen = 0;
+		counters->mappings.mean_stolen = 0;
+		counters->mappings.sampled_pages = 0;
 		return 0;
 	}
 
 	for (size_t i = first_flow; i < now->n_flows; i++)
-		spread_over_flows(&activity, &now->flows[i]);
+		spread_over_flows(&activity, counters, now->seconds, &now->flows[i]);
 	add_up(&activity, now->seconds, counters, sample);
 	return 0;
 }

@@ -19,6 +19,8 @@ struct task_io {
 	uint64_t read_call_bytes;
 	uint64_t write_call_bytes;
 	uint64_t disk_read_bytes;
+	/* Counted when a page becomes dirty, or goes straight to a disk. */
+	uint64_t disk_write_bytes;
 };
 
 struct thread_counters {
@@ -45,6 +47,8 @@ struct mapping_counters {
 	uint64_t major_faults;
 	uint64_t activated_pages;
 	uint64_t stolen_pages;
+	/* Stolen since reclaim last began. */
+	uint64_t sampled_pages;
 	double mean_activated;
 	double mean_stolen;
 };

@@ -62,6 +62,7 @@ static void parse_line(const char *line, struct disk_counters *disk, struct disk
 	disk->bytes = (fields[READ_SECTORS] + fields[WRITE_SECTORS]) * SECTOR_BYTES;
 	/* With merged requests, as io.stat counts them. */
 	disk->ios = fields[READS] + fields[READS_MERGED] + fields[WRITES] + fields[WRITES_MERGED];
+	sample->in_flight = (double)fields[IN_FLIGHT];
 	disk->busy_msec = fields[BUSY_MSEC];
 	disk->queue_msec = fields[QUEUE_MSEC];
 }

@@ -81,7 +81,8 @@ static ssize_t add_domain(struct cgroup *cgroup, uint64_t limit_bytes, size_t pa
 	*domain = (struct domain_sample){
 		.path = cgroup->path,
 		.parent = parent,
-		.room_bytes = sub_or_zero(limit_bytes, sub_or_zero(used_bytes, cache_bytes_in(stat))),
+		.room_bytes =
+			sub_or_zero(limit_bytes, sub_or_zero(used_bytes, cache_bytes_in(stat))),
 		.active_cache_bytes = keyed_value(stat, "active_file"),
 	};
 	return domain - now->domains;

@@ -14,6 +14,9 @@
 /* Fewer reclaimed pages than this per tick are too small a sample. */
 #define RECLAIM_SAMPLE_MIN_PAGES 16
 
+/* Reclaim starts by activating program text: it counts once it has stolen this part of the list. */
+#define RECLAIM_SETTLED_PART 0.25
+
 /* Beyond this the sample says only that nearly everything hits. */
 #define MAPPED_HITS_PER_FAULT_MAX 20.0
 
@@ -105,12 +108,20 @@ uint64_t estimate_mapped_hits(struct mapping_counters *mappings, const char *mem
 	double active = (double)keyed_value(memory_stat, "active_file");
 	double hits_per_fault;
 
-	mappings->mean_activated += ((double)activated - mappings->mean_activated) * RECLAIM_SMOOTHING;
 	mappings->mean_stolen += ((double)stolen - mappings->mean_stolen) * RECLAIM_SMOOTHING;
-	if (mappings->mean_stolen < RECLAIM_SAMPLE_MIN_PAGES || inactive == 0)
+	mappings->sampled_pages += stolen;
+	if (mappings->mean_stolen < RECLAIM_SAMPLE_MIN_PAGES)
+		mappings->sampled_pages = 0;
+	if (inactive == 0 ||
+	    (double)mappings->sampled_pages * getpagesize() <= RECLAIM_SETTLED_PART * inactive) {
+		mappings->mean_activated = 0;
 		return 0;
+	}
+	mappings->mean_activated +=
+		((double)activated - mappings->mean_activated) * RECLAIM_SMOOTHING;
 
-	hits_per_fault = 2 * mappings->mean_activated / mappings->mean_stolen * (1 + active / inactive);
+	hits_per_fault =
+		2 * mappings->mean_activated / mappings->mean_stolen * (1 + active / inactive);
 	return (uint64_t)((double)faults * MIN(hits_per_fault, MAPPED_HITS_PER_FAULT_MAX)) *
 	       (uint64_t)getpagesize();
 }

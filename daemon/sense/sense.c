@@ -60,6 +60,54 @@ int sense_node(struct sensor *sensor, const struct registry *registry, struct sn
 	return r;
 }
 
+static void *duplicate(const void *array, size_t count, size_t size)
+{
+	/* With room for the doubling that APPEND expects. */
+	void *copy = calloc(2 * count + 1, size);
+
+	return copy && count > 0 ? memcpy(copy, array, count * size) : copy;
+}
+
+/* Senses a copy, so that the next tick still finds the counters as the last one left them. */
+static int peek(const struct container *container, struct snapshot *scratch)
+{
+	const struct counters *counters = &container->counters;
+	struct container copy = *container;
+	int r = -ENOMEM;
+
+	copy.counters.devices =
+		duplicate(counters->devices, counters->n_devices, sizeof(*counters->devices));
+	copy.counters.tasks.threads = duplicate(counters->tasks.threads, counters->tasks.n_threads,
+						sizeof(*counters->tasks.threads));
+	if (copy.counters.devices && copy.counters.tasks.threads)
+		r = sense_container(&copy, 0, scratch);
+	counters_free(&copy.counters);
+	return r;
+}
+
+int sense_progress(const struct container *container, size_t index, struct snapshot *so_far)
+{
+	struct snapshot scratch = {
+		.seconds = so_far->seconds,
+		.containers = &(struct container_sample){},
+		.disks = so_far->disks,
+		.n_disks = so_far->n_disks,
+	};
+	int r = peek(container, &scratch);
+
+	for (size_t i = 0; r == 0 && i < scratch.n_flows; i++) {
+		struct flow_sample *flow;
+
+		scratch.flows[i].container = index;
+		flow = bsearch(&scratch.flows[i], so_far->flows, so_far->n_flows, sizeof(*flow),
+			       compare_flows);
+		if (flow)
+			*flow = scratch.flows[i];
+	}
+	free(scratch.flows);
+	return r;
+}
+
 void sensor_free(struct sensor *sensor)
 {
 	free(sensor->disks);

@@ -27,4 +27,10 @@ struct sensor {
 /* Fills an empty snapshot, whose containers run beside the registry's. */
 int sense_node(struct sensor *sensor, const struct registry *registry, struct snapshot *now);
 
+/*
+ * Between two ticks, replaces the rates of that container's flows with those since the last tick,
+ * which was so_far->seconds ago. The next tick's readings are not affected.
+ */
+int sense_progress(const struct container *container, size_t index, struct snapshot *so_far);
+
 void sensor_free(struct sensor *sensor);

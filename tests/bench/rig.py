@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 
 from bench.catalog import Setup
@@ -46,12 +46,10 @@ class Rig:
         self.containers[index] = Container(old.name, old.weight, f"--cgroup-parent={SLICE}",
                                            runtime=self.runtime)
 
-    @contextmanager
-    def disk_rate(self, factor: float) -> Iterator[None]:
+    def disk_rate(self, factor: float) -> AbstractContextManager[None]:
         """Scales the disk's limits for a while; 0 lifts them."""
-        run("disk-rate", int(self.setup.iops * factor), int(self.setup.bps * factor))
-        yield
-        run("disk-rate", self.setup.iops, self.setup.bps)
+        iops, bps = self.setup.iops, self.setup.bps
+        return guest.disk_rate(int(iops * factor), int(bps * factor), then=(iops, bps))
 
     def write_weights(self, file: str, highest: int) -> None:
         scale = min(1, highest / max(self.setup.weights))

@@ -20,9 +20,11 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("--repeat", type=int, default=3)
     parser.add_argument("--output", type=Path, default=TOP / "build/bench")
     for name, default in asdict(Setup()).items():
-        many = isinstance(default, list)
-        parser.add_argument(f"--{name.replace('_', '-')}", default=default,
-                            type=int if many else type(default), nargs="+" if many else None)
+        flag = f"--{name.replace('_', '-')}"
+        if isinstance(default, list):
+            parser.add_argument(flag, default=default, type=int, nargs="+")
+        else:
+            parser.add_argument(flag, default=default, type=type(default))
     arguments = parser.parse_args()
     if arguments.repeat < 1 or len(arguments.weights) < 2:
         parser.error("it takes one repeat and two weights at least")

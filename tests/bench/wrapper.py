@@ -14,7 +14,8 @@ def sample_bundle() -> str:
     return json.dumps({
         "ociVersion": "1.0.2",
         "process": {"args": ["sh"], "env": ["PATH=/usr/bin", "PAGEQOS_WEIGHT=400"]},
-        "mounts": [{"destination": f"/mount{i}", "options": ["nosuid", "nodev"]} for i in range(12)],
+        "mounts": [{"destination": f"/mount{i}", "options": ["nosuid", "nodev"]}
+                   for i in range(12)],
         "linux": {"seccomp": {"syscalls": [{"names": [f"system_call_{i}" for i in range(450)]}]}},
     })
 

@@ -24,17 +24,13 @@ def main(path: str, log_path: str) -> None:
     blocks = os.fstat(file).st_size // BLOCK_BYTES
 
     with open(log_path, "w", buffering=1) as log:
-        since, done = time.time(), 0
         while True:
             data = os.pread(file, BLOCK_BYTES, random.randrange(blocks) * BLOCK_BYTES)
-            done += len(data)
             for _ in range(TRAFFIC_PER_FILE_BYTE):
                 left = os.write(sender.fileno(), data)
                 while left:
                     left -= len(os.read(receiver.fileno(), left))
-            if (now := time.time()) - since >= 0.5:
-                print(f"{now * 1000:.0f}, {done / 1024 / (now - since):.0f}, 0", file=log)
-                since, done = now, 0
+            print(f"{time.time() * 1000:.0f}, 0, 0, {len(data)}", file=log)
 
 
 if __name__ == "__main__":

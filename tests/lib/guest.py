@@ -5,8 +5,9 @@ import os
 import subprocess
 import tempfile
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
@@ -45,8 +46,21 @@ def device_number(name: str) -> str:
 
 
 def drop_caches() -> None:
+    """Inodes too: a cached one has its writeback charged to the cgroup that last wrote it."""
     os.sync()
-    Path("/proc/sys/vm/drop_caches").write_text("1")
+    # An inode that was used lately survives a pass.
+    for _ in range(3):
+        Path("/proc/sys/vm/drop_caches").write_text("3")
+
+
+@contextmanager
+def disk_rate(iops: int, bps: int, then: tuple[int, int] = (1000, 40 * MIB)) -> Iterator[None]:
+    """Changes the limits of the disk behind /data for a while; 0 lifts one."""
+    run("disk-rate", iops, bps)
+    try:
+        yield
+    finally:
+        run("disk-rate", *then)
 
 
 def make_file(path: Path, mib: int) -> None:

@@ -15,7 +15,7 @@ MAPPED_READS = "--rw=randread --ioengine=mmap"
 
 
 class Load:
-    """A program that runs until it is stopped, and logs its bandwidth as fio does."""
+    """A program that runs until stopped, and logs each request's time and size as fio does."""
 
     def __init__(self, container: Container, program: str, arguments: str):
         self.container, self.program = container, program
@@ -35,22 +35,20 @@ class Load:
         wait_for(lambda: not self.container.signal(self.program, 0), 60)
 
     def mib_per_sec(self, start: float, end: float) -> float:
-        """Over a window of wall-clock time. Each line of the log is the mean since the last."""
-        kib = 0.0
-        since: dict[int, float] = {}
+        """Over a window of wall-clock time."""
+        moved = 0
         for line in self.log.read_text().splitlines():
-            msec, rate, direction = (int(field) for field in line.split(",")[:3])
-            until = msec / 1000
-            kib += rate * max(0, min(until, end) - max(since.get(direction, until - 0.5), start))
-            since[direction] = until
-        return kib * 1024 / MIB / (end - start)
+            msec, _, _, size = line.split(",")[:4]
+            if start <= int(msec) / 1000 < end:
+                moved += int(size)
+        return moved / MIB / (end - start)
 
 
 def fio(container: Container, file: Path, options: str) -> Load:
     """With 64 KiB blocks, unless the options say otherwise."""
     return Load(container, "fio",
                 f"--name=job --thread --filename={file} --bs=64k --time_based --runtime=1h "
-                "--invalidate=0 --write_bw_log=/mailbox/fio --per_job_logs=0 --log_avg_msec=500 "
+                "--invalidate=0 --write_bw_log=/mailbox/fio --per_job_logs=0 "
                 "--log_unix_epoch=1 --exec_prerun='touch /mailbox/started' "
                 f"--output=/mailbox/output {options}")
 

@@ -5,6 +5,7 @@
 #include <stdarg.h>
 #include <stddef.h>
 #include <stdint.h>
+#include <string.h>
 
 #include <cmocka.h>
 
@@ -13,3 +14,9 @@
 /* Fails unless actual is within that part of expected. */
 #define assert_near(actual, expected, part) \
 	assert_float_equal((double)(actual), (double)(expected), (double)(expected) * (part))
+
+#define assert_contains(text, part)                                          \
+	do {                                                                 \
+		if (!strstr(text, part))                                     \
+			fail_msg("\"%s\" is not in \"%s\"", (part), (text)); \
+	} while (0)

@@ -40,7 +40,8 @@ static struct container_sample *add(struct world *world, unsigned int weight, bo
 
 static void decide(struct world *world)
 {
-	assert_int_equal(policy_decide(&(struct plan){}, &world->now, &world->plan), 0);
+	if (policy_decide(&(struct plan){}, &world->now, &world->plan) != 0)
+		abort();
 }
 
 static void expect_targets(struct world *world, const uint64_t *mib)
@@ -187,7 +188,8 @@ TEST(targets_fit_every_pool_and_ceiling)
 
 			assert_true(target <= world.containers[i].cache_max_bytes);
 			sums[NODE_DOMAIN] += target;
-			for (size_t at = world.containers[i].domain; at; at = world.domains[at].parent)
+			for (size_t at = world.containers[i].domain; at;
+			     at = world.domains[at].parent)
 				sums[at] += target;
 		}
 		for (size_t i = 0; i < ARRAY_SIZE(sums); i++)

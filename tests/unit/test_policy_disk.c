@@ -11,6 +11,7 @@
 
 #define LOADS_MAX 8
 #define MB 1e6
+#define STEPS_PER_TICK 5
 
 struct load {
 	/* 0 for a load that is not managed. */
@@ -18,6 +19,9 @@ struct load {
 	double request_bytes;
 	double queue_depth;
 	double miss_ratio;
+	/* If not 0, the miss ratio climbs from 0.1 to 0.9 over each pass of this many bytes. */
+	double pass_bytes;
+	double position;
 	/* The most that it would take from an idle disk. */
 	double most_bytes;
 	/* The part of the time in which it shows as waiting. */
@@ -39,10 +43,10 @@ struct model {
 	double total_bytes;
 };
 
-#define MODEL(name)                                \
+#define MODEL(name)                                 \
 	_cleanup_(model_free) struct model name = { \
-		.disk_bytes = 40 * MB,             \
-		.disk_ios = 1000,                  \
+		.disk_bytes = 40 * MB,              \
+		.disk_ios = 1000,                   \
 	}
 
 static void model_free(struct model *model)
@@ -71,10 +75,9 @@ static void add_four(struct model *model)
 }
 
 /* Each load gets requests in proportion to its queue depth, until bytes or requests run out. */
-static void serve(struct model *model, double *rates, struct disk_sample *disk)
+static void serve(struct model *model, double scale, double *rates, struct disk_sample *disk)
 {
-	uint64_t percent = random_between(&model->seed, 100 - model->noise, 100 + model->noise);
-	double scale = (double)percent / 100, wanted = 0;
+	double wanted = 0;
 
 	for (size_t i = 0; i < model->n_loads; i++)
 		rates[i] = INFINITY;
@@ -97,8 +100,8 @@ static void serve(struct model *model, double *rates, struct disk_sample *disk)
 	}
 
 	for (size_t i = 0; i < model->n_loads; i++) {
-		disk->bytes += rates[i];
-		disk->ios += rates[i] / model->loads[i].request_bytes;
+		disk->bytes += rates[i] / STEPS_PER_TICK;
+		disk->ios += rates[i] / model->loads[i].request_bytes / STEPS_PER_TICK;
 		wanted += rates[i] > 0 ? model->loads[i].stalled : 0;
 	}
 	disk->busy = MAX(disk->bytes / model->disk_bytes, disk->ios / model->disk_ios);
@@ -106,47 +109,63 @@ static void serve(struct model *model, double *rates, struct disk_sample *disk)
 	disk->depth = disk->busy * 2;
 }
 
+/* Adds a step to the flow's mean rates, which cover that many steps before it. */
+static void advance_load(struct load *load, double rate, int steps, struct flow_sample *flow)
+{
+	if (load->pass_bytes > 0)
+		load->miss_ratio = 0.1 + 0.8 * fmod(load->position / load->pass_bytes, 1);
+	load->position += rate / load->miss_ratio / STEPS_PER_TICK;
+	load->app_bytes += rate / load->miss_ratio / STEPS_PER_TICK;
+
+	flow->device = 1;
+	flow->read_bytes += (rate - flow->read_bytes) / (steps + 1);
+	flow->hit_bytes += (rate / load->miss_ratio - rate - flow->hit_bytes) / (steps + 1);
+	flow->ios = flow->read_bytes / load->request_bytes;
+}
+
+/* Loads that are not managed come last. */
 static void tick(struct model *model)
 {
+	uint64_t percent = random_between(&model->seed, 100 - model->noise, 100 + model->noise);
 	struct domain_sample node = { .room_bytes = 1000 * MIB };
 	struct container_sample containers[LOADS_MAX];
-	struct flow_sample flows[LOADS_MAX];
+	struct flow_sample flows[LOADS_MAX] = {};
 	struct disk_sample disk = { .device = 1 };
-	struct snapshot now = { 1, &node, 1, containers, 0, flows, 0, &disk, 1 };
+	struct snapshot now = { 0, &node, 1, containers, 0, flows, 0, &disk, 1 };
 	struct plan plan = {};
-	double rates[LOADS_MAX];
 
-	serve(model, rates, &disk);
-	model->total_bytes += disk.bytes;
-	for (size_t i = 0; i < model->n_loads; i++) {
-		struct load *load = &model->loads[i];
+	for (int step = 0; step < STEPS_PER_TICK; step++) {
+		double rates[LOADS_MAX];
 
-		load->app_bytes += rates[i] / load->miss_ratio;
-		if (!load->weight)
-			continue;
-		flows[now.n_flows++] = (struct flow_sample){
-			.device = 1,
-			.container = now.n_containers,
-			.read_bytes = rates[i],
-			.ios = rates[i] / load->request_bytes,
-			.hit_bytes = rates[i] / load->miss_ratio - rates[i],
-		};
-		containers[now.n_containers++] = (struct container_sample){
-			.id = i,
-			.weight = load->weight,
-			.cache_max_bytes = UNLIMITED,
-			.memory_limit_bytes = UNLIMITED,
-			.stalled = rates[i] > 0 ? load->stalled : 0,
-		};
+		serve(model, (double)percent / 100, rates, &disk);
+		for (size_t i = 0; i < model->n_loads; i++) {
+			advance_load(&model->loads[i], rates[i], step, &flows[i]);
+			flows[i].container = i;
+			containers[i] = (struct container_sample){
+				.id = i,
+				.weight = model->loads[i].weight,
+				.cache_max_bytes = UNLIMITED,
+				.memory_limit_bytes = UNLIMITED,
+				.stalled = rates[i] > 0 ? model->loads[i].stalled : 0,
+			};
+			if (model->loads[i].weight)
+				now.n_containers = now.n_flows = i + 1;
+		}
+
+		now.seconds = (step + 1.0) / STEPS_PER_TICK;
+		if (step == STEPS_PER_TICK - 1) {
+			assert_int_equal(policy_decide(&model->plan, &now, &plan), 0);
+			plan_free(&model->plan);
+			model->plan = plan;
+		} else if (model->plan.n_flows > 0) {
+			policy_steer(&now, &model->plan);
+		}
+		for (size_t i = 0; i < model->plan.n_flows; i++)
+			model->loads[i].limit = model->plan.flows[i].read_limit == UNLIMITED ?
+							INFINITY :
+							(double)model->plan.flows[i].read_limit;
 	}
-
-	assert_int_equal(policy_decide(&model->plan, &now, &plan), 0);
-	for (size_t i = 0; i < plan.n_flows; i++)
-		model->loads[plan.flows[i].container_id].limit =
-			plan.flows[i].read_limit == UNLIMITED ? INFINITY :
-								(double)plan.flows[i].read_limit;
-	plan_free(&model->plan);
-	model->plan = plan;
+	model->total_bytes += disk.bytes;
 }
 
 /* Leaves rates per second over the window in app_bytes and total_bytes. */
@@ -196,6 +215,19 @@ TEST(any_weights_and_miss_ratios_settle_on_a_full_disk)
 		run(&model, 10, 20);
 		expect_shares(&model, model.n_loads, 0.05);
 		assert_near(model.total_bytes, model.disk_bytes, 0.02);
+	}
+}
+
+TEST(shares_hold_in_any_five_seconds_while_a_miss_ratio_swings)
+{
+	MODEL(model);
+
+	add_four(&model);
+	model.loads[3].pass_bytes = 256 * MB;
+	run(&model, 10, 1);
+	for (int window = 0; window < 20; window++) {
+		run(&model, 0, 5);
+		expect_shares(&model, 4, 0.1);
 	}
 }
 
@@ -341,6 +373,7 @@ int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(any_weights_and_miss_ratios_settle_on_a_full_disk),
+		cmocka_unit_test(shares_hold_in_any_five_seconds_while_a_miss_ratio_swings),
 		cmocka_unit_test(a_lone_busy_container_is_never_limited),
 		cmocka_unit_test(nobody_is_limited_on_a_disk_with_room),
 		cmocka_unit_test(shares_follow_a_disk_that_changes_its_rate),
@@ -349,7 +382,8 @@ int main(void)
 		cmocka_unit_test(asynchronous_loads_get_their_shares_without_showing_as_waiting),
 		cmocka_unit_test(bytes_follow_weights_whatever_the_size_of_requests),
 		cmocka_unit_test(a_scan_is_not_slowed_for_a_reader_that_gains_nothing),
-		cmocka_unit_test(an_unmanaged_neighbour_neither_breaks_the_ratios_nor_takes_the_disk),
+		cmocka_unit_test(
+			an_unmanaged_neighbour_neither_breaks_the_ratios_nor_takes_the_disk),
 		cmocka_unit_test(shares_hold_on_a_disk_whose_rate_is_noisy),
 	};
 

@@ -1,0 +1,64 @@
+"""The commands that need no daemon, and those that miss it."""
+
+import json
+
+import pytest
+from conftest import TOP
+
+
+def check(node, path):
+    result = node.run("pageqos", "check", path)
+    assert result.returncode == 0, result.stderr
+    return json.loads(result.stdout)
+
+
+def test_check_prints_the_defaults(node):
+    assert check(node, node.config_json) == {
+        "weight": 100, "cache-min": None, "cache-max": None, "cache-policy": "lru", "probe": None,
+        "slo": None, "numa-home": "none", "slices": None}
+
+
+def test_check_prints_every_setting_with_sizes_in_bytes(node):
+    node.write_bundle(env=["PAGEQOS_CACHE_MIN=512m", "PAGEQOS_NUMA_HOME=1"], annotations={
+        "pageqos.io/weight": " 800 ", "pageqos.io/cache-max": "2 GiB",
+        "pageqos.io/cache-policy": "CAR", "pageqos.io/probe": "file:///Color",
+        "pageqos.io/slo": "p95<=50ms", "pageqos.io/slices": "/data/*"})
+    before = node.config_json.read_bytes()
+    assert check(node, node.config_json) == {
+        "weight": 800, "cache-min": 512 << 20, "cache-max": 2 << 30, "cache-policy": "car",
+        "probe": "file:///Color", "slo": "p95<=50ms", "numa-home": 1, "slices": "/data/*"}
+    assert node.config_json.read_bytes() == before
+
+
+@pytest.mark.parametrize("conf, weight", [("max_weight = 500", 500), ("allow_env = false", 100)])
+def test_check_follows_the_nodes_conf(node, conf, weight):
+    node.write_bundle(env=["PAGEQOS_WEIGHT=800"])
+    node.conf.write_text(f"[node]\n{conf}\n")
+    assert check(node, node.config_json)["weight"] == weight
+
+
+def test_the_example_conf_shows_the_defaults(node):
+    node.conf.write_text("")
+    assert check(node, TOP / "deploy/pageqos.conf") == check(node, node.conf) == {
+        "path": None, "max_weight": 10000, "allow_env": True, "listen": "127.0.0.1:9742"}
+
+
+def test_check_prints_nothing_but_the_cause_for_a_bad_file(node):
+    node.write_bundle(env=["PAGEQOS_CACHE_MAX=1,5G"])
+    result = node.run("pageqos", "check", node.config_json)
+    assert (result.returncode, result.stdout) == (1, "")
+    assert 'PAGEQOS_CACHE_MAX: "1,5G" is not a size' in result.stderr
+
+
+@pytest.mark.parametrize("line", ["status", "explain c1", "set c1 weight=5"])
+def test_a_missing_daemon_comes_with_advice(node, line):
+    result = node.run("pageqos", *line.split())
+    assert result.returncode == 1
+    assert "systemctl start pageqosd" in result.stderr
+
+
+@pytest.mark.parametrize("line", ["", "frob", "status x", "explain", "set c1", "check", "doctor x"])
+def test_bad_usage_has_its_own_status(node, line):
+    result = node.run("pageqos", *line.split())
+    assert (result.returncode, result.stdout) == (2, "")
+    assert "usage: pageqos" in result.stderr

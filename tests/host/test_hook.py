@@ -1,0 +1,60 @@
+"""pageqos-hook beside a daemon in a bad state. tests/system has it register real containers."""
+
+import json
+import socket
+import subprocess
+
+import pytest
+from conftest import BIN
+
+
+def state(node, **more):
+    return json.dumps({"id": "c1", "bundle": str(node.bundle), "status": "stopped", **more})
+
+
+@pytest.fixture
+def listener(node):
+    node.run_dir.mkdir()
+    with socket.socket(socket.AF_UNIX) as server:
+        server.bind(str(node.run_dir / "pageqos.sock"))
+        server.settimeout(30)
+        yield server
+
+
+def test_a_socket_with_nobody_listening_is_no_error(node, listener):
+    result = node.run("pageqos-hook", "poststop", stdin=state(node))
+    assert (result.returncode, result.stderr) == (0, "")
+
+
+def test_a_daemon_that_never_answers_is_told_and_not_waited_for(node, listener):
+    listener.listen()
+    assert node.run("pageqos-hook", stdin=state(node)).returncode == 0
+    with listener.accept()[0] as connection:
+        assert connection.recv(100) == b"\0\0\0\x04" + b"\x08\x01\x12\x00"
+
+
+def test_a_full_backlog_is_not_waited_for(node, listener):
+    listener.listen(0)
+    with socket.socket(socket.AF_UNIX) as earlier:
+        earlier.connect(listener.getsockname())
+        assert node.run("pageqos-hook", "poststop", stdin=state(node)).returncode == 0
+
+
+def test_input_that_never_ends_is_not_waited_for(node):
+    with subprocess.Popen([BIN / "pageqos-hook"], env=node.env, stdin=subprocess.PIPE) as hook:
+        assert hook.wait(30) == 0
+
+
+def test_a_70_kb_annotation_is_read_whole(node):
+    text = json.dumps({"annotations": {"big": "x" * 70000}, "bundle": "/nowhere", "id": "last"})
+    result = node.run("pageqos-hook", "createRuntime", stdin=text)
+    assert result.returncode == 0
+    assert "last runs unmanaged: Cannot read /nowhere/config.json" in result.stderr
+
+
+@pytest.mark.parametrize("text", ["", "{", "[]", "{}", '{"id": 7, "bundle": null}'])
+def test_a_bad_state_is_reported_and_fails_no_container(node, text):
+    result = node.run("pageqos-hook", "createRuntime", stdin=text)
+    assert result.returncode == 0
+    assert "The container's state" in result.stderr
+    assert not node.run_dir.exists()

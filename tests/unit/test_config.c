@@ -1,0 +1,97 @@
+/* pageqos.conf, as people save it. */
+#include <errno.h>
+
+#include "api/config.h"
+#include "tests/unit/check.h"
+
+static struct error error;
+
+TEST(an_empty_file_gives_the_defaults)
+{
+	_cleanup_config_ struct config config = {};
+
+	assert_int_equal(config_parse("", 0, &config, &error), 0);
+	assert_null(config.runtime_path);
+	assert_int_equal(config.max_weight, 10000);
+	assert_true(config.allow_env);
+	assert_string_equal(config.metrics_address, "127.0.0.1");
+	assert_int_equal(config.metrics_port, 9742);
+}
+
+TEST(every_way_of_saving_gives_the_same_result)
+{
+	static const char *const files[] = {
+		"[runtime]\npath = /a#b\n[node]\nmax_weight = 500\nallow_env = false\n",
+		"\xef\xbb\xbf[runtime]\r\npath=/a#b\r\nmax_weight=500\r\nallow_env=no",
+		"max_weight = 500\rallow_env = 0\r[runtime]\rpath = /a#b\r",
+		"  [ Runtime ]\n\tPATH = \"/a#b\" # mine\n  Max_Weight : 500 ; half\n  "
+		"allow_env=OFF\n",
+	};
+
+	for (size_t i = 0; i < ARRAY_SIZE(files); i++) {
+		_cleanup_config_ struct config config = {};
+
+		if (config_parse(files[i], strlen(files[i]), &config, &error) < 0)
+			fail_msg("%s", error.text);
+		assert_string_equal(config.runtime_path, "/a#b");
+		assert_int_equal(config.max_weight, 500);
+		assert_false(config.allow_env);
+	}
+}
+
+TEST(a_fault_names_its_line_and_spares_the_others)
+{
+	static const char *const cases[][2] = {
+		{ "max_weight = 0", "Line 2: max_weight: \"0\" is not a number from 1 to 10000" },
+		{ "allow_env = flase", "\"flase\" is not true or false" },
+		{ "listen = 127.0.0.1", "such as 127.0.0.1:9742" },
+		{ "listen = localhost:1", "such as 127.0.0.1:9742" },
+		{ "path = /x", "Line 2: \"path\" is not an option of [metrics]" },
+		{ "max_weight 7", "Line 2 is neither" },
+		{ "[node", "Line 2 is neither" },
+	};
+
+	for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
+		_cleanup_config_ struct config config = {};
+		char text[256];
+
+		snprintf(text, sizeof(text), "[metrics]\n%s\n[runtime]\npath = /r\nx = 1\n",
+			 cases[i][0]);
+		assert_int_equal(config_parse(text, strlen(text), &config, &error), -EINVAL);
+		assert_contains(error.text, cases[i][1]);
+		assert_string_equal(config.runtime_path, "/r");
+	}
+}
+
+TEST(a_long_line_is_never_cut_short)
+{
+	_cleanup_config_ struct config config = {};
+	char text[16384];
+
+	snprintf(text, sizeof(text), "# %05000d\n[runtime]\npath = /%05000d\n", 0, 0);
+	assert_int_equal(config_parse(text, strlen(text), &config, &error), -EINVAL);
+	assert_contains(error.text, "Line 3: It is longer than");
+	assert_null(config.runtime_path);
+}
+
+TEST(utf16_is_named)
+{
+	static const char text[] = "\xff\xfe[\0n\0]\0";
+	_cleanup_config_ struct config config = {};
+
+	assert_int_equal(config_parse(text, sizeof(text) - 1, &config, &error), -EINVAL);
+	assert_contains(error.text, "UTF-16");
+}
+
+int main(void)
+{
+	const struct CMUnitTest tests[] = {
+		cmocka_unit_test(an_empty_file_gives_the_defaults),
+		cmocka_unit_test(every_way_of_saving_gives_the_same_result),
+		cmocka_unit_test(a_fault_names_its_line_and_spares_the_others),
+		cmocka_unit_test(a_long_line_is_never_cut_short),
+		cmocka_unit_test(utf16_is_named),
+	};
+
+	return cmocka_run_group_tests(tests, NULL, NULL);
+}

@@ -1,0 +1,235 @@
+/* The table of settings, and the parsers behind it. */
+#include <errno.h>
+#include <inttypes.h>
+
+#include "api/probe_url.h"
+#include "api/settings.h"
+#include "api/slices.h"
+#include "api/slo.h"
+#include "api/text.h"
+#include "tests/unit/check.h"
+#include "tests/unit/random.h"
+
+struct example {
+	enum setting_key key;
+	const char *value;
+	/* The stored text of a good value, or part of the message for a bad one. */
+	const char *result;
+};
+
+static const struct example good[] = {
+	{ SETTING_WEIGHT, "1", "1" },
+	{ SETTING_WEIGHT, " 10000\r\n", "10000" },
+	{ SETTING_WEIGHT, "\u00a0400\u00a0", "400" },
+	{ SETTING_CACHE_MAX, "None", "none" },
+	{ SETTING_CACHE_POLICY, " CAR ", "car" },
+	{ SETTING_NUMA_HOME, "Auto", "auto" },
+	{ SETTING_NUMA_HOME, "1023", "1023" },
+	{ SETTING_SLO, "P99.9 <= 1.5 S, RPS>=10", "p99.9 <= 1.5 s, rps>=10" },
+	{ SETTING_SLICES, "/Data/a=0, /Data/*", "/Data/a=0, /Data/*" },
+	{ SETTING_PROBE, "NONE", "none" },
+	{ SETTING_PROBE, "HTTP://localhost", "HTTP://localhost" },
+	{ SETTING_PROBE, "https://[::1]:8443/a?b=c@d", "https://[::1]:8443/a?b=c@d" },
+	{ SETTING_PROBE, "accesslog:///var/log/A b.log", "accesslog:///var/log/A b.log" },
+	{ SETTING_PROBE, "file:///run/color", "file:///run/color" },
+};
+
+static const struct example bad[] = {
+	{ SETTING_WEIGHT, "heavy", "\"heavy\" is not a number from 1 to 10000" },
+	{ SETTING_WEIGHT, "", "from 1 to 10000" },
+	{ SETTING_WEIGHT, "0", "from 1 to 10000" },
+	{ SETTING_WEIGHT, "10001", "from 1 to 10000" },
+	{ SETTING_WEIGHT, "-1", "from 1 to 10000" },
+	{ SETTING_WEIGHT, "1e3", "from 1 to 10000" },
+	{ SETTING_WEIGHT, "4294967396", "from 1 to 10000" },
+	{ SETTING_WEIGHT, "18446744073709551716", "from 1 to 10000" },
+	{ SETTING_WEIGHT, "1\033[2J\n0", "\"1\\x1b[2J\\x0a0\"" },
+	{ SETTING_CACHE_MIN, "1,5G", "decimal point" },
+	{ SETTING_CACHE_MIN, "1.5", "not a size" },
+	{ SETTING_CACHE_MIN, "-1m", "not a size" },
+	{ SETTING_CACHE_MIN, "0x10", "not a size" },
+	{ SETTING_CACHE_MIN, "1 GiBs", "not a size" },
+	{ SETTING_CACHE_MAX, "8192P", "too large" },
+	{ SETTING_CACHE_MAX, "99999999999999999999", "too large" },
+	{ SETTING_CACHE_POLICY, "arc", "lru, car, fifo or mq" },
+	{ SETTING_NUMA_HOME, "1024", "auto, none or a node" },
+	{ SETTING_SLO, "p95>=50ms", "p95<=50ms" },
+	{ SETTING_SLO, "p95<=50", "us, ms or s" },
+	{ SETTING_SLO, "p101<=50ms", "terms" },
+	{ SETTING_SLO, "p95<=1,5ms", "terms" },
+	{ SETTING_SLO, "tps<=10", "terms" },
+	{ SETTING_SLO, "tps>=0", "above 0" },
+	{ SETTING_SLO, "tps>=1,", "terms" },
+	{ SETTING_SLICES, "data=0", "/DIRECTORY=NODE" },
+	{ SETTING_SLICES, "/data", "/DIRECTORY=NODE" },
+	{ SETTING_SLICES, "/a/../b=0", "\"..\"" },
+	{ SETTING_SLICES, "/a/*/b=0", "/DIRECTORY/*" },
+	{ SETTING_SLICES, "/a=0,/a/=1", "names /a/ twice" },
+	{ SETTING_SLICES, "/a\tb=0", "control character" },
+	{ SETTING_PROBE, "redis://127.0.0.1", "mysql://" },
+	{ SETTING_PROBE, "http://192.0.2.1/", "loopback" },
+	{ SETTING_PROBE, "http://127.0.0.1.example/", "loopback" },
+	{ SETTING_PROBE, "http://127.0.0.1:65536/", "of the form" },
+	{ SETTING_PROBE, "http:///path", "of the form" },
+	{ SETTING_PROBE, "file://run/color", "file:///PATH" },
+	{ SETTING_PROBE, "file:///../color", "\"..\"" },
+	{ SETTING_PROBE, "mysql:///s?usr=a", "user=USER" },
+	{ SETTING_PROBE, "mysql:///s?password-file=pw", "password-file=/PATH" },
+	{ SETTING_PROBE, "prometheus://127.0.0.1:9090/metrics", "histogram=NAME" },
+};
+
+TEST(good_values_are_stored_trimmed)
+{
+	for (const struct example *example = good; example < good + ARRAY_SIZE(good); example++) {
+		_cleanup_settings_ struct settings settings = SETTINGS_DEFAULT;
+		struct error error;
+
+		if (settings_set(&settings, example->key, example->value, &error) < 0)
+			fail_msg("%s", error.text);
+		assert_string_equal(settings.text[example->key], example->result);
+	}
+}
+
+TEST(bad_values_say_what_is_allowed)
+{
+	for (const struct example *example = bad; example < bad + ARRAY_SIZE(bad); example++) {
+		_cleanup_settings_ struct settings settings = SETTINGS_DEFAULT;
+		struct error error;
+
+		if (settings_set(&settings, example->key, example->value, &error) != -EINVAL)
+			fail_msg("%s was taken", example->value);
+		assert_contains(error.text, example->result);
+		assert_null(settings.text[example->key]);
+	}
+}
+
+static uint64_t size_of(const char *text)
+{
+	_cleanup_settings_ struct settings settings = SETTINGS_DEFAULT;
+	struct error error;
+
+	if (settings_set(&settings, SETTING_CACHE_MIN, text, &error) < 0)
+		fail_msg("%s", error.text);
+	return settings.cache_min_bytes;
+}
+
+TEST(every_unit_is_a_power_of_1024)
+{
+	static const char *const suffixes[] = { "", "i", "B", "iB" };
+	uint64_t seed = 1;
+
+	assert_int_equal(size_of("1.5G"), 1536 * MIB);
+	assert_int_equal(size_of(".5 k"), 512);
+	assert_int_equal(size_of("4096"), 4096);
+	assert_int_equal(size_of("4096 bytes"), 4096);
+	assert_int_equal(size_of("9223372036854775807"), INT64_MAX);
+	for (int i = 0; i < 1000; i++) {
+		uint64_t number = random_between(&seed, 0, 8191),
+			 unit = random_between(&seed, 0, 9);
+		char text[64];
+
+		snprintf(text, sizeof(text), "%" PRIu64 "%s%c%s", number, i % 2 ? " " : "",
+			 "kKmMgGtTpP"[unit], suffixes[random_between(&seed, 0, 3)]);
+		assert_int_equal(size_of(text), number << (10 * (unit / 2 + 1)));
+	}
+}
+
+TEST(a_password_is_refused_and_never_repeated)
+{
+	static const char *const urls[] = {
+		"mysql://probe:s3cret@127.0.0.1:3306",
+		"mysql://probe:1s3cret/?@127.0.0.1",
+		"mysql:///s?user=a&password=s3cret",
+		"mysq://127.0.0.1?PASSWORD=s3cret",
+		"probe:s3cret@127.0.0.1",
+		"mysql:///s?user=a&pass=s3cret",
+	};
+
+	for (size_t i = 0; i < ARRAY_SIZE(urls); i++) {
+		_cleanup_settings_ struct settings settings = SETTINGS_DEFAULT;
+		struct error error;
+
+		assert_int_equal(settings_set(&settings, SETTING_PROBE, urls[i], &error), -EINVAL);
+		assert_contains(error.text, "password-file");
+		assert_null(strstr(error.text, "s3cret"));
+	}
+}
+
+TEST(compound_values_come_apart)
+{
+	char url_text[] = "mysql://127.0.0.2?user=probe&password-file=/run/pw";
+	char slo_text[] = "p99.5<=2ms,tps>=1700", slices_text[] = "/a=b/ = 3,/c/*";
+	struct probe_url url;
+	struct slices slices;
+	struct error error;
+	struct slo slo;
+
+	assert_int_equal(probe_url_parse(url_text, &url, &error), 0);
+	assert_string_equal(url.host, "127.0.0.2");
+	assert_int_equal(url.port, 3306);
+	assert_string_equal(url.user, "probe");
+	assert_string_equal(url.password_file, "/run/pw");
+
+	assert_int_equal(slo_parse(slo_text, &slo, &error), 0);
+	assert_int_equal(slo.n_terms, 2);
+	assert_true(slo.terms[0].percentile == 99.5 && slo.terms[0].bound == 2000);
+	assert_true(slo.terms[1].kind == SLO_THROUGHPUT && slo.terms[1].bound == 1700);
+
+	assert_int_equal(slices_parse(slices_text, &slices, &error), 0);
+	assert_string_equal(slices.list[0].directory, "/a=b");
+	assert_int_equal(slices.list[0].node, 3);
+	assert_string_equal(slices.list[1].directory, "/c");
+	assert_true(slices.list[1].round_robin);
+}
+
+TEST(a_floor_above_the_ceiling_is_refused)
+{
+	_cleanup_settings_ struct settings settings = SETTINGS_DEFAULT;
+	struct error error;
+
+	settings_set(&settings, SETTING_CACHE_MIN, "2G", &error);
+	settings_set(&settings, SETTING_CACHE_MAX, "1G", &error);
+	assert_int_equal(settings_check(&settings, &error), -EINVAL);
+	assert_string_equal(error.text, "cache-min (2.0 GiB) is above cache-max (1.0 GiB)");
+	settings_set(&settings, SETTING_CACHE_MAX, NULL, &error);
+	assert_int_equal(settings_check(&settings, &error), 0);
+}
+
+TEST(a_damaged_value_changes_nothing_or_is_taken_again)
+{
+	uint64_t seed = 2;
+
+	for (int round = 0; round < 20000; round++) {
+		const struct example *example = &good[round % ARRAY_SIZE(good)];
+		_cleanup_settings_ struct settings settings = SETTINGS_DEFAULT;
+		_cleanup_free_ char *value = strdup(example->value), *stored = NULL;
+		struct error error;
+
+		settings_set(&settings, example->key, value, &error);
+		value[random_between(&seed, 0, strlen(value) - 1)] =
+			(char)random_between(&seed, 0, 255);
+		if (settings_set(&settings, example->key, value, &error) < 0) {
+			assert_string_equal(settings.text[example->key], example->result);
+			assert_true(is_utf8(error.text) && !strpbrk(error.text, "\n\033"));
+			continue;
+		}
+		stored = strdup(settings.text[example->key]);
+		assert_int_equal(settings_set(&settings, example->key, stored, &error), 0);
+		assert_string_equal(settings.text[example->key], stored);
+	}
+}
+
+int main(void)
+{
+	const struct CMUnitTest tests[] = {
+		cmocka_unit_test(good_values_are_stored_trimmed),
+		cmocka_unit_test(bad_values_say_what_is_allowed),
+		cmocka_unit_test(every_unit_is_a_power_of_1024),
+		cmocka_unit_test(a_password_is_refused_and_never_repeated),
+		cmocka_unit_test(compound_values_come_apart),
+		cmocka_unit_test(a_floor_above_the_ceiling_is_refused),
+		cmocka_unit_test(a_damaged_value_changes_nothing_or_is_taken_again),
+	};
+
+	return cmocka_run_group_tests(tests, NULL, NULL);
+}
