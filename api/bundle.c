@@ -10,19 +10,21 @@
 #define ANNOTATION_PREFIX "pageqos.io/"
 #define VARIABLE_PREFIX "PAGEQOS_"
 
-/* containerd's names, then CRI-O's. */
+/* CRI-O passes on any annotation of a pod, containerd's names among them, so its own override. */
 static const struct {
 	const char *annotation;
 	size_t offset;
-} kubernetes_names[] = {
-	{ "io.kubernetes.cri.container-type", offsetof(struct bundle, container_type) },
-	{ "io.kubernetes.cri.container-name", offsetof(struct bundle, container_name) },
-	{ "io.kubernetes.cri.sandbox-name", offsetof(struct bundle, pod) },
-	{ "io.kubernetes.cri.sandbox-namespace", offsetof(struct bundle, pod_namespace) },
-	{ "io.kubernetes.cri-o.ContainerType", offsetof(struct bundle, container_type) },
-	{ "io.kubernetes.container.name", offsetof(struct bundle, container_name) },
-	{ "io.kubernetes.pod.name", offsetof(struct bundle, pod) },
-	{ "io.kubernetes.pod.namespace", offsetof(struct bundle, pod_namespace) },
+	bool overrides;
+} engine_names[] = {
+	{ "io.kubernetes.cri.container-type", offsetof(struct bundle, container_type), false },
+	{ "io.kubernetes.cri.container-name", offsetof(struct bundle, container_name), false },
+	{ "io.kubernetes.cri.sandbox-name", offsetof(struct bundle, pod), false },
+	{ "io.kubernetes.cri.sandbox-namespace", offsetof(struct bundle, pod_namespace), false },
+	{ "io.kubernetes.cri-o.ContainerType", offsetof(struct bundle, container_type), true },
+	{ "io.kubernetes.container.name", offsetof(struct bundle, container_name), true },
+	{ "io.kubernetes.pod.name", offsetof(struct bundle, pod), true },
+	{ "io.kubernetes.pod.namespace", offsetof(struct bundle, pod_namespace), true },
+	{ "io.container.manager", offsetof(struct bundle, manager), true },
 };
 
 struct reader {
@@ -56,11 +58,13 @@ static int read_annotation(struct bundle *bundle, const struct json_event *event
 		return add_entry(bundle, name, strlen(name),
 				 event->type == JSON_STRING ? event->text : NULL, event->length,
 				 error);
-	for (size_t i = 0; i < ARRAY_SIZE(kubernetes_names); i++)
-		if (streq(name, kubernetes_names[i].annotation))
-			return json_keep(event, "annotations.*",
-					 (char **)((char *)bundle + kubernetes_names[i].offset),
-					 error);
+	for (size_t i = 0; i < ARRAY_SIZE(engine_names); i++) {
+		char **field = (char **)((char *)bundle + engine_names[i].offset);
+
+		if (streq(name, engine_names[i].annotation) &&
+		    (engine_names[i].overrides || !*field))
+			return json_keep(event, "annotations.*", field, error);
+	}
 	return 0;
 }
 
@@ -122,6 +126,13 @@ int bundle_parse(const char *text, size_t size, struct bundle *bundle, struct er
 bool bundle_is_sandbox(const struct bundle *bundle)
 {
 	return bundle->container_type && streq(bundle->container_type, "sandbox");
+}
+
+/* Podman's own pods carry CRI-O's container type. */
+static bool is_under_kubernetes(const struct bundle *bundle)
+{
+	return bundle->container_name || bundle->pod ||
+	       (bundle->container_type && !streq(bundle->manager ?: "", "libpod"));
 }
 
 /* In rising order of strength. */
@@ -188,7 +199,7 @@ int bundle_settings(const struct bundle *bundle, bool allow_env, struct settings
 	int strength[N_SETTINGS] = {};
 	int r = 0;
 
-	allow_env &= !bundle->container_type && !bundle->container_name && !bundle->pod;
+	allow_env &= !is_under_kubernetes(bundle);
 	for (size_t i = 0; i < bundle->n_entries; i++) {
 		const struct bundle_entry *entry = &bundle->entries[i];
 		int key = 0, source = SOURCE_NONE;
@@ -226,6 +237,7 @@ void bundle_free(struct bundle *bundle)
 	free(bundle->entries);
 	free(bundle->container_type);
 	free(bundle->container_name);
+	free(bundle->manager);
 	free(bundle->pod);
 	free(bundle->pod_namespace);
 	free(bundle->hostname_source);

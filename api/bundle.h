@@ -19,6 +19,7 @@ struct bundle {
 	size_t n_entries;
 	unsigned int block_io_weight;
 
+	char *manager;
 	/* Under Kubernetes. */
 	char *container_type;
 	char *container_name;

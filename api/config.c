@@ -36,6 +36,8 @@ static int set_max_weight(char *value, struct config *config)
 
 static int set_allow_env(char *value, struct config *config)
 {
+	/* A mistyped "false" must not let variables in. */
+	config->allow_env = false;
 	return parse_bool(value, &config->allow_env);
 }
 
@@ -105,6 +107,7 @@ static char *read_line(char *line, int size, void *userdata)
 			length = i;
 	if (length + 1 >= (size_t)size) {
 		error_set(fault(parser, &spare), -EINVAL, "It is longer than %d bytes", size - 2);
+		parser->config->runtime_in_doubt = true;
 		length = 0;
 	}
 	snprintf(line, (size_t)size, "%.*s", (int)length, start);
@@ -141,12 +144,16 @@ static int on_option(void *userdata, const char *section, const char *key, const
 	struct parser *parser = userdata;
 	struct error spare;
 
+	if (option && copy && option->set(unquote(trim(copy)), parser->config) == 0)
+		return true;
+
+	parser->config->runtime_in_doubt |= !option || option->set == set_runtime_path;
 	if (!option)
 		error_set(fault(parser, &spare), -EINVAL,
 			  "\"%s\" is not an option of [%s]; the options are [runtime] path, "
 			  "[node] max_weight, [node] allow_env and [metrics] listen",
 			  printable(key).text, printable(section).text);
-	else if (!copy || option->set(unquote(trim(copy)), parser->config) < 0)
+	else
 		error_set(fault(parser, &spare), -EINVAL, "%s: \"%s\" is not %s", option->key,
 			  printable(value).text, option->allowed);
 	return true;
@@ -160,6 +167,7 @@ int config_parse(const char *text, size_t size, struct config *config, struct er
 
 	*config = defaults;
 	line = ini_parse_stream(read_line, &parser, on_option, &parser);
+	config->runtime_in_doubt |= advice || line != 0;
 	if (advice)
 		return error_set(error, -EINVAL, "%s", advice);
 	if (line != 0 && (!parser.bad_line || line < parser.bad_line))
@@ -187,6 +195,7 @@ int config_load(struct config *config, struct error *error)
 	r = file_read(AT_FDCWD, config_path(), CONFIG_MAX_SIZE, &text, &size);
 	if (r == -ENOENT)
 		return 0;
+	config->runtime_in_doubt = r < 0;
 	if (r < 0)
 		return error_errno(error, r, "Cannot read %s", printable(config_path()).text);
 	r = config_parse(text, size, config, error);

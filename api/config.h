@@ -14,6 +14,8 @@ struct config {
 	/* A numeric IPv4 or IPv6 address without brackets; "" when metrics are off. */
 	char metrics_address[64];
 	uint16_t metrics_port;
+	/* A line that could not be read may have named another runtime. */
+	bool runtime_in_doubt;
 };
 
 /* The file that CONFIG_VARIABLE names, else CONFIG_PATH. */

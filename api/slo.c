@@ -9,7 +9,7 @@ static bool parse_latency(const char *text, double *usec)
 	static const struct {
 		const char *name;
 		double usec;
-	} units[] = { { "us", 1 }, { "\u00b5s", 1 }, { "ms", 1e3 }, { "s", 1e6 } };
+	} units[] = { { "us", 1 }, { "µs", 1 }, { "ms", 1e3 }, { "s", 1e6 } };
 	const char *unit = parse_decimal(text, usec);
 
 	for (size_t i = 0; unit && i < ARRAY_SIZE(units); i++) {

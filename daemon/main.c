@@ -183,7 +183,9 @@ static int run(bool dry_run, bool restore)
 		closep(&lock);
 	else
 		r = backend_restore();
-	if (!restore) {
+	/* What is left over would pass for the user's. Only a damaged log is not worth another try.
+	 */
+	if (!restore && (r == 0 || r == -EBADMSG)) {
 		raise_descriptor_limit();
 		r = serve(&config, dry_run, alone);
 	}

@@ -5,6 +5,8 @@
 #include "api/text.h"
 #include "api/util.h"
 
+#define REPLACEMENT_CHARACTER "\xef\xbf\xbd"
+
 enum unit {
 	/* A uint64_t, as it is. */
 	WHOLE,
@@ -78,7 +80,7 @@ static void print_label(char before, const char *name, const char *value, FILE *
 		else if (*value == '"' || *value == '\\')
 			fprintf(out, "\\%c", *value);
 		else if (length == 0 || (unsigned char)*value < ' ')
-			fputs("\uFFFD", out);
+			fputs(REPLACEMENT_CHARACTER, out);
 		else
 			fwrite(value, 1, length, out);
 		value += MAX(length, 1);

@@ -76,6 +76,8 @@ struct flow_plan {
 	/* Application bytes per unit of weight that it is ahead of its rivals, or behind. */
 	double lead;
 	struct flow_progress so_far;
+	/* The lowest write limit that lets its dirty pages out in time. */
+	double drain_rate;
 
 	enum appetite appetite;
 	/* On trial: what it is offered beyond its rate. */

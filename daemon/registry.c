@@ -96,6 +96,8 @@ static int adopt(struct registry *registry, const char *file_name, struct error 
 		return error_set(error, -EEXIST, "Its cgroup overlaps that of %s",
 				 printable(other->record->name).text);
 	r = registry->dry_run ? 0 : cgroup_enable_controllers(container->cgroup);
+	if (r == -ENOENT && !cgroup_is_gone(container->cgroup))
+		r = -EOPNOTSUPP;
 	if (r < 0)
 		return error_errno(error, r, "Cannot enable the memory and io controllers for it");
 

@@ -16,6 +16,7 @@ struct domain_sample {
 	/* The cache that is there, and that the free memory could take. */
 	uint64_t room_bytes;
 	uint64_t active_cache_bytes;
+	uint64_t dirty_bytes;
 };
 
 struct container_sample {

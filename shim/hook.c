@@ -105,7 +105,7 @@ static int register_container(const struct state *state, struct error *error)
 		return r;
 
 	r = config_load(&config, error);
-	if (r == 0)
+	if (!config.runtime_in_doubt)
 		r = bundle_settings(&bundle, config.allow_env, &settings, error);
 	return r < 0 ? r : write_record(state, &bundle, &settings, error);
 }

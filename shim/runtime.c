@@ -86,12 +86,11 @@ static int prepare(const struct call *call, struct path *runtime, struct error *
 	_cleanup_config_ struct config config = {};
 	int r = config_load(&config, error);
 
-	/*
-	 * A mistyped file may have meant another runtime, so no container starts on a guess. Those
-	 * that run must still be reached and stopped.
-	 */
-	if (r < 0 && call->bundle)
+	/* No container starts on a guessed runtime, but those that run must still be reached. */
+	if (r < 0 && call->bundle && config.runtime_in_doubt)
 		return r;
+	if (r < 0 && call->bundle)
+		call_report_warning(call, error->text);
 	r = find_runtime(&config, runtime, error);
 	return r == 0 && call->bundle ? prepare_bundle(call, &config, error) : r;
 }

@@ -20,7 +20,10 @@ struct place {
 	} state;
 	/* Where new text goes: at the null, or before the closing bracket. */
 	size_t offset;
-	bool has_our_hook;
+	/* The path of a pageqos-hook that is there, with its quotes; 0 for none. */
+	size_t path_start;
+	size_t path_end;
+	bool is_done;
 };
 
 struct splice {
@@ -59,6 +62,19 @@ static bool names_our_hook(const struct json_event *event)
 	       memcmp(event->text + event->length - length, "/" HOOK_NAME, length) == 0;
 }
 
+static void note_hook(const struct splice *splice, struct place *stage,
+		      const struct json_event *event)
+{
+	stage->is_done = event->length == strlen(splice->hook_path) &&
+			 memcmp(event->text, splice->hook_path, event->length) == 0;
+	stage->path_end = event->end;
+	/* A quote within the string has a backslash before it; the opening one has none. */
+	stage->path_start = event->end - 2;
+	while (splice->text[stage->path_start] != '"' ||
+	       splice->text[stage->path_start - 1] == '\\')
+		stage->path_start--;
+}
+
 static int visit(void *userdata, const struct json_event *event, struct error *error)
 {
 	struct splice *splice = userdata;
@@ -81,7 +97,8 @@ static int visit(void *userdata, const struct json_event *event, struct error *e
 		if (event->depth == 2)
 			return note_place(&splice->stages[i], JSON_ARRAY, event, error);
 		splice->stages[i].state = FILLED;
-		splice->stages[i].has_our_hook |= names_our_hook(event);
+		if (names_our_hook(event))
+			note_hook(splice, &splice->stages[i], event);
 	}
 	return 0;
 }
@@ -135,6 +152,19 @@ static int add_hook(struct splice *splice, size_t stage)
 	return 0;
 }
 
+/* A bundle that is used again may name a hook that has since moved, which would fail its start. */
+static int correct_path(struct splice *splice, const struct place *stage)
+{
+	_cleanup_json_ yajl_gen json = json_new(splice->out, false);
+
+	if (!json)
+		return -ENOMEM;
+	copy_up_to(splice, stage->path_start);
+	json_string(json, splice->hook_path);
+	splice->copied = stage->path_end;
+	return 0;
+}
+
 /* Stages that are there come first, in the order of the text; new ones go at the end of "hooks". */
 static int add_hooks(struct splice *splice)
 {
@@ -145,8 +175,9 @@ static int add_hooks(struct splice *splice)
 	for (size_t i = 0; r == 0 && i < N_STAGES; i++) {
 		const struct place *stage = &splice->stages[i ^ first];
 
-		if (stage->state != ABSENT && !stage->has_our_hook)
-			r = add_hook(splice, i ^ first);
+		if (stage->state != ABSENT && !stage->is_done)
+			r = stage->path_end ? correct_path(splice, stage) :
+					      add_hook(splice, i ^ first);
 	}
 
 	if (splice->hooks.state == ABSENT) {
@@ -172,7 +203,7 @@ int splice_hooks(const char *text, size_t size, const char *hook_path,
 	struct splice splice = { .hook_path = hook_path, .environment = environment, .text = text };
 	int r = json_walk(text, size, visit, &splice, error);
 
-	if (r < 0 || (splice.stages[0].has_our_hook && splice.stages[1].has_our_hook))
+	if (r < 0 || (splice.stages[0].is_done && splice.stages[1].is_done))
 		return r;
 
 	splice.out = open_memstream(spliced, spliced_size);

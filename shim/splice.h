@@ -8,7 +8,7 @@
 
 /*
  * Returns a new text in which both stages run hook_path, or leaves *spliced alone if they already
- * run a pageqos-hook. environment is the hooks' own, and ends with NULL.
+ * do. environment is the hooks' own, and ends with NULL.
  */
 int splice_hooks(const char *text, size_t size, const char *hook_path,
 		 const char *const *environment, char **spliced, size_t *spliced_size,

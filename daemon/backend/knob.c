@@ -79,19 +79,25 @@ static void drop(struct knob *knob)
 	free(knob);
 }
 
+/* Returns 1 if someone else has written the value, which is then the user's. */
+static int read_back(struct knob *knob)
+{
+	uint64_t value;
+	int r = value_read(&knob->place, &value);
+
+	if (r < 0 || value == knob->current || is_dry_run)
+		return r;
+	knob->original = knob->current = value;
+	log_is_stale = true;
+	return 1;
+}
+
 void knobs_read_back(void)
 {
-	for (struct knob *knob = LIST_FIRST(&knobs), *next; knob; knob = next) {
-		uint64_t value;
-		int r = value_read(&knob->place, &value);
-
+	for (struct knob *next = LIST_FIRST(&knobs), *knob; (knob = next);) {
 		next = LIST_NEXT(knob, link);
-		if (r == -ENOENT) {
+		if (read_back(knob) == -ENOENT)
 			drop(knob);
-		} else if (r == 0 && value != knob->current && !is_dry_run) {
-			knob->original = knob->current = value;
-			log_is_stale = true;
-		}
 	}
 }
 
@@ -122,7 +128,7 @@ void knobs_begin(void)
 		knob->request = neutral(knob->place.kind);
 }
 
-uint64_t knob_raise(struct cgroup *cgroup, uint64_t bytes)
+uint64_t knob_raise(struct cgroup *cgroup, uint64_t bytes, uint64_t used_bytes)
 {
 	struct knob *knob = find_or_add(&(struct value_place){ cgroup, KNOB_MEMORY_LOW, 0 });
 	uint64_t page_bytes = (uint64_t)getpagesize();
@@ -132,9 +138,9 @@ uint64_t knob_raise(struct cgroup *cgroup, uint64_t bytes)
 	knob->additive = false;
 	/* The kernel keeps whole pages, and what is read back must equal what was written. */
 	request_about(knob, bytes / page_bytes * page_bytes, MEMORY_TOLERANCE_BYTES);
-	/* A user's "max" must not spread to the ancestors, where it would cover the siblings too.
-	 */
-	return knob->original == UNLIMITED ? knob->request : within_bound(knob);
+	/* What a user's larger value does not cover would spread from the ancestors to the
+	 * siblings. */
+	return MAX(knob->request, MIN(knob->original, roundup(used_bytes, MEMORY_TOLERANCE_BYTES)));
 }
 
 void knob_add(struct cgroup *cgroup, uint64_t bytes)
@@ -167,6 +173,7 @@ uint64_t knob_user_protection(struct cgroup *cgroup)
 	return MAX(min, knob ? knob->original : 0);
 }
 
+/* The files have no compare-and-swap; reading again leaves another writer the least room. */
 static void write_knob(struct knob *knob)
 {
 	const struct value_place *place = &knob->place;
@@ -175,7 +182,7 @@ static void write_knob(struct knob *knob)
 		log_info("Would write \"%s\" to %s of %s", value_text(place, knob->wanted).text,
 			 cgroup_file_name(value_file(place)), printable(place->cgroup->path).text);
 		knob->current = knob->wanted;
-	} else if (value_write(place, knob->wanted) == 0) {
+	} else if (read_back(knob) == 0 && value_write(place, knob->wanted) == 0) {
 		knob->current = knob->wanted;
 		/* The kernel turns a sum beyond its range into "max". */
 		if (place->kind == KNOB_MEMORY_LOW && knob->wanted > INT64_MAX / 2)

@@ -40,8 +40,8 @@ void knobs_read_back(void);
  * put back. */
 void knobs_begin(void);
 
-/* Asks for memory.low of at least about this much. Returns what it will be. */
-uint64_t knob_raise(struct cgroup *cgroup, uint64_t bytes);
+/* Asks for memory.low of at least about this much. Returns what its ancestors must cover. */
+uint64_t knob_raise(struct cgroup *cgroup, uint64_t bytes, uint64_t used_bytes);
 
 /* Asks for this much more memory.low. */
 void knob_add(struct cgroup *cgroup, uint64_t bytes);

@@ -6,14 +6,19 @@
 #include <pthread.h>
 #include <stdatomic.h>
 
+#include "api/file.h"
 #include "api/text.h"
 #include "daemon/log.h"
 
-/* A request cannot be withdrawn, so a large one is made in steps that each see fresh counters. */
-#define STEP_MAX_BYTES (1024 * MIB)
+/* A large job would hold up the others, and is better planned again from fresh counters. */
+#define JOB_MAX_BYTES (1024 * MIB)
+
+/* The kernel takes the whole of a request from each NUMA node, so a job goes in small steps. */
+#define STEP_DIVISOR 8
+#define STEP_MIN_BYTES (256 * KIB)
 
 struct reclaim_job {
-	int fd;
+	int dir_fd;
 	uint64_t bytes;
 };
 
@@ -26,28 +31,57 @@ static atomic_bool busy;
 
 void reclaim_add(struct reclaim_batch *batch, const struct cgroup *cgroup, uint64_t bytes)
 {
-	_cleanup_close_ int fd = openat(cgroup->dir_fd, "memory.reclaim", O_WRONLY | O_CLOEXEC);
+	_cleanup_close_ int fd = fcntl(cgroup->dir_fd, F_DUPFD_CLOEXEC, 0);
 	struct reclaim_job *job = fd < 0 ? NULL : APPEND(batch->jobs, batch->n_jobs);
 
 	if (job)
-		*job = (struct reclaim_job){ TAKE_FD(fd), MIN(bytes, STEP_MAX_BYTES) };
-	else if (errno != ENOENT)
+		*job = (struct reclaim_job){ TAKE_FD(fd), MIN(bytes, JOB_MAX_BYTES) };
+	else
 		log_errno(-errno, "Cannot reclaim from %s", printable(cgroup->path).text);
 }
 
 static void empty(struct reclaim_batch *batch)
 {
 	for (size_t i = 0; i < batch->n_jobs; i++)
-		close(batch->jobs[i].fd);
+		close(batch->jobs[i].dir_fd);
 	free(batch->jobs);
 	*batch = (struct reclaim_batch){};
 }
 
+static uint64_t used_bytes(const struct reclaim_job *job)
+{
+	_cleanup_free_ char *text = NULL;
+
+	if (file_read(job->dir_fd, cgroup_file_name(MEMORY_CURRENT), KIB, &text, NULL) != 0)
+		return 0;
+	return strtoull(text, NULL, 10);
+}
+
+/* From Linux 6.11 on, a request can spare anonymous memory. */
+static bool request(int fd, uint64_t bytes)
+{
+	return dprintf(fd, "%" PRIu64 " swappiness=0", bytes) > 0 ||
+	       (errno == EINVAL && dprintf(fd, "%" PRIu64, bytes) > 0);
+}
+
+/* The kernel reports a shortfall as an error; the next tick sees what is left. */
+static void do_job(const struct reclaim_job *job)
+{
+	_cleanup_close_ int fd = openat(job->dir_fd, "memory.reclaim", O_WRONLY | O_CLOEXEC);
+
+	for (uint64_t left = job->bytes; fd >= 0 && left >= STEP_MIN_BYTES;) {
+		uint64_t step = MAX(left / STEP_DIVISOR, STEP_MIN_BYTES), before = used_bytes(job);
+
+		if (!request(fd, step))
+			return;
+		left = sub_or_zero(left, MAX(sub_or_zero(before, used_bytes(job)), step));
+	}
+}
+
 static void *work(_unused_ void *argument)
 {
-	/* The kernel reports a shortfall as an error; the next tick sees what is left. */
 	for (size_t i = 0; i < running.n_jobs; i++)
-		dprintf(running.jobs[i].fd, "%" PRIu64, running.jobs[i].bytes);
+		do_job(&running.jobs[i]);
 	empty(&running);
 	atomic_store(&busy, false);
 	return NULL;

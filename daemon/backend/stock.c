@@ -18,7 +18,8 @@ static int start(sd_event *event, bool dry_run)
 static void protect(struct cgroup *cgroup, const struct container_sample *sample,
 		    const struct container_plan *plan)
 {
-	uint64_t bytes = knob_raise(cgroup, plan->protected_bytes + sample->other_bytes);
+	uint64_t bytes = knob_raise(cgroup, plan->protected_bytes + sample->other_bytes,
+				    sample->cache_bytes + sample->other_bytes);
 
 	for (struct cgroup *ancestor = cgroup->parent; ancestor; ancestor = ancestor->parent)
 		knob_add(ancestor, bytes);

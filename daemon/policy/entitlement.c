@@ -14,6 +14,9 @@
 /* The kernel's counters are not exact to less than this, so a smaller excess is left alone. */
 #define RECLAIM_MIN_BYTES MIB
 
+/* Dirty pages can fill a ceiling by themselves; a program's text must not be dropped for them. */
+#define CLEAN_KEPT_MIN_BYTES (16 * MIB)
+
 static void find_bounds(const struct container_sample *container, struct container_plan *plan)
 {
 	double fill = (double)container->disk_bytes_per_sec;
@@ -69,13 +72,15 @@ static void find_actions(const struct container_sample *container, const struct 
 			 struct container_plan *plan)
 {
 	uint64_t excess_bytes = sub_or_zero(container->cache_bytes, container->cache_max_bytes);
-	uint64_t clean_bytes = sub_or_zero(container->cache_bytes, container->dirty_bytes);
+	uint64_t kept_bytes = MAX(container->cache_max_bytes / 2, CLEAN_KEPT_MIN_BYTES);
+	uint64_t spare_bytes =
+		sub_or_zero(container->cache_bytes, container->dirty_bytes + kept_bytes);
 
 	plan->share_bytes = (uint64_t)((double)pool->pool_bytes * container->weight /
 				       (double)pool->total_weight);
 	/* The kernel passes protection that is not used to siblings, which nobody asked for. */
 	plan->protected_bytes = MIN(plan->target_bytes, plan->demand_bytes);
-	plan->reclaim_bytes = excess_bytes < RECLAIM_MIN_BYTES ? 0 : MIN(excess_bytes, clean_bytes);
+	plan->reclaim_bytes = excess_bytes < RECLAIM_MIN_BYTES ? 0 : MIN(excess_bytes, spare_bytes);
 }
 
 int stage_entitlement(const struct snapshot *now, struct plan *plan)

@@ -38,7 +38,7 @@
 
 /*
  * The kernel kills for memory when reclaim meets only pages that wait for writeback. So writes are
- * not limited while a container's memory limit leaves it less clean room than this.
+ * not limited while a container's memory limit, or one around it, leaves less clean room than this.
  */
 #define CLEAN_ROOM_MIN_BYTES (16 * MIB)
 
@@ -114,29 +114,38 @@ static uint64_t direction_limit(double limit, double part, double floor)
 	return (uint64_t)MAX(limit, floor);
 }
 
-static bool is_short_of_clean_room(const struct snapshot *now,
-				   const struct container_sample *container)
+static uint64_t clean_room_bytes(const struct snapshot *now,
+				 const struct container_sample *container)
 {
-	uint64_t room_bytes =
-		MIN(sub_or_zero(container->memory_limit_bytes, container->other_bytes),
-		    now->domains[container->domain].room_bytes);
+	uint64_t bytes = sub_or_zero(container->memory_limit_bytes,
+				     container->other_bytes + container->dirty_bytes);
 
-	return sub_or_zero(room_bytes, container->dirty_bytes) < CLEAN_ROOM_MIN_BYTES;
+	for (size_t i = 0; i < now->n_domains; i++)
+		if (draws_on(now, container, i))
+			bytes = MIN(bytes, sub_or_zero(now->domains[i].room_bytes,
+						       now->domains[i].dirty_bytes));
+	return bytes;
 }
 
 static void set_limits(const struct contest *contest, size_t index, double limit)
 {
 	const struct container_sample *container = flow_container(contest, index);
+	const struct flow_sample *sample = &contest->samples[index];
 	struct flow_plan *flow = &contest->flows[index];
+	bool dirtying = sample->write_bytes + sample->buffered_bytes >= 1;
 	double floor = MAX(MIN(request_bytes(flow), FLOOR_REQUEST_MAX_BYTES),
 			   MIN(FLOOR_DISK_PART * contest->sample->bytes, FLOOR_DISK_MAX_BYTES));
 
+	/* The rate holds while a backlog only drains, or the drain would never end. */
+	if (dirtying || container->dirty_bytes == 0)
+		flow->drain_rate = 0;
+	flow->drain_rate = MAX(flow->drain_rate, (double)container->dirty_bytes / DRAIN_SEC);
+
 	floor = MAX(floor, 4 * KIB);
 	flow->read_limit = direction_limit(limit, 1 - writing_part(flow), floor);
-	if (!is_short_of_clean_room(contest->now, container))
+	if (clean_room_bytes(contest->now, container) >= CLEAN_ROOM_MIN_BYTES)
 		flow->write_limit =
-			direction_limit(limit, writing_part(flow),
-					MAX(floor, (double)container->dirty_bytes / DRAIN_SEC));
+			direction_limit(limit, writing_part(flow), MAX(floor, flow->drain_rate));
 }
 
 /* The flow's claim on the disk. pace is the application bytes per second that a weight of 1 gets.

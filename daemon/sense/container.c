@@ -32,7 +32,7 @@ static int sense_memory(struct container *container, struct container_sample *sa
 
 	sample->cache_bytes = cache_bytes_in(stat);
 	sample->active_cache_bytes = keyed_value(stat, "active_file");
-	sample->dirty_bytes = keyed_value(stat, "file_dirty") + keyed_value(stat, "file_writeback");
+	sample->dirty_bytes = dirty_bytes_in(stat);
 	sample->other_bytes = sub_or_zero(used_bytes, sample->cache_bytes);
 
 	activity->buffered_bytes = (int64_t)(sample->dirty_bytes - counters->dirty_bytes);

@@ -23,6 +23,11 @@ uint64_t cache_bytes_in(const char *memory_stat)
 	return keyed_value(memory_stat, "active_file") + keyed_value(memory_stat, "inactive_file");
 }
 
+uint64_t dirty_bytes_in(const char *memory_stat)
+{
+	return keyed_value(memory_stat, "file_dirty") + keyed_value(memory_stat, "file_writeback");
+}
+
 /* kswapd frees each zone up to its high watermark, so cache never fills that part. */
 static uint64_t read_reserve_bytes(void)
 {
@@ -57,6 +62,7 @@ int sense_node_domain(struct sensor *sensor, struct snapshot *now)
 
 	node->path = "/";
 	node->active_cache_bytes = keyed_value(text, "Active(file):") * KIB;
+	node->dirty_bytes = (keyed_value(text, "Dirty:") + keyed_value(text, "Writeback:")) * KIB;
 	other_kib = keyed_value(text, "Inactive(file):") + keyed_value(text, "MemFree:");
 	node->room_bytes =
 		sub_or_zero(node->active_cache_bytes + other_kib * KIB, sensor->reserve_bytes);
@@ -84,6 +90,7 @@ static ssize_t add_domain(struct cgroup *cgroup, uint64_t limit_bytes, size_t pa
 		.room_bytes =
 			sub_or_zero(limit_bytes, sub_or_zero(used_bytes, cache_bytes_in(stat))),
 		.active_cache_bytes = keyed_value(stat, "active_file"),
+		.dirty_bytes = dirty_bytes_in(stat),
 	};
 	return domain - now->domains;
 }

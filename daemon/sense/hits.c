@@ -4,6 +4,8 @@
 
 /* A task that reads this many bytes for each one from a disk is reading something else. */
 #define READS_PER_MISS_MAX 500
+/* Below this many it is reading files. */
+#define READS_PER_MISS_SURE 20
 
 /* The network's counters and the tasks' are read a moment apart, so they never quite agree. */
 #define TRAFFIC_TOLERANCE 0.9
@@ -35,11 +37,12 @@ struct tally {
 	uint64_t other_bytes;
 };
 
-/* One miss is a page of code. A task that reads files misses in this tick and a recent one. */
+/* One miss is a page of code. A task that reads files misses much, or now and in a recent tick. */
 static void count(struct tally *tally, struct task_io io, uint8_t *missed)
 {
 	*missed = note_miss(*missed, io.disk_read_bytes * READS_PER_MISS_MAX > io.read_call_bytes);
-	if ((*missed & 1) && (*missed & 6))
+	if (io.disk_read_bytes * READS_PER_MISS_SURE > io.read_call_bytes ||
+	    ((*missed & 1) && (*missed & 6)))
 		tally->hit_bytes += sub_or_zero(io.read_call_bytes, io.disk_read_bytes);
 	else
 		tally->other_bytes += io.read_call_bytes;

@@ -23,3 +23,6 @@ uint64_t read_memory_limit(struct cgroup *cgroup);
 
 /* The page cache in a memory.stat, which leaves out tmpfs and locked pages. */
 uint64_t cache_bytes_in(const char *memory_stat);
+
+/* The part of that cache which is dirty or under writeback. */
+uint64_t dirty_bytes_in(const char *memory_stat);

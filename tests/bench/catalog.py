@@ -48,5 +48,5 @@ class Setup:
     bps: int = 40 << 20
     # Added to every fio command.
     fio: str = ""
-    warm_up_sec: int = 10
+    warm_up_sec: int = 15
     window_sec: int = 20

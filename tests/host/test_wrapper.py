@@ -142,6 +142,14 @@ def test_no_container_starts_on_a_guessed_runtime(node, conf, cause):
     assert str(node.conf) in result.stderr and cause in result.stderr
 
 
+def test_another_bad_option_stops_no_container_and_lets_no_variable_in(node):
+    node.write_bundle(env=["PAGEQOS_WEIGHT=heavy"])
+    node.conf.write_text(node.conf.read_text() + "[node]\nallow_env = flase\n")
+    result = node.create()
+    assert result.returncode == RUNTIME_STATUS and "Line 4: allow_env" in result.stderr
+    assert node.hooks()
+
+
 def test_a_sandbox_is_left_alone(node):
     node.write_bundle(annotations={"io.kubernetes.cri.container-type": "sandbox",
                                    "pageqos.io/weight": "heavy"})

@@ -93,7 +93,8 @@ def bare(running_daemon):
     def start(name, weight=100, annotations=(), **options):
         container = Bare(name, {"pageqos.io/weight": str(weight), **dict(annotations)}, **options)
         started.append(container)
-        assert container.runtime("run", "-d", "-b", container.bundle, name) == (0, "")
+        status, output = container.runtime("run", "-d", "-b", container.bundle, name)
+        assert status == 0 and "pageqos" not in output, output
         return container
 
     yield start

@@ -90,6 +90,7 @@ def test_nobody_is_limited_alone_or_beside_one_that_pauses(containers, start):
 def test_the_users_limit_is_a_bound_and_comes_back(containers, start):
     light, heavy = containers
     device = guest.device_number("vdb")
+    wait_for(lambda: not limits(light) and not limits(heavy))
     (light.cgroup / "io.max").write_text(f"{device} rbps={30 * MIB} wiops=77")
     (heavy.cgroup / "io.max").write_text(f"{device} rbps={24 * MIB}")
     before = [limits(container) for container in containers]

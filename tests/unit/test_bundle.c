@@ -47,6 +47,25 @@ TEST(variables_count_only_where_the_node_trusts_them)
 			 100);
 }
 
+TEST(podmans_pods_are_not_kubernetes)
+{
+	assert_int_equal(resolve("\"io.kubernetes.cri-o.ContainerType\":\"container\","
+				 "\"io.container.manager\":\"libpod\"",
+				 "\"PAGEQOS_WEIGHT=300\"", 0, true),
+			 300);
+}
+
+TEST(a_pod_cannot_call_its_container_a_sandbox)
+{
+	static const char text[] = "{\"annotations\":{"
+				   "\"io.kubernetes.cri-o.ContainerType\":\"container\","
+				   "\"io.kubernetes.cri.container-type\":\"sandbox\"}}";
+	_cleanup_bundle_ struct bundle bundle = {};
+
+	assert_int_equal(bundle_parse(text, strlen(text), &bundle, &error), 0);
+	assert_false(bundle_is_sandbox(&bundle));
+}
+
 TEST(an_images_variables_cannot_block_a_start_for_good)
 {
 	assert_int_equal(resolve("", "\"PAGEQOS_WEIGHT=heavy\",\"PAGEQOS_WEIGHT=\"", 0, true), 100);
@@ -94,6 +113,8 @@ int main(void)
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(the_strongest_source_wins),
 		cmocka_unit_test(variables_count_only_where_the_node_trusts_them),
+		cmocka_unit_test(podmans_pods_are_not_kubernetes),
+		cmocka_unit_test(a_pod_cannot_call_its_container_a_sandbox),
 		cmocka_unit_test(an_images_variables_cannot_block_a_start_for_good),
 		cmocka_unit_test(an_error_names_the_key_as_it_was_written),
 		cmocka_unit_test(escapes_are_decoded_and_hide_nothing),

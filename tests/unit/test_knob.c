@@ -23,7 +23,7 @@ static struct cgroup *make_cgroup(const char *low)
 static void protect(struct cgroup *cgroup, uint64_t bytes)
 {
 	knobs_begin();
-	knob_raise(cgroup, bytes);
+	knob_raise(cgroup, bytes, 0);
 	knobs_commit();
 }
 
@@ -58,6 +58,26 @@ TEST(a_value_written_meanwhile_becomes_the_users)
 	expect_file("c/memory.low", "4096");
 }
 
+TEST(a_value_written_in_the_middle_of_a_tick_is_not_lost)
+{
+	_cleanup_cgroup_ struct cgroup *cgroup = make_cgroup("0");
+
+	knob_raise(cgroup, 16 * MIB, 0);
+	put_file("c/memory.low", "4096");
+	knobs_commit();
+	withdraw();
+	expect_file("c/memory.low", "4096");
+}
+
+TEST(ancestors_cover_the_users_protection_only_as_far_as_it_is_used)
+{
+	_cleanup_cgroup_ struct cgroup *cgroup = make_cgroup("max");
+
+	assert_int_equal(knob_raise(cgroup, 16 * MIB, 4 * MIB), 16 * MIB);
+	assert_int_equal(knob_raise(cgroup, 16 * MIB, 90 * MIB), 90 * MIB);
+	withdraw();
+}
+
 TEST(a_small_change_is_not_written)
 {
 	_cleanup_cgroup_ struct cgroup *cgroup = make_cgroup("0");
@@ -86,7 +106,7 @@ TEST(the_undo_log_puts_back_only_what_is_still_ours)
 {
 	_cleanup_cgroup_ struct cgroup *cgroup = make_cgroup("4096");
 
-	knob_raise(cgroup, 16 * MIB);
+	knob_raise(cgroup, 16 * MIB, 0);
 	knob_limit(cgroup, KNOB_READ_BPS, makedev(8, 0), 4000);
 	knobs_commit();
 	put_file("c/io.max", "8:0 rbps=1234");
@@ -112,6 +132,8 @@ int main(void)
 	const struct CMUnitTest tests[] = {
 		scratch_test(the_users_protection_is_a_floor_and_comes_back),
 		scratch_test(a_value_written_meanwhile_becomes_the_users),
+		scratch_test(a_value_written_in_the_middle_of_a_tick_is_not_lost),
+		scratch_test(ancestors_cover_the_users_protection_only_as_far_as_it_is_used),
 		scratch_test(a_small_change_is_not_written),
 		scratch_test(the_users_limit_is_never_loosened),
 		scratch_test(the_undo_log_puts_back_only_what_is_still_ours),

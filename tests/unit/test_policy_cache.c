@@ -40,8 +40,10 @@ static struct container_sample *add(struct world *world, unsigned int weight, bo
 
 static void decide(struct world *world)
 {
-	if (policy_decide(&(struct plan){}, &world->now, &world->plan) != 0)
-		abort();
+	struct plan plan;
+
+	assert_int_equal(policy_decide(&(struct plan){}, &world->now, &plan), 0);
+	world->plan = plan;
 }
 
 static void expect_targets(struct world *world, const uint64_t *mib)
@@ -135,7 +137,7 @@ TEST(unmanaged_processes_keep_their_active_cache)
 	expect_targets(&world, (uint64_t[]){ 700 });
 }
 
-TEST(only_clean_cache_above_cache_max_is_dropped)
+TEST(cache_above_cache_max_is_dropped_but_not_the_last_clean_pages)
 {
 	struct world world;
 
@@ -143,7 +145,7 @@ TEST(only_clean_cache_above_cache_max_is_dropped)
 	for (size_t i = 0; i < 3; i++)
 		add(&world, 100, true)->cache_bytes = 900 * MIB;
 	world.containers[1].cache_max_bytes = world.containers[2].cache_max_bytes = 100 * MIB;
-	world.containers[2].dirty_bytes = 850 * MIB;
+	world.containers[2].dirty_bytes = 800 * MIB;
 	decide(&world);
 	assert_int_equal(world.plan.containers[0].reclaim_bytes, 0);
 	assert_int_equal(world.plan.containers[1].reclaim_bytes, 800 * MIB);
@@ -235,7 +237,7 @@ int main(void)
 		cmocka_unit_test(floors_beyond_the_pool_shrink_in_proportion),
 		cmocka_unit_test(a_limited_ancestor_is_a_pool_within_the_node),
 		cmocka_unit_test(unmanaged_processes_keep_their_active_cache),
-		cmocka_unit_test(only_clean_cache_above_cache_max_is_dropped),
+		cmocka_unit_test(cache_above_cache_max_is_dropped_but_not_the_last_clean_pages),
 		cmocka_unit_test(targets_fit_every_pool_and_ceiling),
 		cmocka_unit_test(the_order_of_containers_does_not_matter),
 	};

@@ -32,6 +32,9 @@ TEST(hooks_go_wherever_there_is_room)
 		  "{\"hooks\":{\"poststop\":[" STOP "],\"createRuntime\":[{}," CREATE "]}}" },
 		{ "{\"hooks\":{\"poststop\":[" STOP "]}}",
 		  "{\"hooks\":{\"poststop\":[" STOP "],\"createRuntime\":[" CREATE "]}}" },
+		{ "{\"hooks\":{\"poststop\":[{\"path\": \"/\\\"old\\/pageqos-hook\"}]}}",
+		  "{\"hooks\":{\"poststop\":[{\"path\": "
+		  "\"/b/pageqos-hook\"}],\"createRuntime\":[" CREATE "]}}" },
 		{ "{\"a\":{\"hooks\":{" BOTH "}}}",
 		  "{\"a\":{\"hooks\":{" BOTH "}},\"hooks\":{" BOTH "}}" },
 	};
