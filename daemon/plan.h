@@ -92,6 +92,8 @@ struct flow_plan {
 	double rate;
 	double previous_rate;
 	bool held;
+	/* Ticks since its last request. */
+	unsigned int silent_ticks;
 	struct {
 		double rate;
 		double write_rate;

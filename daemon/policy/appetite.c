@@ -14,8 +14,11 @@
 #define MATTERS_DISK_PART 0.02
 #define MATTERS_STALLED_PART 0.1
 
-/* A mean of this many requests per second is what one of them leaves after a few ticks. */
-#define LATELY_IOS 0.1
+/*
+ * A low limit, or writeback's batches, can leave a waiting flow without a request for some ticks.
+ * Beyond this many it loses its limit: a batch sized for an unlimited disk could wait for a minute.
+ */
+#define SILENT_TICKS_MAX 6
 
 /* A trial offers this part of the flow's rate, and of the disk at least, to stand out from noise.
  */
@@ -60,8 +63,8 @@ bool flow_matters(const struct contest *contest, size_t flow)
 	const struct flow_plan *plan = &contest->flows[flow];
 	double ios = contest->samples[flow].ios;
 
-	/* A low limit, or writeback's long batches, can leave a whole tick without a request. */
-	if (flow_is_waiting(contest, flow) && plan->mean.ios >= LATELY_IOS)
+	if (plan->appetite != APPETITE_IDLE && flow_is_waiting(contest, flow) &&
+	    (plan->silent_ticks < SILENT_TICKS_MAX || contest->flooded))
 		return true;
 	return plan->rate > MATTERS_DISK_PART * contest->disk->capacity_bytes ||
 	       ios > MATTERS_DISK_PART * contest->disk->capacity_ios ||

@@ -187,7 +187,9 @@ static void update_capacity(struct contest *contest, bool growing)
 	bool at_once = unhindered || (growing && disk->headroom > HEADROOM_MIN);
 
 	/* A disk with a backlog does all that it can, though it may end its requests in bursts. */
-	if (backlog_sec(contest) > 0 && disk->capacity_bytes > 0) {
+	if (disk->capacity_bytes > 0 &&
+	    (backlog_sec(contest) > 0 ||
+	     (contest->busy && sample->depth > QUEUE_SEC * sample->ios))) {
 		smooth(&disk->capacity_bytes, sample->bytes, CAPACITY_SMOOTHING);
 		smooth(&disk->capacity_ios, sample->ios, CAPACITY_SMOOTHING);
 		disk->short_ticks = 0;

@@ -25,6 +25,7 @@ static void observe(const struct contest *contest, size_t index)
 
 	flow->previous_rate = flow->rate;
 	flow->rate = sample->read_bytes + sample->write_bytes;
+	flow->silent_ticks = flow->rate > 0 ? 0 : flow->silent_ticks + 1;
 	smooth(&flow->mean.rate, flow->rate, MEAN_SMOOTHING);
 	smooth(&flow->mean.write_rate, sample->write_bytes, MEAN_SMOOTHING);
 	smooth(&flow->mean.ios, sample->ios, MEAN_SMOOTHING);

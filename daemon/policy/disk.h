@@ -48,7 +48,7 @@ static inline double flow_stalled(const struct contest *contest, size_t flow)
 
 static inline double request_bytes(const struct flow_plan *flow)
 {
-	return flow->mean.rate >= 1 && flow->mean.ios > 0 ? flow->mean.rate / flow->mean.ios : 1;
+	return flow->mean.ios > 0 ? MAX(flow->mean.rate / flow->mean.ios, 1) : 1;
 }
 
 /* What one byte of the flow takes from the budget. */

@@ -104,7 +104,7 @@ void center_leads(const struct contest *contest)
 
 static double writing_part(const struct flow_plan *flow)
 {
-	return flow->mean.write_rate / MAX(flow->mean.rate, 1);
+	return flow->mean.rate > 0 ? flow->mean.write_rate / flow->mean.rate : 0;
 }
 
 static uint64_t direction_limit(double limit, double part, double floor)
