@@ -11,6 +11,8 @@ from lib.guest import CGROUPS, Container, run
 
 SLICE = "bench.slice"
 DISK = "vdb"
+BLOCK_BYTES = 64 << 10
+PAGE_BYTES = 4 << 10
 
 
 def progress(message: str) -> None:
@@ -57,13 +59,21 @@ class Rig:
             (container.cgroup / file).write_text(str(max(1, round(container.weight * scale))))
 
     def switch_iocost(self, on: bool) -> None:
-        """iocost is given the disk's true rates, which pageqos has to find."""
-        device, bps, iops = guest.device_number(DISK), self.setup.bps, self.setup.iops
+        """iocost is given the true cost of the loads' requests, which pageqos has to find.
+
+        Its rate is pinned: left to itself it speeds up until it holds nobody back, since so few
+        readers never bring this disk's latency near its target.
+        """
+        device, bps = guest.device_number(DISK), self.setup.bps
         if on:
+            # Its model adds a cost per request to that of the pages; the disk takes the greater.
+            beyond_pages_sec = max(0, 1 / self.setup.iops - BLOCK_BYTES / bps)
+            iops = round(1 / (beyond_pages_sec + PAGE_BYTES / bps))
             (CGROUPS / "io.cost.model").write_text(
                 f"{device} ctrl=user model=linear rbps={bps} wbps={bps} rseqiops={iops} "
                 f"rrandiops={iops} wseqiops={iops} wrandiops={iops}")
-        (CGROUPS / "io.cost.qos").write_text(f"{device} enable={int(on)} ctrl=auto")
+        (CGROUPS / "io.cost.qos").write_text(
+            f"{device} enable={int(on)} ctrl=user rpct=0 wpct=0 min=100 max=100")
 
     @contextmanager
     def under(self, control: str) -> Iterator[None]:
