@@ -13,6 +13,8 @@ SLICE = "bench.slice"
 DISK = "vdb"
 BLOCK_BYTES = 64 << 10
 PAGE_BYTES = 4 << 10
+# iocost orders requests only while it, and not the disk, is what they wait for.
+IOCOST_PERCENT = 90
 
 
 def progress(message: str) -> None:
@@ -73,7 +75,8 @@ class Rig:
                 f"{device} ctrl=user model=linear rbps={bps} wbps={bps} rseqiops={iops} "
                 f"rrandiops={iops} wseqiops={iops} wrandiops={iops}")
         (CGROUPS / "io.cost.qos").write_text(
-            f"{device} enable={int(on)} ctrl=user rpct=0 wpct=0 min=100 max=100")
+            f"{device} enable={int(on)} ctrl=user rpct=0 wpct=0 "
+            f"min={IOCOST_PERCENT} max={IOCOST_PERCENT}")
 
     @contextmanager
     def under(self, control: str) -> Iterator[None]:
