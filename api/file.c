@@ -13,7 +13,8 @@ int file_read_fd(int fd, size_t max_size, char **data, size_t *size)
 	struct stat status;
 
 	if (fstat(fd, &status) == 0 && S_ISREG(status.st_mode)) {
-		if ((uint64_t)status.st_size > max_size)
+		/* A file in sysfs claims the size of a page, whatever it holds. */
+		if ((uint64_t)status.st_size > MAX(max_size, (size_t)getpagesize()))
 			return -EFBIG;
 		capacity = MAX(capacity, (size_t)status.st_size + 1);
 	}
