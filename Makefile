@@ -1,4 +1,4 @@
-# `make` only builds. demo, test and bench install the Debian packages that they need.
+# `make` only builds. kernel, demo, test and bench install the Debian packages that they need.
 
 VERSION := 0.1.0
 
@@ -31,7 +31,7 @@ SHIM_LIBS ?= -static-pie -lyajl_s -linih -lprotobuf-c
 
 objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(1))
 
-.PHONY: all install uninstall clean
+.PHONY: all install uninstall kernel kernel-patches clean
 .DELETE_ON_ERROR:
 .SECONDARY:
 
@@ -77,6 +77,14 @@ install: all
 uninstall:
 	rm -f $(foreach name,$(notdir $(PROGRAMS)),"$(DESTDIR)$(BINDIR)/$(name)") \
 		"$(DESTDIR)$(UNITDIR)/pageqosd.service"
+
+# KERNEL_SRC names a Linux 6.12 tree to use in place of Debian's; it is copied, and left as it is.
+kernel:
+	@kernel/build
+
+kernel-patches:
+	@kernel/export-patches $(BUILD)/kernel-patches
+	@ls $(BUILD)/kernel-patches/*.patch
 
 clean:
 	rm -rf $(BUILD)

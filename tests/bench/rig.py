@@ -88,7 +88,8 @@ class Rig:
         with self.disk_rate(0):
             guest.drop_caches()
         if control == "bfq":
-            run("modprobe", "bfq")
+            if "bfq" not in scheduler.read_text():
+                run("modprobe", "bfq")
             scheduler.write_text("bfq")
             self.write_weights("io.bfq.weight", 1000)
         if control == "iocost":

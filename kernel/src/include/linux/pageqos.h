@@ -1,0 +1,127 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * Page cache quality of service: the hooks into the rest of mm.
+ */
+#ifndef _LINUX_PAGEQOS_H
+#define _LINUX_PAGEQOS_H
+
+#include <linux/jump_label.h>
+#include <linux/memcontrol.h>
+#include <linux/mmzone.h>
+
+/* An option of try_to_free_mem_cgroup_pages(), beside those in linux/swap.h. */
+#define MEMCG_RECLAIM_CACHE_ONLY (1 << 7)
+
+/*
+ * Reclaim that comes down to this priority has scanned about an eighth of all other memory, and has
+ * freed too little. From here on nobody is spared, so whatever could be reclaimed still is.
+ */
+#define PAGEQOS_ORDINARY_PRIORITY 3
+
+#ifdef CONFIG_PAGEQOS
+
+DECLARE_STATIC_KEY_TRUE(pageqos_reclaim_key);
+DECLARE_STATIC_KEY_TRUE(pageqos_limit_key);
+DECLARE_STATIC_KEY_FALSE(pageqos_queue_key);
+
+int pageqos_memcg_alloc(struct mem_cgroup *memcg);
+void pageqos_memcg_reset(struct mem_cgroup *memcg);
+void pageqos_memcg_free(struct mem_cgroup *memcg);
+
+bool __pageqos_spares(struct mem_cgroup *root, struct mem_cgroup *memcg, int priority);
+bool pageqos_spared_lately(void);
+void __pageqos_folio_charged(struct folio *folio, gfp_t gfp);
+unsigned long __pageqos_cache_headroom(struct mem_cgroup *memcg);
+unsigned long __pageqos_lock_zone(struct zone *zone) __acquires(&zone->lock);
+
+/* Whether reclaim under @root, NULL for the whole system, passes @memcg over at @priority. */
+static inline bool pageqos_spares(struct mem_cgroup *root, struct mem_cgroup *memcg, int priority)
+{
+	return static_branch_likely(&pageqos_reclaim_key) && priority > PAGEQOS_ORDINARY_PRIORITY &&
+	       __pageqos_spares(root, memcg, priority);
+}
+
+/* Whether reclaim at @priority is likely to pass some cgroup over. */
+static inline bool pageqos_is_sparing(int priority)
+{
+	return static_branch_likely(&pageqos_reclaim_key) && priority > PAGEQOS_ORDINARY_PRIORITY &&
+	       pageqos_spared_lately();
+}
+
+/* Whether reclaim at @priority must get back to cgroups that it passed over. */
+static inline bool pageqos_stopped_sparing(int priority)
+{
+	return static_branch_likely(&pageqos_reclaim_key) &&
+	       priority <= PAGEQOS_ORDINARY_PRIORITY && pageqos_spared_lately();
+}
+
+/* @folio was charged with @gfp, and is about to enter the page cache. */
+static inline void pageqos_folio_charged(struct folio *folio, gfp_t gfp)
+{
+	if (static_branch_likely(&pageqos_limit_key))
+		__pageqos_folio_charged(folio, gfp);
+}
+
+/* The pages that @memcg's own cache limit still has room for. */
+static inline unsigned long pageqos_cache_headroom(struct mem_cgroup *memcg)
+{
+	if (static_branch_likely(&pageqos_limit_key))
+		return __pageqos_cache_headroom(memcg);
+	return PAGE_COUNTER_MAX;
+}
+
+#else /* CONFIG_PAGEQOS */
+
+static inline int pageqos_memcg_alloc(struct mem_cgroup *memcg)
+{
+	return 0;
+}
+
+static inline void pageqos_memcg_reset(struct mem_cgroup *memcg)
+{
+}
+
+static inline void pageqos_memcg_free(struct mem_cgroup *memcg)
+{
+}
+
+static inline bool pageqos_spares(struct mem_cgroup *root, struct mem_cgroup *memcg, int priority)
+{
+	return false;
+}
+
+static inline bool pageqos_is_sparing(int priority)
+{
+	return false;
+}
+
+static inline bool pageqos_stopped_sparing(int priority)
+{
+	return false;
+}
+
+static inline void pageqos_folio_charged(struct folio *folio, gfp_t gfp)
+{
+}
+
+static inline unsigned long pageqos_cache_headroom(struct mem_cgroup *memcg)
+{
+	return ULONG_MAX;
+}
+
+#endif /* CONFIG_PAGEQOS */
+
+/* Takes zone->lock for an allocation, and returns the flags for spin_unlock_irqrestore(). */
+static inline unsigned long pageqos_lock_zone(struct zone *zone) __acquires(&zone->lock)
+{
+	unsigned long flags;
+
+#ifdef CONFIG_PAGEQOS
+	if (static_branch_unlikely(&pageqos_queue_key))
+		return __pageqos_lock_zone(zone);
+#endif
+	spin_lock_irqsave(&zone->lock, flags);
+	return flags;
+}
+
+#endif /* _LINUX_PAGEQOS_H */

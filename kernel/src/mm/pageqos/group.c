@@ -1,0 +1,239 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * A memory cgroup's page cache settings, and its memory.pageqos.* files.
+ */
+
+#include <linux/capability.h>
+#include <linux/cgroup.h>
+#include <linux/seq_file.h>
+#include <linux/slab.h>
+
+#include "internal.h"
+
+#define CREATE_TRACE_POINTS
+#include <trace/events/pageqos.h>
+
+DEFINE_PER_CPU(unsigned long [NR_PAGEQOS_EVENTS], pageqos_events);
+
+int pageqos_memcg_alloc(struct mem_cgroup *memcg)
+{
+	struct pageqos_group *group = kzalloc(sizeof(*group), GFP_KERNEL_ACCOUNT);
+
+	if (!group)
+		return -ENOMEM;
+
+	group->memcg = memcg;
+	group->census_jiffies = jiffies - 1;
+	group->retry_after = jiffies;
+	INIT_WORK(&group->reaper, pageqos_reap);
+	memcg->pageqos = group;
+	pageqos_memcg_reset(memcg);
+	return 0;
+}
+
+void pageqos_memcg_reset(struct mem_cgroup *memcg)
+{
+	WRITE_ONCE(memcg->pageqos->weight, 0);
+	WRITE_ONCE(memcg->pageqos->target, PAGE_COUNTER_MAX);
+	WRITE_ONCE(memcg->pageqos->limit, PAGE_COUNTER_MAX);
+}
+
+/* A queued reaper holds a reference to the cgroup, so none is left by now. */
+void pageqos_memcg_free(struct mem_cgroup *memcg)
+{
+	kfree(memcg->pageqos);
+}
+
+/*
+ * The statistics lag by up to two seconds unless they are flushed, so this reads the sizes of the
+ * lists themselves. They hold neither tmpfs nor locked pages. Both kinds of list are counted, since
+ * folios move from one to the other when the multi-gen LRU is switched.
+ */
+static unsigned long lruvec_file_pages(struct lruvec *lruvec)
+{
+	long pages = 0;
+
+	for (int zone = 0; zone < MAX_NR_ZONES; zone++) {
+		pages += mem_cgroup_get_zone_lru_size(lruvec, LRU_INACTIVE_FILE, zone);
+		pages += mem_cgroup_get_zone_lru_size(lruvec, LRU_ACTIVE_FILE, zone);
+#ifdef CONFIG_LRU_GEN
+		for (int gen = 0; gen < MAX_NR_GENS; gen++)
+			pages += READ_ONCE(lruvec->lrugen.nr_pages[gen][LRU_GEN_FILE][zone]);
+#endif
+	}
+	return max(pages, 0L);
+}
+
+struct pageqos_group *pageqos_weighted_group(struct mem_cgroup *root, struct mem_cgroup *memcg)
+{
+	struct pageqos_group *found = NULL;
+
+	for (; memcg && memcg != root; memcg = parent_mem_cgroup(memcg))
+		if (READ_ONCE(memcg->pageqos->weight))
+			found = memcg->pageqos;
+	return found;
+}
+
+unsigned long pageqos_census(struct pageqos_group *group)
+{
+	struct mem_cgroup *root = group->memcg, *memcg = NULL;
+	unsigned long pages = 0, weights = 0;
+	int nid;
+
+	while ((memcg = mem_cgroup_iter(root, memcg, NULL))) {
+		unsigned int weight = READ_ONCE(memcg->pageqos->weight);
+
+		for_each_node_state(nid, N_MEMORY)
+			pages += lruvec_file_pages(mem_cgroup_lruvec(memcg, NODE_DATA(nid)));
+		if (weight && pageqos_weighted_group(root, memcg) == memcg->pageqos)
+			weights += weight;
+	}
+
+	WRITE_ONCE(group->pages, pages);
+	WRITE_ONCE(group->weights, weights);
+	WRITE_ONCE(group->census_jiffies, jiffies);
+	return pages;
+}
+
+unsigned long pageqos_recent_census(struct pageqos_group *group)
+{
+	unsigned long now = jiffies, then = READ_ONCE(group->census_jiffies);
+
+	/* One caller counts, and the others make do with the last result. */
+	if (then == now || !try_cmpxchg_relaxed(&group->census_jiffies, &then, now))
+		return READ_ONCE(group->pages);
+	return pageqos_census(group);
+}
+
+static struct pageqos_group *css_group(struct cgroup_subsys_state *css)
+{
+	return mem_cgroup_from_css(css)->pageqos;
+}
+
+/* No ancestor bounds these settings, so the owner of a delegated subtree may not make them. */
+static bool may_write(struct kernfs_open_file *of)
+{
+	return file_ns_capable(of->file, &init_user_ns, CAP_SYS_ADMIN);
+}
+
+static u64 weight_read(struct cgroup_subsys_state *css, struct cftype *cft)
+{
+	return READ_ONCE(css_group(css)->weight);
+}
+
+static ssize_t weight_write(struct kernfs_open_file *of, char *buf, size_t nbytes, loff_t off)
+{
+	unsigned int weight;
+	int err;
+
+	if (!may_write(of))
+		return -EPERM;
+	err = kstrtouint(strstrip(buf), 10, &weight);
+	if (err)
+		return err;
+	if (weight > PAGEQOS_WEIGHT_MAX)
+		return -ERANGE;
+
+	WRITE_ONCE(css_group(of_css(of))->weight, weight);
+	return nbytes;
+}
+
+static int show_pages(struct seq_file *m, unsigned long pages)
+{
+	if (pages == PAGE_COUNTER_MAX)
+		seq_puts(m, "max\n");
+	else
+		seq_printf(m, "%llu\n", (u64)pages * PAGE_SIZE);
+	return 0;
+}
+
+/* Plain bytes alone: memparse() takes an empty string for 0, and lets a large number wrap. */
+static int store_pages(struct kernfs_open_file *of, char *buf, unsigned long *pages)
+{
+	u64 bytes = U64_MAX;
+	int err;
+
+	if (!may_write(of))
+		return -EPERM;
+	buf = strstrip(buf);
+	err = strcmp(buf, "max") ? kstrtou64(buf, 10, &bytes) : 0;
+	if (!err)
+		WRITE_ONCE(*pages, min_t(u64, bytes >> PAGE_SHIFT, PAGE_COUNTER_MAX));
+	return err;
+}
+
+static int target_show(struct seq_file *m, void *v)
+{
+	return show_pages(m, READ_ONCE(css_group(seq_css(m))->target));
+}
+
+static ssize_t target_write(struct kernfs_open_file *of, char *buf, size_t nbytes, loff_t off)
+{
+	return store_pages(of, buf, &css_group(of_css(of))->target) ?: nbytes;
+}
+
+static int limit_show(struct seq_file *m, void *v)
+{
+	return show_pages(m, READ_ONCE(css_group(seq_css(m))->limit));
+}
+
+static ssize_t limit_write(struct kernfs_open_file *of, char *buf, size_t nbytes, loff_t off)
+{
+	struct pageqos_group *group = css_group(of_css(of));
+	int err = store_pages(of, buf, &group->limit);
+
+	if (err)
+		return err;
+	pageqos_wake_reaper(group);
+	return nbytes;
+}
+
+static int stat_show(struct seq_file *m, void *v)
+{
+	static const char *const names[NR_PAGEQOS_GROUP_EVENTS] = {
+		[PAGEQOS_SPARED] = "spared",
+		[PAGEQOS_REAPED] = "reaped_pages",
+		[PAGEQOS_HELPED] = "helped_pages",
+	};
+	struct pageqos_group *group = css_group(seq_css(m));
+
+	seq_printf(m, "cache_bytes %llu\n", (u64)pageqos_census(group) * PAGE_SIZE);
+	for (int i = 0; i < NR_PAGEQOS_GROUP_EVENTS; i++)
+		seq_printf(m, "%s %lu\n", names[i], atomic_long_read(&group->events[i]));
+	return 0;
+}
+
+static struct cftype pageqos_files[] = {
+	{
+		.name = "pageqos.weight",
+		.flags = CFTYPE_NOT_ON_ROOT,
+		.read_u64 = weight_read,
+		.write = weight_write,
+	},
+	{
+		.name = "pageqos.target",
+		.flags = CFTYPE_NOT_ON_ROOT,
+		.seq_show = target_show,
+		.write = target_write,
+	},
+	{
+		.name = "pageqos.limit",
+		.flags = CFTYPE_NOT_ON_ROOT,
+		.seq_show = limit_show,
+		.write = limit_write,
+	},
+	{
+		.name = "pageqos.stat",
+		.flags = CFTYPE_NOT_ON_ROOT,
+		.seq_show = stat_show,
+	},
+	{ }
+};
+
+static int __init pageqos_files_init(void)
+{
+	if (mem_cgroup_disabled())
+		return 0;
+	return cgroup_add_dfl_cftypes(&memory_cgrp_subsys, pageqos_files);
+}
+subsys_initcall(pageqos_files_init);

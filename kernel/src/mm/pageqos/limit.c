@@ -1,0 +1,137 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * A limit on a cgroup's page cache alone. A worker reclaims the excess, and a task that adds to the
+ * cache helps only when the worker falls behind. No charge ever fails for it, so it cannot kill.
+ */
+
+#include <linux/cgroup.h>
+#include <linux/psi.h>
+#include <linux/sched/mm.h>
+#include <linux/swap.h>
+#include <trace/events/pageqos.h>
+
+#include "internal.h"
+
+/* Counting a subtree's cache is not free, so it is done once in this many charged pages. */
+#define CHECK_PAGES 64
+
+/* The reaper goes a 64th below the limit, so as to run in batches. Tasks help from a 32nd above. */
+#define REAP_SHIFT 6
+#define HELP_SHIFT 5
+
+/* Reclaim takes the whole of a request from each node, so a large one would overshoot. */
+#define STEP_PAGES 256UL
+
+/* After this much, the reaper goes to the back of its queue. */
+#define REAP_STEPS_MAX 64
+
+#define BACKOFF (HZ / 50)
+
+DEFINE_STATIC_KEY_TRUE(pageqos_limit_key);
+
+/* Without MEMCG_RECLAIM_MAY_SWAP, reclaim leaves the lists of anonymous memory and tmpfs alone. */
+static unsigned long trim(struct pageqos_group *group, unsigned long pages, gfp_t gfp, bool helping)
+{
+	unsigned int options = MEMCG_RECLAIM_PROACTIVE | MEMCG_RECLAIM_CACHE_ONLY;
+	unsigned long reclaimed;
+
+	reclaimed = try_to_free_mem_cgroup_pages(group->memcg, pages, gfp, options, NULL);
+	if (!reclaimed)
+		WRITE_ONCE(group->retry_after, jiffies + BACKOFF);
+	pageqos_count(group, helping ? PAGEQOS_HELPED : PAGEQOS_REAPED, reclaimed);
+	trace_pageqos_trim(cgroup_id(group->memcg->css.cgroup), pages, reclaimed, helping);
+	return reclaimed;
+}
+
+void pageqos_wake_reaper(struct pageqos_group *group)
+{
+	struct cgroup_subsys_state *css = &group->memcg->css;
+
+	if (work_pending(&group->reaper) || !css_tryget_online(css))
+		return;
+	if (!queue_work(system_unbound_wq, &group->reaper))
+		css_put(css);
+}
+
+/* Returns whether there may be more to do. */
+static bool reap_step(struct pageqos_group *group)
+{
+	unsigned long limit = READ_ONCE(group->limit), goal = limit - (limit >> REAP_SHIFT);
+	unsigned long pages;
+
+	if (limit == PAGE_COUNTER_MAX || !static_branch_likely(&pageqos_limit_key))
+		return false;
+	pages = pageqos_census(group);
+	return pages > goal && trim(group, min(pages - goal, STEP_PAGES), GFP_KERNEL, false);
+}
+
+void pageqos_reap(struct work_struct *work)
+{
+	struct pageqos_group *group = container_of(work, struct pageqos_group, reaper);
+	int steps = 0;
+
+	while (steps < REAP_STEPS_MAX && reap_step(group)) {
+		steps++;
+		cond_resched();
+	}
+	if (steps == REAP_STEPS_MAX)
+		pageqos_wake_reaper(group);
+	css_put(&group->memcg->css);
+}
+
+/* The charge that came just before may reclaim with the same @gfp, so this is as safe here. */
+static void help(struct pageqos_group *group, unsigned long charged, gfp_t gfp)
+{
+	unsigned long pflags;
+
+	if (!gfpflags_allow_blocking(gfp) || (current->flags & PF_MEMALLOC) ||
+	    fatal_signal_pending(current))
+		return;
+
+	/* Twice what it added: it gains on the excess, but never pays for a whole cut. */
+	psi_memstall_enter(&pflags);
+	trim(group, 2 * charged, gfp, true);
+	psi_memstall_leave(&pflags);
+}
+
+static void check_limit(struct pageqos_group *group, unsigned long limit, long charged, gfp_t gfp)
+{
+	unsigned long after = READ_ONCE(group->retry_after), pages;
+
+	if (page_counter_read(&group->memcg->memory) <= limit ||
+	    time_in_range_open(jiffies, after - BACKOFF, after))
+		return;
+	if (atomic_long_add_return_relaxed(charged, &group->unchecked) < CHECK_PAGES)
+		return;
+	charged = atomic_long_xchg(&group->unchecked, 0);
+
+	/* The folio at hand is on no list yet. */
+	pages = pageqos_census(group) + charged;
+	if (pages > limit)
+		pageqos_wake_reaper(group);
+	if (charged && pages > limit + (limit >> HELP_SHIFT))
+		help(group, charged, gfp);
+}
+
+void __pageqos_folio_charged(struct folio *folio, gfp_t gfp)
+{
+	struct mem_cgroup *memcg;
+
+	/* Nobody else can see the folio yet, and its charge keeps the cgroup alive. */
+	for (memcg = folio_memcg(folio); memcg; memcg = parent_mem_cgroup(memcg)) {
+		unsigned long limit = READ_ONCE(memcg->pageqos->limit);
+
+		if (limit != PAGE_COUNTER_MAX)
+			check_limit(memcg->pageqos, limit, folio_nr_pages(folio), gfp);
+	}
+}
+
+/* Dirty pages cannot be reaped. This makes the dirty thresholds a part of the limit instead. */
+unsigned long __pageqos_cache_headroom(struct mem_cgroup *memcg)
+{
+	unsigned long limit = READ_ONCE(memcg->pageqos->limit);
+
+	if (limit == PAGE_COUNTER_MAX)
+		return limit;
+	return limit - min(limit, pageqos_recent_census(memcg->pageqos));
+}

@@ -1,0 +1,72 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Weighted reclaim. Reclaim passes over a cgroup that is within its share of the page cache, so the
+ * others go first, each in its own LRU order. Cgroups without a weight age as they always do.
+ */
+
+#include <linux/cgroup.h>
+#include <linux/math64.h>
+#include <linux/swap.h>
+#include <trace/events/pageqos.h>
+
+#include "internal.h"
+
+/* An eighth of the cache is in nobody's share: it is where cgroups without a weight live. */
+#define UNSHARED_SHIFT 3
+
+DEFINE_STATIC_KEY_TRUE(pageqos_reclaim_key);
+
+/* Longer than one descent through the priorities takes. */
+#define LATELY (10 * HZ)
+
+static unsigned long spared_jiffies = INITIAL_JIFFIES - LATELY;
+
+bool pageqos_spared_lately(void)
+{
+	return jiffies - READ_ONCE(spared_jiffies) < LATELY;
+}
+
+/* A cgroup is passed over whole, so its cache must not shield more that could be swapped. */
+static bool is_mostly_swappable(struct mem_cgroup *memcg, unsigned long cache_pages)
+{
+	return page_counter_read(&memcg->memory) > 2 * cache_pages &&
+	       mem_cgroup_get_nr_swap_pages(memcg) > 0;
+}
+
+static unsigned long share_pages(struct pageqos_group *domain, struct pageqos_group *group)
+{
+	unsigned long target = READ_ONCE(group->target), weight = READ_ONCE(group->weight);
+	unsigned long pages;
+
+	if (target != PAGE_COUNTER_MAX)
+		return target;
+
+	pages = pageqos_recent_census(domain);
+	pages -= pages >> UNSHARED_SHIFT;
+	/* The weight may have been set since the census. */
+	return div64_ul((u64)pages * weight, max3(READ_ONCE(domain->weights), weight, 1UL));
+}
+
+bool __pageqos_spares(struct mem_cgroup *root, struct mem_cgroup *memcg, int priority)
+{
+	struct pageqos_group *group;
+	unsigned long pages, share;
+
+	if (!memcg || !mem_cgroup_online(memcg))
+		return false;
+	root = root ?: root_mem_cgroup;
+	group = pageqos_weighted_group(root, memcg);
+	if (!group)
+		return false;
+
+	share = share_pages(root->pageqos, group);
+	pages = pageqos_recent_census(group);
+	if (pages > share || is_mostly_swappable(group->memcg, pages))
+		return false;
+
+	if (jiffies - READ_ONCE(spared_jiffies) > HZ / 10)
+		WRITE_ONCE(spared_jiffies, jiffies);
+	pageqos_count(group, PAGEQOS_SPARED, 1);
+	trace_pageqos_spare(cgroup_id(group->memcg->css.cgroup), pages, share, priority);
+	return true;
+}

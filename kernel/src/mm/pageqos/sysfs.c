@@ -1,0 +1,125 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * /sys/kernel/mm/pageqos/: the ABI version, and each mechanism's switch and counters.
+ */
+
+#include <linux/kobject.h>
+#include <linux/sysfs.h>
+
+#include "internal.h"
+
+struct switch_attribute {
+	struct kobj_attribute attr;
+	struct static_key *key;
+};
+
+struct event_attribute {
+	struct kobj_attribute attr;
+	enum pageqos_event event;
+};
+
+static ssize_t switch_show(struct kobject *kobj, struct kobj_attribute *attr, char *buf)
+{
+	struct static_key *key = container_of(attr, struct switch_attribute, attr)->key;
+
+	return sysfs_emit(buf, "%d\n", static_key_enabled(key));
+}
+
+static ssize_t switch_store(struct kobject *kobj, struct kobj_attribute *attr, const char *buf,
+			    size_t count)
+{
+	struct static_key *key = container_of(attr, struct switch_attribute, attr)->key;
+
+	/* kstrtobool() looks at the first letter alone, and would take "10" or "nonsense". */
+	if (sysfs_streq(buf, "1"))
+		static_key_enable(key);
+	else if (sysfs_streq(buf, "0"))
+		static_key_disable(key);
+	else
+		return -EINVAL;
+	return count;
+}
+
+static ssize_t event_show(struct kobject *kobj, struct kobj_attribute *attr, char *buf)
+{
+	enum pageqos_event event = container_of(attr, struct event_attribute, attr)->event;
+	unsigned long sum = 0;
+	int cpu;
+
+	for_each_possible_cpu(cpu)
+		sum += per_cpu(pageqos_events, cpu)[event];
+	return sysfs_emit(buf, "%lu\n", sum);
+}
+
+static ssize_t abi_version_show(struct kobject *kobj, struct kobj_attribute *attr, char *buf)
+{
+	return sysfs_emit(buf, "%d\n", PAGEQOS_ABI_VERSION);
+}
+
+static ssize_t lock_queue_aging_show(struct kobject *kobj, struct kobj_attribute *attr, char *buf)
+{
+	return sysfs_emit(buf, "%u\n", READ_ONCE(pageqos_aging));
+}
+
+static ssize_t lock_queue_aging_store(struct kobject *kobj, struct kobj_attribute *attr,
+				      const char *buf, size_t count)
+{
+	unsigned int aging;
+	int err = kstrtouint(buf, 10, &aging);
+
+	if (err)
+		return err;
+	/* Without aging a waiter could starve, with interrupts off. */
+	if (aging < 1 || aging > PAGEQOS_WEIGHT_MAX)
+		return -ERANGE;
+	WRITE_ONCE(pageqos_aging, aging);
+	return count;
+}
+
+#define SWITCH_ATTR(name, branch)				\
+	struct switch_attribute name##_attr = {			\
+		__ATTR(name, 0644, switch_show, switch_store),	\
+		&(branch).key,					\
+	}
+
+#define EVENT_ATTR(name, event) \
+	struct event_attribute name##_attr = { __ATTR(name, 0444, event_show, NULL), event }
+
+static struct kobj_attribute abi_version_attr = __ATTR_RO(abi_version);
+
+static SWITCH_ATTR(weighted_reclaim, pageqos_reclaim_key);
+static EVENT_ATTR(weighted_reclaim_spared, PAGEQOS_SPARED);
+
+static SWITCH_ATTR(cache_limit, pageqos_limit_key);
+static EVENT_ATTR(cache_limit_reaped_pages, PAGEQOS_REAPED);
+static EVENT_ATTR(cache_limit_helped_pages, PAGEQOS_HELPED);
+
+static SWITCH_ATTR(lock_queue, pageqos_queue_key);
+static struct kobj_attribute lock_queue_aging_attr = __ATTR_RW(lock_queue_aging);
+static EVENT_ATTR(lock_queue_waits, PAGEQOS_QUEUE_WAITS);
+static EVENT_ATTR(lock_queue_overtakes, PAGEQOS_QUEUE_OVERTAKES);
+
+static struct attribute *pageqos_attrs[] = {
+	&abi_version_attr.attr,
+	&weighted_reclaim_attr.attr.attr,
+	&weighted_reclaim_spared_attr.attr.attr,
+	&cache_limit_attr.attr.attr,
+	&cache_limit_reaped_pages_attr.attr.attr,
+	&cache_limit_helped_pages_attr.attr.attr,
+	&lock_queue_attr.attr.attr,
+	&lock_queue_aging_attr.attr,
+	&lock_queue_waits_attr.attr.attr,
+	&lock_queue_overtakes_attr.attr.attr,
+	NULL
+};
+
+static const struct attribute_group pageqos_attr_group = {
+	.name = "pageqos",
+	.attrs = pageqos_attrs,
+};
+
+static int __init pageqos_sysfs_init(void)
+{
+	return sysfs_create_group(mm_kobj, &pageqos_attr_group);
+}
+subsys_initcall(pageqos_sysfs_init);
