@@ -22,6 +22,9 @@ static const char *const file_names[N_CGROUP_FILES] = {
 	[MEMORY_MAX] = "memory.max",
 	[MEMORY_MIN] = "memory.min",
 	[MEMORY_STAT] = "memory.stat",
+	[PAGEQOS_LIMIT] = "memory.pageqos.limit",
+	[PAGEQOS_TARGET] = "memory.pageqos.target",
+	[PAGEQOS_WEIGHT] = "memory.pageqos.weight",
 };
 
 static LIST_HEAD(, cgroup) open_cgroups;

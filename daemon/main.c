@@ -95,7 +95,7 @@ static int serve(const struct config *config, bool dry_run, bool serving)
 	_cleanup_(sd_event_source_unrefp) sd_event_source *timer = NULL;
 	_cleanup_(server_stopp) struct server *server = NULL;
 	struct daemon daemon = {
-		.node.backend = &stock_backend,
+		.node.backend = backend_choose(),
 		.node.registry = { .max_weight = config->max_weight, .dry_run = dry_run },
 		.serving = serving,
 	};

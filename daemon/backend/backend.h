@@ -28,7 +28,8 @@ struct backend {
 	const char *(*not_in_force)(enum setting_key key);
 };
 
-extern const struct backend stock_backend;
+/* The patched backend if the kernel has a version of the interface that it knows, else stock. */
+const struct backend *backend_choose(void);
 
 /* Puts back what a daemon that died had left in force. */
 int backend_restore(void);

@@ -10,6 +10,9 @@
 #define TOLERANCE_DIVISOR 64
 #define MEMORY_TOLERANCE_BYTES MIB
 
+/* From about here on, the kernel turns a number into "max". */
+#define NO_LIMIT_FROM (UINT64_C(1) << 62)
+
 /* A reload of systemd takes a few rounds to answer. */
 #define REPAIRS_PER_SEC_MAX 20
 
@@ -21,7 +24,7 @@ static bool log_is_stale;
 
 static uint64_t neutral(enum knob_kind kind)
 {
-	return kind == KNOB_MEMORY_LOW ? 0 : UNLIMITED;
+	return kind == KNOB_MEMORY_LOW || kind == KNOB_WEIGHT ? 0 : UNLIMITED;
 }
 
 static struct knob *find(const struct value_place *place)
@@ -103,10 +106,18 @@ void knobs_read_back(void)
 
 static uint64_t within_bound(const struct knob *knob)
 {
+	if (knob->place.kind == KNOB_WEIGHT)
+		return knob->request ?: knob->original;
 	if (knob->place.kind != KNOB_MEMORY_LOW)
 		return MIN(knob->original, knob->request);
 	return knob->additive ? add_or_unlimited(knob->original, knob->request) :
 				MAX(knob->original, knob->request);
+}
+
+/* The kernel keeps whole pages, and what is read back must equal what was written. */
+static uint64_t whole_pages(uint64_t bytes)
+{
+	return bytes - bytes % (uint64_t)getpagesize();
 }
 
 static void request_about(struct knob *knob, uint64_t value, uint64_t least_tolerance)
@@ -131,13 +142,11 @@ void knobs_begin(void)
 uint64_t knob_raise(struct cgroup *cgroup, uint64_t bytes, uint64_t used_bytes)
 {
 	struct knob *knob = find_or_add(&(struct value_place){ cgroup, KNOB_MEMORY_LOW, 0 });
-	uint64_t page_bytes = (uint64_t)getpagesize();
 
 	if (!knob)
 		return 0;
 	knob->additive = false;
-	/* The kernel keeps whole pages, and what is read back must equal what was written. */
-	request_about(knob, bytes / page_bytes * page_bytes, MEMORY_TOLERANCE_BYTES);
+	request_about(knob, whole_pages(bytes), MEMORY_TOLERANCE_BYTES);
 	/* What a user's larger value does not cover would spread from the ancestors to the
 	 * siblings. */
 	return MAX(knob->request, MIN(knob->original, roundup(used_bytes, MEMORY_TOLERANCE_BYTES)));
@@ -153,15 +162,27 @@ void knob_add(struct cgroup *cgroup, uint64_t bytes)
 	knob->request = add_or_unlimited(knob->request, bytes);
 }
 
-void knob_limit(struct cgroup *cgroup, enum knob_kind kind, dev_t device, uint64_t bytes_per_sec)
+void knob_limit(struct cgroup *cgroup, enum knob_kind kind, dev_t device, uint64_t value)
 {
 	struct knob *knob;
 
-	if (bytes_per_sec == UNLIMITED)
+	if (value >= NO_LIMIT_FROM)
 		return;
 	knob = find_or_add(&(struct value_place){ cgroup, kind, device });
+	if (knob && kind == KNOB_CACHE_LIMIT)
+		knob->request = whole_pages(value);
+	else if (knob && kind == KNOB_CACHE_TARGET)
+		request_about(knob, whole_pages(value), MEMORY_TOLERANCE_BYTES);
+	else if (knob)
+		request_about(knob, value, 0);
+}
+
+void knob_set(struct cgroup *cgroup, enum knob_kind kind, uint64_t value)
+{
+	struct knob *knob = find_or_add(&(struct value_place){ cgroup, kind, 0 });
+
 	if (knob)
-		request_about(knob, bytes_per_sec, 0);
+		knob->request = value;
 }
 
 uint64_t knob_user_protection(struct cgroup *cgroup)
@@ -184,8 +205,7 @@ static void write_knob(struct knob *knob)
 		knob->current = knob->wanted;
 	} else if (read_back(knob) == 0 && value_write(place, knob->wanted) == 0) {
 		knob->current = knob->wanted;
-		/* The kernel turns a sum beyond its range into "max". */
-		if (place->kind == KNOB_MEMORY_LOW && knob->wanted > INT64_MAX / 2)
+		if (place->kind == KNOB_MEMORY_LOW && knob->wanted >= NO_LIMIT_FROM)
 			value_read(place, &knob->current);
 	}
 }

@@ -46,8 +46,11 @@ uint64_t knob_raise(struct cgroup *cgroup, uint64_t bytes, uint64_t used_bytes);
 /* Asks for this much more memory.low. */
 void knob_add(struct cgroup *cgroup, uint64_t bytes);
 
-/* Asks for an io.max of at most about this much. */
-void knob_limit(struct cgroup *cgroup, enum knob_kind kind, dev_t device, uint64_t bytes_per_sec);
+/* Asks for an io.max, a cache target or a cache limit of at most about this much. */
+void knob_limit(struct cgroup *cgroup, enum knob_kind kind, dev_t device, uint64_t value);
+
+/* Asks for exactly this value, whatever the user's was. */
+void knob_set(struct cgroup *cgroup, enum knob_kind kind, uint64_t value);
 
 /* The higher of the cgroup's memory.min and the memory.low that the user set. */
 uint64_t knob_user_protection(struct cgroup *cgroup);

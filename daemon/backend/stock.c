@@ -1,5 +1,5 @@
 /* An unmodified kernel: memory.low defends cache, memory.reclaim caps it, io.max shares disks. */
-#include "daemon/backend/backend.h"
+#include "daemon/backend/common.h"
 #include "daemon/backend/knob.h"
 #include "daemon/backend/reclaim.h"
 
@@ -9,20 +9,6 @@ static int start(sd_event *event, bool dry_run)
 {
 	is_dry_run = dry_run;
 	return knobs_start(event, dry_run);
-}
-
-/*
- * memory.low counts all of a cgroup's memory, and has effect only as far as each ancestor has it
- * too. An ancestor gets the sum on top of its own, which stays with the children it was meant for.
- */
-static void protect(struct cgroup *cgroup, const struct container_sample *sample,
-		    const struct container_plan *plan)
-{
-	uint64_t bytes = knob_raise(cgroup, plan->protected_bytes + sample->other_bytes,
-				    sample->cache_bytes + sample->other_bytes);
-
-	for (struct cgroup *ancestor = cgroup->parent; ancestor; ancestor = ancestor->parent)
-		knob_add(ancestor, bytes);
 }
 
 static void reclaim(const struct registry *registry, const struct snapshot *now,
@@ -45,37 +31,15 @@ static void reclaim(const struct registry *registry, const struct snapshot *now,
 	reclaim_run(&batch);
 }
 
-static void limit(const struct registry *registry, const struct snapshot *now,
-		  const struct plan *plan)
-{
-	for (size_t i = 0; i < plan->n_flows; i++) {
-		struct cgroup *cgroup = registry->containers[now->flows[i].container]->cgroup;
-		const struct flow_plan *flow = &plan->flows[i];
-
-		knob_limit(cgroup, KNOB_READ_BPS, flow->device, flow->read_limit);
-		knob_limit(cgroup, KNOB_WRITE_BPS, flow->device, flow->write_limit);
-	}
-}
-
 static void apply(const struct registry *registry, const struct snapshot *now,
 		  const struct plan *plan)
 {
 	knobs_begin();
-	for (size_t i = 0; i < plan->n_containers; i++)
-		protect(registry->containers[i]->cgroup, &now->containers[i], &plan->containers[i]);
-	limit(registry, now, plan);
+	request_plan(registry, now, plan);
 	knobs_commit();
 
 	if (!is_dry_run)
 		reclaim(registry, now, plan);
-}
-
-static void steer(const struct registry *registry, const struct snapshot *now,
-		  const struct plan *plan)
-{
-	knobs_read_back();
-	limit(registry, now, plan);
-	knobs_commit();
 }
 
 static const char *not_in_force(enum setting_key key)
@@ -95,6 +59,6 @@ const struct backend stock_backend = {
 	.name = "stock",
 	.start = start,
 	.apply = apply,
-	.steer = steer,
+	.steer = steer_limits,
 	.not_in_force = not_in_force,
 };

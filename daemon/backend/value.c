@@ -14,7 +14,16 @@ static const char *io_max_key(const struct value_place *place)
 
 enum cgroup_file value_file(const struct value_place *place)
 {
-	return place->kind == KNOB_MEMORY_LOW ? MEMORY_LOW : IO_MAX;
+	static const enum cgroup_file files[N_KNOB_KINDS] = {
+		[KNOB_MEMORY_LOW] = MEMORY_LOW,
+		[KNOB_READ_BPS] = IO_MAX,
+		[KNOB_WRITE_BPS] = IO_MAX,
+		[KNOB_WEIGHT] = PAGEQOS_WEIGHT,
+		[KNOB_CACHE_TARGET] = PAGEQOS_TARGET,
+		[KNOB_CACHE_LIMIT] = PAGEQOS_LIMIT,
+	};
+
+	return files[place->kind];
 }
 
 struct short_text value_text(const struct value_place *place, uint64_t value)
@@ -24,7 +33,7 @@ struct short_text value_text(const struct value_place *place, uint64_t value)
 
 	if (value != UNLIMITED)
 		snprintf(number, sizeof(number), "%" PRIu64, value);
-	if (place->kind == KNOB_MEMORY_LOW)
+	if (value_file(place) != IO_MAX)
 		snprintf(result.text, sizeof(result.text), "%s", number);
 	else
 		snprintf(result.text, sizeof(result.text), "%u:%u %s=%s", major(place->device),
@@ -37,8 +46,8 @@ int value_read(const struct value_place *place, uint64_t *value)
 	const char *text;
 	int r;
 
-	if (place->kind == KNOB_MEMORY_LOW)
-		return cgroup_read_u64(place->cgroup, MEMORY_LOW, value);
+	if (value_file(place) != IO_MAX)
+		return cgroup_read_u64(place->cgroup, value_file(place), value);
 
 	r = cgroup_read(place->cgroup, IO_MAX, &text);
 	if (r < 0)

@@ -1,4 +1,4 @@
-/* The values in cgroup files that the stock backend changes. Errors are negative errno values. */
+/* The values in cgroup files that the backends change. Errors are negative errno values. */
 #pragma once
 
 #include "api/pageqos.pb-c.h"
@@ -9,13 +9,16 @@ enum knob_kind {
 	KNOB_MEMORY_LOW = PAGEQOS__CHANGE__KNOB__MEMORY_LOW,
 	KNOB_READ_BPS = PAGEQOS__CHANGE__KNOB__READ_BPS,
 	KNOB_WRITE_BPS = PAGEQOS__CHANGE__KNOB__WRITE_BPS,
+	KNOB_WEIGHT = PAGEQOS__CHANGE__KNOB__WEIGHT,
+	KNOB_CACHE_TARGET = PAGEQOS__CHANGE__KNOB__CACHE_TARGET,
+	KNOB_CACHE_LIMIT = PAGEQOS__CHANGE__KNOB__CACHE_LIMIT,
 	N_KNOB_KINDS,
 };
 
 struct value_place {
 	struct cgroup *cgroup;
 	enum knob_kind kind;
-	/* 0 for memory.low. */
+	/* For io.max, else 0. */
 	dev_t device;
 };
 
