@@ -1,6 +1,7 @@
 # Lint, tests, the demo and the benchmarks. Included by the Makefile.
 
 KERNEL ?= stock
+STRESS_SEC ?= 120
 # Debian's Python packages belong to this interpreter, which may not be first on PATH.
 PYTHON := PYTHONPATH=tests /usr/bin/python3 -B
 
@@ -8,11 +9,16 @@ UNIT_SOURCES := $(wildcard tests/unit/test_*.c)
 UNIT_TESTS := $(patsubst tests/unit/%.c,$(BUILD)/unit/%,$(UNIT_SOURCES))
 SANITIZE := -O1 -g -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all
 
-.PHONY: test unit-tests demo bench
+.PHONY: test test-kernel-debug unit-tests demo bench
 
 test:
 	@tests/install-packages build guest test
 	@tests/run
+
+test-kernel-debug:
+	@kernel/build off mm/
+	@KERNEL_VARIANT=debug tests/vm/run --kernel=patched --spare-disk --cpus=4 --iops=0 --bps=0 \
+		--append=kunit.enable=1 tests/patched/stress.sh $(STRESS_SEC)
 
 demo:
 	@tests/install-packages build guest

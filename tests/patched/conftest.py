@@ -1,0 +1,114 @@
+"""The patched kernel's mechanisms, each on and off. Runs in the guest alone."""
+
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from lib import guest
+from lib.guest import CGROUPS, run, wait_for
+
+SWITCHES = Path("/sys/kernel/mm/pageqos")
+MGLRU = Path("/sys/kernel/mm/lru_gen/enabled")
+TRACING = Path("/sys/kernel/tracing")
+
+
+def switch(name, on):
+    (SWITCHES / name).write_text(str(int(on)))
+
+
+def counter(name):
+    return int((SWITCHES / name).read_text())
+
+
+def keyed(path):
+    return {key: int(value) for key, value in map(str.split, path.read_text().splitlines())}
+
+
+class Group:
+    """A plain cgroup. Each setting is a file under memory., with _ for a dot."""
+
+    def __init__(self, name, **settings):
+        self.path = CGROUPS / name
+        (self.path.parent / "cgroup.subtree_control").write_text("+memory +io")
+        self.path.mkdir()
+        self.set(**settings)
+
+    def set(self, **settings):
+        for name, value in settings.items():
+            (self.path / f"memory.{name.replace('_', '.')}").write_text(str(value))
+
+    def start(self, script):
+        return subprocess.Popen(["bash", "-ec", f"echo $$ >{self.path}/cgroup.procs; {script}"])
+
+    def run(self, script):
+        assert self.start(script).wait() == 0
+
+    def stat(self, name, file="memory.stat"):
+        return keyed(self.path / file)[name]
+
+    @property
+    def cache_mib(self):
+        """By the kernel's ordinary statistics, not by pageqos's own count."""
+        return (self.stat("active_file") + self.stat("inactive_file")) / guest.MIB
+
+    def remove(self):
+        (self.path / "cgroup.kill").write_text("1")
+        wait_for(lambda: not self.stat("populated", "cgroup.events"))
+        self.path.rmdir()
+
+
+@pytest.fixture
+def group():
+    made = []
+
+    def make(name, **settings):
+        made.append(Group(name, **settings))
+        return made[-1]
+
+    guest.drop_caches()
+    yield make
+    for one in reversed(made):
+        if one.path.exists():
+            one.remove()
+
+
+@pytest.fixture(params=["classic", "mglru"])
+def lru(request):
+    MGLRU.write_text("y" if request.param == "mglru" else "n")
+    yield
+    MGLRU.write_text("n")
+
+
+@pytest.fixture
+def trace():
+    """Returns what pageqos's tracepoints have recorded."""
+    (TRACING / "trace").write_text("")
+    (TRACING / "events/pageqos/enable").write_text("1")
+    yield (TRACING / "trace").read_text
+    (TRACING / "events/pageqos/enable").write_text("0")
+
+
+@pytest.fixture(scope="session")
+def disks():
+    """ext4 with single pages, and XFS with large folios. Reading holes fills the cache fast."""
+    run("mkfs.xfs", "-qK", "-lsize=64m", "/dev/vdc")
+    run("mount", "/dev/vdc", "/mnt")
+    with guest.disk_rate(0, 0):
+        yield {"ext4": Path("/data"), "xfs": Path("/mnt")}
+
+
+def sparse_file(path, mib):
+    with path.open("wb") as file:
+        file.truncate(mib * guest.MIB)
+    return path
+
+
+@pytest.fixture(autouse=True)
+def quiet_kernel():
+    before = {name: counter(name) for name in ("weighted_reclaim", "cache_limit", "lock_queue")}
+    yield
+    for name, on in before.items():
+        switch(name, on)
+    log = run("dmesg").stdout
+    assert not [sign for sign in ("WARNING:", "BUG:", "oom-kill") if sign in log], log

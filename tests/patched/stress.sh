@@ -1,0 +1,73 @@
+#!/bin/bash
+# For that many seconds, in the guest: cgroup churn, truncation, dirty writers and switch flipping.
+# Fails if the kernel complains, if a file reads back wrong, or if a mechanism never came into play.
+set -euo pipefail
+
+end=$((SECONDS + $1))
+pod=/sys/fs/cgroup/stress
+switches=/sys/kernel/mm/pageqos
+
+systemctl stop docker.socket docker containerd pageqosd
+mkfs.xfs -qK -lsize=64m /dev/vdc
+mount /dev/vdc /mnt
+mkdir "$pod"
+echo "+memory +io" | tee "$pod"/{..,.}/cgroup.subtree_control >/dev/null
+echo 256M >"$pod/memory.max"
+head -c 24M /dev/urandom >/run/pattern
+
+# Each round's cgroup is removed with cache in it, and perhaps with its reaper at work.
+churn() {
+	local directory=$1 group=$pod/$2
+
+	while ((SECONDS < end)); do
+		mkdir "$group"
+		echo $((RANDOM % 1000)) >"$group/memory.pageqos.weight"
+		((RANDOM % 2)) || echo $((RANDOM % 64 << 20)) >"$group/memory.pageqos.target"
+		((RANDOM % 2)) || echo $((RANDOM % 32 + 4 << 20)) >"$group/memory.pageqos.limit"
+		(
+			echo 0 >"$group/cgroup.procs"
+			cp /run/pattern "$directory/$2"
+			cmp /run/pattern "$directory/$2"
+			truncate -s 0 "$directory/shared"
+			truncate -s 200M "$directory/shared"
+			cat "$directory/shared" >/dev/null
+		)
+		echo 4096 >"$group/memory.pageqos.limit"
+		rmdir "$group"
+	done
+}
+
+flip() {
+	local files=("$switches"/{weighted_reclaim,cache_limit,lock_queue})
+
+	while ((SECONDS < end)); do
+		echo $((RANDOM % 4 > 0)) >"${files[RANDOM % 3]}"
+		((RANDOM % 8)) || echo $((RANDOM % 2 * 7)) >/sys/kernel/mm/lru_gen/enabled
+		sleep 0.5
+	done
+}
+
+# Outside the pod, so that kswapd works too.
+flood() {
+	truncate -s 1500M /mnt/flood
+	while ((SECONDS < end)); do
+		cat /mnt/flood >/dev/null
+	done
+}
+
+jobs=()
+for job in "churn /data a" "churn /data b" "churn /mnt c" "churn /mnt d" flip flood; do
+	$job &
+	jobs+=($!)
+done
+for job in "${jobs[@]}"; do
+	wait "$job"
+done
+
+cd "$switches"
+grep . ./*_spared ./*_pages ./*_waits ./*_overtakes
+if grep -x 0 ./*_spared ./*_reaped_pages ./*_waits ||
+	dmesg | grep -E -A40 'WARNING:|BUG:|oom-kill|not ok'; then
+	exit 1
+fi
+echo "The kernel's log is clean."

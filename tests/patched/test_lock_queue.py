@@ -1,0 +1,37 @@
+"""The weighted lock queue. Needs a guest with 8 CPUs, booted with kunit.enable=1."""
+
+import re
+import time
+
+from conftest import counter, switch
+
+from lib.guest import run, wait_for
+
+ALLOCATE = """
+import mmap
+while True:
+    mmap.mmap(-1, 16 << 20, flags=mmap.MAP_PRIVATE | mmap.MAP_POPULATE).close()
+"""
+# The kernel holds each zone's lock while it counts the free pages for this file.
+HOLD_LOCKS = """
+while True:
+    open("/proc/pagetypeinfo").read()
+"""
+
+
+def test_kunit_shows_order_bounded_waiting_and_mutual_exclusion():
+    log = run("dmesg").stdout
+    assert "pageqos-queue: pass:5 fail:0 skip:0" in log, log
+    assert log.count("turns, passed over") == 8
+    assert counter("lock_queue_overtakes") > 0
+
+
+def test_allocations_queue_only_while_it_is_on(group, trace):
+    for number, program in enumerate([ALLOCATE] * 5 + [HOLD_LOCKS] * 2, 1):
+        group(f"load{number}", pageqos_weight=100 * number).start(f"python3 -c '{program}'")
+    time.sleep(8)
+    assert counter("lock_queue_waits") == 0
+
+    switch("lock_queue", True)
+    wait_for(lambda: re.search("pageqos_queue_wait: weight=[2-5]00 ", trace()), 120)
+    assert counter("lock_queue_waits") > 0

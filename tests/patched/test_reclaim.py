@@ -1,0 +1,67 @@
+"""Weighted reclaim, with no daemon involved."""
+
+import pytest
+from conftest import counter, sparse_file, switch
+
+from lib.guest import MIB
+
+
+def read(group, file):
+    group.run(f"dd if={file} of=/dev/null bs=1M status=none")
+
+
+@pytest.mark.parametrize("on", [True, False], ids=["on", "off"])
+@pytest.mark.parametrize("filesystem", ["ext4", "xfs"])
+def test_at_an_ancestors_limit_a_scan_takes_only_its_share(group, lru, disks, filesystem, on):
+    switch("weighted_reclaim", on)
+    group("pod", max=160 * MIB)
+    heavy = group("pod/heavy", pageqos_weight=400)
+    light = group("pod/light", pageqos_weight=100)
+    read(heavy, sparse_file(disks[filesystem] / "kept", 80))
+    read(light, sparse_file(disks[filesystem] / "scan", 640))
+    assert heavy.cache_mib > 76 if on else heavy.cache_mib < 40
+
+
+@pytest.mark.parametrize("on", [True, False], ids=["on", "off"])
+def test_kswapd_trims_each_group_to_its_target(group, lru, disks, trace, on):
+    switch("weighted_reclaim", on)
+    spared = counter("weighted_reclaim_spared")
+    group("roomy", pageqos_weight=100, pageqos_target=200 * MIB)
+    inner = group("roomy/container")
+    tight = group("tight", pageqos_weight=800, pageqos_target=40 * MIB)
+    read(inner, sparse_file(disks["xfs"] / "first", 120))
+    read(tight, sparse_file(disks["xfs"] / "second", 120))
+    read(group("host"), sparse_file(disks["xfs"] / "flood", 5000))
+
+    assert (counter("weighted_reclaim_spared") > spared) == on
+    assert any("kswapd" in line and "pageqos_spare" in line for line in trace().splitlines()) == on
+    if on:
+        assert inner.cache_mib > 110 and 20 < tight.cache_mib < 48
+    else:
+        assert inner.cache_mib < 60
+
+
+def test_ordinary_reclaim_takes_over_before_anyone_is_killed(group, lru, disks):
+    pod = group("pod", max=160 * MIB)
+    spared = group("pod/spared", pageqos_weight=10000, pageqos_target=1000 * MIB)
+    read(spared, sparse_file(disks["ext4"] / "kept", 140))
+    group("pod/hungry").run(f"python3 -c 'bytes(1) * {120 * MIB}'")
+    assert spared.cache_mib < 45
+    assert pod.stat("oom", "memory.events") == 0
+
+
+def test_a_hog_gets_the_memory_that_a_spared_group_holds_as_cache(group, lru, disks):
+    spared = group("spared", pageqos_weight=10000, pageqos_target=4000 * MIB)
+    read(spared, sparse_file(disks["xfs"] / "kept", 900))
+    group("hog").run(f"python3 -c 'bytes(1) * {800 * MIB}'")
+    assert spared.cache_mib < 600
+
+
+def test_a_removed_groups_cache_is_not_spared(group, disks):
+    pod = group("pod", max=160 * MIB)
+    gone = group("pod/gone", pageqos_weight=10000, pageqos_target=1000 * MIB)
+    read(gone, sparse_file(disks["ext4"] / "kept", 120))
+    gone.remove()
+    scan = group("pod/scan")
+    read(scan, sparse_file(disks["ext4"] / "scan", 640))
+    assert pod.cache_mib - scan.cache_mib < 40
