@@ -41,6 +41,17 @@ static int set_allow_env(char *value, struct config *config)
 	return parse_bool(value, &config->allow_env);
 }
 
+const char *config_sharing(const struct config *config)
+{
+	return config->strict ? "strict" : "contended";
+}
+
+static int set_sharing(char *value, struct config *config)
+{
+	config->strict = strcasecmp(value, "strict") == 0;
+	return strcasecmp(value, config_sharing(config)) == 0 ? 0 : -EINVAL;
+}
+
 static int set_listen(char *value, struct config *config)
 {
 	int family = value[0] == '[' ? AF_INET6 : AF_INET;
@@ -66,6 +77,7 @@ static const struct option {
 	{ "runtime", "path", set_runtime_path, "an absolute path or a program's name" },
 	{ NULL, "max_weight", set_max_weight, "a number from 1 to 10000" },
 	{ NULL, "allow_env", set_allow_env, "true or false" },
+	{ NULL, "sharing", set_sharing, "contended or strict" },
 	{ "metrics", "listen", set_listen,
 	  "off, or an address such as 127.0.0.1:9742 or [::]:9742" },
 };
@@ -151,7 +163,7 @@ static int on_option(void *userdata, const char *section, const char *key, const
 	if (!option)
 		error_set(fault(parser, &spare), -EINVAL,
 			  "\"%s\" is not an option of [%s]; the options are [runtime] path, "
-			  "[node] max_weight, [node] allow_env and [metrics] listen",
+			  "[node] max_weight, allow_env and sharing, and [metrics] listen",
 			  printable(key).text, printable(section).text);
 	else
 		error_set(fault(parser, &spare), -EINVAL, "%s: \"%s\" is not %s", option->key,

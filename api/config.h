@@ -11,6 +11,8 @@ struct config {
 	char *runtime_path;
 	unsigned int max_weight;
 	bool allow_env;
+	/* Weights also hold for I/O that the cache serves. */
+	bool strict;
 	/* A numeric IPv4 or IPv6 address without brackets; "" when metrics are off. */
 	char metrics_address[64];
 	uint16_t metrics_port;
@@ -29,6 +31,9 @@ int config_load(struct config *config, struct error *error);
  * good one: running containers need their runtime whatever else is wrong with the file.
  */
 int config_parse(const char *text, size_t size, struct config *config, struct error *error);
+
+/* The value of `sharing`. */
+const char *config_sharing(const struct config *config);
 
 void config_free(struct config *config);
 #define _cleanup_config_ _cleanup_(config_free)

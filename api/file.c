@@ -58,6 +58,13 @@ int file_read(int dir_fd, const char *path, size_t max_size, char **data, size_t
 	return fd < 0 ? -errno : file_read_fd(fd, max_size, data, size);
 }
 
+uint64_t file_read_number(int dir_fd, const char *path)
+{
+	_cleanup_free_ char *text = NULL;
+
+	return file_read(dir_fd, path, KIB, &text, NULL) == 0 ? strtoull(text, NULL, 10) : 0;
+}
+
 int file_write_all(int fd, const void *data, size_t size)
 {
 	for (size_t done = 0; done < size;) {

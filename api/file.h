@@ -2,6 +2,7 @@
 #pragma once
 
 #include <stddef.h>
+#include <stdint.h>
 #include <sys/types.h>
 
 /*
@@ -12,6 +13,9 @@ int file_read(int dir_fd, const char *path, size_t max_size, char **data, size_t
 
 /* The same, from the descriptor's position to its end. */
 int file_read_fd(int fd, size_t max_size, char **data, size_t *size);
+
+/* The number that a kernel file starts with, or 0 if there is none or the file cannot be read. */
+uint64_t file_read_number(int dir_fd, const char *path);
 
 int file_write_all(int fd, const void *data, size_t size);
 

@@ -22,7 +22,10 @@ static const char *const file_names[N_CGROUP_FILES] = {
 	[MEMORY_MAX] = "memory.max",
 	[MEMORY_MIN] = "memory.min",
 	[MEMORY_STAT] = "memory.stat",
+	[PAGEQOS_IO] = "memory.pageqos.io",
 	[PAGEQOS_LIMIT] = "memory.pageqos.limit",
+	[PAGEQOS_STAT] = "memory.pageqos.stat",
+	[PAGEQOS_STRICT] = "memory.pageqos.strict",
 	[PAGEQOS_TARGET] = "memory.pageqos.target",
 	[PAGEQOS_WEIGHT] = "memory.pageqos.weight",
 };

@@ -86,7 +86,7 @@ static int add_sources(sd_event *event, struct daemon *daemon, sd_event_source *
 		r = sd_event_source_set_priority(*timer, SD_EVENT_PRIORITY_IMPORTANT);
 	if (r >= 0)
 		r = sd_event_set_watchdog(event, true);
-	return r < 0 ? r : daemon->node.backend->start(event, daemon->node.registry.dry_run);
+	return r < 0 ? r : backend_start(event, daemon->node.registry.dry_run);
 }
 
 static int serve(const struct config *config, bool dry_run, bool serving)
@@ -96,7 +96,7 @@ static int serve(const struct config *config, bool dry_run, bool serving)
 	_cleanup_(server_stopp) struct server *server = NULL;
 	struct daemon daemon = {
 		.node.backend = backend_choose(),
-		.node.registry = { .max_weight = config->max_weight, .dry_run = dry_run },
+		.node.registry = { .config = config, .dry_run = dry_run },
 		.serving = serving,
 	};
 	int r;
@@ -155,8 +155,7 @@ static int run(bool dry_run, bool restore)
 	bool alone;
 	int r;
 
-	/* Nothing was changed on a node that cannot run the daemon, and no setting stops a restore.
-	 */
+	/* A node that cannot run the daemon has nothing to restore, and no setting stops that. */
 	r = cgroupfs_find(&mount, &error);
 	if (r < 0 && restore)
 		return EXIT_SUCCESS;
@@ -183,8 +182,7 @@ static int run(bool dry_run, bool restore)
 		closep(&lock);
 	else
 		r = backend_restore();
-	/* What is left over would pass for the user's. Only a damaged log is not worth another try.
-	 */
+	/* What is left over would pass for the user's. A damaged log is not worth another try. */
 	if (!restore && (r == 0 || r == -EBADMSG)) {
 		raise_descriptor_limit();
 		r = serve(&config, dry_run, alone);

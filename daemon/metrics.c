@@ -65,7 +65,7 @@ static const struct metric container_metrics[] = {
 	{ "container_refaults_total", OF_CONTAINER(refault_pages), WHOLE,
 	  "Pages that it read again after they were evicted." },
 	{ "container_throttled_seconds_total", OF_CONTAINER(throttled_usec), MICROSECONDS,
-	  "Time in which it ran at a disk limit of pageqos's." },
+	  "Time in which a disk limit or the kernel's pacing held it back." },
 	{},
 };
 

@@ -7,6 +7,7 @@ static int decide(struct node *node, struct snapshot *now, struct plan *plan)
 {
 	int r;
 
+	now->kernel_paces = node->backend->paces();
 	r = sense_node(&node->sensor, &node->registry, now);
 	if (r < 0)
 		return log_errno(r, "Cannot read the node's counters");

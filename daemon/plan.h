@@ -8,6 +8,9 @@
 
 #include "api/util.h"
 
+/* A container that cannot keep its program text would read it again and again. */
+#define CLEAN_KEPT_MIN_BYTES (16 * MIB)
+
 struct pool_plan {
 	uint64_t pool_bytes;
 	uint64_t total_weight;
@@ -30,7 +33,7 @@ struct container_plan {
 
 	/* Smoothed: how fast its cache could grow. */
 	double fill_bytes_per_sec;
-	/* It ran at a limit of the previous plan. */
+	/* It ran at a limit of the previous plan, or the kernel paced it. */
 	bool throttled;
 	/* One of its flows is. */
 	bool competing;
@@ -128,6 +131,11 @@ struct disk_plan {
 	unsigned int short_ticks;
 	/* Requests, not bytes, are what it is short of. */
 	bool by_ios;
+	/* Smoothed: what the flows move, and how much of that the kernel cannot pace. */
+	double flows_bytes;
+	double unpaced_bytes;
+	/* The kernel shares it, so it needs no limits. */
+	bool paced;
 	/* Limits are in force. */
 	bool contended;
 };

@@ -101,7 +101,7 @@ static int adopt(struct registry *registry, const char *file_name, struct error 
 	if (r < 0)
 		return error_errno(error, r, "Cannot enable the memory and io controllers for it");
 
-	container->weight = MIN(container->settings.weight, registry->max_weight);
+	container->weight = MIN(container->settings.weight, registry->config->max_weight);
 	container->listed = true;
 	container->file_name = strdup(file_name);
 	if (!container->file_name || insert(registry, container) < 0)
@@ -261,7 +261,7 @@ int registry_set(struct registry *registry, struct container *container,
 
 	settings_free(&container->settings);
 	container->settings = TAKE(settings, SETTINGS_DEFAULT);
-	container->weight = MIN(container->settings.weight, registry->max_weight);
+	container->weight = MIN(container->settings.weight, registry->config->max_weight);
 	log_info("Changed the settings of %s", printable(container->record->name).text);
 	return 0;
 }

@@ -1,6 +1,7 @@
 /* The managed containers: the records in /run/pageqos whose cgroups exist. */
 #pragma once
 
+#include "api/config.h"
 #include "api/record.h"
 #include "daemon/cgroup.h"
 #include "daemon/sense/counters.h"
@@ -23,7 +24,7 @@ struct registry {
 	/* In rising order of cgroup id. */
 	struct container **containers;
 	size_t n_containers;
-	unsigned int max_weight;
+	const struct config *config;
 	/* Writes nothing: no record, and no cgroup's controllers. */
 	bool dry_run;
 	/* When the directory had last changed, as of the last complete scan. */

@@ -41,6 +41,8 @@ struct container_sample {
 	uint64_t disk_bytes_per_sec;
 	uint64_t app_bytes_per_sec;
 	bool paused;
+	/* The kernel made one of its tasks wait for its turn. */
+	bool paced;
 };
 
 /*
@@ -57,6 +59,8 @@ struct flow_sample {
 	double hit_bytes;
 	/* What it wrote to the cache beyond write_bytes; negative while a backlog drains. */
 	double buffered_bytes;
+	/* The part of read_bytes and write_bytes that the kernel does not pace. */
+	double unpaced_bytes;
 };
 
 /* All of a disk's I/O, per second. Disks come in rising order of device. */
@@ -75,6 +79,8 @@ struct disk_sample {
 
 struct snapshot {
 	double seconds;
+	/* Set before the rest is sensed: the kernel counts and paces buffered I/O. */
+	bool kernel_paces;
 	struct domain_sample *domains;
 	size_t n_domains;
 	struct container_sample *containers;

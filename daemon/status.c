@@ -57,6 +57,7 @@ static void add_disks(const struct node *node, struct status *status)
 		disk->capacity_bytes_per_sec = (uint64_t)node->plan.disks[i].capacity_bytes;
 		disk->capacity_ios_per_sec = (uint64_t)node->plan.disks[i].capacity_ios;
 		disk->contended = node->plan.disks[i].contended;
+		disk->paced = node->plan.disks[i].paced;
 	}
 }
 
@@ -76,6 +77,19 @@ static void add_settings(const struct node *node, const struct settings *setting
 		if (reason && setting_differs_from_default(settings, key))
 			setting->not_in_force = (char *)reason;
 	}
+}
+
+static void add_sharing(const struct node *node, struct status *status)
+{
+	Pageqos__Setting **list = new_list(status, &pageqos__setting__descriptor, 1);
+
+	if (!list)
+		return;
+	status->message.sharing = list[0];
+	list[0]->key = "sharing";
+	list[0]->value = (char *)config_sharing(node->registry.config);
+	if (node->registry.config->strict && !node->backend->paces())
+		list[0]->not_in_force = "it takes the patched kernel, with pacing switched on";
 }
 
 static void add_flows(const struct node *node, uint64_t id, struct status *status,
@@ -124,7 +138,10 @@ static void add_last_tick(const struct node *node, size_t index, struct status *
 	out->protection_bytes = plan->protected_bytes;
 	out->app_bytes_per_sec = sample->app_bytes_per_sec;
 	out->disk_bytes_per_sec = sample->disk_bytes_per_sec;
+	out->throttled = plan->throttled;
 	add_flows(node, sample->id, status, out);
+	for (size_t i = 0; sample->paced && i < out->n_flows; i++)
+		out->flows[i]->disk->contended |= out->flows[i]->disk->paced;
 }
 
 static void add_identity(const struct container *container, Pageqos__ContainerStatus *out)
@@ -157,6 +174,7 @@ int status_build(const struct node *node, const struct container *only, struct s
 	out->ticks = node->ticks;
 	out->tick_usec = node->tick_usec;
 	out->errors = log_error_count();
+	add_sharing(node, status);
 	add_pools(node, status);
 	add_disks(node, status);
 	out->containers = new_list(status, &pageqos__container_status__descriptor,

@@ -123,6 +123,12 @@ static int check_daemon(struct error *finding)
 	if (response->status->dry_run)
 		return error_set(finding, WARNING,
 				 "It is a dry run; end it, and run `systemctl start pageqosd`");
+	if (response->status->sharing && response->status->sharing->not_in_force[0])
+		return error_set(
+			finding, WARNING,
+			"Running with the %s backend, but sharing = %s is not in force: %s",
+			response->status->backend, response->status->sharing->value,
+			response->status->sharing->not_in_force);
 	return error_set(finding, 0, "Running with the %s backend; managed containers: %zu",
 			 response->status->backend, response->status->n_containers);
 }

@@ -52,7 +52,7 @@ static void explain_entitlement(const Pageqos__ContainerStatus *container)
 	       format_bytes(container->protection_bytes).text);
 }
 
-static void explain_flow(const Pageqos__FlowStatus *flow)
+static void explain_flow(const Pageqos__FlowStatus *flow, bool throttled)
 {
 	const Pageqos__DiskStatus *disk = flow->disk;
 
@@ -62,6 +62,11 @@ static void explain_flow(const Pageqos__FlowStatus *flow)
 		       format_rate(disk->capacity_bytes_per_sec).text, disk->capacity_ios_per_sec);
 	printf("  moves     %s, of which %.0f%% reach the disk\n",
 	       format_rate(flow->app_bytes_per_sec).text, flow->miss_ratio * 100);
+	if (disk->paced) {
+		printf("  limit     none: the kernel paces this disk, and %s\n",
+		       throttled ? "has it wait its turn" : "it has not had to wait");
+		return;
+	}
 	if (!flow->competing) {
 		printf("  limit     none: %s\n", disk->contended ? "it uses less than its share" :
 								   "no containers compete here");
@@ -88,7 +93,7 @@ static void explain(const Pageqos__ContainerStatus *container)
 	explain_entitlement(container);
 	for (size_t i = 0; i < container->n_flows; i++)
 		if (container->flows[i]->disk)
-			explain_flow(container->flows[i]);
+			explain_flow(container->flows[i], container->throttled);
 	if (container->n_flows == 0)
 		puts("Disk\n  limit     none: it used no disk in the last second");
 }

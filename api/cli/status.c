@@ -58,6 +58,7 @@ static void put_disk(yajl_gen json, const void *message)
 	json_put_number(json, "capacity_bytes_per_sec", disk->capacity_bytes_per_sec);
 	json_put_number(json, "capacity_ios_per_sec", disk->capacity_ios_per_sec);
 	json_put_flag(json, "contended", disk->contended);
+	json_put_flag(json, "paced", disk->paced);
 }
 
 static void put_objects(yajl_gen json, const char *key, const void *list, size_t count,
@@ -73,6 +74,12 @@ static void put_objects(yajl_gen json, const char *key, const void *list, size_t
 	yajl_gen_array_close(json);
 }
 
+static bool is_strict(const Pageqos__Status *status)
+{
+	return status->sharing && streq(status->sharing->value, "strict") &&
+	       !status->sharing->not_in_force[0];
+}
+
 static int print_json(const Pageqos__Status *status, struct error *error)
 {
 	_cleanup_json_ yajl_gen json = json_new(stdout, true);
@@ -82,6 +89,7 @@ static int print_json(const Pageqos__Status *status, struct error *error)
 	yajl_gen_map_open(json);
 	json_put_text(json, "backend", status->backend);
 	json_put_flag(json, "dry_run", status->dry_run);
+	json_put_flag(json, "strict", is_strict(status));
 	put_objects(json, "containers", status->containers, status->n_containers, put_container);
 	put_objects(json, "pools", status->pools, status->n_pools, put_pool);
 	put_objects(json, "disks", status->disks, status->n_disks, put_disk);
@@ -94,6 +102,9 @@ static void print_table(const Pageqos__Status *status)
 	int width = (int)strlen("NAME");
 
 	printf("Backend: %s%s\n", status->backend, status->dry_run ? " (dry run)" : "");
+	if (status->sharing && status->sharing->not_in_force[0])
+		printf("sharing=%s is not in force: %s\n", status->sharing->value,
+		       status->sharing->not_in_force);
 	if (status->n_containers == 0) {
 		puts("No managed containers. Start one with: docker run --runtime=pageqos ...");
 		return;

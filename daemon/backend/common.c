@@ -1,6 +1,12 @@
 #include "daemon/backend/common.h"
 
 #include "daemon/backend/knob.h"
+#include "daemon/backend/reclaim.h"
+
+int backend_start(sd_event *event, bool dry_run)
+{
+	return knobs_start(event, dry_run);
+}
 
 /*
  * memory.low counts all of a cgroup's memory, and has effect only as far as each ancestor has it
@@ -34,6 +40,26 @@ void request_plan(const struct registry *registry, const struct snapshot *now,
 	for (size_t i = 0; i < plan->n_containers; i++)
 		protect(registry->containers[i]->cgroup, &now->containers[i], &plan->containers[i]);
 	limit(registry, now, plan);
+}
+
+void reclaim_excess(const struct registry *registry, const struct snapshot *now,
+		    const struct plan *plan)
+{
+	struct reclaim_batch batch = {};
+
+	for (size_t i = 0; i < plan->n_containers && !registry->dry_run; i++) {
+		const struct container_sample *sample = &now->containers[i];
+		struct cgroup *cgroup = registry->containers[i]->cgroup;
+		uint64_t bytes = plan->containers[i].reclaim_bytes;
+
+		/* memory.reclaim ignores the cgroup's own protection, which is the user's bound. */
+		if (bytes > 0)
+			bytes = MIN(bytes, sub_or_zero(sample->cache_bytes + sample->other_bytes,
+						       knob_user_protection(cgroup)));
+		if (bytes > 0)
+			reclaim_add(&batch, cgroup, bytes);
+	}
+	reclaim_run(&batch);
 }
 
 void steer_limits(const struct registry *registry, const struct snapshot *now,

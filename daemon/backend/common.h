@@ -12,3 +12,7 @@ void request_plan(const struct registry *registry, const struct snapshot *now,
 /* A backend's steer(). */
 void steer_limits(const struct registry *registry, const struct snapshot *now,
 		  const struct plan *plan);
+
+/* Has memory.reclaim drop the cache that is over each container's cache-max. */
+void reclaim_excess(const struct registry *registry, const struct snapshot *now,
+		    const struct plan *plan);

@@ -22,9 +22,15 @@ static bool is_dry_run;
 /* The undo log no longer matches the knobs. */
 static bool log_is_stale;
 
+/* The user's value of such a knob is put back, but bounds nothing. */
+static bool is_exact(enum knob_kind kind)
+{
+	return kind == KNOB_WEIGHT || kind == KNOB_STRICT;
+}
+
 static uint64_t neutral(enum knob_kind kind)
 {
-	return kind == KNOB_MEMORY_LOW || kind == KNOB_WEIGHT ? 0 : UNLIMITED;
+	return kind == KNOB_MEMORY_LOW || is_exact(kind) ? 0 : UNLIMITED;
 }
 
 static struct knob *find(const struct value_place *place)
@@ -106,7 +112,7 @@ void knobs_read_back(void)
 
 static uint64_t within_bound(const struct knob *knob)
 {
-	if (knob->place.kind == KNOB_WEIGHT)
+	if (is_exact(knob->place.kind))
 		return knob->request ?: knob->original;
 	if (knob->place.kind != KNOB_MEMORY_LOW)
 		return MIN(knob->original, knob->request);
@@ -147,8 +153,7 @@ uint64_t knob_raise(struct cgroup *cgroup, uint64_t bytes, uint64_t used_bytes)
 		return 0;
 	knob->additive = false;
 	request_about(knob, whole_pages(bytes), MEMORY_TOLERANCE_BYTES);
-	/* What a user's larger value does not cover would spread from the ancestors to the
-	 * siblings. */
+	/* What a user's larger value leaves unused would spread from ancestors to siblings. */
 	return MAX(knob->request, MIN(knob->original, roundup(used_bytes, MEMORY_TOLERANCE_BYTES)));
 }
 

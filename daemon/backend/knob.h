@@ -36,8 +36,7 @@ int knobs_start(sd_event *event, bool dry_run);
 /* Takes note of values that others have written. */
 void knobs_read_back(void);
 
-/* Reads back, and withdraws all requests. Those that are not made again before knobs_commit() are
- * put back. */
+/* Reads back, and withdraws all requests. knobs_commit() puts back those not made again. */
 void knobs_begin(void);
 
 /* Asks for memory.low of at least about this much. Returns what its ancestors must cover. */

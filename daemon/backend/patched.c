@@ -1,6 +1,6 @@
 /*
- * A kernel with the patch set. It holds cache limits itself, and spares a container within its
- * target. memory.low and io.max serve as on a stock kernel.
+ * A kernel with the patch set. It paces buffered I/O, holds cache limits, and spares a container
+ * within its target. The stock kernel's means serve for the rest, and for what is switched off.
  */
 #include <fcntl.h>
 
@@ -12,27 +12,18 @@
 #define KERNEL_DIR "/sys/kernel/mm/pageqos/"
 #define ABI_VERSION 1
 
-/* A container that cannot keep its program text would read it again and again. */
-#define LIMIT_MIN_BYTES (16 * MIB)
-
-/* Returns 0 for a file that is not there. */
-static uint64_t read_number(const char *path)
+static bool paces(void)
 {
-	_cleanup_free_ char *text = NULL;
-
-	return file_read(AT_FDCWD, path, KIB, &text, NULL) == 0 ? strtoull(text, NULL, 10) : 0;
+	return file_read_number(AT_FDCWD, KERNEL_DIR "pacing");
 }
 
-static void tell_kernel(struct cgroup *cgroup, const struct container_sample *sample,
-			const struct container_plan *plan)
+static void limit_cache(struct cgroup *cgroup, const struct container_sample *sample)
 {
 	/* The kernel's limit ignores the cgroup's own protection, which is the user's bound. */
 	uint64_t floor_bytes = sub_or_zero(knob_user_protection(cgroup), sample->other_bytes);
 
-	knob_set(cgroup, KNOB_WEIGHT, sample->weight);
-	knob_limit(cgroup, KNOB_CACHE_TARGET, 0, plan->target_bytes);
 	knob_limit(cgroup, KNOB_CACHE_LIMIT, 0,
-		   MAX(sample->cache_max_bytes, MAX(floor_bytes, LIMIT_MIN_BYTES)));
+		   MAX(sample->cache_max_bytes, MAX(floor_bytes, CLEAN_KEPT_MIN_BYTES)));
 }
 
 static void apply(const struct registry *registry, const struct snapshot *now,
@@ -40,16 +31,24 @@ static void apply(const struct registry *registry, const struct snapshot *now,
 {
 	knobs_begin();
 	request_plan(registry, now, plan);
-	for (size_t i = 0; i < plan->n_containers; i++)
-		tell_kernel(registry->containers[i]->cgroup, &now->containers[i],
-			    &plan->containers[i]);
+	for (size_t i = 0; i < plan->n_containers; i++) {
+		struct cgroup *cgroup = registry->containers[i]->cgroup;
+
+		knob_set(cgroup, KNOB_WEIGHT, now->containers[i].weight);
+		knob_limit(cgroup, KNOB_CACHE_TARGET, 0, plan->containers[i].target_bytes);
+		if (now->containers[i].cache_max_bytes != UNLIMITED)
+			limit_cache(cgroup, &now->containers[i]);
+		if (registry->config->strict && now->kernel_paces)
+			knob_set(cgroup, KNOB_STRICT, true);
+	}
 	knobs_commit();
+
+	if (!file_read_number(AT_FDCWD, KERNEL_DIR "cache_limit"))
+		reclaim_excess(registry, now, plan);
 }
 
 static const char *not_in_force(enum setting_key key)
 {
-	if (key == SETTING_CACHE_MAX && read_number(KERNEL_DIR "cache_limit") == 0)
-		return KERNEL_DIR "cache_limit is off";
 	if (key == SETTING_CACHE_POLICY)
 		return "this kernel evicts by lru alone";
 	return stock_backend.not_in_force(key);
@@ -57,7 +56,7 @@ static const char *not_in_force(enum setting_key key)
 
 static const struct backend patched_backend = {
 	.name = "patched",
-	.start = knobs_start,
+	.paces = paces,
 	.apply = apply,
 	.steer = steer_limits,
 	.not_in_force = not_in_force,
@@ -65,7 +64,7 @@ static const struct backend patched_backend = {
 
 const struct backend *backend_choose(void)
 {
-	uint64_t version = read_number(KERNEL_DIR "abi_version");
+	uint64_t version = file_read_number(AT_FDCWD, KERNEL_DIR "abi_version");
 
 	if (version != 0 && version != ABI_VERSION)
 		log_info("This release does not know version %ju of the kernel's pageqos interface",

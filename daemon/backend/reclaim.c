@@ -50,11 +50,7 @@ static void empty(struct reclaim_batch *batch)
 
 static uint64_t used_bytes(const struct reclaim_job *job)
 {
-	_cleanup_free_ char *text = NULL;
-
-	if (file_read(job->dir_fd, cgroup_file_name(MEMORY_CURRENT), KIB, &text, NULL) != 0)
-		return 0;
-	return strtoull(text, NULL, 10);
+	return file_read_number(job->dir_fd, cgroup_file_name(MEMORY_CURRENT));
 }
 
 /* From Linux 6.11 on, a request can spare anonymous memory. */

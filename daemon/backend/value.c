@@ -21,6 +21,7 @@ enum cgroup_file value_file(const struct value_place *place)
 		[KNOB_WEIGHT] = PAGEQOS_WEIGHT,
 		[KNOB_CACHE_TARGET] = PAGEQOS_TARGET,
 		[KNOB_CACHE_LIMIT] = PAGEQOS_LIMIT,
+		[KNOB_STRICT] = PAGEQOS_STRICT,
 	};
 
 	return files[place->kind];

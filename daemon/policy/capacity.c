@@ -1,6 +1,7 @@
 /*
- * What a disk can do. The estimate rises whenever the disk does more. It falls only after the disk
- * was offered more and did not deliver, so the limits never mistake their own effect for the disk.
+ * What a disk can do. The estimate rises whenever the disk does more. It falls only when the disk
+ * has a backlog, or was offered more and did not deliver, so the limits never mistake their own
+ * effect for the disk.
  */
 #include <math.h>
 
@@ -47,8 +48,7 @@
 #define DRAIN_QUEUE_SEC 2
 #define DRAIN_PART_MAX 0.5
 
-/* Bounds the drift of the estimate of a queue. Requests that wait for a slot are not in its depth.
- */
+/* Bounds the drift of a queue's estimate. Requests that wait for a slot are not in its depth. */
 #define QUEUED_PER_REQUEST_MAX_BYTES (8 * MIB)
 #define QUEUED_PER_REQUEST_MAX_IOS 16
 
@@ -95,8 +95,7 @@ static void measure_outsiders(const struct contest *contest)
 	       contest->now->seconds);
 }
 
-/* The seconds of work that the flows have queued at the disk, beyond what keeps it busy. */
-static double backlog_sec(const struct contest *contest)
+static double find_backlog_sec(const struct contest *contest)
 {
 	const struct disk_plan *disk = contest->disk;
 	double rate = MAX(disk->capacity_bytes, contest->sample->bytes);
@@ -188,7 +187,7 @@ static void update_capacity(struct contest *contest, bool growing)
 
 	/* A disk with a backlog does all that it can, though it may end its requests in bursts. */
 	if (disk->capacity_bytes > 0 &&
-	    (backlog_sec(contest) > 0 ||
+	    (contest->backlog_sec > 0 ||
 	     (contest->busy && sample->depth > QUEUE_SEC * sample->ios))) {
 		smooth(&disk->capacity_bytes, sample->bytes, CAPACITY_SMOOTHING);
 		smooth(&disk->capacity_ios, sample->ios, CAPACITY_SMOOTHING);
@@ -224,7 +223,8 @@ void measure_capacity(struct contest *contest)
 
 	contest->busy = sample->busy >= BUSY_PART && sample->depth >= BUSY_DEPTH;
 	measure_outsiders(contest);
-	growing = backlog_sec(contest) == 0 && took_all_on_offer(contest);
+	contest->backlog_sec = find_backlog_sec(contest);
+	growing = contest->backlog_sec == 0 && took_all_on_offer(contest);
 	update_capacity(contest, growing);
 	measure_noise(contest);
 
@@ -233,7 +233,7 @@ void measure_capacity(struct contest *contest)
 				  MAX(disk->capacity_bytes, sample->bytes);
 	outside = disk->by_ios ? disk->outside_ios : disk->outside_bytes;
 
-	contest->flooded = backlog_sec(contest) > FLOODED_SEC;
+	contest->flooded = contest->backlog_sec > FLOODED_SEC;
 	contest->grew = growing && disk->headroom > HEADROOM_MIN;
 	if (growing)
 		disk->headroom = MIN(MAX(disk->headroom * 2, HEADROOM_SEARCH), HEADROOM_MAX);
@@ -241,5 +241,5 @@ void measure_capacity(struct contest *contest)
 		disk->headroom =
 			outside > OUTSIDERS_PART * capacity ? HEADROOM_SEARCH : HEADROOM_MIN;
 	contest->budget = MAX(0, capacity - outside) *
-			  (1 - MIN(backlog_sec(contest) / DRAIN_QUEUE_SEC, DRAIN_PART_MAX));
+			  (1 - MIN(contest->backlog_sec / DRAIN_QUEUE_SEC, DRAIN_PART_MAX));
 }

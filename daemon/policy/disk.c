@@ -17,6 +17,9 @@
 
 #define MEAN_SMOOTHING 0.4
 
+/* Direct I/O and stacked volumes escape the kernel's pacing. Above this part, limits take over. */
+#define UNPACED_PART 0.2
+
 static void observe(const struct contest *contest, size_t index)
 {
 	const struct flow_sample *sample = &contest->samples[index];
@@ -34,6 +37,21 @@ static void observe(const struct contest *contest, size_t index)
 	flow->held = sample->read_bytes * held_seconds >= flow->so_far.allowed_read_bytes ||
 		     sample->write_bytes * held_seconds >= flow->so_far.allowed_write_bytes;
 	flow->so_far = (struct flow_progress){};
+}
+
+static bool is_paced(const struct contest *contest)
+{
+	struct disk_plan *disk = contest->disk;
+	double bytes = 0, unpaced_bytes = 0;
+
+	for (size_t i = 0; i < contest->n_flows; i++) {
+		bytes += contest->flows[i].rate;
+		unpaced_bytes += contest->samples[i].unpaced_bytes;
+	}
+	smooth(&disk->flows_bytes, bytes, MEAN_SMOOTHING);
+	smooth(&disk->unpaced_bytes, unpaced_bytes, MEAN_SMOOTHING);
+	return contest->now->kernel_paces &&
+	       disk->unpaced_bytes <= UNPACED_PART * disk->flows_bytes;
 }
 
 static bool is_contended(const struct contest *contest)
@@ -79,7 +97,8 @@ static void share_disk(struct contest *contest, struct claim *claims)
 	}
 	center_leads(contest);
 	divide_by_weight(contest->budget, claims, contest->n_flows);
-	contest->disk->contended = is_contended(contest);
+	contest->disk->paced = is_paced(contest);
+	contest->disk->contended = !contest->disk->paced && is_contended(contest);
 
 	for (size_t i = 0; i < contest->n_flows; i++) {
 		struct flow_plan *flow = &contest->flows[i];
@@ -122,8 +141,10 @@ int stage_disk(const struct snapshot *now, struct plan *plan)
 		share_disk(&contest, claims);
 	}
 
-	for (size_t i = 0; i < now->n_containers; i++)
-		plan->containers[i].throttled = plan->containers[i].competing = false;
+	for (size_t i = 0; i < now->n_containers; i++) {
+		plan->containers[i].throttled = now->containers[i].paced;
+		plan->containers[i].competing = false;
+	}
 	for (size_t i = 0; i < now->n_flows; i++) {
 		plan->containers[now->flows[i].container].throttled |= plan->flows[i].held;
 		plan->containers[now->flows[i].container].competing |= plan->flows[i].competing;

@@ -17,6 +17,8 @@ struct contest {
 
 	/* Requests queued up at the disk. */
 	bool busy;
+	/* The seconds of work that the flows have queued at it, beyond what keeps it busy. */
+	double backlog_sec;
 	/* It did about as much as it is known to be able to. */
 	bool full;
 	/* Its capacity turned out to be lower, so what was learned of appetites is void. */

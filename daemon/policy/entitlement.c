@@ -14,9 +14,6 @@
 /* The kernel's counters are not exact to less than this, so a smaller excess is left alone. */
 #define RECLAIM_MIN_BYTES MIB
 
-/* Dirty pages can fill a ceiling by themselves; a program's text must not be dropped for them. */
-#define CLEAN_KEPT_MIN_BYTES (16 * MIB)
-
 static void find_bounds(const struct container_sample *container, struct container_plan *plan)
 {
 	double fill = (double)container->disk_bytes_per_sec;
@@ -72,6 +69,7 @@ static void find_actions(const struct container_sample *container, const struct 
 			 struct container_plan *plan)
 {
 	uint64_t excess_bytes = sub_or_zero(container->cache_bytes, container->cache_max_bytes);
+	/* Dirty pages can fill a ceiling by themselves; clean ones are not all dropped for them. */
 	uint64_t kept_bytes = MAX(container->cache_max_bytes / 2, CLEAN_KEPT_MIN_BYTES);
 	uint64_t spare_bytes =
 		sub_or_zero(container->cache_bytes, container->dirty_bytes + kept_bytes);

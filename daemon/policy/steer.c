@@ -148,8 +148,7 @@ static void set_limits(const struct contest *contest, size_t index, double limit
 			direction_limit(limit, writing_part(flow), MAX(floor, flow->drain_rate));
 }
 
-/* The flow's claim on the disk. pace is the application bytes per second that a weight of 1 gets.
- */
+/* The flow's claim on the disk. A weight of 1 gets pace application bytes per second. */
 static double claim(const struct contest *contest, size_t index, double pace)
 {
 	struct flow_plan *flow = &contest->flows[index];

@@ -2,6 +2,7 @@
 #include <errno.h>
 
 #include "daemon/keyed.h"
+#include "daemon/sense/calls.h"
 #include "daemon/sense/hits.h"
 #include "daemon/sense/parts.h"
 #include "daemon/sense/tasks.h"
@@ -13,6 +14,8 @@ struct activity {
 	uint64_t hit_bytes;
 	uint64_t refault_pages;
 	int64_t buffered_bytes;
+	/* Of its reads and writes at the disks, those that went around the kernel's pacing. */
+	uint64_t bypass_bytes;
 };
 
 static int sense_memory(struct container *container, struct container_sample *sample,
@@ -115,9 +118,10 @@ static void sense_tasks(struct container *container, struct activity *activity)
 	struct task_counters tasks = {};
 	const char *stat;
 
+	counters->calls.known = false;
+	activity->bypass_bytes = activity->read_bytes + activity->write_bytes;
 	counters->missed = note_miss(counters->missed, activity->read_bytes > 0);
-	/* A container that did not run has moved nothing, and /proc is the costly part of a tick.
-	 */
+	/* One that did not run has moved nothing, and /proc is the costly part of a tick. */
 	if (cgroup_read(container->cgroup, CPU_STAT, &stat) == 0 &&
 	    advance(&counters->cpu_usec, keyed_value(stat, "usage_usec")) == 0) {
 		activity->buffered_bytes = -(int64_t)activity->write_bytes;
@@ -126,8 +130,7 @@ static void sense_tasks(struct container *container, struct activity *activity)
 
 	read_tasks(container->cgroup, counters->missed != 0, &tasks);
 	activity->hit_bytes += estimate_read_hits(earlier, &tasks);
-	/* The change in dirty pages stands in, but counts those that are queued at the disk twice.
-	 */
+	/* Else the change in dirty pages stands in, which counts those queued at the disk twice. */
 	if (earlier->known && tasks.known &&
 	    tasks.all.disk_write_bytes >= earlier->all.disk_write_bytes)
 		activity->buffered_bytes =
@@ -135,6 +138,24 @@ static void sense_tasks(struct container *container, struct activity *activity)
 				  activity->write_bytes);
 	free(counters->tasks.threads);
 	counters->tasks = tasks;
+}
+
+static int sense_calls(struct container *container, struct container_sample *sample,
+		       struct activity *activity)
+{
+	struct calls calls;
+	int r = read_calls(container->cgroup, activity->read_bytes, activity->write_bytes,
+			   &container->counters, &calls);
+
+	if (r != 0)
+		return r;
+	container->counters.tasks.known = false;
+	activity->hit_bytes += calls.hit_bytes;
+	activity->buffered_bytes =
+		(int64_t)(calls.write_bytes + calls.bypass_write_bytes - activity->write_bytes);
+	activity->bypass_bytes = calls.bypass_read_bytes + calls.bypass_write_bytes;
+	sample->paced = calls.waited;
+	return 0;
 }
 
 /* Both files are optional: a kernel without PSI has no io.pressure. */
@@ -160,10 +181,16 @@ static void spread_over_flows(const struct activity *activity, const struct coun
 {
 	double ever_here = 0, ever = 0;
 
+	flow->unpaced_bytes = flow->read_bytes + flow->write_bytes;
 	for (size_t i = 0; i < counters->n_devices; i++) {
 		ever += (double)counters->devices[i].write_bytes;
-		if (counters->devices[i].device == flow->device)
-			ever_here = (double)counters->devices[i].write_bytes;
+		if (counters->devices[i].device != flow->device)
+			continue;
+		ever_here = (double)counters->devices[i].write_bytes;
+		if (counters->devices[i].paced && flow->unpaced_bytes > 0)
+			flow->unpaced_bytes *=
+				(double)activity->bypass_bytes /
+				(double)(activity->read_bytes + activity->write_bytes);
 	}
 
 	if (activity->read_bytes > 0)
@@ -213,7 +240,8 @@ int sense_container(struct container *container, size_t index, struct snapshot *
 		return r;
 	}
 	sense_state(container, now->seconds, sample);
-	sense_tasks(container, &activity);
+	if (!now->kernel_paces || sense_calls(container, sample, &activity) < 0)
+		sense_tasks(container, &activity);
 
 	/* The first reading is only a baseline. */
 	if (!TAKE(counters->known, true)) {

@@ -11,6 +11,8 @@ struct device_counters {
 	uint64_t read_bytes;
 	uint64_t write_bytes;
 	uint64_t ios;
+	/* The container has a file system right on it, whose buffered I/O the kernel paces. */
+	bool paced;
 };
 
 /* One /proc/PID/io, or a sum of them. */
@@ -53,6 +55,18 @@ struct mapping_counters {
 	double mean_stolen;
 };
 
+/* memory.pageqos.stat, and the sums of memory.pageqos.io. */
+struct call_counters {
+	bool known;
+	uint64_t hit_bytes;
+	uint64_t write_bytes;
+	uint64_t waits;
+	uint64_t fetched_bytes;
+	uint64_t dirtied_bytes;
+	/* The container's, when these were read. */
+	uint64_t dirty_bytes;
+};
+
 struct counters {
 	/* The rest has been read once. */
 	bool known;
@@ -64,6 +78,7 @@ struct counters {
 	uint64_t cpu_usec;
 	uint8_t missed;
 	struct task_counters tasks;
+	struct call_counters calls;
 	struct mapping_counters mappings;
 
 	/* Since adoption. */

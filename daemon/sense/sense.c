@@ -89,6 +89,7 @@ int sense_progress(const struct container *container, size_t index, struct snaps
 {
 	struct snapshot scratch = {
 		.seconds = so_far->seconds,
+		.kernel_paces = so_far->kernel_paces,
 		.containers = &(struct container_sample){},
 		.disks = so_far->disks,
 		.n_disks = so_far->n_disks,

@@ -2,7 +2,11 @@
 
 from dataclasses import dataclass, field
 
-ALL_CONTROLS = ("none", "bfq", "iocost", "pageqos")
+# rig.py says what each one is.
+ALL_CONTROLS = ("none", "bfq", "iocost", "memory-max", "lock-queue", "stock", "pageqos")
+STOCK_RIVALS = ("none", "bfq", "iocost", "pageqos")
+PATCHED_RIVALS = ("none", "iocost", "memory-max", "stock", "pageqos")
+NO_RIVALS = ("none", "pageqos")
 
 
 @dataclass(frozen=True)
@@ -20,11 +24,18 @@ class Scenario:
 
     name: str
     targets: tuple[Target, ...]
-    controls: tuple[str, ...] = ALL_CONTROLS
+    controls: tuple[str, ...] = STOCK_RIVALS
     in_guest: bool = True
+    # In place of the setup's.
+    weights: tuple[int, ...] = ()
+    strict: bool = False
+
+    def is_judged_by(self, control: str) -> bool:
+        return control == "pageqos" or (control == "none" and any(
+            target.figure == "total_vs_none" for target in self.targets))
 
 
-SCENARIOS = (
+ON_STOCK = (
     Scenario("buffered-reads", (Target("pv", 0.10), Target("total_vs_none", at_least=0.96))),
     Scenario("buffered-writes", (Target("pv", 0.25), Target("total_vs_none", at_least=0.93))),
     Scenario("direct-reads", (Target("pv", 0.10),)),
@@ -32,10 +43,33 @@ SCENARIOS = (
     Scenario("changes", tuple(Target(f"{event}_error", 0.10)
                               for event in ("arrive", "halve", "double", "leave")),
              controls=("pageqos",)),
-    Scenario("loopback", (Target("share_error", 0.15),), controls=("none", "pageqos")),
-    Scenario("mmap", (Target("share_error", 0.15),), controls=("none", "pageqos")),
+    Scenario("loopback", (Target("share_error", 0.15),), controls=NO_RIVALS),
+    Scenario("mmap", (Target("share_error", 0.15),), controls=NO_RIVALS),
     Scenario("wrapper", (Target("times_true", 4),), controls=("pageqos",), in_guest=False),
 )
+
+ON_PATCHED = (
+    Scenario("buffered-reads", (Target("pv", 0.05),), PATCHED_RIVALS),
+    Scenario("buffered-writes", (Target("pv", 0.10),), PATCHED_RIVALS),
+    Scenario("re-read", (Target("pv", 0.10),), PATCHED_RIVALS),
+    Scenario("file-server", (Target("pv", 0.25),), (*PATCHED_RIVALS, "lock-queue"),
+             weights=tuple(range(100, 900, 100))),
+    Scenario("one-light", (Target("pv", 0.30),), PATCHED_RIVALS, weights=(100, *[1000] * 7)),
+    Scenario("cached-strict", (Target("pv", 0.10),), NO_RIVALS, strict=True),
+    Scenario("equal-on-disk", (Target("total_vs_none", at_least=0.98),), NO_RIVALS,
+             weights=(100,) * 4),
+    Scenario("equal-cached", (Target("total_vs_off", at_least=0.98),), ("pageqos",),
+             weights=(100,) * 4),
+    Scenario("capped-writer", (Target("peak_vs_cache_max", 1.10), Target("oom_kills", 0),
+                               Target("total_vs_none", at_least=0.90)),
+             ("none", "stock", "pageqos")),
+)
+
+
+def scenarios(kernel: str) -> dict[str, Scenario]:
+    """The patched kernel runs the stock one's too, with its own targets where it has any."""
+    return {scenario.name: scenario
+            for scenario in (*ON_STOCK, *(ON_PATCHED if kernel == "patched" else ()))}
 
 
 @dataclass
@@ -50,3 +84,5 @@ class Setup:
     fio: str = ""
     warm_up_sec: int = 15
     window_sec: int = 20
+    # For every scenario: strict.
+    sharing: str = "contended"

@@ -5,7 +5,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
 
-from bench.catalog import SCENARIOS, Target
+from bench.catalog import Target, scenarios
 from bench.launch import Run
 
 
@@ -31,16 +31,16 @@ def add_relative_totals(runs: list[Run]) -> None:
             run["figures"]["total_vs_none"] = run["figures"]["total_mib_per_sec"] / baseline
 
 
-def find_target(scenario: str, figure: str) -> Target | None:
-    return next((target for entry in SCENARIOS if entry.name == scenario
-                 for target in entry.targets if target.figure == figure), None)
+def find_target(kernel: str, scenario: str, figure: str) -> Target | None:
+    return next((target for target in scenarios(kernel)[scenario].targets
+                 if target.figure == figure), None)
 
 
 def bound(target: Target) -> float:
     return target.at_most if target.at_most != float("inf") else target.at_least
 
 
-def summarize(runs: list[Run]) -> list[Summary]:
+def summarize(runs: list[Run], kernel: str) -> list[Summary]:
     samples: dict[tuple[str, str], dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
     for run in runs:
         for figure, value in run["figures"].items():
@@ -52,7 +52,7 @@ def summarize(runs: list[Run]) -> list[Summary]:
         for control, values in by_control.items():
             row = Summary(scenario, figure, control, statistics.median(values), min(values),
                           max(values))
-            if control == "pageqos" and (target := find_target(scenario, figure)):
+            if control == "pageqos" and (target := find_target(kernel, scenario, figure)):
                 row.target = f"{'<=' if bound(target) == target.at_most else '>='} {bound(target)}"
                 row.met = target.at_least <= row.median <= target.at_most
             summaries.append(row)
@@ -60,20 +60,20 @@ def summarize(runs: list[Run]) -> list[Summary]:
 
 
 def print_table(summaries: list[Summary]) -> None:
-    print(f"\n{'scenario':16} {'figure':25} {'control':8} {'median':>8}  {'spread':19} target")
+    print(f"\n{'scenario':16} {'figure':25} {'control':10} {'median':>8}  {'spread':19} target")
     for row in summaries:
         verdict = f"{row.target}: {'met' if row.met else 'MISSED'}" if row.target else ""
         spread = f"{row.lowest:.3f} to {row.highest:.3f}"
-        print(f"{row.scenario:16} {row.figure:25} {row.control:8} {row.median:8.3f}  {spread:19} "
-              f"{verdict}".rstrip())
+        print(f"{row.scenario:16} {row.figure:25} {row.control:10} {row.median:8.3f}  "
+              f"{spread:19} {verdict}".rstrip())
 
 
-def plot(summaries: list[Summary], path: Path) -> None:
+def plot(summaries: list[Summary], kernel: str, path: Path) -> None:
     """A panel for each figure that has a target: medians as bars, with the spread and the bound."""
     from matplotlib.figure import Figure
 
     panels = {(row.scenario, row.figure): target for row in summaries
-              if (target := find_target(row.scenario, row.figure))}
+              if (target := find_target(kernel, row.scenario, row.figure))}
     columns = max(1, min(4, len(panels)))
     lines = max(1, -(-len(panels) // columns))
     picture = Figure(figsize=(3.2 * columns, 2.4 * lines), layout="constrained")
@@ -89,5 +89,6 @@ def plot(summaries: list[Summary], path: Path) -> None:
         axes.axhline(bound(target), color="tab:red", linestyle="--", linewidth=1)
         axes.set_xlim(-0.8, len(rows) - 0.2)
         axes.margins(y=0.2)
+        axes.tick_params(axis="x", labelsize=7)
         axes.set_title(": ".join(panel), fontsize=10)
     picture.savefig(path, dpi=90)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 
-from bench.catalog import Setup
+from bench.catalog import Scenario, Setup
 from lib import guest
 from lib.guest import CGROUPS, Container, run
 
@@ -15,10 +15,30 @@ BLOCK_BYTES = 64 << 10
 PAGE_BYTES = 4 << 10
 # iocost orders requests only while it, and not the disk, is what they wait for.
 IOCOST_PERCENT = 90
+SWITCHES = Path("/sys/kernel/mm/pageqos")
+ON_BY_DEFAULT = ("weighted_reclaim", "shared_pages", "pacing", "cache_limit")
 
 
 def progress(message: str) -> None:
     print(f"  {message}", file=sys.stderr, flush=True)
+
+
+def switch_on(*names: str) -> None:
+    """Switches these of the patched kernel's mechanisms on, and the others off."""
+    for name in (*ON_BY_DEFAULT, "lock_queue") if SWITCHES.exists() else ():
+        (SWITCHES / name).write_text(str(int(name in names)))
+
+
+def restart_daemon(stock_backend: bool, sharing: str) -> None:
+    """A daemon that finds no version of the kernel's interface takes the kernel for a stock one."""
+    Path("/etc/pageqos").mkdir(exist_ok=True)
+    Path("/etc/pageqos/pageqos.conf").write_text(f"[node]\nsharing = {sharing}\n")
+    if stock_backend:
+        run("mount", "--bind", "/dev/null", SWITCHES / "abi_version")
+    run("systemctl", "restart", "pageqosd")
+    if stock_backend:
+        run("umount", SWITCHES / "abi_version")
+        assert guest.status()["backend"] == "stock"
 
 
 class Rig:
@@ -29,6 +49,7 @@ class Rig:
         self.files = [Path(f"/data/file{i}") for i in range(len(setup.weights))]
         self.sets: dict[str, list[Container]] = {}
         self.runtime = "runc"
+        self.weights = setup.weights
 
         progress(f"Writing {len(self.files)} files of {setup.file_mib} MiB")
         with self.disk_rate(0):
@@ -38,17 +59,18 @@ class Rig:
 
     @property
     def containers(self) -> list[Container]:
-        if self.runtime not in self.sets:
-            progress(f"Starting {len(self.files)} containers with --runtime={self.runtime}")
-            self.sets[self.runtime] = guest.start_containers(
-                self.runtime, self.setup.weights, f"--cgroup-parent={SLICE}", runtime=self.runtime)
-        return self.sets[self.runtime]
+        kept = self.sets.setdefault(self.runtime, [])
+        if missing := self.weights[len(kept):]:
+            progress(f"Starting {len(missing)} containers with --runtime={self.runtime}")
+            kept += guest.start_containers(f"{self.runtime}{len(kept)}-", missing,
+                                           f"--cgroup-parent={SLICE}", runtime=self.runtime)
+        return kept[:len(self.weights)]
 
     def restart(self, index: int) -> None:
         """Replaces a container that has been removed."""
         old = self.containers[index]
-        self.containers[index] = Container(old.name, old.weight, f"--cgroup-parent={SLICE}",
-                                           runtime=self.runtime)
+        self.sets[self.runtime][index] = Container(
+            old.name, old.weight, f"--cgroup-parent={SLICE}", runtime=self.runtime)
 
     def disk_rate(self, factor: float) -> AbstractContextManager[None]:
         """Scales the disk's limits for a while; 0 lifts them."""
@@ -56,7 +78,7 @@ class Rig:
         return guest.disk_rate(int(iops * factor), int(bps * factor), then=(iops, bps))
 
     def write_weights(self, file: str, highest: int) -> None:
-        scale = min(1, highest / max(self.setup.weights))
+        scale = min(1, highest / max(self.weights))
         for container in self.containers:
             (container.cgroup / file).write_text(str(max(1, round(container.weight * scale))))
 
@@ -78,12 +100,33 @@ class Rig:
             f"{device} enable={int(on)} ctrl=user rpct=0 wpct=0 "
             f"min={IOCOST_PERCENT} max={IOCOST_PERCENT}")
 
+    def set_weights(self) -> None:
+        for container, weight in zip(self.containers, self.weights):
+            if container.weight != weight and self.runtime == "pageqos":
+                run("pageqos", "set", container.id, f"weight={weight}")
+            container.weight = weight
+
+    def divide_memory(self, on: bool) -> None:
+        for container in self.containers:
+            share = self.setup.pool_mib * guest.MIB * container.weight // sum(self.weights)
+            (container.cgroup / "memory.max").write_text(str(share) if on else "max")
+
     @contextmanager
-    def under(self, control: str) -> Iterator[None]:
-        """Each run starts with an empty cache, and with a daemon that has learned nothing."""
+    def under(self, control: str, scenario: Scenario) -> Iterator[None]:
+        """Each run starts with an empty cache, and with a daemon that has learned nothing.
+
+        `stock` is pageqos's stock backend on the patched kernel, and `lock-queue` is that one
+        mechanism without the daemon. Only `pageqos` has the kernel's other mechanisms on.
+        """
         scheduler = Path(f"/sys/block/{DISK}/queue/scheduler")
-        self.runtime = "pageqos" if control == "pageqos" else "runc"
-        run("systemctl", "restart" if control == "pageqos" else "stop", "pageqosd")
+        self.weights = list(scenario.weights or self.setup.weights)
+        self.runtime = "pageqos" if control in ("pageqos", "stock") else "runc"
+        switch_on(*{"pageqos": ON_BY_DEFAULT, "lock-queue": ("lock_queue",)}.get(control, ()))
+        if self.runtime == "pageqos":
+            restart_daemon(control == "stock", "strict" if scenario.strict else self.setup.sharing)
+        else:
+            run("systemctl", "stop", "pageqosd")
+        self.set_weights()
         self.write_weights("io.weight", 10000)
         with self.disk_rate(0):
             guest.drop_caches()
@@ -94,7 +137,11 @@ class Rig:
             self.write_weights("io.bfq.weight", 1000)
         if control == "iocost":
             self.switch_iocost(True)
+        if control == "lock-queue":
+            self.write_weights("memory.pageqos.weight", 10000)
+        self.divide_memory(control == "memory-max")
         yield
+        self.divide_memory(False)
         scheduler.write_text("none")
         if control == "iocost":
             self.switch_iocost(False)

@@ -3,12 +3,14 @@
 import json
 import sys
 import time
+from pathlib import Path
 from typing import Any
 
-from bench.catalog import Setup
-from bench.rig import Rig, progress
+from bench.catalog import Setup, scenarios
+from bench.rig import ON_BY_DEFAULT, SLICE, Rig, progress, switch_on
 from lib import guest, load
 from lib.fairness import pv, share_error
+from lib.guest import MIB, run, wait_for
 from lib.load import Load
 
 Figures = dict[str, Any]
@@ -22,8 +24,8 @@ def fio(rig: Rig, index: int, options: str) -> Load:
     return load.fio(rig.containers[index], rig.files[index], f"{options} {rig.setup.fio}")
 
 
-def steady(rig: Rig, jobs: list[Load]) -> Figures:
-    rates = load.measure(jobs, rig.setup.warm_up_sec, rig.setup.window_sec)
+def steady(rig: Rig, jobs: list[Load], warm_up: bool = True) -> Figures:
+    rates = load.measure(jobs, rig.setup.warm_up_sec if warm_up else 0, rig.setup.window_sec)
     weights = [job.container.weight for job in jobs]
     return {"pv": pv(weights, rates), "share_error": share_error(weights, rates),
             "total_mib_per_sec": sum(rates), "mib_per_sec": rates}
@@ -100,15 +102,105 @@ def changes(rig: Rig) -> Figures:
     return figures
 
 
+def in_each(rig: Rig, commands: list[str]) -> None:
+    """Has each container run its command, at the disk's full speed. It may be killed for memory."""
+    marks = [container.mailbox / "done" for container in rig.containers]
+    with rig.disk_rate(0):
+        for container, mark, command in zip(rig.containers, marks, commands):
+            mark.unlink(missing_ok=True)
+            container.send(f"{command}; touch /mailbox/done")
+        wait_for(lambda: all(mark.exists() for mark in marks), 600)
+
+
+def re_read(rig: Rig) -> Figures:
+    """Each writes its file, the host writes one as large as the pool, and each reads its own."""
+    zeros = ["dd", "if=/dev/zero", "bs=1M", "conv=notrunc,fsync"]
+    in_each(rig, [f"{' '.join(zeros)} of={file} count={rig.setup.file_mib}" for file in rig.files])
+    with rig.disk_rate(0):
+        run("systemd-run", "--scope", f"--slice={SLICE}", *zeros, "of=/data/flood",
+            f"count={rig.setup.pool_mib}")
+    cached = [int(run("fincore", "-nbo", "RES", file).stdout) / MIB for file in rig.files]
+    jobs = [fio(rig, i, load.SEQUENTIAL_READS) for i in range(len(rig.files))]
+    return {**steady(rig, jobs, warm_up=False), "cached_mib": cached}
+
+
+def file_server(rig: Rig) -> Figures:
+    """Between them, the containers have as much data as in the other scenarios."""
+    mib = rig.setup.file_mib * len(rig.files) // len(rig.containers)
+    trees = [Path(f"/data/served{i}") for i in range(len(rig.containers))]
+    with rig.disk_rate(0):
+        for tree in trees:
+            if not tree.exists():
+                run("python3", Path(load.__file__).with_name("fileserver.py"), "fill", tree, mib)
+        guest.drop_caches()
+    return steady(rig, [load.file_server(container, tree, mib)
+                        for container, tree in zip(rig.containers, trees)])
+
+
+one_light = file_server
+equal_on_disk = buffered_reads
+
+
+def cached_readers(rig: Rig) -> list[Load]:
+    """The files' first parts, which fill half of the pool together."""
+    mib = min(rig.setup.file_mib, rig.setup.pool_mib // 2 // len(rig.files))
+    in_each(rig, [f"head -c {mib}M {file} >/dev/null" for file in rig.files])
+    return [fio(rig, i, f"{load.RANDOM_READS} --size={mib}m {load.SPARSE_LOG}")
+            for i in range(len(rig.files))]
+
+
+def cached_strict(rig: Rig) -> Figures:
+    return steady(rig, cached_readers(rig))
+
+
+def equal_cached(rig: Rig) -> Figures:
+    """The emulated CPUs' speed drifts by more than is to be measured, so on and off take turns."""
+    jobs = cached_readers(rig)
+    load.wait_until_started(jobs)
+    turns: dict[bool, list[tuple[float, float]]] = {True: [], False: []}
+    for turn in range(2 * rig.setup.window_sec):
+        on = turn % 4 in (0, 3)
+        switch_on(*ON_BY_DEFAULT if on else ())
+        start = time.time()
+        time.sleep(1)
+        turns[on].append((start, time.time()))
+    load.stop_all(jobs)
+    totals = {on: sum(job.mib_per_sec(*window) for job in jobs for window in windows) / len(windows)
+              for on, windows in turns.items()}
+    return {"total_mib_per_sec": totals[True], "total_vs_off": totals[True] / totals[False]}
+
+
+def capped_writer(rig: Rig) -> Figures:
+    """One writer, with a cache-max of a quarter of its file. Without control it has none."""
+    container, cache_max = rig.containers[0], rig.setup.file_mib * MIB // 4
+    managed = rig.runtime == "pageqos"
+    if managed:
+        run("pageqos", "set", container.id, f"cache-max={cache_max}")
+        time.sleep(2)
+    kills = container.counter("memory.events", "oom_kill")
+    job = fio(rig, 0, load.SEQUENTIAL_WRITES)
+    job.wait_until_started()
+    start, peak = time.time() + rig.setup.warm_up_sec, 0
+    while time.time() < start + rig.setup.window_sec + 1:
+        peak = max(peak, container.counter("memory.stat", "active_file", "inactive_file"))
+        time.sleep(0.05)
+    load.stop_all([job])
+    if managed:
+        run("pageqos", "set", container.id, "cache-max=")
+    return {"total_mib_per_sec": job.mib_per_sec(start, start + rig.setup.window_sec),
+            "peak_vs_cache_max": peak / cache_max,
+            "oom_kills": container.counter("memory.events", "oom_kill") - kills}
+
+
 def main(request: str) -> None:
     order = json.loads(request)
     rig = Rig(Setup(**order["setup"]))
-    for number, run in enumerate(order["runs"], 1):
-        with rig.under(run["control"]):
-            progress(f"Run {number} of {len(order['runs'])}: {run['scenario']}, "
-                     f"control: {run['control']}")
-            figures = globals()[run["scenario"].replace("-", "_")](rig)
-        print(json.dumps({**run, "figures": figures}), flush=True)
+    for number, entry in enumerate(order["runs"], 1):
+        with rig.under(entry["control"], scenarios(rig.setup.kernel)[entry["scenario"]]):
+            progress(f"Run {number} of {len(order['runs'])}: {entry['scenario']}, "
+                     f"control: {entry['control']}")
+            figures = globals()[entry["scenario"].replace("-", "_")](rig)
+        print(json.dumps({**entry, "figures": figures}), flush=True)
 
 
 if __name__ == "__main__":

@@ -26,5 +26,5 @@ def test_a_summary_judges_the_median_against_its_own_repeats_baseline():
             for repeat, totals in enumerate([(10, 9), (100, 96), (50, 50)])
             for control, total in zip(("none", "pageqos"), totals)]
     report.add_relative_totals(runs)
-    row = next(row for row in report.summarize(runs) if row.target)
+    row = next(row for row in report.summarize(runs, "stock") if row.target)
     assert (row.median, row.lowest, row.highest, row.met) == (0.96, 0.9, 1, False)

@@ -40,7 +40,8 @@ def test_check_follows_the_nodes_conf(node, conf, weight):
 def test_the_example_conf_shows_the_defaults(node):
     node.conf.write_text("")
     assert check(node, TOP / "deploy/pageqos.conf") == check(node, node.conf) == {
-        "path": None, "max_weight": 10000, "allow_env": True, "listen": "127.0.0.1:9742"}
+        "path": None, "max_weight": 10000, "allow_env": True, "sharing": "contended",
+        "listen": "127.0.0.1:9742"}
 
 
 def test_check_prints_nothing_but_the_cause_for_a_bad_file(node):

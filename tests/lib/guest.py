@@ -130,6 +130,11 @@ class Container:
     def read(self, file: str) -> str:
         return (self.cgroup / file).read_text().strip()
 
+    def counter(self, file: str, *keys: str) -> int:
+        """The sum of those keys' values in a keyed file."""
+        return sum(int(value) for key, value in map(str.split, self.read(file).splitlines())
+                   if key in keys)
+
     def status(self) -> Any:
         return next((entry for entry in status()["containers"] if entry["id"] == self.id), None)
 

@@ -4,14 +4,20 @@ import shutil
 import signal
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from lib.guest import MIB, Container, wait_for
 
 RANDOM_READS = "--rw=randread"
+SEQUENTIAL_READS = "--rw=read"
 SEQUENTIAL_WRITES = "--rw=write"
 DIRECT_READS = "--rw=randread --direct=1"
 MAPPED_READS = "--rw=randread --ioengine=mmap"
+# For loads that make too many requests to log each.
+SPARSE_LOG = "--log_avg_msec=50"
+
+START_SEC = 60
 
 
 class Load:
@@ -25,8 +31,8 @@ class Load:
             stale.unlink(missing_ok=True)
         container.send(f"{program} {arguments}")
 
-    def wait_until_started(self) -> None:
-        wait_for(lambda: self.started.exists() or self.log.exists(), 60)
+    def wait_until_started(self, seconds: float = START_SEC) -> None:
+        wait_for(lambda: self.started.exists() or self.log.exists(), seconds)
 
     def interrupt(self) -> None:
         self.container.signal(self.program, signal.SIGTERM)
@@ -36,11 +42,13 @@ class Load:
 
     def mib_per_sec(self, start: float, end: float) -> float:
         """Over a window of wall-clock time."""
-        moved = 0
-        for line in self.log.read_text().splitlines():
-            msec, _, _, size = line.split(",")[:4]
-            if start <= int(msec) / 1000 < end:
-                moved += int(size)
+        moved, previous = 0.0, None
+        for line in self.log.read_text().splitlines() if self.log.exists() else ():
+            msec, kib_per_sec, _, size = map(int, line.split(",")[:4])
+            # A line without a size has the mean rate since the previous one.
+            if start <= msec / 1000 < end:
+                moved += size or kib_per_sec * 1024 * (msec - (previous or msec)) / 1000
+            previous = msec
         return moved / MIB / (end - start)
 
 
@@ -53,9 +61,25 @@ def fio(container: Container, file: Path, options: str) -> Load:
                 f"--output=/mailbox/output {options}")
 
 
+def script(container: Container, name: str, arguments: str) -> Load:
+    shutil.copy(Path(__file__).with_name(name), container.mailbox)
+    return Load(container, "python3", f"/mailbox/{name} {arguments} /mailbox/fio_bw.log")
+
+
 def chatter(container: Container, file: Path) -> Load:
-    shutil.copy(Path(__file__).with_name("chatter.py"), container.mailbox)
-    return Load(container, "python3", f"/mailbox/chatter.py {file} /mailbox/fio_bw.log")
+    return script(container, "chatter.py", str(file))
+
+
+def file_server(container: Container, tree: Path, mib: int) -> Load:
+    return script(container, "fileserver.py", f"serve {tree} {mib}")
+
+
+def wait_until_started(jobs: Sequence[Load]) -> None:
+    """One that is killed as it starts has a bandwidth of 0, which is a result too."""
+    deadline = time.time() + START_SEC
+    for job in jobs:
+        with suppress(TimeoutError):
+            job.wait_until_started(deadline - time.time())
 
 
 def stop_all(jobs: Sequence[Load]) -> None:
@@ -67,8 +91,7 @@ def stop_all(jobs: Sequence[Load]) -> None:
 
 def measure(jobs: Sequence[Load], warm_up: float, window: float) -> list[float]:
     """Each job's MiB/s over one window in which all of them run. Ends the jobs."""
-    for job in jobs:
-        job.wait_until_started()
+    wait_until_started(jobs)
     start = time.time() + warm_up
     time.sleep(warm_up + window + 1)
     stop_all(jobs)

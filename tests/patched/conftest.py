@@ -11,6 +11,9 @@ from lib.guest import CGROUPS, run, wait_for
 SWITCHES = Path("/sys/kernel/mm/pageqos")
 MGLRU = Path("/sys/kernel/mm/lru_gen/enabled")
 TRACING = Path("/sys/kernel/tracing")
+MECHANISMS = ("weighted_reclaim", "shared_pages", "pacing", "cache_limit", "lock_queue")
+
+on_and_off = pytest.mark.parametrize("on", [True, False], ids=["on", "off"])
 
 
 def switch(name, on):
@@ -106,7 +109,7 @@ def sparse_file(path, mib):
 
 @pytest.fixture(autouse=True)
 def quiet_kernel():
-    before = {name: counter(name) for name in ("weighted_reclaim", "cache_limit", "lock_queue")}
+    before = {name: counter(name) for name in MECHANISMS}
     yield
     for name, on in before.items():
         switch(name, on)

@@ -14,6 +14,12 @@ mkdir "$pod"
 echo "+memory +io" | tee "$pod"/{..,.}/cgroup.subtree_control >/dev/null
 echo 256M >"$pod/memory.max"
 head -c 24M /dev/urandom >/run/pattern
+for directory in /data /mnt; do
+	cp /usr/bin/cmp "$directory/program"
+	cp /run/pattern "$directory/common"
+done
+sync
+echo 1 >/proc/sys/vm/drop_caches
 
 # Each round's cgroup is removed with cache in it, and perhaps with its reaper at work.
 churn() {
@@ -22,12 +28,15 @@ churn() {
 	while ((SECONDS < end)); do
 		mkdir "$group"
 		echo $((RANDOM % 1000)) >"$group/memory.pageqos.weight"
+		echo $((RANDOM % 2)) >"$group/memory.pageqos.strict"
 		((RANDOM % 2)) || echo $((RANDOM % 64 << 20)) >"$group/memory.pageqos.target"
 		((RANDOM % 2)) || echo $((RANDOM % 32 + 4 << 20)) >"$group/memory.pageqos.limit"
 		(
 			echo 0 >"$group/cgroup.procs"
 			cp /run/pattern "$directory/$2"
 			cmp /run/pattern "$directory/$2"
+			# Programs and their libraries are mapped pages that change hands.
+			"$directory/program" "$directory/common" "$directory/$2"
 			truncate -s 0 "$directory/shared"
 			truncate -s 200M "$directory/shared"
 			cat "$directory/shared" >/dev/null
@@ -38,10 +47,10 @@ churn() {
 }
 
 flip() {
-	local files=("$switches"/{weighted_reclaim,cache_limit,lock_queue})
+	local files=("$switches"/{weighted_reclaim,shared_pages,pacing,cache_limit,lock_queue})
 
 	while ((SECONDS < end)); do
-		echo $((RANDOM % 4 > 0)) >"${files[RANDOM % 3]}"
+		echo $((RANDOM % 4 > 0)) >"${files[RANDOM % ${#files[@]}]}"
 		((RANDOM % 8)) || echo $((RANDOM % 2 * 7)) >/sys/kernel/mm/lru_gen/enabled
 		sleep 0.5
 	done
@@ -64,9 +73,13 @@ for job in "${jobs[@]}"; do
 	wait "$job"
 done
 
+# Flows go within two sweeps, and with them the last hold on the removed cgroups.
+sync
+sleep 25
+echo 3 >/proc/sys/vm/drop_caches
 cd "$switches"
-grep . ./*_spared ./*_pages ./*_waits ./*_overtakes
-if grep -x 0 ./*_spared ./*_reaped_pages ./*_waits ||
+grep . ./*_spared ./*_taken ./cache_limit_* ./*_waits ./*_overtakes
+if grep -x 0 ./*_spared ./*_taken ./*_reaped_pages ./*_waits ||
 	dmesg | grep -E -A40 'WARNING:|BUG:|oom-kill|not ok'; then
 	exit 1
 fi

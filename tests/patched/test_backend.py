@@ -1,9 +1,12 @@
 """The daemon drives the patched kernel."""
 
+import time
+from pathlib import Path
+
 import pytest
 from conftest import keyed, sparse_file, switch
 
-from lib import guest
+from lib import guest, load
 from lib.guest import MIB, run, wait_for
 
 
@@ -34,10 +37,79 @@ def test_settings_reach_the_kernel_and_follow_changes(container, disks):
     run("pageqos", "set", "driven", "weight=400", "cache-max=48m")
 
 
-def test_a_switched_off_limit_is_shown_as_not_in_force(container):
-    assert container.status()["not_in_force"] == {}
+def test_the_daemon_holds_cache_max_while_the_kernel_does_not(container, disks):
     switch("cache_limit", False)
-    assert "cache_limit is off" in container.status()["not_in_force"]["cache-max"]
+    file = sparse_file(disks["ext4"] / "unlimited", 160)
+    container.send(f"cat {file} >/dev/null; touch /mailbox/done")
+    wait_for((container.mailbox / "done").exists)
+    wait_for(lambda: container.counter("memory.stat", "active_file", "inactive_file") < 50 * MIB)
+    assert container.status()["not_in_force"] == {}
+
+
+def test_a_disk_gets_limits_only_for_what_the_kernel_cannot_pace(container, disks):
+    pair = [container, guest.Container("rival", 100)]
+    for one in pair:
+        guest.make_file(disks["ext4"] / one.name, 256)
+
+    def disk():
+        return next(disk for disk in guest.status()["disks"] if disk["name"] == "vdb")
+
+    def start(options):
+        return [load.fio(one, disks["ext4"] / one.name, options) for one in pair]
+
+    try:
+        with guest.disk_rate(1000, 20 * MIB, then=(0, 0)):
+            jobs = start(load.RANDOM_READS)
+            wait_for(lambda: disk()["paced"] and disk()["contended"])
+            wait_for(lambda: "wait its turn" in run("pageqos", "explain", "rival").stdout)
+            assert [one.read("io.max") for one in pair] == ["", ""]
+
+            switch("pacing", False)
+            wait_for(lambda: pair[1].read("io.max"))
+            switch("pacing", True)
+            wait_for(lambda: not pair[1].read("io.max"))
+            load.stop_all(jobs)
+
+            jobs = start(load.DIRECT_READS)
+            wait_for(lambda: pair[1].read("io.max") and not disk()["paced"])
+            load.stop_all(jobs)
+    finally:
+        pair[1].remove()
+
+
+def test_hits_are_counted_exactly(container, disks):
+    def read_mib():
+        lines = run("curl", "-s", "127.0.0.1:9742/metrics").stdout.splitlines()
+        return next(int(line.split()[-1]) / MIB for line in lines
+                    if line.startswith('pageqos_container_app_read_bytes_total{container="driven"'))
+
+    file = disks["ext4"] / "small"
+    guest.make_file(file, 16)
+    time.sleep(2)
+    before = read_mib()
+    # The pipe would fool the stock kernel's estimate.
+    container.send(f"cat {file} {file} {file} {file} | cat >/dev/null")
+    wait_for(lambda: read_mib() - before >= 63)
+    time.sleep(2)
+    assert read_mib() - before < 72
+
+
+def test_strict_sharing_reaches_the_kernel_and_says_when_it_cannot(container):
+    config = Path("/etc/pageqos/pageqos.conf")
+    config.parent.mkdir(exist_ok=True)
+    config.write_text("[node]\nsharing = Strict\n")
+    run("systemctl", "restart", "pageqosd")
+    try:
+        wait_for(lambda: container.read("memory.pageqos.strict") == "1")
+        assert guest.status()["strict"]
+        switch("pacing", False)
+        assert not guest.status()["strict"]
+        assert "sharing = strict is not in force" in run("pageqos", "doctor").stdout
+        switch("pacing", True)
+    finally:
+        config.unlink()
+        run("systemctl", "restart", "pageqosd")
+    assert container.read("memory.pageqos.strict") == "0"
 
 
 @pytest.mark.parametrize("signal", ["TERM", "KILL"])

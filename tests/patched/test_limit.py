@@ -4,7 +4,7 @@ import time
 from pathlib import Path
 
 import pytest
-from conftest import counter, sparse_file, switch
+from conftest import counter, on_and_off, sparse_file, switch
 
 from lib import guest
 from lib.guest import MIB, run, wait_for
@@ -19,7 +19,7 @@ def peak_mib(group, script):
     return peak
 
 
-@pytest.mark.parametrize("on", [True, False], ids=["on", "off"])
+@on_and_off
 @pytest.mark.parametrize("filesystem", ["ext4", "xfs"])
 def test_a_reader_and_a_writer_stay_at_the_limit(group, lru, disks, trace, filesystem, on):
     switch("cache_limit", on)

@@ -1,7 +1,7 @@
 """Weighted reclaim, with no daemon involved."""
 
 import pytest
-from conftest import counter, sparse_file, switch
+from conftest import counter, on_and_off, sparse_file, switch
 
 from lib.guest import MIB
 
@@ -10,7 +10,7 @@ def read(group, file):
     group.run(f"dd if={file} of=/dev/null bs=1M status=none")
 
 
-@pytest.mark.parametrize("on", [True, False], ids=["on", "off"])
+@on_and_off
 @pytest.mark.parametrize("filesystem", ["ext4", "xfs"])
 def test_at_an_ancestors_limit_a_scan_takes_only_its_share(group, lru, disks, filesystem, on):
     switch("weighted_reclaim", on)
@@ -22,7 +22,7 @@ def test_at_an_ancestors_limit_a_scan_takes_only_its_share(group, lru, disks, fi
     assert heavy.cache_mib > 76 if on else heavy.cache_mib < 40
 
 
-@pytest.mark.parametrize("on", [True, False], ids=["on", "off"])
+@on_and_off
 def test_kswapd_trims_each_group_to_its_target(group, lru, disks, trace, on):
     switch("weighted_reclaim", on)
     spared = counter("weighted_reclaim_spared")

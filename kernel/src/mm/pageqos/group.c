@@ -13,7 +13,7 @@
 #define CREATE_TRACE_POINTS
 #include <trace/events/pageqos.h>
 
-DEFINE_PER_CPU(unsigned long [NR_PAGEQOS_EVENTS], pageqos_events);
+DEFINE_PER_CPU(u64 [NR_PAGEQOS_EVENTS], pageqos_events);
 
 int pageqos_memcg_alloc(struct mem_cgroup *memcg)
 {
@@ -21,8 +21,15 @@ int pageqos_memcg_alloc(struct mem_cgroup *memcg)
 
 	if (!group)
 		return -ENOMEM;
+	group->events = __alloc_percpu_gfp(NR_PAGEQOS_GROUP_EVENTS * sizeof(u64), sizeof(u64),
+					   GFP_KERNEL_ACCOUNT);
+	if (!group->events) {
+		kfree(group);
+		return -ENOMEM;
+	}
 
 	group->memcg = memcg;
+	INIT_LIST_HEAD(&group->flows);
 	group->census_jiffies = jiffies - 1;
 	group->retry_after = jiffies;
 	INIT_WORK(&group->reaper, pageqos_reap);
@@ -36,11 +43,14 @@ void pageqos_memcg_reset(struct mem_cgroup *memcg)
 	WRITE_ONCE(memcg->pageqos->weight, 0);
 	WRITE_ONCE(memcg->pageqos->target, PAGE_COUNTER_MAX);
 	WRITE_ONCE(memcg->pageqos->limit, PAGE_COUNTER_MAX);
+	WRITE_ONCE(memcg->pageqos->strict, false);
 }
 
-/* A queued reaper holds a reference to the cgroup, so none is left by now. */
+/* Flows and a queued reaper hold a reference to the cgroup, so none is left by now. */
 void pageqos_memcg_free(struct mem_cgroup *memcg)
 {
+	if (memcg->pageqos)
+		free_percpu(memcg->pageqos->events);
 	kfree(memcg->pageqos);
 }
 
@@ -121,20 +131,42 @@ static u64 weight_read(struct cgroup_subsys_state *css, struct cftype *cft)
 	return READ_ONCE(css_group(css)->weight);
 }
 
-static ssize_t weight_write(struct kernfs_open_file *of, char *buf, size_t nbytes, loff_t off)
+/* Returns the number, from 0 to @highest, or an error. */
+static int parse_number(struct kernfs_open_file *of, char *buf, unsigned int highest)
 {
-	unsigned int weight;
+	unsigned int number;
 	int err;
 
 	if (!may_write(of))
 		return -EPERM;
-	err = kstrtouint(strstrip(buf), 10, &weight);
+	err = kstrtouint(strstrip(buf), 10, &number);
 	if (err)
 		return err;
-	if (weight > PAGEQOS_WEIGHT_MAX)
-		return -ERANGE;
+	return number > highest ? -ERANGE : number;
+}
 
+static ssize_t weight_write(struct kernfs_open_file *of, char *buf, size_t nbytes, loff_t off)
+{
+	int weight = parse_number(of, buf, PAGEQOS_WEIGHT_MAX);
+
+	if (weight < 0)
+		return weight;
 	WRITE_ONCE(css_group(of_css(of))->weight, weight);
+	return nbytes;
+}
+
+static u64 strict_read(struct cgroup_subsys_state *css, struct cftype *cft)
+{
+	return READ_ONCE(css_group(css)->strict);
+}
+
+static ssize_t strict_write(struct kernfs_open_file *of, char *buf, size_t nbytes, loff_t off)
+{
+	int strict = parse_number(of, buf, 1);
+
+	if (strict < 0)
+		return strict;
+	WRITE_ONCE(css_group(of_css(of))->strict, strict);
 	return nbytes;
 }
 
@@ -194,12 +226,30 @@ static int stat_show(struct seq_file *m, void *v)
 		[PAGEQOS_SPARED] = "spared",
 		[PAGEQOS_REAPED] = "reaped_pages",
 		[PAGEQOS_HELPED] = "helped_pages",
+		[PAGEQOS_TAKEN] = "taken_pages",
+		[PAGEQOS_HIT_BYTES] = "hit_bytes",
+		[PAGEQOS_MISS_BYTES] = "miss_bytes",
+		[PAGEQOS_WRITE_BYTES] = "write_bytes",
+		[PAGEQOS_WAITS] = "waits",
+		[PAGEQOS_WAIT_USEC] = "wait_usec",
 	};
 	struct pageqos_group *group = css_group(seq_css(m));
 
 	seq_printf(m, "cache_bytes %llu\n", (u64)pageqos_census(group) * PAGE_SIZE);
-	for (int i = 0; i < NR_PAGEQOS_GROUP_EVENTS; i++)
-		seq_printf(m, "%s %lu\n", names[i], atomic_long_read(&group->events[i]));
+	for (int i = 0; i < NR_PAGEQOS_GROUP_EVENTS; i++) {
+		u64 sum = 0;
+		int cpu;
+
+		for_each_possible_cpu(cpu)
+			sum += per_cpu_ptr(group->events, cpu)[i];
+		seq_printf(m, "%s %llu\n", names[i], sum);
+	}
+	return 0;
+}
+
+static int io_show(struct seq_file *m, void *v)
+{
+	pageqos_show_flows(m, css_group(seq_css(m)));
 	return 0;
 }
 
@@ -221,6 +271,17 @@ static struct cftype pageqos_files[] = {
 		.flags = CFTYPE_NOT_ON_ROOT,
 		.seq_show = limit_show,
 		.write = limit_write,
+	},
+	{
+		.name = "pageqos.strict",
+		.flags = CFTYPE_NOT_ON_ROOT,
+		.read_u64 = strict_read,
+		.write = strict_write,
+	},
+	{
+		.name = "pageqos.io",
+		.flags = CFTYPE_NOT_ON_ROOT,
+		.seq_show = io_show,
 	},
 	{
 		.name = "pageqos.stat",

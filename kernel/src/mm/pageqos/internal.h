@@ -4,6 +4,9 @@
 
 #include <linux/pageqos.h>
 #include <linux/percpu.h>
+#include <linux/refcount.h>
+#include <linux/timer.h>
+#include <linux/wait.h>
 #include <linux/workqueue.h>
 
 #define PAGEQOS_ABI_VERSION 1
@@ -16,6 +19,12 @@ enum pageqos_event {
 	PAGEQOS_SPARED,
 	PAGEQOS_REAPED,
 	PAGEQOS_HELPED,
+	PAGEQOS_TAKEN,
+	PAGEQOS_HIT_BYTES,
+	PAGEQOS_MISS_BYTES,
+	PAGEQOS_WRITE_BYTES,
+	PAGEQOS_WAITS,
+	PAGEQOS_WAIT_USEC,
 	/* The rest are counted for the whole system alone. */
 	NR_PAGEQOS_GROUP_EVENTS,
 	PAGEQOS_QUEUE_WAITS = NR_PAGEQOS_GROUP_EVENTS,
@@ -24,8 +33,8 @@ enum pageqos_event {
 };
 
 /*
- * One for each memory cgroup. Nothing here is locked: each field is read and written once at a
- * time, and a stale or mismatched value costs accuracy alone.
+ * One for each memory cgroup. Only its list of flows is locked: each other field is read and written
+ * once at a time, and a stale or mismatched value costs accuracy alone.
  */
 struct pageqos_group {
 	struct mem_cgroup *memcg;
@@ -35,6 +44,8 @@ struct pageqos_group {
 	/* In pages; PAGE_COUNTER_MAX for none. */
 	unsigned long target;
 	unsigned long limit;
+	/* Its hits are paced too, whether or not the disk is full. */
+	bool strict;
 
 	/* The subtree's cache and weights, as of that jiffy. */
 	unsigned long census_jiffies;
@@ -47,14 +58,20 @@ struct pageqos_group {
 	unsigned long retry_after;
 	struct work_struct reaper;
 
-	atomic_long_t events[NR_PAGEQOS_GROUP_EVENTS];
+	struct list_head flows;
+	/* Its part of the dirty pages as of that jiffy, or 0 for no bound. */
+	unsigned int dirty_part;
+	unsigned long dirty_part_jiffies;
+	unsigned long flushed_jiffies;
+
+	u64 __percpu *events;
 };
 
-DECLARE_PER_CPU(unsigned long [NR_PAGEQOS_EVENTS], pageqos_events);
+DECLARE_PER_CPU(u64 [NR_PAGEQOS_EVENTS], pageqos_events);
 
 static inline void pageqos_count(struct pageqos_group *group, enum pageqos_event event, long count)
 {
-	atomic_long_add(count, &group->events[event]);
+	this_cpu_add(group->events[event], count);
 	this_cpu_add(pageqos_events[event], count);
 }
 
@@ -72,6 +89,139 @@ struct pageqos_group *pageqos_weighted_group(struct mem_cgroup *root, struct mem
 
 void pageqos_reap(struct work_struct *work);
 void pageqos_wake_reaper(struct pageqos_group *group);
+
+/* A disk's counters at one time. */
+struct pageqos_disk_stats {
+	u64 time_ns;
+	/* Summed over the requests that have ended. */
+	u64 latency_ns;
+	unsigned long sectors;
+	unsigned long ios;
+	long in_flight;
+};
+
+struct pageqos_room {
+	/* At the last tick, and at the start of the sample. */
+	struct pageqos_disk_stats last, sample;
+	/* What a request takes that has the disk to itself; 0 until one has had it. */
+	u64 alone_ns;
+	/* What a request of the last sample took, if that was slow; else 0. */
+	u64 slow_ns;
+	u64 full_until_ns;
+
+	/* The verdicts. A full disk can be idle too: it has had no request since the last tick. */
+	bool full;
+	bool idle;
+};
+
+extern unsigned int pageqos_latency_usec;
+
+void pageqos_room_start(struct pageqos_room *room, struct block_device *bdev, u64 now);
+void pageqos_room_measure(struct pageqos_room *room, struct block_device *bdev, u64 now);
+
+/* The whole disk under one or more file systems. It lasts as long as it has a flow. */
+struct pageqos_disk {
+	struct block_device *bdev;
+	struct list_head link;
+
+	/* Guards the rest, and what the tick keeps in each flow. Taken by the timer. */
+	spinlock_t lock;
+	struct list_head flows;
+	struct timer_list timer;
+	bool ticking;
+	struct pageqos_room room;
+	/* Smoothed: the virtual time by which a fair tick advances each flow. */
+	u64 rate;
+	u64 slow_rate;
+	/* When a flow last moved bytes that count, and when one last set the pace. */
+	u64 moved_ns;
+	u64 paced_ns;
+};
+
+#define PAGEQOS_NO_QUOTA S64_MAX
+
+/* One weighted cgroup's use of one disk. It keeps the cgroup alive. */
+struct pageqos_flow {
+	struct pageqos_group *group;
+	/* NULL for the file systems that have no disk of their own. Those are not paced. */
+	struct pageqos_disk *disk;
+	/* One for the lists, and one for each task that used it last. */
+	refcount_t refs;
+	bool was_used;
+	struct list_head link, group_link, disk_link;
+
+	/* The tasks' side. They wait while they have moved more than the quota since the tick. */
+	atomic64_t moved_bytes;
+	s64 quota;
+	wait_queue_head_t turn;
+	unsigned int turns;
+	/* Tasks that wait for I/O or for their turn, that dirty pages, or that are strict. */
+	atomic_t busy;
+	atomic64_t fetched_bytes;
+	atomic64_t dirtied_bytes;
+
+	/* The tick's side. */
+	unsigned int weight;
+	bool strict;
+	/* Its virtual time, less the disk's. */
+	s64 lead;
+	int hunger;
+	/* How much more of what it moves will count, unless it uses the disk again. */
+	u64 countable_bytes;
+	s64 trickle_bytes;
+	u64 seen_disk_bytes, seen_dirtied_bytes;
+	u64 moved_ns, dirtied_ns, hungry_ns, excused_until_ns;
+};
+
+static inline struct block_device *pageqos_flow_bdev(const struct pageqos_flow *flow)
+{
+	return flow->disk ? flow->disk->bdev : NULL;
+}
+
+/* Under RCU, and without sleeping. Returns NULL when memory is short. */
+struct pageqos_flow *pageqos_flow_get(struct pageqos_group *group, struct block_device *whole);
+void pageqos_flow_put(struct pageqos_flow *flow);
+void pageqos_show_flows(struct seq_file *m, struct pageqos_group *group);
+
+/* Only its own task touches this. */
+struct pageqos_task {
+	struct callback_head work;
+	bool work_queued;
+
+	/* The flow that it used last. */
+	struct pageqos_flow *flow;
+	bool in_call;
+	/* This call counts in the flow's busy tasks. */
+	bool is_busy;
+	/* Its last call made pages dirty. */
+	bool has_dirtied;
+	/* The task's I/O accounting at the start of the call. */
+	u64 fetched_before, dirtied_before;
+	/* Fetched, and not yet read. */
+	size_t ahead_bytes;
+	/* Moved beyond its flow's quota, and not yet waited for. */
+	size_t unpaid_bytes;
+
+	/* Where it has used folios that it should take over. */
+	struct file *shared_file;
+	pgoff_t shared_first, shared_last;
+	unsigned long shared_failed_jiffies;
+};
+
+/* Never sleeps. Returns NULL for a task that will not return to user space, or without memory. */
+struct pageqos_task *pageqos_current(void);
+
+/* Has the next two called before the current task returns to user space. */
+void pageqos_defer(struct pageqos_task *task);
+void pageqos_take_shared(struct pageqos_task *task);
+void pageqos_wait_turn(struct pageqos_task *task);
+
+/* The task's flow has moved @bytes; @competes if that needed the disk, or the flow is strict. */
+void pageqos_charge(struct pageqos_task *task, size_t bytes, bool competes);
+void pageqos_tick(struct timer_list *timer);
+
+/* For some seconds, bounds the group's dirty pages to @weight parts in @all_weights. */
+void pageqos_share_dirty(struct pageqos_group *group, unsigned int weight, u64 all_weights);
 
 /* A place in a weighted lock queue, on its task's stack. */
 struct pageqos_waiter {

@@ -13,6 +13,12 @@ struct switch_attribute {
 	struct static_key *key;
 };
 
+struct number_attribute {
+	struct kobj_attribute attr;
+	unsigned int *value;
+	unsigned int lowest, highest;
+};
+
 struct event_attribute {
 	struct kobj_attribute attr;
 	enum pageqos_event event;
@@ -43,12 +49,12 @@ static ssize_t switch_store(struct kobject *kobj, struct kobj_attribute *attr, c
 static ssize_t event_show(struct kobject *kobj, struct kobj_attribute *attr, char *buf)
 {
 	enum pageqos_event event = container_of(attr, struct event_attribute, attr)->event;
-	unsigned long sum = 0;
+	u64 sum = 0;
 	int cpu;
 
 	for_each_possible_cpu(cpu)
 		sum += per_cpu(pageqos_events, cpu)[event];
-	return sysfs_emit(buf, "%lu\n", sum);
+	return sysfs_emit(buf, "%llu\n", sum);
 }
 
 static ssize_t abi_version_show(struct kobject *kobj, struct kobj_attribute *attr, char *buf)
@@ -56,23 +62,25 @@ static ssize_t abi_version_show(struct kobject *kobj, struct kobj_attribute *att
 	return sysfs_emit(buf, "%d\n", PAGEQOS_ABI_VERSION);
 }
 
-static ssize_t lock_queue_aging_show(struct kobject *kobj, struct kobj_attribute *attr, char *buf)
+static ssize_t number_show(struct kobject *kobj, struct kobj_attribute *attr, char *buf)
 {
-	return sysfs_emit(buf, "%u\n", READ_ONCE(pageqos_aging));
+	struct number_attribute *number = container_of(attr, struct number_attribute, attr);
+
+	return sysfs_emit(buf, "%u\n", READ_ONCE(*number->value));
 }
 
-static ssize_t lock_queue_aging_store(struct kobject *kobj, struct kobj_attribute *attr,
-				      const char *buf, size_t count)
+static ssize_t number_store(struct kobject *kobj, struct kobj_attribute *attr, const char *buf,
+			    size_t count)
 {
-	unsigned int aging;
-	int err = kstrtouint(buf, 10, &aging);
+	struct number_attribute *number = container_of(attr, struct number_attribute, attr);
+	unsigned int value;
+	int err = kstrtouint(buf, 10, &value);
 
 	if (err)
 		return err;
-	/* Without aging a waiter could starve, with interrupts off. */
-	if (aging < 1 || aging > PAGEQOS_WEIGHT_MAX)
+	if (value < number->lowest || value > number->highest)
 		return -ERANGE;
-	WRITE_ONCE(pageqos_aging, aging);
+	WRITE_ONCE(*number->value, value);
 	return count;
 }
 
@@ -80,6 +88,12 @@ static ssize_t lock_queue_aging_store(struct kobject *kobj, struct kobj_attribut
 	struct switch_attribute name##_attr = {			\
 		__ATTR(name, 0644, switch_show, switch_store),	\
 		&(branch).key,					\
+	}
+
+#define NUMBER_ATTR(name, value, lowest, highest)		\
+	struct number_attribute name##_attr = {			\
+		__ATTR(name, 0644, number_show, number_store),	\
+		&(value), lowest, highest,			\
 	}
 
 #define EVENT_ATTR(name, event) \
@@ -90,12 +104,21 @@ static struct kobj_attribute abi_version_attr = __ATTR_RO(abi_version);
 static SWITCH_ATTR(weighted_reclaim, pageqos_reclaim_key);
 static EVENT_ATTR(weighted_reclaim_spared, PAGEQOS_SPARED);
 
+static SWITCH_ATTR(shared_pages, pageqos_shared_key);
+static EVENT_ATTR(shared_pages_taken, PAGEQOS_TAKEN);
+
+static SWITCH_ATTR(pacing, pageqos_pacing_key);
+static NUMBER_ATTR(pacing_latency_usec, pageqos_latency_usec, 0, USEC_PER_SEC);
+static EVENT_ATTR(pacing_waits, PAGEQOS_WAITS);
+static EVENT_ATTR(pacing_wait_usec, PAGEQOS_WAIT_USEC);
+
 static SWITCH_ATTR(cache_limit, pageqos_limit_key);
 static EVENT_ATTR(cache_limit_reaped_pages, PAGEQOS_REAPED);
 static EVENT_ATTR(cache_limit_helped_pages, PAGEQOS_HELPED);
 
 static SWITCH_ATTR(lock_queue, pageqos_queue_key);
-static struct kobj_attribute lock_queue_aging_attr = __ATTR_RW(lock_queue_aging);
+/* Without aging a waiter could starve, with interrupts off. */
+static NUMBER_ATTR(lock_queue_aging, pageqos_aging, 1, PAGEQOS_WEIGHT_MAX);
 static EVENT_ATTR(lock_queue_waits, PAGEQOS_QUEUE_WAITS);
 static EVENT_ATTR(lock_queue_overtakes, PAGEQOS_QUEUE_OVERTAKES);
 
@@ -103,11 +126,17 @@ static struct attribute *pageqos_attrs[] = {
 	&abi_version_attr.attr,
 	&weighted_reclaim_attr.attr.attr,
 	&weighted_reclaim_spared_attr.attr.attr,
+	&shared_pages_attr.attr.attr,
+	&shared_pages_taken_attr.attr.attr,
+	&pacing_attr.attr.attr,
+	&pacing_latency_usec_attr.attr.attr,
+	&pacing_waits_attr.attr.attr,
+	&pacing_wait_usec_attr.attr.attr,
 	&cache_limit_attr.attr.attr,
 	&cache_limit_reaped_pages_attr.attr.attr,
 	&cache_limit_helped_pages_attr.attr.attr,
 	&lock_queue_attr.attr.attr,
-	&lock_queue_aging_attr.attr,
+	&lock_queue_aging_attr.attr.attr,
 	&lock_queue_waits_attr.attr.attr,
 	&lock_queue_overtakes_attr.attr.attr,
 	NULL

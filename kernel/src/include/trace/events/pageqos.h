@@ -5,6 +5,7 @@
 #if !defined(_TRACE_PAGEQOS_H) || defined(TRACE_HEADER_MULTI_READ)
 #define _TRACE_PAGEQOS_H
 
+#include <linux/kdev_t.h>
 #include <linux/tracepoint.h>
 
 TRACE_EVENT(pageqos_spare,
@@ -29,6 +30,80 @@ TRACE_EVENT(pageqos_spare,
 
 	TP_printk("cgroup=%llu pages=%lu share=%lu priority=%d",
 		  __entry->cgroup, __entry->pages, __entry->share, __entry->priority)
+);
+
+TRACE_EVENT(pageqos_take,
+
+	TP_PROTO(u64 cgroup, u64 from, unsigned long pages),
+
+	TP_ARGS(cgroup, from, pages),
+
+	TP_STRUCT__entry(
+		__field(u64, cgroup)
+		__field(u64, from)
+		__field(unsigned long, pages)
+	),
+
+	TP_fast_assign(
+		__entry->cgroup = cgroup;
+		__entry->from = from;
+		__entry->pages = pages;
+	),
+
+	TP_printk("cgroup=%llu from=%llu pages=%lu", __entry->cgroup, __entry->from, __entry->pages)
+);
+
+TRACE_EVENT(pageqos_quota,
+
+	TP_PROTO(u64 cgroup, bool full, int hunger, bool last, s64 lead_bytes, s64 quota),
+
+	TP_ARGS(cgroup, full, hunger, last, lead_bytes, quota),
+
+	TP_STRUCT__entry(
+		__field(u64, cgroup)
+		__field(bool, full)
+		__field(int, hunger)
+		__field(bool, last)
+		__field(s64, lead_bytes)
+		__field(s64, quota)
+	),
+
+	TP_fast_assign(
+		__entry->cgroup = cgroup;
+		__entry->full = full;
+		__entry->hunger = hunger;
+		__entry->last = last;
+		__entry->lead_bytes = lead_bytes;
+		__entry->quota = quota;
+	),
+
+	TP_printk("cgroup=%llu full=%d hunger=%d last=%d lead_bytes=%lld quota=%lld",
+		  __entry->cgroup, __entry->full, __entry->hunger, __entry->last,
+		  __entry->lead_bytes, __entry->quota)
+);
+
+TRACE_EVENT(pageqos_pace,
+
+	TP_PROTO(u64 cgroup, dev_t dev, size_t bytes, u64 waited_usec),
+
+	TP_ARGS(cgroup, dev, bytes, waited_usec),
+
+	TP_STRUCT__entry(
+		__field(u64, cgroup)
+		__field(dev_t, dev)
+		__field(size_t, bytes)
+		__field(u64, waited_usec)
+	),
+
+	TP_fast_assign(
+		__entry->cgroup = cgroup;
+		__entry->dev = dev;
+		__entry->bytes = bytes;
+		__entry->waited_usec = waited_usec;
+	),
+
+	TP_printk("cgroup=%llu dev=%u:%u bytes=%zu waited_usec=%llu", __entry->cgroup,
+		  MAJOR(__entry->dev), MINOR(__entry->dev), __entry->bytes, __entry->waited_usec)
 );
 
 TRACE_EVENT(pageqos_trim,

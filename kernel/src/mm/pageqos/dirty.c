@@ -1,0 +1,58 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Dirty pages by weight. A cgroup's dirty thresholds are a part of the memory that it could dirty.
+ * While its disk is full, that is no more than its weight's part among the disk's writers.
+ */
+
+#include <linux/backing-dev-defs.h>
+#include <linux/math64.h>
+#include <linux/sizes.h>
+
+#include "internal.h"
+
+#define PART_SHIFT 16
+
+/* Writeback pauses between its batches, and the thresholds must not swing with it. */
+#define LASTS (5 * HZ)
+
+/* At the default dirty ratio this leaves a few megabytes, which writeback needs to be efficient. */
+#define AVAILABLE_MIN_PAGES (SZ_32M >> PAGE_SHIFT)
+
+/* Flushing takes a lock that all cgroups share. */
+#define FLUSH_PERIOD DIV_ROUND_UP(HZ, 50)
+
+/*
+ * The statistics that throttling and writeback go by are otherwise up to two seconds old. A writer
+ * would run at the speed of memory for that long beside an idle disk, and then stand still.
+ */
+void __pageqos_flush_stats(struct mem_cgroup *memcg)
+{
+	unsigned long now = jiffies, then = READ_ONCE(memcg->pageqos->flushed_jiffies);
+
+	if (now - then >= FLUSH_PERIOD && pageqos_weighted_group(NULL, memcg) &&
+	    try_cmpxchg_relaxed(&memcg->pageqos->flushed_jiffies, &then, now))
+		mem_cgroup_flush_stats(memcg);
+}
+
+void pageqos_share_dirty(struct pageqos_group *group, unsigned int weight, u64 all_weights)
+{
+	unsigned int part = DIV64_U64_ROUND_UP((u64)weight << PART_SHIFT, all_weights);
+
+	WRITE_ONCE(group->dirty_part, weight < all_weights ? part : 0);
+	WRITE_ONCE(group->dirty_part_jiffies, jiffies);
+}
+
+unsigned long __pageqos_dirtyable(struct bdi_writeback *wb, unsigned long system_pages)
+{
+	struct mem_cgroup *memcg = mem_cgroup_from_css(wb->memcg_css);
+	struct pageqos_group *group = pageqos_weighted_group(NULL, memcg);
+	unsigned int part = group ? READ_ONCE(group->dirty_part) : 0;
+	unsigned long pages = system_pages;
+
+	if (!part || jiffies - READ_ONCE(group->dirty_part_jiffies) > LASTS)
+		return ULONG_MAX;
+
+	for (memcg = parent_mem_cgroup(group->memcg); memcg; memcg = parent_mem_cgroup(memcg))
+		pages = min3(pages, READ_ONCE(memcg->memory.max), READ_ONCE(memcg->memory.high));
+	return max_t(u64, (u64)pages * part >> PART_SHIFT, AVAILABLE_MIN_PAGES);
+}

@@ -1,0 +1,111 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * The doors of the page cache: counts what a weighted cgroup reads and writes through it, and how
+ * much of its time it spends waiting.
+ */
+
+#include <linux/blkdev.h>
+#include <linux/shmem_fs.h>
+#include <linux/sizes.h>
+
+#include "internal.h"
+
+/* Read-ahead that is never used must not turn a task's hits into misses for long. */
+#define AHEAD_MAX_BYTES SZ_16M
+
+DEFINE_STATIC_KEY_TRUE(pageqos_pacing_key);
+
+static bool enter_flow(struct pageqos_task *task, struct pageqos_group *group,
+		       struct block_device *whole)
+{
+	struct pageqos_flow *flow = task->flow;
+
+	if (flow && flow->group == group && pageqos_flow_bdev(flow) == whole)
+		return true;
+
+	flow = pageqos_flow_get(group, whole);
+	if (!flow)
+		return false;
+	pageqos_flow_put(task->flow);
+	task->flow = flow;
+	return true;
+}
+
+bool __pageqos_io_begin(struct address_space *mapping)
+{
+	struct block_device *bdev = mapping->host->i_sb->s_bdev;
+	struct pageqos_group *group;
+	struct pageqos_task *task;
+
+	guard(rcu)();
+	group = pageqos_weighted_group(NULL, mem_cgroup_from_task(current));
+	if (!group || shmem_mapping(mapping))
+		return false;
+
+	/* A fault on the buffer of a read or a write is a part of that call. */
+	task = pageqos_current();
+	if (!task || task->in_call || !enter_flow(task, group, bdev ? bdev_whole(bdev) : NULL))
+		return false;
+
+	task->in_call = true;
+	task->fetched_before = current->ioac.read_bytes;
+	task->dirtied_before = current->ioac.write_bytes;
+	/* A writer fills the cache without waiting for a while, and is no less hungry for that. */
+	task->is_busy = READ_ONCE(group->strict) || task->has_dirtied;
+	if (task->is_busy)
+		atomic_inc(&task->flow->busy);
+	return true;
+}
+
+/* Bytes that the task fetched ahead are misses when it reads them, however long ago that was. */
+static void count_read(struct pageqos_task *task, size_t bytes, u64 fetched)
+{
+	struct pageqos_group *group = task->flow->group;
+	u64 ahead = task->ahead_bytes + fetched;
+	size_t missed = min_t(u64, bytes, ahead);
+
+	task->ahead_bytes = min_t(u64, ahead - missed, AHEAD_MAX_BYTES);
+	pageqos_count(group, PAGEQOS_HIT_BYTES, bytes - missed);
+	if (missed)
+		pageqos_count(group, PAGEQOS_MISS_BYTES, missed);
+}
+
+void __pageqos_io_end(int direction, size_t bytes)
+{
+	struct pageqos_task *task = current->pageqos;
+	u64 fetched = current->ioac.read_bytes - task->fetched_before;
+	u64 dirtied = current->ioac.write_bytes - task->dirtied_before;
+	struct pageqos_flow *flow = task->flow;
+
+	task->in_call = false;
+	task->has_dirtied = dirtied;
+	if (task->is_busy)
+		atomic_dec(&flow->busy);
+
+	if (direction == READ)
+		count_read(task, bytes, fetched);
+	else
+		pageqos_count(flow->group, PAGEQOS_WRITE_BYTES, bytes);
+
+	if (fetched)
+		atomic64_add(fetched, &flow->fetched_bytes);
+	if (dirtied)
+		atomic64_add(dirtied, &flow->dirtied_bytes);
+	if (flow->disk)
+		pageqos_charge(task, bytes, fetched || dirtied || task->is_busy);
+}
+
+/* A wait does not say which disk it is for, so it goes to the one that the task used last. */
+bool __pageqos_iowait_begin(void)
+{
+	struct pageqos_flow *flow = current->pageqos->flow;
+
+	if (flow)
+		atomic_inc(&flow->busy);
+	return flow;
+}
+
+void __pageqos_iowait_end(void)
+{
+	atomic_dec(&current->pageqos->flow->busy);
+}

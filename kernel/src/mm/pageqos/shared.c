@@ -1,0 +1,205 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * A folio that several cgroups use is kept as the heaviest one's: when a heavier one than its owner
+ * uses it, the charge moves, and with it the folio's place in the LRU lists.
+ */
+
+#include <linux/file.h>
+#include <linux/mm.h>
+#include <linux/mm_inline.h>
+#include <linux/pagemap.h>
+#include <linux/pagevec.h>
+#include <linux/rmap.h>
+#include <linux/swap.h>
+#include <trace/events/pageqos.h>
+
+#include "../internal.h"
+#include "internal.h"
+
+/* One call takes no more than this many pages, and leaves the rest to the next. */
+#define TAKE_MAX_PAGES 1024
+
+/* A task whose faults were undone each time would never get anywhere. */
+#define BACKOFF HZ
+
+DEFINE_STATIC_KEY_TRUE(pageqos_shared_key);
+
+/* The system's own services keep what they read, since a container's cache is easier to lose. */
+static bool outweighs(struct pageqos_group *group, struct mem_cgroup *owner)
+{
+	struct pageqos_group *rival = pageqos_weighted_group(NULL, owner);
+
+	if (READ_ONCE(owner->memory.min))
+		return false;
+	return rival ? READ_ONCE(rival->weight) < READ_ONCE(group->weight) :
+		       !mem_cgroup_online(owner);
+}
+
+/* A folio that the taker has no room for would be lost sooner than where it is. */
+static bool has_room(struct mem_cgroup *memcg, struct mem_cgroup *owner, unsigned long pages)
+{
+	for (; !mem_cgroup_is_descendant(owner, memcg); memcg = parent_mem_cgroup(memcg)) {
+		struct pageqos_group *group = memcg->pageqos;
+		unsigned long cache_max = min(READ_ONCE(group->target), READ_ONCE(group->limit));
+		unsigned long memory_max = min(READ_ONCE(memcg->memory.max),
+					       READ_ONCE(memcg->memory.high));
+
+		if (page_counter_read(&memcg->memory) + pages > memory_max ||
+		    (cache_max != PAGE_COUNTER_MAX &&
+		     pageqos_recent_census(group) + pages > cache_max))
+			return false;
+	}
+	return true;
+}
+
+/* The folio's cgroup must be kept alive, by the folio's lock or by RCU. */
+static bool should_take(struct mem_cgroup *user, struct mem_cgroup *owner, struct folio *folio)
+{
+	struct pageqos_group *group;
+
+	if (!owner || !folio_is_file_lru(folio) || folio_test_unevictable(folio) ||
+	    folio_test_dirty(folio) || folio_test_writeback(folio))
+		return false;
+	group = pageqos_weighted_group(NULL, user);
+	return group && outweighs(group, owner) && has_room(user, owner, folio_nr_pages(folio));
+}
+
+static void note(struct file *file, struct folio *folio)
+{
+	struct pageqos_task *task = pageqos_current();
+
+	if (!task || jiffies - task->shared_failed_jiffies < BACKOFF)
+		return;
+
+	if (!task->shared_file) {
+		task->shared_file = get_file(file);
+		task->shared_first = folio->index;
+		task->shared_last = folio->index;
+		pageqos_defer(task);
+	} else if (task->shared_file == file &&
+		   folio->index - task->shared_first < TAKE_MAX_PAGES) {
+		task->shared_last = max(task->shared_last, folio->index);
+	}
+}
+
+void __pageqos_folios_used(struct file *file, struct folio **folios, unsigned int count)
+{
+	struct mem_cgroup *user, *owner;
+
+	guard(rcu)();
+	user = mem_cgroup_from_task(current);
+	for (unsigned int i = 0; i < count; i++) {
+		if (READ_ONCE(folios[i]->memcg_data) == (unsigned long)user)
+			continue;
+		if (!pageqos_weighted_group(NULL, user))
+			return;
+		owner = folio_memcg_rcu(folios[i]);
+		if (should_take(user, owner, folios[i]))
+			note(file, folios[i]);
+	}
+}
+
+/* Beside its mappings, the page cache, its buffers and @ours, nobody refers to the folio. */
+static bool is_only_cached(struct folio *folio, int ours)
+{
+	return folio_ref_count(folio) ==
+	       folio_mapcount(folio) + folio_nr_pages(folio) + folio_has_private(folio) + ours;
+}
+
+static void move_stat(struct folio *folio, struct mem_cgroup *from, struct mem_cgroup *to,
+		      enum node_stat_item item)
+{
+	__mod_lruvec_state(mem_cgroup_lruvec(from, folio_pgdat(folio)), item,
+			   -folio_nr_pages(folio));
+	__mod_lruvec_state(mem_cgroup_lruvec(to, folio_pgdat(folio)), item, folio_nr_pages(folio));
+}
+
+/*
+ * The folio is locked and isolated, which is what others rely on for a stable cgroup. Unmapping and
+ * the end of writeback do without, but hold a reference until they have updated their statistics.
+ * Dirtying sets its flag first, and updates them under the lock that is taken here.
+ */
+static bool move_charge(struct folio *folio, struct mem_cgroup *from, struct mem_cgroup *to)
+{
+	bool is_quiet;
+
+	xa_lock_irq(&folio->mapping->i_pages);
+	is_quiet = !folio_mapped(folio) && !folio_test_dirty(folio) && !folio_test_writeback(folio);
+	/* Pairs with the barriers of the operations that clear those, and that drop a reference. */
+	smp_rmb();
+	is_quiet = is_quiet && is_only_cached(folio, 2);
+	if (is_quiet) {
+		move_stat(folio, from, to, NR_FILE_PAGES);
+		if (folio_test_pmd_mappable(folio))
+			move_stat(folio, from, to, NR_FILE_THPS);
+		/* In this order, so that a common ancestor stays within its limit. */
+		page_counter_uncharge(&from->memory, folio_nr_pages(folio));
+		page_counter_charge(&to->memory, folio_nr_pages(folio));
+		css_get(&to->css);
+		WRITE_ONCE(folio->memcg_data, (unsigned long)to);
+	}
+	xa_unlock_irq(&folio->mapping->i_pages);
+	return is_quiet;
+}
+
+/* Returns the pages taken, or -EBUSY if it has unmapped the folio for nothing. */
+static long take_locked(struct folio *folio, struct mem_cgroup *user)
+{
+	struct mem_cgroup *owner = folio_memcg(folio);
+	bool was_mapped = folio_mapped(folio), moved;
+
+	if (!folio->mapping || !should_take(user, owner, folio) || !is_only_cached(folio, 1) ||
+	    !folio_isolate_lru(folio))
+		return 0;
+
+	if (was_mapped)
+		try_to_unmap(folio, TTU_SPLIT_HUGE_PMD | TTU_SYNC);
+	moved = move_charge(folio, owner, user);
+	folio_putback_lru(folio);
+	if (!moved)
+		return was_mapped ? -EBUSY : 0;
+
+	trace_pageqos_take(cgroup_id(user->css.cgroup), cgroup_id(owner->css.cgroup),
+			   folio_nr_pages(folio));
+	css_put(&owner->css);
+	return folio_nr_pages(folio);
+}
+
+static void take_range(struct pageqos_task *task, struct address_space *mapping)
+{
+	struct mem_cgroup *user = get_mem_cgroup_from_current();
+	struct pageqos_group *group = pageqos_weighted_group(NULL, user);
+	pgoff_t index = task->shared_first;
+	struct folio_batch batch;
+
+	/* Folios that this task has just used wait in its CPU's batches, off their lists. */
+	lru_add_drain();
+	folio_batch_init(&batch);
+	while (group && filemap_get_folios(mapping, &index, task->shared_last, &batch)) {
+		for (unsigned int i = 0; i < folio_batch_count(&batch); i++) {
+			long pages;
+
+			if (!folio_trylock(batch.folios[i]))
+				continue;
+			pages = take_locked(batch.folios[i], user);
+			folio_unlock(batch.folios[i]);
+			if (pages < 0)
+				task->shared_failed_jiffies = jiffies;
+			else
+				pageqos_count(group, PAGEQOS_TAKEN, pages);
+		}
+		folio_batch_release(&batch);
+		cond_resched();
+	}
+	mem_cgroup_put(user);
+}
+
+void pageqos_take_shared(struct pageqos_task *task)
+{
+	if (!task->shared_file)
+		return;
+	if (!(current->flags & PF_EXITING))
+		take_range(task, task->shared_file->f_mapping);
+	fput(task->shared_file);
+	task->shared_file = NULL;
+}

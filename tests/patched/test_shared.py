@@ -1,0 +1,68 @@
+"""A page that several cgroups use is kept as the heaviest one's."""
+
+from pathlib import Path
+
+import pytest
+from conftest import counter, on_and_off, sparse_file, switch
+
+from lib.guest import MIB, run, wait_for
+
+MAP = "import mmap, os, time; pages = mmap.mmap(0, 0, prot=mmap.PROT_READ); pages[::4096]"
+
+
+def cached_mib(file):
+    return int(run("fincore", "-nbo", "RES", file).stdout) / MIB
+
+
+@on_and_off
+@pytest.mark.parametrize("filesystem", ["ext4", "xfs"])
+def test_it_outlasts_the_cache_of_the_light_one_that_read_it_first(group, lru, disks, trace,
+                                                                   filesystem, on):
+    switch("shared_pages", on)
+    taken = counter("shared_pages_taken")
+    group("pod", max=160 * MIB)
+    light, heavy = group("pod/light", pageqos_weight=100), group("pod/heavy", pageqos_weight=800)
+    shared = sparse_file(disks[filesystem] / "shared", 48)
+    light.run(f"cat {shared} >/dev/null")
+    heavy.run(f"cat {shared} >/dev/null")
+    assert (heavy.cache_mib > 44 and light.cache_mib < 8) == on
+    assert (counter("shared_pages_taken") > taken) == ("pageqos_take" in trace()) == on
+
+    flood = sparse_file(disks[filesystem] / "flood", 256)
+    light.run(f"cat {flood} {flood} {flood} >/dev/null")
+    if on:
+        assert cached_mib(shared) > 44
+
+
+@pytest.mark.parametrize("filesystem", ["ext4", "xfs"])
+def test_a_page_that_both_have_mapped_moves_with_its_statistics(group, disks, filesystem):
+    light, heavy = group("light", pageqos_weight=100), group("heavy", pageqos_weight=101)
+    shared, ready = disks[filesystem] / "shared", Path("/run/mapped")
+    ready.unlink(missing_ok=True)
+    # Whatever the interpreter itself reads belongs to neither.
+    run("python3", "-c", "import mmap")
+    light.run(f"head -c 24M /dev/urandom | tee {shared} | cksum >/run/sum; sync {shared}")
+    holder = light.start(f"exec python3 -c '{MAP}; os.mkfifo(\"{ready}\"); time.sleep(99)' <{shared}")
+    wait_for(ready.exists)
+    heavy.run(f"python3 -c '{MAP}' <{shared}; cksum <{shared} | cmp - /run/sum")
+    assert heavy.stat("file") > 22 * MIB and light.stat("file") < 4 * MIB
+
+    holder.kill()
+    holder.wait()
+    shared.unlink()
+    wait_for(lambda: [one.stat("file_mapped") for one in (light, heavy)] == [0, 0])
+    assert all(int((one.path / "memory.current").read_text()) < 4 * MIB for one in (light, heavy))
+
+
+@pytest.mark.parametrize("owner, user", [
+    ({"pageqos_weight": 400}, {}), ({}, {}), ({"pageqos_weight": 100, "min": 64 * MIB}, {}),
+    ({"pageqos_weight": 100}, {"max": 16 * MIB}),
+    ({"pageqos_weight": 100}, {"pageqos_limit": 16 * MIB}),
+    ({"pageqos_weight": 100}, {"pageqos_target": 16 * MIB}),
+], ids=["equal", "unweighted", "memory.min", "memory.max", "limit", "target"])
+def test_it_stays_without_a_better_place(group, disks, owner, user):
+    shared = sparse_file(disks["ext4"] / "shared", 64)
+    first = group("first", **owner)
+    first.run(f"cat {shared} >/dev/null")
+    group("second", pageqos_weight=400, **user).run(f"cat {shared} >/dev/null")
+    assert first.cache_mib > (40 if user else 62) and cached_mib(shared) == 64
