@@ -16,9 +16,9 @@ test:
 	@tests/run
 
 test-kernel-debug:
-	@kernel/build off mm/
 	@KERNEL_VARIANT=debug tests/vm/run --kernel=patched --spare-disk --cpus=4 --iops=0 --bps=0 \
 		--append=kunit.enable=1 tests/patched/stress.sh $(STRESS_SEC)
+	@tests/patched/selftests
 
 demo:
 	@tests/install-packages build guest

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from bench.catalog import Scenario, Setup
 from lib import guest
-from lib.guest import CGROUPS, Container, run
+from lib.guest import CGROUPS, SWITCHES, Container, run
 
 SLICE = "bench.slice"
 DISK = "vdb"
@@ -15,7 +15,6 @@ BLOCK_BYTES = 64 << 10
 PAGE_BYTES = 4 << 10
 # iocost orders requests only while it, and not the disk, is what they wait for.
 IOCOST_PERCENT = 90
-SWITCHES = Path("/sys/kernel/mm/pageqos")
 ON_BY_DEFAULT = ("weighted_reclaim", "shared_pages", "pacing", "cache_limit")
 
 
@@ -25,8 +24,8 @@ def progress(message: str) -> None:
 
 def switch_on(*names: str) -> None:
     """Switches these of the patched kernel's mechanisms on, and the others off."""
-    for name in (*ON_BY_DEFAULT, "lock_queue") if SWITCHES.exists() else ():
-        (SWITCHES / name).write_text(str(int(name in names)))
+    if SWITCHES.exists():
+        guest.set_switches(**{name: name in names for name in (*ON_BY_DEFAULT, "lock_queue")})
 
 
 def restart_daemon(stock_backend: bool, sharing: str) -> None:

@@ -161,6 +161,7 @@ def equal_cached(rig: Rig) -> Figures:
     for turn in range(2 * rig.setup.window_sec):
         on = turn % 4 in (0, 3)
         switch_on(*ON_BY_DEFAULT if on else ())
+        time.sleep(0.2)
         start = time.time()
         time.sleep(1)
         turns[on].append((start, time.time()))

@@ -2,18 +2,20 @@
 
 import json
 import os
+import signal
 import subprocess
 import tempfile
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
 MIB = 1 << 20
 CGROUPS = Path("/sys/fs/cgroup")
+SWITCHES = Path("/sys/kernel/mm/pageqos")
 T = TypeVar("T")
 
 if not Path("/host/parameters").exists():
@@ -61,6 +63,31 @@ def disk_rate(iops: int, bps: int, then: tuple[int, int] = (1000, 40 * MIB)) -> 
         yield
     finally:
         run("disk-rate", *then)
+
+
+@contextmanager
+def loads_stopped() -> Iterator[None]:
+    """For whatever patches the kernel's code, as a static branch does.
+
+    QEMU 7.2 can keep a translation of the int3 that marks a place being patched, if another CPU
+    runs through there at that moment, and the guest then panics.
+    """
+    def tell(number: int) -> None:
+        for pid in pids:
+            with suppress(ProcessLookupError):
+                os.kill(int(pid), number)
+
+    pids = run("pgrep", "-x", "fio|dd", check=False).stdout.split()
+    tell(signal.SIGSTOP)
+    time.sleep(0.05 if pids else 0)
+    yield
+    tell(signal.SIGCONT)
+
+
+def set_switches(**values: bool) -> None:
+    with loads_stopped():
+        for name, on in values.items():
+            (SWITCHES / name).write_text(str(int(on)))
 
 
 def make_file(path: Path, mib: int) -> None:

@@ -6,9 +6,8 @@ from pathlib import Path
 import pytest
 
 from lib import guest
-from lib.guest import CGROUPS, run, wait_for
+from lib.guest import CGROUPS, SWITCHES, run, wait_for
 
-SWITCHES = Path("/sys/kernel/mm/pageqos")
 MGLRU = Path("/sys/kernel/mm/lru_gen/enabled")
 TRACING = Path("/sys/kernel/tracing")
 MECHANISMS = ("weighted_reclaim", "shared_pages", "pacing", "cache_limit", "lock_queue")
@@ -17,7 +16,7 @@ on_and_off = pytest.mark.parametrize("on", [True, False], ids=["on", "off"])
 
 
 def switch(name, on):
-    (SWITCHES / name).write_text(str(int(on)))
+    guest.set_switches(**{name: on})
 
 
 def counter(name):
@@ -87,9 +86,11 @@ def lru(request):
 def trace():
     """Returns what pageqos's tracepoints have recorded."""
     (TRACING / "trace").write_text("")
+    (TRACING / "options/record-cmd").write_text("0")
     (TRACING / "events/pageqos/enable").write_text("1")
     yield (TRACING / "trace").read_text
-    (TRACING / "events/pageqos/enable").write_text("0")
+    with guest.loads_stopped():
+        (TRACING / "events/pageqos/enable").write_text("0")
 
 
 @pytest.fixture(scope="session")
@@ -111,7 +112,6 @@ def sparse_file(path, mib):
 def quiet_kernel():
     before = {name: counter(name) for name in MECHANISMS}
     yield
-    for name, on in before.items():
-        switch(name, on)
+    guest.set_switches(**before)
     log = run("dmesg").stdout
     assert not [sign for sign in ("WARNING:", "BUG:", "oom-kill") if sign in log], log

@@ -19,6 +19,7 @@ def counted_mib(group, script):
         return [after[name] - before[name] for name in ("hit_bytes", "miss_bytes", "write_bytes")]
 
     start_only = "python3 -c 'import mmap'" if "python3" in script else "dd if=/dev/null"
+    start_only = "; ".join([start_only] * (1 + script.count("; dd")))
     totals(start_only)
     return pytest.approx([(whole - start) / MIB
                           for start, whole in zip(totals(start_only), totals(script))], abs=2)

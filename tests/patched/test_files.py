@@ -3,9 +3,8 @@
 import os
 
 import pytest
-from conftest import SWITCHES
 
-from lib.guest import run
+from lib.guest import SWITCHES, run
 
 NEVER_VALID = ["\n", "x", "-1", "1 2", "1x", "1.5", "0x10", "99999999999999999999999"]
 

@@ -11,6 +11,10 @@ from lib import guest
 from lib.guest import MIB, run, wait_for
 
 READ, WRITE, FAULT = "--rw=randread", "--rw=write", "--rw=randread --ioengine=mmap --bs=4k"
+DATABASE = """import mmap, os, sys
+data, buffer = os.open(sys.argv[1], os.O_DIRECT), mmap.mmap(-1, 65536)
+while os.readv(data, [buffer]):
+    os.write(1, bytes(4096))"""
 
 
 @pytest.fixture(scope="module")
@@ -113,6 +117,13 @@ def test_what_the_heavy_one_does_not_use_goes_to_the_light_one(group, files, slo
     assert rates[0] > 2.5 * rates[1]
 
 
+def test_direct_io_beside_a_trickle_of_buffered_writes_holds_nobody_back(group, files, slow_disk):
+    light, heavy = pair(group)
+    database = heavy.start(f"exec python3 -c '{DATABASE}' {files[1]} >{files[1]}.log")
+    rates = mib_per_sec(fio(light, files[0], READ), database, keys=["read_bytes"])
+    assert rates[0] > 0.6 * rates[1] > 0
+
+
 def test_a_cgroup_that_only_hits_is_not_held_to_the_disks_pace(group, files, slow_disk):
     light, heavy = pair(group)
     light.run(f"head -c 16M {files[0]} >/dev/null")
@@ -143,13 +154,13 @@ def test_nobody_waits_at_a_slow_disk_that_has_room(group, files):
 
 def test_a_task_waits_outside_its_call_and_can_be_killed(group, files, slow_disk):
     for weight in (9999, 10000):
-        fio(group(f"reader{weight}", pageqos_weight=weight), files[1], f"{READ} --randseed={weight}")
+        fio(group(str(weight), pageqos_weight=weight), files[1], f"{READ} --randseed={weight}")
     writer = group("light", pageqos_weight=1).start(
         f"exec dd if=/dev/zero of={files[0]} bs=512k conv=notrunc")
 
     def waiting_stack():
         stack = Path(f"/proc/{writer.pid}/stack").read_text()
-        return stack if "pageqos_wait_turn" in stack else None
+        return stack if "sleep_for_turn" in stack or "pageqos_wait_turn" in stack else None
 
     stack = wait_for(waiting_stack)
     assert "task_work_run" in stack and "vfs_write" not in stack

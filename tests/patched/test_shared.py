@@ -42,7 +42,8 @@ def test_a_page_that_both_have_mapped_moves_with_its_statistics(group, disks, fi
     # Whatever the interpreter itself reads belongs to neither.
     run("python3", "-c", "import mmap")
     light.run(f"head -c 24M /dev/urandom | tee {shared} | cksum >/run/sum; sync {shared}")
-    holder = light.start(f"exec python3 -c '{MAP}; os.mkfifo(\"{ready}\"); time.sleep(99)' <{shared}")
+    holder = light.start(
+        f"exec python3 -c '{MAP}; os.mkfifo(\"{ready}\"); time.sleep(99)' <{shared}")
     wait_for(ready.exists)
     heavy.run(f"python3 -c '{MAP}' <{shared}; cksum <{shared} | cmp - /run/sum")
     assert heavy.stat("file") > 22 * MIB and light.stat("file") < 4 * MIB

@@ -15,6 +15,9 @@ struct bdi_writeback;
 /* An option of try_to_free_mem_cgroup_pages(), beside those in linux/swap.h. */
 #define MEMCG_RECLAIM_CACHE_ONLY (1 << 7)
 
+/* Beside the flags in linux/splice.h: the caller holds no lock, so it may wait between chunks. */
+#define SPLICE_F_MAY_PAUSE (1 << 15)
+
 /*
  * Reclaim that comes down to this priority has scanned about an eighth of all other memory, and has
  * freed too little. From here on nobody is spared, so whatever could be reclaimed still is.
@@ -119,7 +122,7 @@ static inline void pageqos_iowait_end(bool begun)
 		__pageqos_iowait_end();
 }
 
-/* A long system call that holds no shared lock here waits for its turn now, not at its end. */
+/* A long system call that holds no lock here waits for its turn now, not at its end. */
 static inline void pageqos_pause(void)
 {
 	if (static_branch_likely(&pageqos_pacing_key) && current->pageqos)

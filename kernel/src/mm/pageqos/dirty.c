@@ -5,7 +5,9 @@
  */
 
 #include <linux/backing-dev-defs.h>
+#include <linux/blkdev.h>
 #include <linux/math64.h>
+#include <linux/rculist.h>
 #include <linux/sizes.h>
 
 #include "internal.h"
@@ -34,22 +36,34 @@ void __pageqos_flush_stats(struct mem_cgroup *memcg)
 		mem_cgroup_flush_stats(memcg);
 }
 
-void pageqos_share_dirty(struct pageqos_group *group, unsigned int weight, u64 all_weights)
+void pageqos_share_dirty(struct pageqos_flow *flow, u64 all_weights)
 {
-	unsigned int part = DIV64_U64_ROUND_UP((u64)weight << PART_SHIFT, all_weights);
+	unsigned int part = DIV64_U64_ROUND_UP((u64)flow->weight << PART_SHIFT, all_weights);
 
-	WRITE_ONCE(group->dirty_part, weight < all_weights ? part : 0);
-	WRITE_ONCE(group->dirty_part_jiffies, jiffies);
+	WRITE_ONCE(flow->dirty_part, flow->weight < all_weights ? part : 0);
+	WRITE_ONCE(flow->dirty_part_jiffies, jiffies);
+}
+
+static unsigned int find_part(struct pageqos_group *group, struct backing_dev_info *bdi)
+{
+	struct pageqos_flow *flow;
+
+	guard(rcu)();
+	list_for_each_entry_rcu(flow, &group->flows, group_link)
+		if (flow->disk && flow->disk->bdev->bd_disk->bdi == bdi &&
+		    jiffies - READ_ONCE(flow->dirty_part_jiffies) <= LASTS)
+			return READ_ONCE(flow->dirty_part);
+	return 0;
 }
 
 unsigned long __pageqos_dirtyable(struct bdi_writeback *wb, unsigned long system_pages)
 {
 	struct mem_cgroup *memcg = mem_cgroup_from_css(wb->memcg_css);
 	struct pageqos_group *group = pageqos_weighted_group(NULL, memcg);
-	unsigned int part = group ? READ_ONCE(group->dirty_part) : 0;
+	unsigned int part = group ? find_part(group, wb->bdi) : 0;
 	unsigned long pages = system_pages;
 
-	if (!part || jiffies - READ_ONCE(group->dirty_part_jiffies) > LASTS)
+	if (!part)
 		return ULONG_MAX;
 
 	for (memcg = parent_mem_cgroup(group->memcg); memcg; memcg = parent_mem_cgroup(memcg))

@@ -2,6 +2,7 @@
 #ifndef _MM_PAGEQOS_INTERNAL_H
 #define _MM_PAGEQOS_INTERNAL_H
 
+#include <linux/math64.h>
 #include <linux/pageqos.h>
 #include <linux/percpu.h>
 #include <linux/refcount.h>
@@ -59,9 +60,6 @@ struct pageqos_group {
 	struct work_struct reaper;
 
 	struct list_head flows;
-	/* Its part of the dirty pages as of that jiffy, or 0 for no bound. */
-	unsigned int dirty_part;
-	unsigned long dirty_part_jiffies;
 	unsigned long flushed_jiffies;
 
 	u64 __percpu *events;
@@ -90,6 +88,11 @@ struct pageqos_group *pageqos_weighted_group(struct mem_cgroup *root, struct mem
 void pageqos_reap(struct work_struct *work);
 void pageqos_wake_reaper(struct pageqos_group *group);
 
+static inline void pageqos_smooth(u64 *mean, u64 sample, unsigned int ticks)
+{
+	*mean = div_u64(*mean * (ticks - 1) + sample, ticks);
+}
+
 /* A disk's counters at one time. */
 struct pageqos_disk_stats {
 	u64 time_ns;
@@ -108,6 +111,10 @@ struct pageqos_room {
 	/* What a request of the last sample took, if that was slow; else 0. */
 	u64 slow_ns;
 	u64 full_until_ns;
+	/* When a sample was last slow, and for how long after that being busy keeps it full. */
+	u64 slow_at_ns, trust_ns;
+	/* Smoothed: what it moves in a tick. */
+	u64 bytes;
 
 	/* The verdicts. A full disk can be idle too: it has had no request since the last tick. */
 	bool full;
@@ -133,6 +140,8 @@ struct pageqos_disk {
 	/* Smoothed: the virtual time by which a fair tick advances each flow. */
 	u64 rate;
 	u64 slow_rate;
+	/* The same for a flow in debt. */
+	u64 trickle_rate;
 	/* When a flow last moved bytes that count, and when one last set the pace. */
 	u64 moved_ns;
 	u64 paced_ns;
@@ -159,6 +168,9 @@ struct pageqos_flow {
 	atomic_t busy;
 	atomic64_t fetched_bytes;
 	atomic64_t dirtied_bytes;
+	/* Its part of the dirty pages as of that jiffy, or 0 for no bound. */
+	unsigned int dirty_part;
+	unsigned long dirty_part_jiffies;
 
 	/* The tick's side. */
 	unsigned int weight;
@@ -195,11 +207,12 @@ struct pageqos_task {
 	bool is_busy;
 	/* Its last call made pages dirty. */
 	bool has_dirtied;
-	/* The task's I/O accounting at the start of the call. */
-	u64 fetched_before, dirtied_before;
+	/* The task's I/O accounting at the start of the call, and its sum at the end of the last. */
+	u64 fetched_before, dirtied_before, io_after;
 	/* Fetched, and not yet read. */
 	size_t ahead_bytes;
-	/* Moved beyond its flow's quota, and not yet waited for. */
+	/* Moved beyond that flow's quota, and not yet waited for. */
+	struct pageqos_flow *unpaid_flow;
 	size_t unpaid_bytes;
 
 	/* Where it has used folios that it should take over. */
@@ -220,8 +233,8 @@ void pageqos_wait_turn(struct pageqos_task *task);
 void pageqos_charge(struct pageqos_task *task, size_t bytes, bool competes);
 void pageqos_tick(struct timer_list *timer);
 
-/* For some seconds, bounds the group's dirty pages to @weight parts in @all_weights. */
-void pageqos_share_dirty(struct pageqos_group *group, unsigned int weight, u64 all_weights);
+/* For some seconds, bounds the flow's dirty pages to its weight's part of @all_weights. */
+void pageqos_share_dirty(struct pageqos_flow *flow, u64 all_weights);
 
 /* A place in a weighted lock queue, on its task's stack. */
 struct pageqos_waiter {

@@ -15,6 +15,11 @@
 
 DEFINE_STATIC_KEY_TRUE(pageqos_pacing_key);
 
+static u64 task_io_bytes(void)
+{
+	return current->ioac.read_bytes + current->ioac.write_bytes;
+}
+
 static bool enter_flow(struct pageqos_task *task, struct pageqos_group *group,
 		       struct block_device *whole)
 {
@@ -39,6 +44,11 @@ bool __pageqos_io_begin(struct address_space *mapping)
 
 	guard(rcu)();
 	group = pageqos_weighted_group(NULL, mem_cgroup_from_task(current));
+	task = current->pageqos;
+	if (!group && task && !task->in_call) {
+		pageqos_flow_put(task->flow);
+		task->flow = NULL;
+	}
 	if (!group || shmem_mapping(mapping))
 		return false;
 
@@ -78,6 +88,7 @@ void __pageqos_io_end(int direction, size_t bytes)
 	struct pageqos_flow *flow = task->flow;
 
 	task->in_call = false;
+	task->io_after = task_io_bytes();
 	task->has_dirtied = dirtied;
 	if (task->is_busy)
 		atomic_dec(&flow->busy);
@@ -95,14 +106,19 @@ void __pageqos_io_end(int direction, size_t bytes)
 		pageqos_charge(task, bytes, fetched || dirtied || task->is_busy);
 }
 
-/* A wait does not say which disk it is for, so it goes to the one that the task used last. */
+/*
+ * A wait does not say what it is for. One between calls, as in fsync(), goes to the flow that the
+ * task used last, unless it has done direct I/O since: that never advances the flow, so others
+ * would wait for it without end.
+ */
 bool __pageqos_iowait_begin(void)
 {
-	struct pageqos_flow *flow = current->pageqos->flow;
+	struct pageqos_task *task = current->pageqos;
 
-	if (flow)
-		atomic_inc(&flow->busy);
-	return flow;
+	if (!task->flow || (!task->in_call && task->io_after != task_io_bytes()))
+		return false;
+	atomic_inc(&task->flow->busy);
+	return true;
 }
 
 void __pageqos_iowait_end(void)

@@ -28,7 +28,10 @@
 #define CREDIT_TICKS TICKS(2000)
 #define DEBT_TICKS TICKS(5000)
 
-/* A flow that is in debt still gets this part of its fair rate, so that it never stands still. */
+/*
+ * A flow that is in debt still gets this part of its fair rate, so that it never stands still. If a
+ * laggard drags that rate down, it gets this part of its share of what the disk does.
+ */
 #define TRICKLE_DIVISOR 4
 
 /* A hungry flow is waiting in more than a quarter of the recent ticks. */
@@ -45,7 +48,7 @@
 
 #define LATELY_NS NSEC_PER_SEC
 /* A request can take this long at a disk that writeback has flooded. */
-#define FLOOD_NS (10 * NSEC_PER_SEC)
+#define FLOOD_NS (10ULL * NSEC_PER_SEC)
 #define EXCUSE_NS (200 * NSEC_PER_MSEC)
 
 /* The two hungry flows that are furthest behind; the second one paces the first. */
@@ -62,11 +65,6 @@ static bool lately(u64 then, u64 now)
 static bool at_work(u64 then, const struct pageqos_room *room, u64 now)
 {
 	return then && now - then < (room->full ? FLOOD_NS : LATELY_NS);
-}
-
-static void smooth(u64 *mean, u64 sample, unsigned int ticks)
-{
-	*mean = div_u64(*mean * (ticks - 1) + sample, ticks);
 }
 
 /* Takes in what the flow did since the last tick, and returns the bytes that count. */
@@ -131,14 +129,13 @@ static s64 vtime_to_bytes(s64 vtime, unsigned int weight)
 }
 
 /* The bytes that the flow may move before it waits. Returns less than 0 if it must already. */
-static s64 find_quota(struct pageqos_flow *flow, struct pageqos_flow *laggard, u64 rate,
-		      const struct pageqos_room *room)
+static s64 find_quota(struct pageqos_flow *flow, struct pageqos_flow *laggard)
 {
+	struct pageqos_disk *disk = flow->disk;
 	s64 quota = PAGEQOS_NO_QUOTA;
 
-	if (laggard && flow->weight &&
-	    (flow->strict || (room->full && flow->countable_bytes)))
-		quota = vtime_to_bytes(laggard->lead + rate * WINDOW_TICKS - flow->lead,
+	if (laggard && flow->weight && (flow->strict || (disk->room.full && flow->countable_bytes)))
+		quota = vtime_to_bytes(laggard->lead + disk->rate * WINDOW_TICKS - flow->lead,
 				       flow->weight);
 	if (quota >= 0) {
 		flow->trickle_bytes = 0;
@@ -146,7 +143,7 @@ static s64 find_quota(struct pageqos_flow *flow, struct pageqos_flow *laggard, u
 	}
 
 	if (flow->trickle_bytes <= 0)
-		flow->trickle_bytes += vtime_to_bytes(rate, flow->weight) / TRICKLE_DIVISOR;
+		flow->trickle_bytes += vtime_to_bytes(disk->trickle_rate, flow->weight);
 	return flow->trickle_bytes > 0 ? flow->trickle_bytes : -1;
 }
 
@@ -200,18 +197,19 @@ static bool pace(struct pageqos_disk *disk, u64 now)
 	if (bytes)
 		disk->moved_ns = now;
 	vtime = div64_u64(bytes << VTIME_SHIFT, weights ?: 1);
-	smooth(&disk->rate, vtime, RATE_TICKS);
-	smooth(&disk->slow_rate, vtime, SLOW_RATE_TICKS);
+	pageqos_smooth(&disk->rate, vtime, RATE_TICKS);
+	pageqos_smooth(&disk->slow_rate, vtime, SLOW_RATE_TICKS);
+	disk->trickle_rate = max(disk->rate, div64_u64(room->bytes << VTIME_SHIFT, weights ?: 1)) /
+			     TRICKLE_DIVISOR;
 	advance_clock(disk, &last, now);
 
 	list_for_each_entry(flow, &disk->flows, disk_link) {
-		set_quota(flow, find_quota(flow, flow == last.first ? last.second : last.first,
-					   disk->rate, room));
+		set_quota(flow, find_quota(flow, flow == last.first ? last.second : last.first));
 		trace_pageqos_quota(cgroup_id(flow->group->memcg->css.cgroup), room->full,
 				    flow->hunger, flow == last.first,
 				    vtime_to_bytes(flow->lead, flow->weight), flow->quota);
 		if (room->full && at_work(flow->dirtied_ns, room, now) && flow->weight)
-			pageqos_share_dirty(flow->group, flow->weight, writers_weights);
+			pageqos_share_dirty(flow, writers_weights);
 	}
 	return at_work(disk->moved_ns, room, now);
 }
@@ -259,11 +257,17 @@ void pageqos_charge(struct pageqos_task *task, size_t bytes, bool competes)
 		start_ticking(flow->disk);
 	}
 
-	if (bytes && atomic64_add_return_relaxed(bytes, &flow->moved_bytes) >
-		     READ_ONCE(flow->quota)) {
-		task->unpaid_bytes += bytes;
-		pageqos_defer(task);
+	if (!bytes ||
+	    atomic64_add_return_relaxed(bytes, &flow->moved_bytes) <= READ_ONCE(flow->quota))
+		return;
+
+	/* A copy between two disks moves on to another flow before it can wait. */
+	if (!task->unpaid_flow) {
+		refcount_inc(&flow->refs);
+		task->unpaid_flow = flow;
 	}
+	task->unpaid_bytes += bytes;
+	pageqos_defer(task);
 }
 
 static bool has_turn(struct pageqos_flow *flow)
@@ -286,19 +290,11 @@ static void sleep_for_turn(struct pageqos_flow *flow, unsigned int turns, int st
 	finish_wait(&flow->turn, &wait);
 }
 
-void pageqos_wait_turn(struct pageqos_task *task)
+static void wait_for_turn(struct pageqos_flow *flow, size_t bytes)
 {
-	struct pageqos_flow *flow = task->flow;
-	size_t bytes = task->unpaid_bytes;
-	u64 start_ns, waited_usec;
-	unsigned int turns;
+	unsigned int turns = READ_ONCE(flow->turns);
+	u64 start_ns = ktime_get_ns(), waited_usec;
 
-	task->unpaid_bytes = 0;
-	if (!bytes || !flow->disk || has_turn(flow) || (current->flags & PF_EXITING))
-		return;
-
-	start_ns = ktime_get_ns();
-	turns = READ_ONCE(flow->turns);
 	/* Whatever the weights, a task gets a call a second, or a mebibyte of a larger call. */
 	sleep_for_turn(flow, turns, TASK_KILLABLE, HZ);
 	if (bytes > SZ_1M)
@@ -309,6 +305,17 @@ void pageqos_wait_turn(struct pageqos_task *task)
 	pageqos_count(flow->group, PAGEQOS_WAIT_USEC, waited_usec);
 	trace_pageqos_pace(cgroup_id(flow->group->memcg->css.cgroup), flow->disk->bdev->bd_dev,
 			   bytes, waited_usec);
+}
+
+void pageqos_wait_turn(struct pageqos_task *task)
+{
+	struct pageqos_flow *flow = task->unpaid_flow;
+
+	if (flow && !has_turn(flow) && !(current->flags & PF_EXITING))
+		wait_for_turn(flow, task->unpaid_bytes);
+	pageqos_flow_put(flow);
+	task->unpaid_flow = NULL;
+	task->unpaid_bytes = 0;
 }
 
 void __pageqos_pause(void)

@@ -22,8 +22,17 @@
  * writeback has flooded a disk, the lull is about as long as the flood.
  */
 #define STAYS_FULL_MIN_NS (100 * NSEC_PER_MSEC)
-#define STAYS_FULL_MAX_NS (4 * NSEC_PER_SEC)
+#define STAYS_FULL_MAX_NS (4ULL * NSEC_PER_SEC)
 #define STAYS_FULL_REQUESTS 4
+
+/*
+ * One flow can keep a disk full without a queue, and only letting the others go shows whether it
+ * does. Each time that this proves so, the next try comes twice as late.
+ */
+#define TRUST_MAX_NS (2ULL * NSEC_PER_SEC)
+
+/* About half a second of ticks. */
+#define BYTES_SMOOTHING 64
 
 unsigned int pageqos_latency_usec = 500;
 
@@ -44,6 +53,12 @@ static struct pageqos_disk_stats read_stats(struct block_device *bdev, u64 now)
 	return stats;
 }
 
+static void stay_full(struct pageqos_room *room, u64 now, u64 length_ns)
+{
+	length_ns = clamp_t(u64, length_ns, STAYS_FULL_MIN_NS, STAYS_FULL_MAX_NS);
+	room->full_until_ns = max(room->full_until_ns, now + length_ns);
+}
+
 /* Returns the mean latency of the sample if it is slow, else 0. */
 static u64 judge(struct pageqos_room *room, const struct pageqos_disk_stats *stats)
 {
@@ -58,10 +73,15 @@ static u64 judge(struct pageqos_room *room, const struct pageqos_disk_stats *sta
 	if (total_ns <= elapsed_ns + elapsed_ns / 8)
 		room->alone_ns = room->alone_ns ? (7 * room->alone_ns + each_ns) / 8 : each_ns;
 
-	if (mean_ns <= (u64)READ_ONCE(pageqos_latency_usec) * NSEC_PER_USEC ||
-	    each_ns <= room->alone_ns + room->alone_ns / 2)
+	if (mean_ns <= (u64)READ_ONCE(pageqos_latency_usec) * NSEC_PER_USEC)
 		return 0;
-	return mean_ns;
+	if (each_ns > room->alone_ns + room->alone_ns / 2)
+		return mean_ns;
+
+	if (room->full && total_ns > elapsed_ns - elapsed_ns / 4 &&
+	    stats->time_ns - room->slow_at_ns < room->trust_ns)
+		stay_full(room, stats->time_ns, 0);
+	return 0;
 }
 
 void pageqos_room_start(struct pageqos_room *room, struct block_device *bdev, u64 now)
@@ -78,6 +98,8 @@ void pageqos_room_measure(struct pageqos_room *room, struct block_device *bdev, 
 	unsigned long ios = stats.ios - room->sample.ios;
 
 	room->idle = stats.ios == room->last.ios && stats.in_flight <= 0;
+	pageqos_smooth(&room->bytes, (u64)(stats.sectors - room->last.sectors) << SECTOR_SHIFT,
+		       BYTES_SMOOTHING);
 	room->last = stats;
 	if (ios >= SAMPLE_IOS || (ios && now - room->sample.time_ns >= SAMPLE_NS)) {
 		room->slow_ns = judge(room, &stats);
@@ -87,9 +109,13 @@ void pageqos_room_measure(struct pageqos_room *room, struct block_device *bdev, 
 		room->sample = stats;
 	}
 
-	if (room->slow_ns)
-		room->full_until_ns = max(room->full_until_ns,
-					  now + clamp_t(u64, STAYS_FULL_REQUESTS * room->slow_ns,
-							STAYS_FULL_MIN_NS, STAYS_FULL_MAX_NS));
+	if (room->slow_ns) {
+		if (!room->full && now - room->full_until_ns < STAYS_FULL_MIN_NS)
+			room->trust_ns = min(2 * room->trust_ns + STAYS_FULL_MIN_NS, TRUST_MAX_NS);
+		else if (!room->full)
+			room->trust_ns = 0;
+		room->slow_at_ns = now;
+		stay_full(room, now, STAYS_FULL_REQUESTS * room->slow_ns);
+	}
 	room->full = now < room->full_until_ns;
 }

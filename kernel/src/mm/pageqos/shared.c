@@ -19,8 +19,8 @@
 /* One call takes no more than this many pages, and leaves the rest to the next. */
 #define TAKE_MAX_PAGES 1024
 
-/* A task whose faults were undone each time would never get anywhere. */
-#define BACKOFF HZ
+/* After a failure. A task whose faults were undone each time would never get anywhere. */
+#define BACKOFF (HZ / 10)
 
 DEFINE_STATIC_KEY_TRUE(pageqos_shared_key);
 
@@ -29,10 +29,16 @@ static bool outweighs(struct pageqos_group *group, struct mem_cgroup *owner)
 {
 	struct pageqos_group *rival = pageqos_weighted_group(NULL, owner);
 
-	if (READ_ONCE(owner->memory.min))
-		return false;
 	return rival ? READ_ONCE(rival->weight) < READ_ONCE(group->weight) :
 		       !mem_cgroup_online(owner);
+}
+
+static bool is_protected(struct mem_cgroup *memcg, struct mem_cgroup *user)
+{
+	for (; !mem_cgroup_is_descendant(user, memcg); memcg = parent_mem_cgroup(memcg))
+		if (READ_ONCE(memcg->memory.min))
+			return true;
+	return false;
 }
 
 /* A folio that the taker has no room for would be lost sooner than where it is. */
@@ -61,7 +67,8 @@ static bool should_take(struct mem_cgroup *user, struct mem_cgroup *owner, struc
 	    folio_test_dirty(folio) || folio_test_writeback(folio))
 		return false;
 	group = pageqos_weighted_group(NULL, user);
-	return group && outweighs(group, owner) && has_room(user, owner, folio_nr_pages(folio));
+	return group && outweighs(group, owner) && !is_protected(owner, user) &&
+	       has_room(user, owner, folio_nr_pages(folio));
 }
 
 static void note(struct file *file, struct folio *folio)
@@ -142,22 +149,22 @@ static bool move_charge(struct folio *folio, struct mem_cgroup *from, struct mem
 	return is_quiet;
 }
 
-/* Returns the pages taken, or -EBUSY if it has unmapped the folio for nothing. */
+/* Returns the pages taken. */
 static long take_locked(struct folio *folio, struct mem_cgroup *user)
 {
 	struct mem_cgroup *owner = folio_memcg(folio);
-	bool was_mapped = folio_mapped(folio), moved;
+	bool moved;
 
 	if (!folio->mapping || !should_take(user, owner, folio) || !is_only_cached(folio, 1) ||
 	    !folio_isolate_lru(folio))
 		return 0;
 
-	if (was_mapped)
+	if (folio_mapped(folio))
 		try_to_unmap(folio, TTU_SPLIT_HUGE_PMD | TTU_SYNC);
 	moved = move_charge(folio, owner, user);
 	folio_putback_lru(folio);
 	if (!moved)
-		return was_mapped ? -EBUSY : 0;
+		return 0;
 
 	trace_pageqos_take(cgroup_id(user->css.cgroup), cgroup_id(owner->css.cgroup),
 			   folio_nr_pages(folio));
@@ -171,26 +178,25 @@ static void take_range(struct pageqos_task *task, struct address_space *mapping)
 	struct pageqos_group *group = pageqos_weighted_group(NULL, user);
 	pgoff_t index = task->shared_first;
 	struct folio_batch batch;
+	long pages = 0;
 
 	/* Folios that this task has just used wait in its CPU's batches, off their lists. */
 	lru_add_drain();
 	folio_batch_init(&batch);
 	while (group && filemap_get_folios(mapping, &index, task->shared_last, &batch)) {
 		for (unsigned int i = 0; i < folio_batch_count(&batch); i++) {
-			long pages;
-
 			if (!folio_trylock(batch.folios[i]))
 				continue;
-			pages = take_locked(batch.folios[i], user);
+			pages += take_locked(batch.folios[i], user);
 			folio_unlock(batch.folios[i]);
-			if (pages < 0)
-				task->shared_failed_jiffies = jiffies;
-			else
-				pageqos_count(group, PAGEQOS_TAKEN, pages);
 		}
 		folio_batch_release(&batch);
 		cond_resched();
 	}
+	if (pages)
+		pageqos_count(group, PAGEQOS_TAKEN, pages);
+	else
+		task->shared_failed_jiffies = jiffies;
 	mem_cgroup_put(user);
 }
 

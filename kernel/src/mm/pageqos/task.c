@@ -20,7 +20,9 @@ static void resume(struct callback_head *work)
 
 struct pageqos_task *pageqos_current(void)
 {
-	if (current->flags & (PF_KTHREAD | PF_EXITING))
+	/* Of the workers that a process can have, only io_uring's run their task works. */
+	if ((current->flags & (PF_KTHREAD | PF_EXITING)) ||
+	    (current->flags & (PF_USER_WORKER | PF_IO_WORKER)) == PF_USER_WORKER)
 		return NULL;
 
 	/* The caller may hold a page table's lock. */
