@@ -104,8 +104,7 @@ static int visit(void *userdata, const struct json_event *event, struct error *e
 		return read_annotation(bundle, event, error);
 	if (json_is_at(event, "process.env.*"))
 		return read_variable(bundle, event, error);
-	/* Docker writes 0 for no weight. Any other that is out of range is the runtime's business.
-	 */
+	/* Docker writes 0 for no weight. Any other out of range is the runtime's business. */
 	if (json_is_at(event, "linux.resources.blockIO.weight"))
 		parse_whole(printable_bytes(event->text, event->length).text, WEIGHT_MIN,
 			    WEIGHT_MAX, &bundle->block_io_weight);

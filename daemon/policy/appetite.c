@@ -20,16 +20,14 @@
  */
 #define SILENT_TICKS_MAX 6
 
-/* A trial offers this part of the flow's rate, and of the disk at least, to stand out from noise.
- */
+/* A trial offers this part of the flow's rate, and of the disk at least, to stand out of noise. */
 #define OFFER_RATE_PART 0.25
 #define OFFER_DISK_PART 0.1
 
 /* A flow passes a trial by taking this part of the offer. */
 #define OFFER_TAKEN_PART 0.3
 
-/* The rest between failed trials doubles up to 2 to this power of ticks, which bounds their cost.
- */
+/* The rest between failed trials doubles up to 2 to this power of ticks, to bound their cost. */
 #define REST_DOUBLINGS_MAX 4
 
 /* A flow that gets this part of its allocation has used it. */
@@ -38,8 +36,7 @@
 /* A rate or a speed has risen, beyond noise, at this factor. */
 #define RISEN 1.15
 
-/* A writer with dirty pages for this long, and this many, that stalls at all waits for writeback.
- */
+/* A writer that has this many dirty pages for this long, and stalls, waits for writeback. */
 #define BACKLOG_SEC 0.25
 #define BACKLOG_MIN_BYTES (4 * MIB)
 
@@ -154,8 +151,7 @@ static void judge(const struct contest *contest, size_t flow)
 	} else if (plan->appetite == APPETITE_HUNGRY) {
 		judge_hungry(contest, flow, waiting);
 	} else if (--plan->rest_ticks == 0 || plan->rate > 2 * plan->content_rate) {
-		/* A slow spell of the disk looks like a lack of appetite, so it gets a second
-		 * chance. */
+		/* A slow spell of the disk looks like a lack of appetite, so it is tried again. */
 		if (waiting && plan->failed_trials == 1)
 			plan->appetite = APPETITE_HUNGRY;
 		else

@@ -43,6 +43,7 @@ TEST(a_fault_names_its_line_and_spares_the_others)
 {
 	static const char *const cases[][2] = {
 		{ "max_weight = 0", "Line 2: max_weight: \"0\" is not a number from 1 to 10000" },
+		{ "sharing = fair", "\"fair\" is not contended or strict" },
 		{ "allow_env = flase", "\"flase\" is not true or false" },
 		{ "listen = 127.0.0.1", "such as 127.0.0.1:9742" },
 		{ "listen = localhost:1", "such as 127.0.0.1:9742" },

@@ -26,6 +26,7 @@ struct load {
 	double most_bytes;
 	/* The part of the time in which it shows as waiting. */
 	double stalled;
+	bool is_direct;
 
 	double limit;
 	double app_bytes;
@@ -34,6 +35,7 @@ struct load {
 struct model {
 	double disk_bytes;
 	double disk_ios;
+	bool kernel_paces;
 	struct load loads[LOADS_MAX];
 	size_t n_loads;
 	struct plan plan;
@@ -120,6 +122,7 @@ static void advance_load(struct load *load, double rate, int steps, struct flow_
 	flow->device = 1;
 	flow->read_bytes += (rate - flow->read_bytes) / (steps + 1);
 	flow->hit_bytes += (rate / load->miss_ratio - rate - flow->hit_bytes) / (steps + 1);
+	flow->unpaced_bytes = load->is_direct ? flow->read_bytes : 0;
 	flow->ios = flow->read_bytes / load->request_bytes;
 }
 
@@ -131,7 +134,15 @@ static void tick(struct model *model)
 	struct container_sample containers[LOADS_MAX];
 	struct flow_sample flows[LOADS_MAX] = {};
 	struct disk_sample disk = { .device = 1 };
-	struct snapshot now = { 0, &node, 1, containers, 0, flows, 0, &disk, 1 };
+	struct snapshot now = {
+		.kernel_paces = model->kernel_paces,
+		.domains = &node,
+		.n_domains = 1,
+		.containers = containers,
+		.flows = flows,
+		.disks = &disk,
+		.n_disks = 1,
+	};
 	struct plan plan = {};
 
 	for (int step = 0; step < STEPS_PER_TICK; step++) {
@@ -369,9 +380,25 @@ TEST(shares_hold_on_a_disk_whose_rate_is_noisy)
 	assert_near(model.total_bytes, 40 * MB, 0.04);
 }
 
+TEST(a_disk_that_the_kernel_paces_gets_limits_only_for_direct_io)
+{
+	MODEL(model);
+
+	model.kernel_paces = true;
+	add_four(&model);
+	run(&model, 10, 1);
+	assert_true(model.plan.disks[0].paced && isinf(model.loads[0].limit));
+
+	model.loads[0].is_direct = model.loads[3].is_direct = true;
+	run(&model, 10, 10);
+	assert_false(model.plan.disks[0].paced);
+	expect_shares(&model, 4, 0.05);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
+		cmocka_unit_test(a_disk_that_the_kernel_paces_gets_limits_only_for_direct_io),
 		cmocka_unit_test(any_weights_and_miss_ratios_settle_on_a_full_disk),
 		cmocka_unit_test(shares_hold_in_any_five_seconds_while_a_miss_ratio_swings),
 		cmocka_unit_test(a_lone_busy_container_is_never_limited),

@@ -45,8 +45,17 @@ static struct world start(void)
 /* Returns the light writer's limit. */
 static uint64_t tick(struct world *world)
 {
-	struct snapshot now = { 1, world->domains, 2, world->containers, 2, world->flows,
-				2, &world->disk,   1 };
+	struct snapshot now = {
+		.seconds = 1,
+		.domains = world->domains,
+		.n_domains = 2,
+		.containers = world->containers,
+		.n_containers = 2,
+		.flows = world->flows,
+		.n_flows = 2,
+		.disks = &world->disk,
+		.n_disks = 1,
+	};
 	struct plan plan;
 
 	assert_int_equal(policy_decide(&world->plan, &now, &plan), 0);

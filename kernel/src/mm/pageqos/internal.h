@@ -34,8 +34,8 @@ enum pageqos_event {
 };
 
 /*
- * One for each memory cgroup. Only its list of flows is locked: each other field is read and written
- * once at a time, and a stale or mismatched value costs accuracy alone.
+ * One for each memory cgroup. Only its list of flows is locked: each other field is read and
+ * written once at a time, and a stale or mismatched value costs accuracy alone.
  */
 struct pageqos_group {
 	struct mem_cgroup *memcg;
@@ -207,7 +207,7 @@ struct pageqos_task {
 	bool is_busy;
 	/* Its last call made pages dirty. */
 	bool has_dirtied;
-	/* The task's I/O accounting at the start of the call, and its sum at the end of the last. */
+	/* Its I/O accounting at the start of the call, and the sum at the end of the last. */
 	u64 fetched_before, dirtied_before, io_after;
 	/* Fetched, and not yet read. */
 	size_t ahead_bytes;
