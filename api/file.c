@@ -62,7 +62,8 @@ uint64_t file_read_number(int dir_fd, const char *path)
 {
 	_cleanup_free_ char *text = NULL;
 
-	return file_read(dir_fd, path, KIB, &text, NULL) == 0 ? strtoull(text, NULL, 10) : 0;
+	file_read(dir_fd, path, KIB, &text, NULL);
+	return text ? strtoull(text, NULL, 10) : 0;
 }
 
 int file_write_all(int fd, const void *data, size_t size)

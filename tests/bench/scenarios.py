@@ -157,6 +157,7 @@ def equal_cached(rig: Rig) -> Figures:
     """The emulated CPUs' speed drifts by more than is to be measured, so on and off take turns."""
     jobs = cached_readers(rig)
     load.wait_until_started(jobs)
+    time.sleep(rig.setup.warm_up_sec / 3)
     turns: dict[bool, list[tuple[float, float]]] = {True: [], False: []}
     for turn in range(2 * rig.setup.window_sec):
         on = turn % 4 in (0, 3)

@@ -74,16 +74,6 @@ static unsigned long lruvec_file_pages(struct lruvec *lruvec)
 	return max(pages, 0L);
 }
 
-struct pageqos_group *pageqos_weighted_group(struct mem_cgroup *root, struct mem_cgroup *memcg)
-{
-	struct pageqos_group *found = NULL;
-
-	for (; memcg && memcg != root; memcg = parent_mem_cgroup(memcg))
-		if (READ_ONCE(memcg->pageqos->weight))
-			found = memcg->pageqos;
-	return found;
-}
-
 unsigned long pageqos_census(struct pageqos_group *group)
 {
 	struct mem_cgroup *root = group->memcg, *memcg = NULL;

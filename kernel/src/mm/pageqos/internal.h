@@ -83,7 +83,22 @@ unsigned long pageqos_recent_census(struct pageqos_group *group);
  * The outermost cgroup with a weight from @memcg up to, but without, @root; or NULL. The caller
  * keeps @memcg alive, and with it the ancestors.
  */
-struct pageqos_group *pageqos_weighted_group(struct mem_cgroup *root, struct mem_cgroup *memcg);
+static __always_inline struct pageqos_group *pageqos_weighted_group(struct mem_cgroup *root,
+								    struct mem_cgroup *memcg)
+{
+	struct pageqos_group *found = NULL;
+
+	for (; memcg && memcg != root; memcg = parent_mem_cgroup(memcg))
+		if (READ_ONCE(memcg->pageqos->weight))
+			found = memcg->pageqos;
+	return found;
+}
+
+/* mem_cgroup_from_task(), without a call: a read that hits is short enough for that to show. */
+static inline struct mem_cgroup *pageqos_current_memcg(void)
+{
+	return mem_cgroup_from_css(task_css(current, memory_cgrp_id));
+}
 
 void pageqos_reap(struct work_struct *work);
 void pageqos_wake_reaper(struct pageqos_group *group);
@@ -229,8 +244,8 @@ void pageqos_defer(struct pageqos_task *task);
 void pageqos_take_shared(struct pageqos_task *task);
 void pageqos_wait_turn(struct pageqos_task *task);
 
-/* The task's flow has moved @bytes; @competes if that needed the disk, or the flow is strict. */
-void pageqos_charge(struct pageqos_task *task, size_t bytes, bool competes);
+/* The task's flow has moved @bytes. */
+void pageqos_charge(struct pageqos_task *task, size_t bytes);
 void pageqos_tick(struct timer_list *timer);
 
 /* For some seconds, bounds the flow's dirty pages to its weight's part of @all_weights. */

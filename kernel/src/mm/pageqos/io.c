@@ -43,17 +43,17 @@ bool __pageqos_io_begin(struct address_space *mapping)
 	struct pageqos_task *task;
 
 	guard(rcu)();
-	group = pageqos_weighted_group(NULL, mem_cgroup_from_task(current));
+	group = pageqos_weighted_group(NULL, pageqos_current_memcg());
 	task = current->pageqos;
 	if (!group && task && !task->in_call) {
 		pageqos_flow_put(task->flow);
 		task->flow = NULL;
 	}
-	if (!group || shmem_mapping(mapping))
+	if (!group || (!bdev && shmem_mapping(mapping)))
 		return false;
 
 	/* A fault on the buffer of a read or a write is a part of that call. */
-	task = pageqos_current();
+	task = task ?: pageqos_current();
 	if (!task || task->in_call || !enter_flow(task, group, bdev ? bdev_whole(bdev) : NULL))
 		return false;
 
@@ -102,8 +102,9 @@ void __pageqos_io_end(int direction, size_t bytes)
 		atomic64_add(fetched, &flow->fetched_bytes);
 	if (dirtied)
 		atomic64_add(dirtied, &flow->dirtied_bytes);
-	if (flow->disk)
-		pageqos_charge(task, bytes, fetched || dirtied || task->is_busy);
+	/* No timer runs for a disk whose flows all hit. */
+	if (flow->disk && (fetched || dirtied || task->is_busy || READ_ONCE(flow->disk->ticking)))
+		pageqos_charge(task, bytes);
 }
 
 /*

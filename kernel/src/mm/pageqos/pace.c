@@ -246,16 +246,12 @@ static void start_ticking(struct pageqos_disk *disk)
 	spin_unlock_bh(&disk->lock);
 }
 
-void pageqos_charge(struct pageqos_task *task, size_t bytes, bool competes)
+void pageqos_charge(struct pageqos_task *task, size_t bytes)
 {
 	struct pageqos_flow *flow = task->flow;
 
-	/* No timer runs for a disk whose flows all hit. */
-	if (!READ_ONCE(flow->disk->ticking)) {
-		if (!competes)
-			return;
+	if (!READ_ONCE(flow->disk->ticking))
 		start_ticking(flow->disk);
-	}
 
 	if (!bytes ||
 	    atomic64_add_return_relaxed(bytes, &flow->moved_bytes) <= READ_ONCE(flow->quota))

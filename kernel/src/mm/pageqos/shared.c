@@ -94,7 +94,7 @@ void __pageqos_folios_used(struct file *file, struct folio **folios, unsigned in
 	struct mem_cgroup *user, *owner;
 
 	guard(rcu)();
-	user = mem_cgroup_from_task(current);
+	user = pageqos_current_memcg();
 	for (unsigned int i = 0; i < count; i++) {
 		if (READ_ONCE(folios[i]->memcg_data) == (unsigned long)user)
 			continue;
