@@ -10,7 +10,8 @@ from lib.guest import CGROUPS, SWITCHES, run, wait_for
 
 MGLRU = Path("/sys/kernel/mm/lru_gen/enabled")
 TRACING = Path("/sys/kernel/tracing")
-MECHANISMS = ("weighted_reclaim", "shared_pages", "pacing", "cache_limit", "lock_queue")
+MECHANISMS = ("weighted_reclaim", "color_order", "shared_pages", "pacing", "cache_limit",
+              "lock_queue")
 
 on_and_off = pytest.mark.parametrize("on", [True, False], ids=["on", "off"])
 

@@ -6,6 +6,7 @@ set -euo pipefail
 end=$((SECONDS + $1))
 pod=/sys/fs/cgroup/stress
 switches=/sys/kernel/mm/pageqos
+colors=(none green yellow red)
 
 systemctl stop docker.socket docker containerd pageqosd
 mkfs.xfs -qK -lsize=64m /dev/vdc
@@ -29,6 +30,7 @@ churn() {
 		mkdir "$group"
 		echo $((RANDOM % 1000)) >"$group/memory.pageqos.weight"
 		echo $((RANDOM % 2)) >"$group/memory.pageqos.strict"
+		echo "${colors[RANDOM % 4]}" >"$group/memory.pageqos.color"
 		((RANDOM % 2)) || echo $((RANDOM % 64 << 20)) >"$group/memory.pageqos.target"
 		((RANDOM % 2)) || echo $((RANDOM % 32 + 4 << 20)) >"$group/memory.pageqos.limit"
 		(
@@ -47,7 +49,7 @@ churn() {
 }
 
 flip() {
-	local files=("$switches"/{weighted_reclaim,shared_pages,pacing,cache_limit,lock_queue})
+	local files=("$switches"/{weighted_reclaim,color_order,shared_pages,pacing,cache_limit,lock_queue})
 
 	while ((SECONDS < end)); do
 		echo $((RANDOM % 4 > 0)) >"${files[RANDOM % ${#files[@]}]}"
@@ -78,7 +80,7 @@ sync
 sleep 25
 echo 3 >/proc/sys/vm/drop_caches
 cd "$switches"
-grep . ./*_spared ./*_taken ./cache_limit_* ./*_waits ./*_overtakes
+grep . ./*_spared ./*_overrides ./*_taken ./cache_limit_* ./*_waits ./*_overtakes
 if grep -x 0 ./*_spared ./*_taken ./*_reaped_pages ./*_waits ||
 	dmesg | grep -E -A40 'WARNING:|BUG:|oom-kill|not ok'; then
 	exit 1

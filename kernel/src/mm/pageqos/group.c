@@ -44,6 +44,7 @@ void pageqos_memcg_reset(struct mem_cgroup *memcg)
 	WRITE_ONCE(memcg->pageqos->target, PAGE_COUNTER_MAX);
 	WRITE_ONCE(memcg->pageqos->limit, PAGE_COUNTER_MAX);
 	WRITE_ONCE(memcg->pageqos->strict, false);
+	WRITE_ONCE(memcg->pageqos->color, PAGEQOS_NO_COLOR);
 }
 
 /* Flows and a queued reaper hold a reference to the cgroup, so none is left by now. */
@@ -160,6 +161,28 @@ static ssize_t strict_write(struct kernfs_open_file *of, char *buf, size_t nbyte
 	return nbytes;
 }
 
+static const char *const color_names[NR_PAGEQOS_COLORS] = { "none", "green", "yellow", "red" };
+
+static int color_show(struct seq_file *m, void *v)
+{
+	seq_printf(m, "%s\n", color_names[pageqos_color(css_group(seq_css(m)))]);
+	return 0;
+}
+
+static ssize_t color_write(struct kernfs_open_file *of, char *buf, size_t nbytes, loff_t off)
+{
+	struct pageqos_group *group = css_group(of_css(of));
+	int color = match_string(color_names, NR_PAGEQOS_COLORS, strstrip(buf));
+
+	if (!may_write(of))
+		return -EPERM;
+	if (color < 0)
+		return color;
+	WRITE_ONCE(group->color, color);
+	WRITE_ONCE(group->color_jiffies, jiffies);
+	return nbytes;
+}
+
 static int show_pages(struct seq_file *m, unsigned long pages)
 {
 	if (pages == PAGE_COUNTER_MAX)
@@ -216,6 +239,7 @@ static int stat_show(struct seq_file *m, void *v)
 		[PAGEQOS_SPARED] = "spared",
 		[PAGEQOS_REAPED] = "reaped_pages",
 		[PAGEQOS_HELPED] = "helped_pages",
+		[PAGEQOS_BY_COLOR] = "color_overrides",
 		[PAGEQOS_TAKEN] = "taken_pages",
 		[PAGEQOS_HIT_BYTES] = "hit_bytes",
 		[PAGEQOS_MISS_BYTES] = "miss_bytes",
@@ -261,6 +285,12 @@ static struct cftype pageqos_files[] = {
 		.flags = CFTYPE_NOT_ON_ROOT,
 		.seq_show = limit_show,
 		.write = limit_write,
+	},
+	{
+		.name = "pageqos.color",
+		.flags = CFTYPE_NOT_ON_ROOT,
+		.seq_show = color_show,
+		.write = color_write,
 	},
 	{
 		.name = "pageqos.strict",

@@ -20,6 +20,7 @@ enum pageqos_event {
 	PAGEQOS_SPARED,
 	PAGEQOS_REAPED,
 	PAGEQOS_HELPED,
+	PAGEQOS_BY_COLOR,
 	PAGEQOS_TAKEN,
 	PAGEQOS_HIT_BYTES,
 	PAGEQOS_MISS_BYTES,
@@ -31,6 +32,14 @@ enum pageqos_event {
 	PAGEQOS_QUEUE_WAITS = NR_PAGEQOS_GROUP_EVENTS,
 	PAGEQOS_QUEUE_OVERTAKES,
 	NR_PAGEQOS_EVENTS,
+};
+
+enum pageqos_color {
+	PAGEQOS_NO_COLOR,
+	PAGEQOS_GREEN,
+	PAGEQOS_YELLOW,
+	PAGEQOS_RED,
+	NR_PAGEQOS_COLORS,
 };
 
 /*
@@ -47,6 +56,12 @@ struct pageqos_group {
 	unsigned long limit;
 	/* Its hits are paced too, whether or not the disk is full. */
 	bool strict;
+	/* As it was written in that jiffy. */
+	enum pageqos_color color;
+	unsigned long color_jiffies;
+
+	/* When reclaim under this cgroup last met one of each color that was over its share. */
+	unsigned long over_jiffies[NR_PAGEQOS_COLORS];
 
 	/* The subtree's cache and weights, as of that jiffy. */
 	unsigned long census_jiffies;
@@ -99,6 +114,16 @@ static inline struct mem_cgroup *pageqos_current_memcg(void)
 {
 	return mem_cgroup_from_css(task_css(current, memory_cgrp_id));
 }
+
+DECLARE_STATIC_KEY_TRUE(pageqos_color_key);
+extern unsigned int pageqos_color_expiry_sec;
+
+/* Its color, unless that has expired. */
+enum pageqos_color pageqos_color(struct pageqos_group *group);
+
+/* Whether reclaim under @domain passes @group over, given whether its weight would have it so. */
+bool pageqos_color_spares(struct pageqos_group *domain, struct pageqos_group *group,
+			  bool within_share, int priority);
 
 void pageqos_reap(struct work_struct *work);
 void pageqos_wake_reaper(struct pageqos_group *group);

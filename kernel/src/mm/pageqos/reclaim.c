@@ -51,6 +51,7 @@ bool __pageqos_spares(struct mem_cgroup *root, struct mem_cgroup *memcg, int pri
 {
 	struct pageqos_group *group;
 	unsigned long pages, share;
+	bool spared;
 
 	if (!memcg || !mem_cgroup_online(memcg))
 		return false;
@@ -61,7 +62,10 @@ bool __pageqos_spares(struct mem_cgroup *root, struct mem_cgroup *memcg, int pri
 
 	share = share_pages(root->pageqos, group);
 	pages = pageqos_recent_census(group);
-	if (pages > share || is_mostly_swappable(group->memcg, pages))
+	spared = pages <= share;
+	if (static_branch_likely(&pageqos_color_key))
+		spared = pageqos_color_spares(root->pageqos, group, spared, priority);
+	if (!spared || is_mostly_swappable(group->memcg, pages))
 		return false;
 
 	if (jiffies - READ_ONCE(spared_jiffies) > HZ / 10)

@@ -104,6 +104,10 @@ static struct kobj_attribute abi_version_attr = __ATTR_RO(abi_version);
 static SWITCH_ATTR(weighted_reclaim, pageqos_reclaim_key);
 static EVENT_ATTR(weighted_reclaim_spared, PAGEQOS_SPARED);
 
+static SWITCH_ATTR(color_order, pageqos_color_key);
+static NUMBER_ATTR(color_order_expiry_sec, pageqos_color_expiry_sec, 1, 3600);
+static EVENT_ATTR(color_order_overrides, PAGEQOS_BY_COLOR);
+
 static SWITCH_ATTR(shared_pages, pageqos_shared_key);
 static EVENT_ATTR(shared_pages_taken, PAGEQOS_TAKEN);
 
@@ -126,6 +130,9 @@ static struct attribute *pageqos_attrs[] = {
 	&abi_version_attr.attr,
 	&weighted_reclaim_attr.attr.attr,
 	&weighted_reclaim_spared_attr.attr.attr,
+	&color_order_attr.attr.attr,
+	&color_order_expiry_sec_attr.attr.attr,
+	&color_order_overrides_attr.attr.attr,
 	&shared_pages_attr.attr.attr,
 	&shared_pages_taken_attr.attr.attr,
 	&pacing_attr.attr.attr,

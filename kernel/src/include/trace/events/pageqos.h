@@ -32,6 +32,31 @@ TRACE_EVENT(pageqos_spare,
 		  __entry->cgroup, __entry->pages, __entry->share, __entry->priority)
 );
 
+TRACE_EVENT(pageqos_color,
+
+	TP_PROTO(u64 cgroup, int color, bool spared, int priority),
+
+	TP_ARGS(cgroup, color, spared, priority),
+
+	TP_STRUCT__entry(
+		__field(u64, cgroup)
+		__field(int, color)
+		__field(bool, spared)
+		__field(int, priority)
+	),
+
+	TP_fast_assign(
+		__entry->cgroup = cgroup;
+		__entry->color = color;
+		__entry->spared = spared;
+		__entry->priority = priority;
+	),
+
+	TP_printk("cgroup=%llu color=%s spared=%d priority=%d", __entry->cgroup,
+		  __print_symbolic(__entry->color, { 1, "green" }, { 2, "yellow" }, { 3, "red" }),
+		  __entry->spared, __entry->priority)
+);
+
 TRACE_EVENT(pageqos_take,
 
 	TP_PROTO(u64 cgroup, u64 from, unsigned long pages),
