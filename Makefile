@@ -17,15 +17,18 @@ PROTO := $(BUILD)/gen/api/pageqos.pb-c
 API_SOURCES := $(wildcard api/*.c)
 CLI_SOURCES := $(wildcard api/cli/*.c)
 SHIM_SOURCES := $(wildcard shim/*.c)
+PROBE_SOURCES := $(wildcard probes/*.c)
 DAEMON_SOURCES := $(wildcard daemon/*.c daemon/*/*.c)
-SOURCES := $(API_SOURCES) $(CLI_SOURCES) $(SHIM_SOURCES) $(DAEMON_SOURCES)
+SOURCES := $(API_SOURCES) $(CLI_SOURCES) $(SHIM_SOURCES) $(PROBE_SOURCES) $(DAEMON_SOURCES)
 
 SHIM_MAINS := shim/runtime.c shim/hook.c
-MAINS := $(SHIM_MAINS) api/cli/main.c daemon/main.c
-PROGRAMS := $(addprefix $(BUILD)/bin/,pageqos-runtime pageqos-hook pageqosd pageqos)
+MAINS := $(SHIM_MAINS) api/cli/main.c probes/main.c daemon/main.c
+PROGRAMS := $(addprefix $(BUILD)/bin/,pageqos-runtime pageqos-hook pageqos-probe pageqosd pageqos)
 
 API_LIBS := -lyajl -linih -lprotobuf-c -lm
 DAEMON_LIBS := -lsystemd -lcgroup -lmicrohttpd -pthread
+# libcurl and libmariadb are loaded by the probes that need them.
+PROBE_LIBS := -lseccomp
 # The shim runs on every container operation, and loading shared libraries would be most of its time.
 SHIM_LIBS ?= -static-pie -lyajl_s -linih -lprotobuf-c
 
@@ -59,6 +62,8 @@ $(BUILD)/%.a:
 $(BUILD)/bin/pageqos-runtime $(BUILD)/bin/pageqos-hook: LIBS = $(SHIM_LIBS)
 $(BUILD)/bin/pageqos-runtime: $(call objects,shim/runtime.c) $(BUILD)/libshim.a $(BUILD)/libapi.a
 $(BUILD)/bin/pageqos-hook: $(call objects,shim/hook.c) $(BUILD)/libshim.a $(BUILD)/libapi.a
+$(BUILD)/bin/pageqos-probe: LIBS = $(PROBE_LIBS) $(API_LIBS)
+$(BUILD)/bin/pageqos-probe: $(call objects,$(PROBE_SOURCES)) $(BUILD)/libapi.a
 $(BUILD)/bin/pageqosd: LIBS = $(DAEMON_LIBS) $(API_LIBS)
 $(BUILD)/bin/pageqosd: $(call objects,$(DAEMON_SOURCES)) $(BUILD)/libapi.a
 $(BUILD)/bin/pageqos: LIBS = -lcgroup $(API_LIBS)

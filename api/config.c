@@ -12,10 +12,14 @@
 #include "api/text.h"
 
 #define CONFIG_MAX_SIZE MIB
+#define COLOR_PERCENT_MAX 50
+#define COLOR_PERIOD_MAX_SEC 3600
 
 static const struct config defaults = {
 	.max_weight = WEIGHT_MAX,
 	.allow_env = true,
+	.color_percent = 2,
+	.color_period_sec = 1,
 	.metrics_address = "127.0.0.1",
 	.metrics_port = 9742,
 };
@@ -52,6 +56,32 @@ static int set_sharing(char *value, struct config *config)
 	return strcasecmp(value, config_sharing(config)) == 0 ? 0 : -EINVAL;
 }
 
+static int set_host_network(char *value, struct config *config)
+{
+	config->host_network = false;
+	return parse_bool(value, &config->host_network);
+}
+
+static int set_color_rate(char *value, struct config *config)
+{
+	double percent;
+	const char *unit = parse_decimal(value, &percent);
+
+	if (!unit || (unit[0] && !streq(unit, "%")) || percent > COLOR_PERCENT_MAX)
+		return -EINVAL;
+	config->color_percent = percent;
+	return 0;
+}
+
+static int set_color_period(char *value, struct config *config)
+{
+	char *unit = strpbrk(value, "sS");
+
+	if (unit && !unit[1])
+		*unit = '\0';
+	return parse_whole(trim(value), 1, COLOR_PERIOD_MAX_SEC, &config->color_period_sec);
+}
+
 static int set_listen(char *value, struct config *config)
 {
 	int family = value[0] == '[' ? AF_INET6 : AF_INET;
@@ -78,6 +108,9 @@ static const struct option {
 	{ NULL, "max_weight", set_max_weight, "a number from 1 to 10000" },
 	{ NULL, "allow_env", set_allow_env, "true or false" },
 	{ NULL, "sharing", set_sharing, "contended or strict" },
+	{ "probes", "host_network", set_host_network, "true or false" },
+	{ "colors", "rate", set_color_rate, "a percentage from 0 to 50, such as 2% or 0.5%" },
+	{ "colors", "period", set_color_period, "whole seconds from 1 to 3600, such as 5s" },
 	{ "metrics", "listen", set_listen,
 	  "off, or an address such as 127.0.0.1:9742 or [::]:9742" },
 };
@@ -163,7 +196,8 @@ static int on_option(void *userdata, const char *section, const char *key, const
 	if (!option)
 		error_set(fault(parser, &spare), -EINVAL,
 			  "\"%s\" is not an option of [%s]; the options are [runtime] path, "
-			  "[node] max_weight, allow_env and sharing, and [metrics] listen",
+			  "[node] max_weight, allow_env and sharing, [probes] host_network, "
+			  "[colors] rate and period, and [metrics] listen",
 			  printable(key).text, printable(section).text);
 	else
 		error_set(fault(parser, &spare), -EINVAL, "%s: \"%s\" is not %s", option->key,

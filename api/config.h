@@ -13,6 +13,11 @@ struct config {
 	bool allow_env;
 	/* Weights also hold for I/O that the cache serves. */
 	bool strict;
+	/* Network probes run even in a container on the host's network. */
+	bool host_network;
+	/* The most of its cache that a container gives up by color in one period. */
+	double color_percent;
+	unsigned int color_period_sec;
 	/* A numeric IPv4 or IPv6 address without brackets; "" when metrics are off. */
 	char metrics_address[64];
 	uint16_t metrics_port;

@@ -51,6 +51,15 @@ void json_put_number(yajl_gen json, const char *key, uint64_t number)
 	yajl_gen_number(json, digits, (size_t)snprintf(digits, sizeof(digits), "%" PRIu64, number));
 }
 
+/* yajl's own would print twenty digits. */
+void json_put_real(yajl_gen json, const char *key, double finite)
+{
+	char digits[32];
+
+	json_string(json, key);
+	yajl_gen_number(json, digits, (size_t)snprintf(digits, sizeof(digits), "%.9g", finite));
+}
+
 void json_put_flag(yajl_gen json, const char *key, bool flag)
 {
 	json_string(json, key);

@@ -16,4 +16,5 @@ void json_string(yajl_gen json, const char *text);
 /* Each writes one member of an object. */
 void json_put_text(yajl_gen json, const char *key, const char *text);
 void json_put_number(yajl_gen json, const char *key, uint64_t number);
+void json_put_real(yajl_gen json, const char *key, double finite);
 void json_put_flag(yajl_gen json, const char *key, bool flag);

@@ -137,5 +137,8 @@ int probe_url_parse(char *text, struct probe_url *url, struct error *error)
 		return error_set(
 			error, -EINVAL,
 			"is not on the container's own loopback: 127.0.0.1, [::1] or localhost");
+	/* So that no probe needs a resolver, or believes the container's /etc/hosts. */
+	if (url->host && strcasecmp(url->host, "localhost") == 0)
+		url->host = "127.0.0.1";
 	return 0;
 }

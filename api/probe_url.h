@@ -15,7 +15,7 @@ enum probe_kind {
 /* What the URL leaves out is NULL. */
 struct probe_url {
 	enum probe_kind kind;
-	/* A loopback address. */
+	/* A numeric loopback address. */
 	const char *host;
 	uint16_t port;
 	/* Without its first slash. For http and https, with the query. */

@@ -1,4 +1,4 @@
-/* Finding the programs that the wrapper hands over to. */
+/* Finding the programs that pageqos runs. */
 #pragma once
 
 #include "api/config.h"
@@ -6,6 +6,7 @@
 
 #define WRAPPER_NAME "pageqos-runtime"
 #define HOOK_NAME "pageqos-hook"
+#define PROBE_NAME "pageqos-probe"
 
 /* Looks for name on PATH, then in the usual places. Never finds the caller's own file. */
 bool find_program(const char *name, struct path *found);

@@ -22,6 +22,7 @@ static const char *const file_names[N_CGROUP_FILES] = {
 	[MEMORY_MAX] = "memory.max",
 	[MEMORY_MIN] = "memory.min",
 	[MEMORY_STAT] = "memory.stat",
+	[PAGEQOS_COLOR] = "memory.pageqos.color",
 	[PAGEQOS_IO] = "memory.pageqos.io",
 	[PAGEQOS_LIMIT] = "memory.pageqos.limit",
 	[PAGEQOS_STAT] = "memory.pageqos.stat",

@@ -102,6 +102,7 @@ static int serve(const struct config *config, bool dry_run, bool serving)
 	int r;
 
 	r = sd_event_default(&event);
+	daemon.node.event = event;
 	if (r >= 0)
 		r = add_sources(event, &daemon, &timer);
 	if (r < 0)

@@ -2,6 +2,8 @@
 
 #include <inttypes.h>
 
+#include "api/color.h"
+#include "api/indicator.h"
 #include "api/text.h"
 #include "api/util.h"
 
@@ -66,6 +68,10 @@ static const struct metric container_metrics[] = {
 	  "Pages that it read again after they were evicted." },
 	{ "container_throttled_seconds_total", OF_CONTAINER(throttled_usec), MICROSECONDS,
 	  "Time in which a disk limit or the kernel's pacing held it back." },
+	{ "container_disk_weight", OF_CONTAINER(disk_weight), SMALL,
+	  "Its weight at the disks, with what it has lent or borrowed by color." },
+	{ "container_cache_entitlement_bytes", OF_CONTAINER(cache_entitlement_bytes), WHOLE,
+	  "Its target before colors." },
 	{},
 };
 
@@ -125,15 +131,19 @@ static void print_value(const struct metric *metric, const void *message, FILE *
 		fprintf(out, " %" PRIu64 "\n", value);
 }
 
+static void print_header(const char *name, const char *help, FILE *out)
+{
+	fprintf(out, "# HELP pageqos_%s %s\n# TYPE pageqos_%s %s\n", name, help, name,
+		strstr(name, "_total") ? "counter" : "gauge");
+}
+
 static void print_families(const struct metric *metrics, const void *list, size_t count,
 			   void (*label)(const void *message, FILE *out), FILE *out)
 {
 	const void *const *messages = list;
 
 	for (const struct metric *metric = metrics; metric->name && count > 0; metric++) {
-		fprintf(out, "# HELP pageqos_%s %s\n# TYPE pageqos_%s %s\n", metric->name,
-			metric->help, metric->name,
-			strstr(metric->name, "_total") ? "counter" : "gauge");
+		print_header(metric->name, metric->help, out);
 		for (size_t i = 0; i < count; i++) {
 			fprintf(out, "pageqos_%s", metric->name);
 			if (label) {
@@ -145,6 +155,87 @@ static void print_families(const struct metric *metrics, const void *list, size_
 	}
 }
 
+/* One series of a probed container; label may be NULL. */
+static void print_probed(const char *name, const Pageqos__ContainerStatus *container,
+			 const char *label, const char *label_value, double value, FILE *out)
+{
+	fprintf(out, "pageqos_%s", name);
+	label_container(container, out);
+	if (label)
+		print_label(',', label, label_value, out);
+	fprintf(out, "} %.15g\n", value);
+}
+
+static void print_color(const char *name, const Pageqos__ContainerStatus *container, FILE *out)
+{
+	for (enum color color = COLOR_GREEN; color < N_COLORS; color++)
+		print_probed(name, container, "color", color_name(color),
+			     streq(container->color, color_name(color)), out);
+}
+
+static void print_color_time(const char *name, const Pageqos__ContainerStatus *container, FILE *out)
+{
+	for (enum color color = COLOR_GREEN; color < N_COLORS; color++)
+		print_probed(name, container, "color", color_name(color),
+			     seconds_in_color(container, color), out);
+}
+
+static void print_latency(const char *name, const Pageqos__ContainerStatus *container, FILE *out)
+{
+	for (size_t i = 0; i < container->n_indicators; i++)
+		if (!streq(container->indicators[i]->name, THROUGHPUT_NAME))
+			print_probed(name, container, "statistic", container->indicators[i]->name,
+				     container->indicators[i]->value, out);
+}
+
+static void print_throughput(const char *name, const Pageqos__ContainerStatus *container, FILE *out)
+{
+	for (size_t i = 0; i < container->n_indicators; i++)
+		if (streq(container->indicators[i]->name, THROUGHPUT_NAME))
+			print_probed(name, container, NULL, NULL, container->indicators[i]->value,
+				     out);
+}
+
+static void print_errors(const char *name, const Pageqos__ContainerStatus *container, FILE *out)
+{
+	print_probed(name, container, NULL, NULL, (double)container->probe_errors, out);
+}
+
+static void print_working_set(const char *name, const Pageqos__ContainerStatus *container,
+			      FILE *out)
+{
+	if (container->working_set_bytes > 0)
+		print_probed(name, container, NULL, NULL, (double)container->working_set_bytes,
+			     out);
+}
+
+static const struct probe_metric {
+	const char *name;
+	void (*print)(const char *name, const Pageqos__ContainerStatus *container, FILE *out);
+	const char *help;
+} probe_metrics[] = {
+	{ "container_color", print_color, "1 for the color that it has, and 0 for the others." },
+	{ "container_color_seconds_total", print_color_time, "Time that it has had each color." },
+	{ "container_latency_seconds", print_latency, "Its latency over the last few seconds." },
+	{ "container_throughput_per_second", print_throughput,
+	  "Its requests or transactions over the last few seconds." },
+	{ "container_probe_errors_total", print_errors, "Times that its probe could not measure." },
+	{ "container_working_set_bytes", print_working_set,
+	  "The cache that it held when it last turned red under pressure." },
+};
+
+static void print_probes(const struct probe_metric *metric, const Pageqos__Status *status,
+			 FILE *out)
+{
+	for (size_t i = 0, probed = 0; i < status->n_containers; i++) {
+		if (streq(status->containers[i]->color, color_name(COLOR_NONE)))
+			continue;
+		if (probed++ == 0)
+			print_header(metric->name, metric->help, out);
+		metric->print(metric->name, status->containers[i], out);
+	}
+}
+
 void metrics_print(const Pageqos__Status *status, FILE *out)
 {
 	print_families(node_metrics, &status, 1, NULL, out);
@@ -152,4 +243,6 @@ void metrics_print(const Pageqos__Status *status, FILE *out)
 	print_families(disk_metrics, status->disks, status->n_disks, label_disk, out);
 	print_families(container_metrics, status->containers, status->n_containers, label_container,
 		       out);
+	for (size_t i = 0; i < ARRAY_SIZE(probe_metrics); i++)
+		print_probes(&probe_metrics[i], status, out);
 }

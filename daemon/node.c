@@ -8,6 +8,8 @@ static int decide(struct node *node, struct snapshot *now, struct plan *plan)
 	int r;
 
 	now->kernel_paces = node->backend->paces();
+	now->color_rate = node->registry.config->color_percent / 100;
+	now->color_period_sec = node->registry.config->color_period_sec;
 	r = sense_node(&node->sensor, &node->registry, now);
 	if (r < 0)
 		return log_errno(r, "Cannot read the node's counters");
@@ -34,6 +36,7 @@ void node_tick(struct node *node)
 	struct plan plan = {};
 
 	registry_refresh(&node->registry);
+	probers_tend(&node->registry, node->event);
 	/* Limits that nobody steers are worse than none. */
 	if (decide(node, &now, &plan) < 0) {
 		snapshot_free(&now);

@@ -5,6 +5,7 @@
 #include "daemon/sense/sense.h"
 
 struct node {
+	sd_event *event;
 	const struct backend *backend;
 	struct registry registry;
 	struct sensor sensor;

@@ -6,6 +6,7 @@
 
 #include <sys/types.h>
 
+#include "api/color.h"
 #include "api/util.h"
 
 /* A container that cannot keep its program text would read it again and again. */
@@ -15,6 +16,38 @@ struct pool_plan {
 	uint64_t pool_bytes;
 	uint64_t total_weight;
 	unsigned int containers;
+	/* The cache that its containers hold. */
+	uint64_t held_bytes;
+	/* They have filled it, or a pool around it. */
+	bool pressure;
+};
+
+struct color_plan {
+	enum color color;
+	/* Its innermost pool's. */
+	bool pressure;
+	/* What it has borrowed; below 0 if it has lent. */
+	double shift_bytes;
+	double shift_weight;
+
+	/* Smoothed: its application's bytes per second, and those at the disks. */
+	double load;
+	double disk_load;
+	/* Its cache and its load when it last turned red; 0 if it has not. */
+	uint64_t working_set_bytes;
+	double working_set_load;
+	/* What it keeps for that reason, at its present load. */
+	uint64_t floor_bytes;
+
+	unsigned int red_periods;
+	bool overdue;
+	/* Its cache and its miss ratio when it began to grow. */
+	double trial_bytes;
+	double trial_miss_ratio;
+	/* It grew, and missed no less. */
+	bool unhelped;
+	/* It is not green, but cannot use more. */
+	bool sated;
 };
 
 struct container_plan {
@@ -25,7 +58,10 @@ struct container_plan {
 	/* The cache that it could put to use soon. */
 	uint64_t demand_bytes;
 	uint64_t ceiling_bytes;
+	uint64_t entitlement_bytes;
+	struct color_plan color;
 	uint64_t target_bytes;
+	unsigned int disk_weight;
 	/* The part of the target to defend against reclaim. */
 	uint64_t protected_bytes;
 	/* Clean cache to drop now. */
@@ -149,6 +185,8 @@ struct plan {
 	size_t n_flows;
 	struct disk_plan *disks;
 	size_t n_disks;
+	/* Since the color stage last moved anything. */
+	double color_sec;
 };
 
 static inline void plan_free(struct plan *plan)

@@ -11,6 +11,7 @@
 
 static void container_free(struct container *container)
 {
+	prober_stop(&container->prober);
 	counters_free(&container->counters);
 	cgroup_unref(container->cgroup);
 	settings_free(&container->settings);

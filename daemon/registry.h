@@ -4,6 +4,7 @@
 #include "api/config.h"
 #include "api/record.h"
 #include "daemon/cgroup.h"
+#include "daemon/prober.h"
 #include "daemon/sense/counters.h"
 
 struct container {
@@ -18,6 +19,10 @@ struct container {
 
 	struct counters counters;
 	uint64_t throttled_usec;
+	struct prober prober;
+	/* Belongs to backend/patched.c: the color that the kernel was told, and when. */
+	enum color told_color;
+	uint64_t told_usec;
 };
 
 struct registry {

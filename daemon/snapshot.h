@@ -3,6 +3,7 @@
 
 #include <sys/types.h>
 
+#include "api/color.h"
 #include "api/util.h"
 
 /* The node is always the first domain, and a domain comes after those around it. */
@@ -26,6 +27,7 @@ struct container_sample {
 	unsigned int weight;
 	uint64_t cache_min_bytes;
 	uint64_t cache_max_bytes;
+	enum color color;
 
 	uint64_t cache_bytes;
 	uint64_t active_cache_bytes;
@@ -79,8 +81,12 @@ struct disk_sample {
 
 struct snapshot {
 	double seconds;
-	/* Set before the rest is sensed: the kernel counts and paces buffered I/O. */
+	/* The node sets the next three. The kernel counts and paces buffered I/O. */
 	bool kernel_paces;
+	/* The part of what it has that a container may give up by color in each period. */
+	double color_rate;
+	double color_period_sec;
+
 	struct domain_sample *domains;
 	size_t n_domains;
 	struct container_sample *containers;

@@ -3,6 +3,7 @@
 #include <errno.h>
 
 #include "daemon/log.h"
+#include "daemon/status_color.h"
 
 static void *allocate(struct status *status, size_t count, size_t size)
 {
@@ -71,6 +72,8 @@ static void add_settings(const struct node *node, const struct settings *setting
 
 		if (!settings->text[key])
 			continue;
+		if (key == SETTING_SLO && !setting_differs_from_default(settings, SETTING_PROBE))
+			reason = "there is no probe to measure it";
 		setting = out->settings[out->n_settings++];
 		setting->key = (char *)setting_name(key);
 		setting->value = settings->text[key];
@@ -138,6 +141,7 @@ static void add_last_tick(const struct node *node, size_t index, struct status *
 	out->protection_bytes = plan->protected_bytes;
 	out->app_bytes_per_sec = sample->app_bytes_per_sec;
 	out->disk_bytes_per_sec = sample->disk_bytes_per_sec;
+	status_add_loans(plan, out);
 	out->throttled = plan->throttled;
 	add_flows(node, sample->id, status, out);
 	for (size_t i = 0; sample->paced && i < out->n_flows; i++)
@@ -152,7 +156,7 @@ static void add_identity(const struct container *container, Pageqos__ContainerSt
 	out->pod = container->record->pod;
 	out->pod_namespace = container->record->pod_namespace;
 	out->state = "running";
-	out->color = "none";
+	out->pid = container->record->pid;
 	out->weight = container->weight;
 
 	out->app_read_bytes = container->counters.total.app_read_bytes;
@@ -188,6 +192,7 @@ int status_build(const struct node *node, const struct container *only, struct s
 			continue;
 		entry = out->containers[out->n_containers++];
 		add_identity(container, entry);
+		status_add_probe(container, entry);
 		add_settings(node, &container->settings, status, entry);
 
 		while (at < now->n_containers && now->containers[at].id < container->cgroup->id)

@@ -38,6 +38,6 @@ $(BUILD)/libproduct.a: $(call objects,$(filter-out $(MAINS),$(SOURCES))) $(PROTO
 
 $(BUILD)/unit/%: $(BUILD)/obj/tests/unit/%.o $(BUILD)/libproduct.a
 	@mkdir -p $(@D)
-	$(CC) $(CFLAGS) -o $@ $^ -lcmocka $(DAEMON_LIBS) $(API_LIBS)
+	$(CC) $(CFLAGS) -o $@ $^ -lcmocka $(DAEMON_LIBS) $(PROBE_LIBS) $(API_LIBS)
 
 -include $(patsubst %.o,%.d,$(call objects,$(UNIT_SOURCES)))

@@ -59,4 +59,10 @@ void print_setting_notes(const Pageqos__ContainerStatus *container)
 			printf("%s: weight=%s is capped at %u by the node's max_weight\n",
 			       display_name(container).text, setting->value, container->weight);
 	}
+	if (container->probe_error[0])
+		printf("%s: its probe cannot measure: %s\n", display_name(container).text,
+		       printable(container->probe_error).text);
+	if (container->probe_warning[0])
+		printf("%s: warning: %s\n", display_name(container).text,
+		       printable(container->probe_warning).text);
 }

@@ -71,6 +71,9 @@ static int check_config(const char *text, size_t size, yajl_gen json, struct err
 	json_put_number(json, "max_weight", config.max_weight);
 	json_put_flag(json, "allow_env", config.allow_env);
 	json_put_text(json, "sharing", config_sharing(&config));
+	json_put_flag(json, "host_network", config.host_network);
+	json_put_real(json, "rate", config.color_percent);
+	json_put_number(json, "period", config.color_period_sec);
 	json_put_text(json, "listen", listen);
 	yajl_gen_map_close(json);
 	return 0;

@@ -1,4 +1,5 @@
 /* pageqos doctor: what this node supports, what is missing, and what mends it. */
+#include <dlfcn.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <glob.h>
@@ -113,6 +114,22 @@ static int check_shim(struct error *finding)
 	return error_set(finding, 0, "%s, with its hook", printable(path.text).text);
 }
 
+static int check_probes(struct error *finding)
+{
+	static const char *const libraries[] = { "libmariadb.so.3", "libcurl.so.4" };
+	struct path path;
+
+	if (find_sibling(PROBE_NAME, &path, finding) < 0)
+		return error_wrap(finding, WARNING, "Run `make install` again");
+	for (size_t i = 0; i < ARRAY_SIZE(libraries); i++)
+		if (!dlopen(libraries[i], RTLD_LAZY))
+			return error_set(
+				finding, WARNING,
+				"Some probes need %s; run `apt install libmariadb3 libcurl4`",
+				libraries[i]);
+	return error_set(finding, 0, "%s, with its libraries", printable(path.text).text);
+}
+
 static int check_daemon(struct error *finding)
 {
 	_cleanup_response_ Pageqos__Response *response = NULL;
@@ -172,7 +189,7 @@ static const struct check {
 	{ "pressure", check_pressure }, { "accounting", check_accounting },
 	{ "config", check_config },	{ "runtime", check_runtime },
 	{ "shim", check_shim },		{ "daemon", check_daemon },
-	{ "docker", check_docker },
+	{ "probes", check_probes },	{ "docker", check_docker },
 };
 
 int command_doctor(int argc, _unused_ char **argv, struct error *error)

@@ -3,6 +3,8 @@
 
 #include "api/cli/ask.h"
 #include "api/cli/commands.h"
+#include "api/color.h"
+#include "api/indicator.h"
 
 static void explain_pool(const Pageqos__PoolStatus *pool)
 {
@@ -14,9 +16,16 @@ static void explain_pool(const Pageqos__PoolStatus *pool)
 	       pool->containers == 1 ? "" : "s", pool->total_weight);
 }
 
+/* A daemon that knows no colors sends no disk weight either. */
+static uint64_t entitlement(const Pageqos__ContainerStatus *container)
+{
+	return container->disk_weight ? container->cache_entitlement_bytes :
+					container->cache_target_bytes;
+}
+
 static const char *target_reason(const Pageqos__ContainerStatus *container)
 {
-	uint64_t target = container->cache_target_bytes, share = container->cache_share_bytes;
+	uint64_t target = entitlement(container), share = container->cache_share_bytes;
 
 	if (target >= container->cache_ceiling_bytes)
 		return "its ceiling";
@@ -33,8 +42,35 @@ static const char *target_reason(const Pageqos__ContainerStatus *container)
 	return "less than its share, because of others' floors or a smaller pool further out";
 }
 
+static void explain_color(const Pageqos__ContainerStatus *container)
+{
+	uint64_t target = container->cache_target_bytes, entitled = entitlement(container);
+
+	printf("Color\n  now       %s  %s\n  so far   ", container->color,
+	       format_indicators(container->indicators, container->n_indicators).text);
+	for (enum color color = COLOR_GREEN; color < N_COLORS; color++)
+		printf(" %.0f s %s,", seconds_in_color(container, color), color_name(color));
+	printf(" %" PRIu64 " probe errors\n", container->probe_errors);
+
+	if (container->working_set_bytes > 0)
+		printf("  turned    red at %s, %s%s\n",
+		       format_bytes(container->working_set_bytes).text,
+		       container->lending_floor_bytes ? "so it keeps " : "but at a higher load",
+		       container->lending_floor_bytes ?
+			       format_bytes(container->lending_floor_bytes).text :
+			       "");
+	printf("  %-9s %s: %s\n", target < entitled ? "lent" : "borrowed",
+	       format_bytes(MAX(target, entitled) - MIN(target, entitled)).text,
+	       container->color_reason);
+	printf("  weight    %u at the disks\n", container->disk_weight);
+	printf("  target    %s\n", format_bytes(target).text);
+}
+
 static void explain_entitlement(const Pageqos__ContainerStatus *container)
 {
+	bool is_probed = !streq(container->color, color_name(COLOR_NONE)) ||
+			 entitlement(container) != container->cache_target_bytes;
+
 	printf("Entitlement\n  share     %s, the pool times %u / %" PRIu64 "\n",
 	       format_bytes(container->cache_share_bytes).text, container->weight,
 	       container->pool->total_weight);
@@ -46,8 +82,10 @@ static void explain_entitlement(const Pageqos__ContainerStatus *container)
 	if (container->cache_ceiling_bytes != UNLIMITED)
 		printf("  ceiling   %s, from cache-max or its memory limit\n",
 		       format_bytes(container->cache_ceiling_bytes).text);
-	printf("  target    %s: %s\n", format_bytes(container->cache_target_bytes).text,
-	       target_reason(container));
+	printf("  %-9s %s: %s\n", is_probed ? "entitled" : "target",
+	       format_bytes(entitlement(container)).text, target_reason(container));
+	if (is_probed)
+		explain_color(container);
 	printf("  protected %s, as much of the target as it can use\n",
 	       format_bytes(container->protection_bytes).text);
 }

@@ -3,6 +3,8 @@
 
 #include "api/cli/ask.h"
 #include "api/cli/commands.h"
+#include "api/color.h"
+#include "api/indicator.h"
 #include "api/json.h"
 
 static void put_settings(yajl_gen json, const Pageqos__ContainerStatus *container)
@@ -22,6 +24,29 @@ static void put_settings(yajl_gen json, const Pageqos__ContainerStatus *containe
 	yajl_gen_map_close(json);
 }
 
+static void put_probe(yajl_gen json, const Pageqos__ContainerStatus *container)
+{
+	json_string(json, "sli");
+	yajl_gen_map_open(json);
+	for (size_t i = 0; i < container->n_indicators; i++)
+		json_put_real(json, container->indicators[i]->name,
+			      container->indicators[i]->value);
+	yajl_gen_map_close(json);
+
+	json_string(json, "color_seconds");
+	yajl_gen_map_open(json);
+	for (enum color color = COLOR_GREEN; color < N_COLORS; color++)
+		json_put_real(json, color_name(color), seconds_in_color(container, color));
+	yajl_gen_map_close(json);
+
+	json_put_text(json, "probe_error",
+		      container->probe_error[0] ? container->probe_error : NULL);
+	json_put_text(json, "probe_warning",
+		      container->probe_warning[0] ? container->probe_warning : NULL);
+	json_put_number(json, "probe_errors", container->probe_errors);
+	json_put_number(json, "working_set_bytes", container->working_set_bytes);
+}
+
 static void put_container(yajl_gen json, const void *message)
 {
 	const Pageqos__ContainerStatus *container = message;
@@ -38,6 +63,9 @@ static void put_container(yajl_gen json, const void *message)
 	json_put_number(json, "cache_target_bytes", container->cache_target_bytes);
 	json_put_number(json, "app_bytes_per_sec", container->app_bytes_per_sec);
 	json_put_number(json, "disk_bytes_per_sec", container->disk_bytes_per_sec);
+	json_put_number(json, "cache_entitlement_bytes", container->cache_entitlement_bytes);
+	json_put_number(json, "disk_weight", container->disk_weight);
+	put_probe(json, container);
 	put_settings(json, container);
 }
 
@@ -112,17 +140,20 @@ static void print_table(const Pageqos__Status *status)
 
 	for (size_t i = 0; i < status->n_containers; i++)
 		width = MAX(width, (int)strlen(display_name(status->containers[i]).text));
-	printf("%-12s  %-*s  %-7s  %6s  %-5s  %10s  %10s  %12s  %12s\n", "ID", width, "NAME",
-	       "STATE", "WEIGHT", "COLOR", "CACHE", "TARGET", "APP I/O", "DISK I/O");
+	printf("%-12s  %-*s  %-7s  %6s  %-7s  %10s  %10s  %12s  %12s  %s\n", "ID", width, "NAME",
+	       "STATE", "WEIGHT", "COLOR", "CACHE", "TARGET", "APP I/O", "DISK I/O", "SLI");
 	for (size_t i = 0; i < status->n_containers; i++) {
 		const Pageqos__ContainerStatus *row = status->containers[i];
 
-		printf("%-12.12s  %-*s  %-7s  %6u  %-5s  %10s  %10s  %12s  %12s\n",
+		printf("%-12.12s  %-*s  %-7s  %6u  %-7s  %10s  %10s  %12s  %12s  %s\n",
 		       printable(row->id).text, width, display_name(row).text, row->state,
 		       row->weight, row->color, format_bytes(row->cache_bytes).text,
 		       format_bytes(row->cache_target_bytes).text,
 		       format_rate(row->app_bytes_per_sec).text,
-		       format_rate(row->disk_bytes_per_sec).text);
+		       format_rate(row->disk_bytes_per_sec).text,
+		       row->n_indicators ?
+			       format_indicators(row->indicators, row->n_indicators).text :
+			       "-");
 	}
 	for (size_t i = 0; i < status->n_containers; i++)
 		print_setting_notes(status->containers[i]);

@@ -12,6 +12,9 @@
 #define KERNEL_DIR "/sys/kernel/mm/pageqos/"
 #define ABI_VERSION 1
 
+/* Well within the kernel's expiry. */
+#define COLOR_REFRESH_USEC (3 * USEC_PER_SEC)
+
 static bool paces(void)
 {
 	return file_read_number(AT_FDCWD, KERNEL_DIR "pacing");
@@ -26,6 +29,18 @@ static void limit_cache(struct cgroup *cgroup, const struct container_sample *sa
 		   MAX(sample->cache_max_bytes, MAX(floor_bytes, CLEAN_KEPT_MIN_BYTES)));
 }
 
+/* The kernel forgets a color by itself, so a killed daemon leaves nothing to put back. */
+static void tell_color(struct container *container, enum color color)
+{
+	color = color_is_known(color) ? color : COLOR_NONE;
+	if (color == container->told_color &&
+	    (color == COLOR_NONE || now_usec() - container->told_usec < COLOR_REFRESH_USEC))
+		return;
+	container->told_color = color;
+	container->told_usec = now_usec();
+	cgroup_write(container->cgroup, PAGEQOS_COLOR, color_name(color));
+}
+
 static void apply(const struct registry *registry, const struct snapshot *now,
 		  const struct plan *plan)
 {
@@ -34,7 +49,7 @@ static void apply(const struct registry *registry, const struct snapshot *now,
 	for (size_t i = 0; i < plan->n_containers; i++) {
 		struct cgroup *cgroup = registry->containers[i]->cgroup;
 
-		knob_set(cgroup, KNOB_WEIGHT, now->containers[i].weight);
+		knob_set(cgroup, KNOB_WEIGHT, plan->containers[i].disk_weight);
 		knob_limit(cgroup, KNOB_CACHE_TARGET, 0, plan->containers[i].target_bytes);
 		if (now->containers[i].cache_max_bytes != UNLIMITED)
 			limit_cache(cgroup, &now->containers[i]);
@@ -43,6 +58,9 @@ static void apply(const struct registry *registry, const struct snapshot *now,
 	}
 	knobs_commit();
 
+	for (size_t i = 0; i < registry->n_containers && !registry->dry_run; i++)
+		tell_color(registry->containers[i],
+			   i < plan->n_containers ? now->containers[i].color : COLOR_NONE);
 	if (!file_read_number(AT_FDCWD, KERNEL_DIR "cache_limit"))
 		reclaim_excess(registry, now, plan);
 }

@@ -20,8 +20,6 @@ static const char *not_in_force(enum setting_key key)
 {
 	static const char *const reasons[N_SETTINGS] = {
 		[SETTING_CACHE_POLICY] = "a stock kernel evicts by lru alone",
-		[SETTING_PROBE] = "this release runs no probes",
-		[SETTING_SLO] = "this release runs no probes",
 		[SETTING_NUMA_HOME] = "this release does no NUMA placement",
 		[SETTING_SLICES] = "this release does no NUMA placement",
 	};

@@ -116,6 +116,7 @@ static struct contest find_contest(const struct snapshot *now, struct plan *plan
 {
 	struct contest contest = {
 		.now = now,
+		.containers = plan->containers,
 		.sample = &now->disks[disk],
 		.disk = &plan->disks[disk],
 		.samples = &now->flows[*first],

@@ -9,6 +9,7 @@
 /* One disk with its flows, and what the tick showed. */
 struct contest {
 	const struct snapshot *now;
+	const struct container_plan *containers;
 	const struct disk_sample *sample;
 	struct disk_plan *disk;
 	const struct flow_sample *samples;
@@ -39,7 +40,7 @@ static inline const struct container_sample *flow_container(const struct contest
 
 static inline double flow_weight(const struct contest *contest, size_t flow)
 {
-	return flow_container(contest, flow)->weight;
+	return contest->containers[contest->samples[flow].container].disk_weight;
 }
 
 /* The part of the tick in which the flow's container waited for I/O. */

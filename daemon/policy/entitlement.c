@@ -23,6 +23,9 @@ static void find_bounds(const struct container_sample *container, struct contain
 	       fill > plan->fill_bytes_per_sec ? 1 : FILL_SMOOTHING);
 	plan->demand_bytes = container->cache_bytes + DEMAND_MARGIN_BYTES +
 			     (uint64_t)(plan->fill_bytes_per_sec * DEMAND_HORIZON_SEC);
+	/* A lender's cache shrinks, which must not cost it the claim that it lends from. */
+	if (plan->color.shift_bytes < 0)
+		plan->demand_bytes = MAX(plan->demand_bytes, plan->entitlement_bytes);
 	plan->ceiling_bytes = container->cache_max_bytes;
 	if (container->memory_limit_bytes != UNLIMITED)
 		plan->ceiling_bytes = MIN(plan->ceiling_bytes, room_bytes);
@@ -97,7 +100,13 @@ int stage_entitlement(const struct snapshot *now, struct plan *plan)
 		divide_pool(now, domain, plan, claims, members);
 
 	for (size_t i = 0; i < now->n_containers; i++)
+		plan->containers[i].entitlement_bytes = plan->containers[i].target_bytes;
+	return 0;
+}
+
+void stage_actions(const struct snapshot *now, struct plan *plan)
+{
+	for (size_t i = 0; i < now->n_containers; i++)
 		find_actions(&now->containers[i], &plan->pools[now->containers[i].domain],
 			     &plan->containers[i]);
-	return 0;
 }

@@ -62,6 +62,7 @@ int policy_decide(const struct plan *previous, const struct snapshot *now, struc
 		.n_flows = now->n_flows,
 		.disks = calloc(now->n_disks + 1, sizeof(*plan->disks)),
 		.n_disks = now->n_disks,
+		.color_sec = previous->color_sec,
 	};
 	if (!plan->pools || !plan->containers || !plan->flows || !plan->disks)
 		return -ENOMEM;
@@ -72,5 +73,10 @@ int policy_decide(const struct plan *previous, const struct snapshot *now, struc
 
 	stage_pool(now, plan);
 	r = stage_entitlement(now, plan);
-	return r < 0 ? r : stage_disk(now, plan);
+	if (r == 0)
+		r = stage_color(now, plan);
+	if (r < 0)
+		return r;
+	stage_actions(now, plan);
+	return stage_disk(now, plan);
 }

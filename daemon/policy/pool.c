@@ -31,6 +31,7 @@ static struct pool_plan size_pool(const struct snapshot *now, size_t index)
 		if (!draws_on(now, container, index))
 			continue;
 		pool.containers++;
+		pool.held_bytes += container->cache_bytes;
 		pool.total_weight += container->weight;
 		outsiders_bytes = sub_or_zero(outsiders_bytes, container->active_cache_bytes);
 	}

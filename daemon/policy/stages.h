@@ -1,14 +1,21 @@
 /* The stages of the arbiter, in order. Each finds the plan as the previous tick left it. */
 #pragma once
 
+#include "api/settings.h"
 #include "daemon/plan.h"
 #include "daemon/snapshot.h"
 
 /* Sizes each domain's pool. */
 void stage_pool(const struct snapshot *now, struct plan *plan);
 
-/* Sets each container's target, and what to defend and drop to reach it. */
+/* Sets each container's entitlement. */
 int stage_entitlement(const struct snapshot *now, struct plan *plan);
+
+/* Sets each container's target and disk weight: its own, with what it has lent or borrowed. */
+int stage_color(const struct snapshot *now, struct plan *plan);
+
+/* Sets what to defend and what to drop in order to reach the targets. */
+void stage_actions(const struct snapshot *now, struct plan *plan);
 
 /* Sets each flow's limits. */
 int stage_disk(const struct snapshot *now, struct plan *plan);

@@ -7,12 +7,18 @@
 #include "daemon/sense/parts.h"
 #include "daemon/sense/tasks.h"
 
+/* Fewer bytes than this in a tick may be metadata alone. */
+#define DIRECT_IO_MIN_BYTES (256 * KIB)
+#define DIRECT_IO_SMOOTHING 0.25
+#define DIRECT_IO_PART 0.7
+
 /* What the container did during the tick, over all disks. */
 struct activity {
 	uint64_t read_bytes;
 	uint64_t write_bytes;
 	uint64_t hit_bytes;
 	uint64_t refault_pages;
+	uint64_t cached_bytes;
 	int64_t buffered_bytes;
 	/* Of its reads and writes at the disks, those that went around the kernel's pacing. */
 	uint64_t bypass_bytes;
@@ -42,6 +48,9 @@ static int sense_memory(struct container *container, struct container_sample *sa
 	counters->dirty_bytes = sample->dirty_bytes;
 	activity->refault_pages =
 		advance(&counters->refault_pages, keyed_value(stat, "workingset_refault_file"));
+	activity->cached_bytes =
+		advance(&counters->cached_bytes,
+			keyed_value(stat, "file") + keyed_value(stat, "pgsteal") * getpagesize());
 	activity->hit_bytes = estimate_mapped_hits(&counters->mappings, stat);
 	return 0;
 }
@@ -204,6 +213,18 @@ static void spread_over_flows(const struct activity *activity, const struct coun
 			(double)activity->buffered_bytes * ever_here / ever / seconds;
 }
 
+static void look_for_direct_io(const struct activity *activity, struct counters *counters)
+{
+	double part;
+
+	if (activity->read_bytes < DIRECT_IO_MIN_BYTES)
+		return;
+	part = (double)sub_or_zero(activity->read_bytes, activity->cached_bytes) /
+	       (double)activity->read_bytes;
+	counters->direct_part += (part - counters->direct_part) * DIRECT_IO_SMOOTHING;
+	counters->does_direct_io = counters->direct_part > DIRECT_IO_PART;
+}
+
 static void add_up(const struct activity *activity, double seconds, struct counters *counters,
 		   struct container_sample *sample)
 {
@@ -253,6 +274,7 @@ int sense_container(struct container *container, size_t index, struct snapshot *
 
 	for (size_t i = first_flow; i < now->n_flows; i++)
 		spread_over_flows(&activity, counters, now->seconds, &now->flows[i]);
+	look_for_direct_io(&activity, counters);
 	add_up(&activity, now->seconds, counters, sample);
 	return 0;
 }

@@ -76,6 +76,11 @@ struct counters {
 	uint64_t refault_pages;
 	uint64_t stall_usec;
 	uint64_t cpu_usec;
+	/* Its cache and all that was ever reclaimed from it, which grows with each page read in. */
+	uint64_t cached_bytes;
+	/* Smoothed: the part of its disk reads that did not enter the cache. */
+	double direct_part;
+	bool does_direct_io;
 	uint8_t missed;
 	struct task_counters tasks;
 	struct call_counters calls;

@@ -25,11 +25,15 @@ static int add_container(struct sensor *sensor, struct container *container, str
 		.weight = container->weight,
 		.cache_min_bytes = container->settings.cache_min_bytes,
 		.cache_max_bytes = container->settings.cache_max_bytes,
+		.color = container->prober.color,
 		.memory_limit_bytes = UNLIMITED,
 	};
 
 	/* A container that cannot be read counts as idle, and so is not limited. */
 	r = sense_container(container, index, now);
+	/* Its probe gets no answer, and no loan would change that. */
+	if (now->containers[index].paused && container->prober.color != COLOR_NONE)
+		now->containers[index].color = COLOR_UNKNOWN;
 	if (r == -ENOENT && !cgroup_is_gone(container->cgroup))
 		log_error("The cgroup of %s lacks the memory or the io controller",
 			  printable(container->record->name).text);

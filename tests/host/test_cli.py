@@ -41,7 +41,7 @@ def test_the_example_conf_shows_the_defaults(node):
     node.conf.write_text("")
     assert check(node, TOP / "deploy/pageqos.conf") == check(node, node.conf) == {
         "path": None, "max_weight": 10000, "allow_env": True, "sharing": "contended",
-        "listen": "127.0.0.1:9742"}
+        "host_network": False, "rate": 2, "period": 1, "listen": "127.0.0.1:9742"}
 
 
 def test_check_prints_nothing_but_the_cause_for_a_bad_file(node):

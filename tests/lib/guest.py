@@ -121,7 +121,8 @@ def image() -> str:
 def docker_run(*options: object) -> list[object]:
     """The start of a command line, up to the container's own command."""
     return ["docker", "run", "--network=none", "-v/usr:/usr:ro", "-v/data:/data",
-            "-v/etc/alternatives:/etc/alternatives:ro", *options, image()]
+            *(f"-v/etc/{name}:/etc/{name}:ro" for name in ("alternatives", "passwd", "group")),
+            *options, image()]
 
 
 class Container:

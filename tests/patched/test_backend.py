@@ -112,6 +112,19 @@ def test_strict_sharing_reaches_the_kernel_and_says_when_it_cannot(container):
     assert container.read("memory.pageqos.strict") == "0"
 
 
+def test_a_color_reaches_the_kernel_stays_fresh_and_expires_without_the_daemon(container):
+    (container.mailbox / "color").write_text("yellow")
+    run("pageqos", "set", "driven", "probe=file:///mailbox/color")
+    wait_for(lambda: container.read("memory.pageqos.color") == "yellow")
+    time.sleep(11)
+    assert container.read("memory.pageqos.color") == "yellow"
+
+    run("systemctl", "kill", "--signal=STOP", "pageqosd")
+    wait_for(lambda: container.read("memory.pageqos.color") == "none", 15)
+    run("systemctl", "restart", "pageqosd")
+    run("pageqos", "set", "driven", "probe=")
+
+
 @pytest.mark.parametrize("signal", ["TERM", "KILL"])
 def test_nothing_outlives_the_daemon(container, signal):
     wait_for(lambda: settings(container)[0] == "400")

@@ -1,0 +1,234 @@
+/* Color: under pressure, containers that meet their SLO lend cache and disk to those that miss. */
+#include <errno.h>
+#include <math.h>
+
+#include "daemon/policy/exchange.h"
+#include "daemon/policy/stages.h"
+
+/* Cache is short once the containers hold this much of a pool. */
+#define FULL_PART 0.9
+
+/* At the default rate, this is long enough to take half of a neighbour's cache. */
+#define PATIENCE_PERIODS 35
+
+/* A probe takes some seconds to turn, in which its container has given up a little more. */
+#define WORKING_SET_MARGIN 1.15
+
+/* What it needed at one load says nothing once the load is under this part of that. */
+#define LOAD_PART 0.5
+#define LOAD_SMOOTHING 0.4
+
+/* A borrower gets no further ahead of what it holds than this. */
+#define AHEAD_PART 0.1
+#define AHEAD_MIN_BYTES (8 * MIB)
+
+/* Whenever its cache has grown by this factor, its miss ratio must have fallen by this one. */
+#define TRIAL_GROWTH 1.3
+#define TRIAL_GAIN 0.98
+
+/* A disk weight stays within this factor of the container's own. */
+#define WEIGHT_FACTOR_MAX 4
+
+/* It could use more disk if it waits for I/O in this part of the time. */
+#define STALLED_PART 0.1
+
+/* Ticks are never quite a second apart. */
+#define PERIOD_SLACK_SEC 0.25
+
+static bool is_needy(enum color color)
+{
+	return color == COLOR_RED || color == COLOR_YELLOW;
+}
+
+static void judge_trial(const struct container_sample *container, struct color_plan *plan)
+{
+	double cache_bytes = (double)container->cache_bytes;
+
+	plan->unhelped &= is_needy(container->color) && plan->shift_bytes > 0;
+	if (!is_needy(container->color)) {
+		plan->trial_bytes = 0;
+	} else if (plan->trial_bytes == 0 || cache_bytes < plan->trial_bytes ||
+		   cache_bytes > plan->trial_bytes * TRIAL_GROWTH + AHEAD_MIN_BYTES) {
+		double miss_ratio = plan->disk_load / MAX(plan->load, 1);
+
+		/* Growing into its own entitlement from nothing is no trial of a loan. */
+		if (plan->trial_bytes > 0 && cache_bytes > plan->trial_bytes &&
+		    plan->shift_bytes > 0)
+			plan->unhelped = miss_ratio > plan->trial_miss_ratio * TRIAL_GAIN;
+		plan->trial_bytes = cache_bytes;
+		plan->trial_miss_ratio = miss_ratio;
+	}
+}
+
+static void observe(const struct container_sample *container, bool is_due, struct color_plan *plan)
+{
+	enum color before = TAKE(plan->color, container->color);
+
+	smooth(&plan->load, (double)container->app_bytes_per_sec, LOAD_SMOOTHING);
+	smooth(&plan->disk_load, (double)container->disk_bytes_per_sec, LOAD_SMOOTHING);
+	if (container->color == COLOR_RED && plan->pressure &&
+	    (before == COLOR_GREEN || before == COLOR_YELLOW)) {
+		plan->working_set_bytes = container->cache_bytes;
+		plan->working_set_load = plan->load;
+	}
+	plan->floor_bytes = 0;
+	if (plan->load >= LOAD_PART * plan->working_set_load)
+		plan->floor_bytes =
+			(uint64_t)((double)plan->working_set_bytes * WORKING_SET_MARGIN);
+
+	/* It counts down no faster than up, so a brief yellow does not renew the patience. */
+	if (is_due && container->color == COLOR_RED && plan->pressure)
+		plan->red_periods = MIN(plan->red_periods + 1, 2 * PATIENCE_PERIODS);
+	else if (is_due && plan->red_periods > 0)
+		plan->red_periods--;
+	plan->overdue = container->color == COLOR_RED && plan->red_periods >= PATIENCE_PERIODS;
+	judge_trial(container, plan);
+}
+
+static struct party new_party(const struct container_sample *container,
+			      const struct color_plan *plan, double shift)
+{
+	return (struct party){
+		.color = container->color,
+		.overdue = plan->overdue,
+		.weight = container->weight,
+		.shift = shift,
+	};
+}
+
+static double least_bytes(const struct container_sample *container)
+{
+	return (double)MAX(container->cache_min_bytes, CLEAN_KEPT_MIN_BYTES);
+}
+
+/* Its entitlement may have changed under its loan. */
+static struct party join_for_cache(const struct container_sample *container,
+				   const struct container_plan *plan)
+{
+	double entitled = (double)plan->entitlement_bytes;
+
+	return new_party(container, &plan->color,
+			 CLAMP(plan->color.shift_bytes, MIN(least_bytes(container) - entitled, 0),
+			       (double)plan->ceiling_bytes - entitled));
+}
+
+static void bid_for_cache(const struct container_sample *container, double rate,
+			  struct container_plan *plan, struct party *party)
+{
+	double target = (double)plan->entitlement_bytes + party->shift;
+	double cache = (double)container->cache_bytes;
+	double usable = MIN(cache + MAX(AHEAD_PART * cache, AHEAD_MIN_BYTES),
+			    (double)MIN(plan->demand_bytes, plan->ceiling_bytes));
+
+	party->step = rate * cache;
+	party->spare = target - MAX(least_bytes(container), (double)plan->color.floor_bytes);
+	party->room = plan->color.unhelped || plan->color.disk_load < 1 ? 0 : usable - target;
+	party->want = rate * target;
+	plan->color.sated = is_needy(container->color) && party->room < (double)KIB;
+}
+
+/* A loan stays within one innermost domain, so that every pool's sum stays as it was. */
+static int lend_cache(const struct snapshot *now, size_t domain, bool is_due, struct plan *plan,
+		      struct party *parties, size_t *members)
+{
+	size_t n = 0;
+	int r = 0;
+
+	for (size_t i = 0; i < now->n_containers; i++) {
+		if (now->containers[i].domain != domain)
+			continue;
+		members[n] = i;
+		parties[n++] = join_for_cache(&now->containers[i], &plan->containers[i]);
+	}
+	exchange_balance(parties, n);
+	for (size_t i = 0; i < n; i++)
+		bid_for_cache(&now->containers[members[i]], now->color_rate,
+			      &plan->containers[members[i]], &parties[i]);
+	if (is_due)
+		r = exchange_step(parties, n, plan->pools[domain].pressure);
+
+	for (size_t i = 0; i < n; i++) {
+		struct container_plan *container = &plan->containers[members[i]];
+
+		/* Rounded down, so that the sum cannot grow; but what is left of a loan is dust. */
+		container->color.shift_bytes = fabs(parties[i].shift) < 1 ? 0 : parties[i].shift;
+		container->target_bytes = (uint64_t)MAX((double)container->entitlement_bytes +
+								floor(container->color.shift_bytes),
+							0);
+	}
+	return r;
+}
+
+static bool is_disk_short(const struct snapshot *now, const struct plan *plan)
+{
+	for (size_t i = 0; i < now->n_containers; i++)
+		if (now->containers[i].paced || plan->containers[i].competing)
+			return true;
+	return false;
+}
+
+static int lend_weight(const struct snapshot *now, bool is_due, struct plan *plan,
+		       struct party *parties)
+{
+	int r = 0;
+
+	for (size_t i = 0; i < now->n_containers; i++) {
+		const struct container_sample *container = &now->containers[i];
+		const struct color_plan *color = &plan->containers[i].color;
+		double own = container->weight, least = MAX(own / WEIGHT_FACTOR_MAX, WEIGHT_MIN);
+		double most = MIN(own * WEIGHT_FACTOR_MAX, WEIGHT_MAX);
+		double shift = CLAMP(color->shift_weight, least - own, most - own);
+
+		parties[i] = new_party(container, color, shift);
+		parties[i].step = parties[i].want = now->color_rate * (own + shift);
+		/* One that has been red at this load needs what it has. */
+		parties[i].spare = color->floor_bytes > 0 ? shift : own + shift - least;
+		parties[i].room = container->stalled < STALLED_PART ? 0 : most - own - shift;
+	}
+	exchange_balance(parties, now->n_containers);
+	if (is_due)
+		r = exchange_step(parties, now->n_containers, is_disk_short(now, plan));
+
+	for (size_t i = 0; i < now->n_containers; i++) {
+		plan->containers[i].color.shift_weight = parties[i].shift;
+		plan->containers[i].disk_weight =
+			(unsigned int)MAX(lround(now->containers[i].weight + parties[i].shift), 1);
+	}
+	return r;
+}
+
+static void find_pressure(const struct snapshot *now, struct plan *plan)
+{
+	for (size_t domain = 0; domain < now->n_domains; domain++) {
+		struct pool_plan *pool = &plan->pools[domain];
+
+		pool->pressure = (double)pool->held_bytes >= FULL_PART * (double)pool->pool_bytes ||
+				 (domain != NODE_DOMAIN &&
+				  plan->pools[now->domains[domain].parent].pressure);
+	}
+}
+
+int stage_color(const struct snapshot *now, struct plan *plan)
+{
+	_cleanup_free_ struct party *parties = calloc(now->n_containers + 1, sizeof(*parties));
+	_cleanup_free_ size_t *members = calloc(now->n_containers + 1, sizeof(*members));
+	bool is_due;
+	int r = 0;
+
+	if (!parties || !members)
+		return -ENOMEM;
+	plan->color_sec += now->seconds;
+	is_due = plan->color_sec + PERIOD_SLACK_SEC >= now->color_period_sec;
+	if (is_due)
+		plan->color_sec = 0;
+
+	find_pressure(now, plan);
+	for (size_t i = 0; i < now->n_containers; i++) {
+		plan->containers[i].color.pressure =
+			plan->pools[now->containers[i].domain].pressure;
+		observe(&now->containers[i], is_due, &plan->containers[i].color);
+	}
+	for (size_t domain = 0; r == 0 && domain < now->n_domains; domain++)
+		r = lend_cache(now, domain, is_due, plan, parties, members);
+	return r < 0 ? r : lend_weight(now, is_due, plan, parties);
+}

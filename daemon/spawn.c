@@ -1,0 +1,104 @@
+#include "daemon/spawn.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <signal.h>
+#include <spawn.h>
+#include <sys/socket.h>
+#include <sys/wait.h>
+
+#include "api/programs.h"
+
+/* A killed process may take long to die, such as in a file system that its container serves. */
+static pid_t *dying;
+static size_t n_dying;
+
+static int run(char *const *arguments, int output_fd, pid_t *pid)
+{
+	posix_spawn_file_actions_t actions;
+	posix_spawnattr_t attributes;
+	sigset_t none;
+	int r;
+
+	sigemptyset(&none);
+	posix_spawnattr_init(&attributes);
+	posix_spawnattr_setsigmask(&attributes, &none);
+	posix_spawnattr_setflags(&attributes, POSIX_SPAWN_SETSIGMASK);
+	posix_spawn_file_actions_init(&actions);
+
+	r = posix_spawn_file_actions_adddup2(&actions, output_fd, STDOUT_FILENO);
+	if (r == 0)
+		r = posix_spawn_file_actions_addopen(&actions, STDIN_FILENO, "/dev/null", O_RDWR,
+						     0);
+	if (r == 0)
+		r = posix_spawn_file_actions_adddup2(&actions, STDIN_FILENO, STDERR_FILENO);
+	if (r == 0)
+		r = posix_spawn_file_actions_addclosefrom_np(&actions, STDERR_FILENO + 1);
+	if (r == 0)
+		r = posix_spawn(pid, arguments[0], &actions, &attributes, arguments,
+				(char *[]){ NULL });
+	posix_spawn_file_actions_destroy(&actions);
+	posix_spawnattr_destroy(&attributes);
+	return -r;
+}
+
+int spawn_probe(const struct container *container, bool host_network, pid_t *pid,
+		struct error *error)
+{
+	char *arguments[10], **next = arguments, process[16];
+	struct path program;
+	int ends[2];
+	int r;
+
+	r = find_sibling(PROBE_NAME, &program, error);
+	if (r < 0)
+		return r;
+	snprintf(process, sizeof(process), "%d", container->record->pid);
+	*next++ = program.text;
+	*next++ = "--pid";
+	*next++ = process;
+	*next++ = "--cgroup";
+	*next++ = container->cgroup->path;
+	if (host_network)
+		*next++ = "--host-network";
+	*next++ = "--";
+	*next++ = container->prober.probe;
+	*next++ = container->prober.slo;
+	*next = NULL;
+
+	if (socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, ends) < 0)
+		return error_errno(error, -errno, "Cannot start " PROBE_NAME);
+	r = run(arguments, ends[1], pid);
+	close(ends[1]);
+	if (r == 0)
+		return ends[0];
+	close(ends[0]);
+	return error_errno(error, r, "Cannot start " PROBE_NAME);
+}
+
+void spawn_end(pid_t pid)
+{
+	pid_t *slot = APPEND(dying, n_dying);
+
+	kill(pid, SIGKILL);
+	if (slot)
+		*slot = pid;
+}
+
+bool spawn_is_dying(pid_t pid)
+{
+	for (size_t i = 0; i < n_dying; i++)
+		if (dying[i] == pid)
+			return true;
+	return false;
+}
+
+void spawn_reap(void)
+{
+	size_t kept = 0;
+
+	for (size_t i = 0; i < n_dying; i++)
+		if (waitpid(dying[i], NULL, WNOHANG) == 0)
+			dying[kept++] = dying[i];
+	n_dying = kept;
+}

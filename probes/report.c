@@ -1,0 +1,83 @@
+#include "probes/report.h"
+
+#include <errno.h>
+
+#include "api/file.h"
+#include "api/indicator.h"
+
+struct indicators {
+	Pageqos__Indicator items[SLO_TERMS_MAX + 1], *pointers[SLO_TERMS_MAX + 1];
+	char names[SLO_TERMS_MAX + 1][16];
+	size_t count;
+};
+
+static void add(struct indicators *list, const char *name, double value)
+{
+	Pageqos__Indicator *item = &list->items[list->count];
+
+	/* An SLO may name one twice. */
+	for (size_t i = 0; i < list->count; i++)
+		if (streq(list->names[i], name))
+			return;
+	pageqos__indicator__init(item);
+	item->name = list->names[list->count];
+	snprintf(item->name, sizeof(list->names[0]), "%s", name);
+	item->value = value;
+	list->pointers[list->count++] = item;
+}
+
+static void find_indicators(const struct sample *window, struct indicators *list)
+{
+	for (size_t i = 0; window->timed > 0 && i < window->slo->n_terms; i++) {
+		const struct slo_term *term = &window->slo->terms[i];
+		char name[16];
+
+		snprintf(name, sizeof(name), "p%g", term->percentile);
+		if (term->kind == SLO_PERCENTILE)
+			add(list, name, sample_percentile_usec(window, term->percentile) / 1e6);
+		else if (term->kind == SLO_MEAN)
+			add(list, "mean", window->total_usec / window->timed / 1e6);
+	}
+	if (window->timed > 0 && list->count == 0)
+		add(list, "mean", window->total_usec / window->timed / 1e6);
+	if (window->has_throughput)
+		add(list, THROUGHPUT_NAME, window->completed / window->seconds);
+}
+
+static int print(const Pageqos__ProbeReport *message)
+{
+	static const char *last_warning = "";
+	char line[REPORT_MAX_SIZE];
+	bool is_new = message->warning[0] && message->warning != last_warning;
+
+	if (is_new)
+		last_warning = message->warning;
+	snprintf(line, sizeof(line), "%-7s %s%s%s\n", color_name((enum color)message->color),
+		 message->error[0] ?
+			 message->error :
+			 format_indicators(message->indicators, message->n_indicators).text,
+		 is_new ? "\nwarning " : "", is_new ? message->warning : "");
+	return file_write_all(STDOUT_FILENO, line, strlen(line));
+}
+
+int report_send(const struct report *report, bool packed)
+{
+	Pageqos__ProbeReport message = PAGEQOS__PROBE_REPORT__INIT;
+	struct indicators list = {};
+	uint8_t buffer[REPORT_MAX_SIZE];
+
+	message.color = (Pageqos__ProbeReport__Color)report->color;
+	message.error = (char *)(report->error ?: "");
+	if (report->window) {
+		find_indicators(report->window, &list);
+		message.warning = (char *)(report->window->warning ?: "");
+	}
+	message.indicators = list.pointers;
+	message.n_indicators = list.count;
+
+	if (!packed)
+		return print(&message);
+	if (pageqos__probe_report__get_packed_size(&message) > sizeof(buffer))
+		return -EMSGSIZE;
+	return file_write_all(STDOUT_FILENO, buffer, pageqos__probe_report__pack(&message, buffer));
+}

@@ -1,0 +1,51 @@
+#include "probes/sample.h"
+
+#include <math.h>
+
+void sample_add(struct sample *sample, double usec, double count)
+{
+	double bucket = log2(MAX(usec, 1)) * BUCKETS_PER_OCTAVE;
+
+	if (!(usec >= 0 && count > 0) || isinf(usec) || isinf(count))
+		return;
+	sample->timed += count;
+	sample->total_usec += usec * count;
+	sample->buckets[(size_t)MIN(bucket, N_BUCKETS - 1)] += count;
+	for (size_t i = 0; i < sample->slo->n_terms; i++)
+		if (usec > sample->slo->terms[i].bound)
+			sample->over[i] += count;
+}
+
+void sample_merge(struct sample *sample, const struct sample *other)
+{
+	sample->seconds += other->seconds;
+	sample->has_throughput |= other->has_throughput;
+	sample->completed += other->completed;
+	sample->timed += other->timed;
+	sample->total_usec += other->total_usec;
+	for (size_t i = 0; i < SLO_TERMS_MAX; i++)
+		sample->over[i] += other->over[i];
+	for (size_t i = 0; i < ARRAY_SIZE(sample->buckets); i++)
+		sample->buckets[i] += other->buckets[i];
+}
+
+double sample_percentile_usec(const struct sample *sample, double percentile)
+{
+	/* Sums of fractions come out a hair short. */
+	double left = sample->timed * percentile / 100 * (1 - 1e-9);
+	size_t bucket = 0;
+
+	while (bucket < N_BUCKETS - 1 && (left -= sample->buckets[bucket]) > 0)
+		bucket++;
+	return exp2(((double)bucket + 0.5) / BUCKETS_PER_OCTAVE);
+}
+
+double slo_tightest_usec(const struct slo *slo)
+{
+	double usec = 0;
+
+	for (const struct slo_term *term = slo->terms; term < slo->terms + slo->n_terms; term++)
+		if (term->kind != SLO_THROUGHPUT && (usec == 0 || term->bound < usec))
+			usec = term->bound;
+	return usec;
+}

@@ -1,0 +1,71 @@
+#include "probes/watch.h"
+
+#include <errno.h>
+#include <signal.h>
+
+#include "probes/enter.h"
+#include "probes/report.h"
+#include "probes/rule.h"
+
+/* A server that sends a byte now and then passes every timeout of the libraries. */
+#define HUNG_SEC 10
+#define HUNG_TEXT "The server took more than 10 s over one reply"
+
+static bool is_packed;
+
+/* A report of an error allocates nothing and takes no lock. */
+static void on_alarm(_unused_ int number)
+{
+	/* NOLINTNEXTLINE(bugprone-signal-handler) */
+	report_send(&(struct report){ .color = COLOR_UNKNOWN, .error = HUNG_TEXT }, is_packed);
+	_exit(EXIT_FAILURE);
+}
+
+static int step(const struct watch *watch, double seconds, struct rule *rule, struct error *error)
+{
+	struct sample sample = { .slo = &watch->slo, .seconds = seconds };
+	int r;
+
+	if (enter_is_outdated())
+		return error_set(error, -ESTALE, "The container has changed its user");
+	alarm(HUNG_SEC);
+	r = watch->kind->measure(&watch->url, &sample, error);
+	alarm(0);
+	if (r == 0)
+		r = rule_add(rule, &sample, error);
+	if (r < 0)
+		rule_fail(rule);
+	return r;
+}
+
+enum color watch_run(const struct watch *watch)
+{
+	uint64_t last_usec = now_usec() - USEC_PER_SEC;
+	struct error error = {};
+	struct rule rule;
+
+	is_packed = watch->packed;
+	signal(SIGALRM, on_alarm);
+	rule_start(&rule, watch->cpus);
+	for (unsigned int made = 1;; made++) {
+		uint64_t start_usec = now_usec();
+		double seconds = (double)(start_usec - TAKE(last_usec, start_usec)) / USEC_PER_SEC;
+		int r = step(watch, seconds, &rule, &error);
+		const struct sample window = rule_window(&rule);
+		const struct report report = {
+			.color = rule.color,
+			.window = window.slo && rule.color != COLOR_UNKNOWN ? &window : NULL,
+			.error = r < 0 || rule.color == COLOR_UNKNOWN ? error.text : NULL,
+		};
+
+		/* A new process takes the present rights, or leaves an endless reply. */
+		if (r == -E2BIG || r == -ESTALE ||
+		    (r == -EACCES && rule.color == COLOR_UNKNOWN && watch->packed)) {
+			report_send(&(struct report){ COLOR_UNKNOWN, NULL, error.text }, is_packed);
+			return COLOR_UNKNOWN;
+		}
+		if (report_send(&report, is_packed) < 0 || made == watch->count)
+			return rule.color;
+		usleep((useconds_t)sub_or_zero(start_usec + USEC_PER_SEC, now_usec()));
+	}
+}

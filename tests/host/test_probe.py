@@ -1,0 +1,190 @@
+"""pageqos-probe by hand, on files and on mock servers of its own."""
+
+import os
+import socket
+import ssl
+import struct
+import subprocess
+import threading
+import time
+
+import pytest
+from conftest import BIN
+
+OK = b"HTTP/1.1 200 OK\r\nContent-Length: 0\r\nConnection: close\r\n\r\n"
+
+
+def probe(*arguments, count=1, env=None):
+    """The last line, and the status."""
+    result = subprocess.run([BIN / "pageqos-probe", f"--count={count}", *map(str, arguments)],
+                            capture_output=True, text=True, timeout=60, env=env)
+    assert result.returncode in (0, 1, 2), result
+    return " ".join((result.stdout or result.stderr).splitlines()[-1].split()), result.returncode
+
+
+@pytest.fixture
+def serve():
+    """Starts a server that hands each connection to a function, and returns its address."""
+    listeners = []
+
+    def accept(listener, handle):
+        while True:
+            try:
+                with listener.accept()[0] as connection:
+                    handle(connection)
+            except OSError:
+                if listener.fileno() < 0:
+                    return
+
+    def start(handle):
+        listeners.append(socket.create_server(("127.0.0.1", 0)))
+        threading.Thread(target=accept, args=(listeners[-1], handle), daemon=True).start()
+        return f"127.0.0.1:{listeners[-1].getsockname()[1]}"
+
+    yield start
+    for listener in listeners:
+        listener.close()
+
+
+def answer(reply, delay=0.0, seen=None):
+    def handle(connection):
+        request = connection.recv(4096)
+        if seen is not None:
+            seen.append(request)
+        time.sleep(delay)
+        connection.sendall(reply() if callable(reply) else reply)
+    return handle
+
+
+def endless(start, piece, pause=0.0):
+    def handle(connection):
+        connection.sendall(start)
+        while True:
+            connection.sendall(piece)
+            time.sleep(pause)
+    return handle
+
+
+@pytest.mark.parametrize("content, expected", [
+    (b"green", "green"), (b"\xef\xbb\xbf Yellow \r\n", "yellow"), (b"RED\n\n", "red"),
+    (b"secret", "does not hold green"), (b"", "does not hold green"),
+    ("red".encode("utf-16"), "UTF-16"), (b"red" + b" " * 5000, "larger than"),
+], ids=["plain", "bom", "case", "other", "empty", "utf-16", "large"])
+def test_a_color_file_as_people_save_it(tmp_path, content, expected):
+    (tmp_path / "color").write_bytes(content)
+    line, status = probe(f"file://{tmp_path}/color")
+    assert expected in line and "secret" not in line
+    assert line.startswith("unknown") == (status == 1) == (line != expected)
+
+
+@pytest.mark.parametrize("kind", ["file", "accesslog"])
+def test_a_pipe_or_a_device_is_refused_with_advice(tmp_path, kind):
+    os.mkfifo(tmp_path / "pipe")
+    (tmp_path / "link").symlink_to("/dev/stdout")
+    for path in (tmp_path / "pipe", tmp_path / "link", "/dev/null", "/proc/self/stat"):
+        assert "write to an ordinary file" in probe(f"{kind}://{path}")[0]
+
+
+@pytest.mark.parametrize("arguments, expected", [
+    (["http://192.0.2.1/"], "own loopback"), (["file:///a", "p95<50ms"], 'The SLO: "p95<50ms"'),
+    (["mysql://probe:hunter2@127.0.0.1"], "password-file"), (["none"], "does not start with"),
+])
+def test_bad_arguments_name_their_fault(arguments, expected):
+    line, status = probe(*arguments)
+    assert expected in line and "hunter2" not in line and status == 2
+
+
+def test_http_is_judged_by_its_latency(serve):
+    url = f"http://{serve(answer(OK, delay=0.1))}/"
+    assert probe(url, "p95<=50ms", count=2)[0].startswith("red p95=")
+    assert probe(url, "p95<=2s", count=2)[0].startswith("green p95=")
+    assert "use accesslog or prometheus" in probe(url, "tps>=1")[0]
+
+
+def test_https_takes_a_certificate_that_nobody_signed(serve, tmp_path):
+    subprocess.run(["openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes", "-subj", "/CN=web",
+                    "-keyout", "key", "-out", "certificate"], cwd=tmp_path, check=True)
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(tmp_path / "certificate", tmp_path / "key")
+
+    def handle(connection):
+        with context.wrap_socket(connection, server_side=True) as secure:
+            answer(OK)(secure)
+
+    port = serve(handle).split(":")[1]
+    assert probe(f"https://localhost:{port}/", "p95<=2s", count=2)[0].startswith("green")
+
+
+def test_a_server_that_sheds_load_misses_any_bound_and_then_is_unknown(serve):
+    url = f"http://{serve(answer(OK.replace(b'200', b'503')))}/"
+    assert probe(url, "p95<=9s", count=2)[0].startswith("red")
+    assert probe(url, "p95<=9s", count=4)[0].startswith("unknown")
+
+
+def test_http_follows_no_redirect_and_uses_no_proxy(serve):
+    seen = []
+    other = serve(answer(OK, seen=seen))
+    moved = f"HTTP/1.1 302 Found\r\nLocation: http://{other}/\r\nContent-Length: 0\r\n\r\n"
+    line, _ = probe(f"http://{serve(answer(moved.encode()))}/",
+                    env={"http_proxy": other, "ALL_PROXY": other})
+    assert "follows no redirect" in line and not seen
+
+
+@pytest.mark.parametrize("scheme, handle, expected", [
+    ("http", answer(b"\x1b[2J\x00garbage"), "not HTTP"),
+    ("http", endless(b"HTTP/1.1 200 OK\r\n\r\n", bytes(1 << 16)), "larger than 16"),
+    ("http", endless(b"HTTP/1.1 200 OK\r\n\r\n", b".", 0.2), "within 3 s"),
+    ("https", answer(OK), "SSL"),
+    ("mysql", endless(b"", b"\x1b" * 999), "Cannot log in"),
+    ("mysql", endless(b"\xff\xff\x00\x00", b".", 0.5), "more than 10 s"),
+], ids=["garbage", "endless", "slow", "not-tls", "mysql-garbage", "mysql-slow"])
+def test_a_bad_reply_costs_a_bounded_time(serve, scheme, handle, expected):
+    line, status = probe(f"{scheme}://{serve(handle)}")
+    assert line.startswith("unknown") and expected in line and "\x1b" not in line and status == 1
+
+
+def test_prometheus_gives_percentiles_and_throughput(serve):
+    scrapes = iter(range(100))
+
+    def page():
+        n = next(scrapes)
+        return (b"HTTP/1.0 200 OK\r\n\r\n" + "".join(
+            f'rpc_seconds_bucket{{le="{bound}"}} {count * n}\n' for bound, count in
+            (("0.001", 90), ("0.002", 100), ("+Inf", 100))).encode())
+
+    url = f"prometheus://{serve(answer(page))}/metrics?histogram=rpc_seconds"
+    color, latency, throughput = probe(url, "p95<=1ms", count=3)[0].split()
+    assert color == "red" and latency in ("p95=1.4ms", "p95=1.5ms")
+    assert 50 < float(throughput.removeprefix("tps=")) < 110
+    assert probe(url, "p90<=1ms", count=3)[0].startswith("green")
+    assert "has no rpc_seconds_x_bucket" in probe(f"{url}_x")[0]
+
+
+def mysql_server(after_login, received):
+    """Greets as MySQL does, offering LOCAL files, and answers the login with these packets."""
+    def packet(number, body):
+        return struct.pack("<I", len(body) | number << 24) + body
+
+    def handle(connection):
+        connection.sendall(packet(0, b"\x0a8.0.0\0\1\0\0\0" + b"12345678\0" + struct.pack(
+            "<HBHHB", 0x8281, 8, 2, 0x0008, 21) + bytes(10) + b"123456789012\0"
+            b"mysql_native_password\0"))
+        for number, body in after_login:
+            received.append(connection.recv(4096))
+            connection.sendall(packet(number, body))
+        received.append(connection.recv(4096))
+    return handle
+
+
+@pytest.mark.parametrize("replies", [
+    lambda path: [(2, b"\0\0\0\2\0\0\0"), (1, b"\xfb" + bytes(path))],
+    lambda path: [(2, b"\xfemysql_clear_password\0")],
+    lambda path: [(2, b"\xff\x15\x04#28000no, not hunter2")],
+], ids=["load-data-local", "clear-password", "repeats-it"])
+def test_a_server_gets_no_file_and_the_password_is_never_shown(serve, tmp_path, replies):
+    password, received = tmp_path / "password", []
+    password.write_text("hunter2\n")
+    address = serve(mysql_server(replies(password), received))
+    line, _ = probe(f"mysql://{address}?user=probe&password-file={password}")
+    assert line.startswith("unknown") and b"probe" in received[0]
+    assert "hunter2" not in line and b"hunter2" not in b"".join(received)

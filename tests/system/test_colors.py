@@ -1,0 +1,55 @@
+"""Cache and disk follow the colors that containers report."""
+
+from pathlib import Path
+
+import pytest
+from conftest import managed, metric
+
+from lib import guest, load
+from lib.guest import MIB, run, wait_for
+
+
+@pytest.fixture
+def readers(docker, configure):
+    """Two alike, that fill their pool and their disk. They give 10% a second, to save time."""
+    configure("[colors]\nrate = 10%\n")
+    run("systemctl", "restart", "pageqosd")
+    guest.limit_slice("colors.slice", 260)
+    pair = [docker(name, 100, "--cgroup-parent=colors.slice",
+                   "-ePAGEQOS_PROBE=file:///mailbox/color") for name in ("left", "right")]
+    with guest.disk_rate(0, 0):
+        for container in pair:
+            guest.make_file(Path(f"/data/{container.name}"), 320)
+        guest.drop_caches()
+    jobs = [load.fio(one, Path(f"/data/{one.name}"), f"{load.RANDOM_READS} --norandommap")
+            for one in pair]
+    yield pair
+    load.stop_all(jobs)
+
+
+def paint(pair, *colors):
+    for container, color in zip(pair, colors):
+        (container.mailbox / "color").write_text(color)
+
+
+def cache_mib(container):
+    return container.counter("memory.stat", "active_file", "inactive_file") / MIB
+
+
+def test_green_lends_to_red_is_repaid_and_remembers(readers):
+    left, right = readers
+    wait_for(lambda: 70 < cache_mib(left) < 130 and 70 < cache_mib(right) < 130, 60)
+    paint(readers, "green", "red")
+    wait_for(lambda: cache_mib(right) > 3 * cache_mib(left), 60)
+    assert managed("right")["disk_weight"] > 100 > managed("left")["disk_weight"]
+    assert "lent" in run("pageqos", "explain", "left").stdout
+
+    paint(readers, "red", "red")
+    working_set = wait_for(lambda: managed("left")["working_set_bytes"])
+    assert working_set == metric("container_working_set_bytes", "left") < 60 * MIB
+    wait_for(lambda: cache_mib(left) > 0.8 * cache_mib(right), 60)
+
+    paint(readers, "green", "garbled")
+    assert wait_for(lambda: managed("right")["probe_error"])
+    wait_for(lambda: all(entry["cache_target_bytes"] == entry["cache_entitlement_bytes"]
+                         for entry in map(managed, ("left", "right"))))

@@ -1,0 +1,313 @@
+/* The color stage, against containers whose cache follows their target. */
+#include <math.h>
+
+#include "daemon/policy/policy.h"
+#include "tests/unit/check.h"
+#include "tests/unit/random.h"
+
+#define CONTAINERS_MAX 8
+#define POOL_MIB 1500
+
+struct world {
+	struct domain_sample domain;
+	struct container_sample containers[CONTAINERS_MAX];
+	/* Each reads this much data at random; 0 for a scan, which misses whatever it holds. */
+	uint64_t data_mib[CONTAINERS_MAX];
+	/* If not 0, it is red with less cache than this, and else green. */
+	uint64_t needs_mib[CONTAINERS_MAX];
+	struct snapshot now;
+	struct plan plan;
+};
+
+static void add(struct world *world, enum color color)
+{
+	size_t index = world->now.n_containers++;
+
+	world->data_mib[index] = 4000;
+	world->containers[index] = (struct container_sample){
+		.id = index + 1,
+		.weight = 100,
+		.color = color,
+		.cache_max_bytes = UNLIMITED,
+		.memory_limit_bytes = UNLIMITED,
+		.app_bytes_per_sec = 200 * MIB,
+		.disk_bytes_per_sec = 200 * MIB,
+	};
+}
+
+static void tick(struct world *world)
+{
+	struct plan plan;
+
+	world->now.domains = &world->domain;
+	world->now.containers = world->containers;
+	assert_int_equal(policy_decide(&world->plan, &world->now, &plan), 0);
+	plan_free(&world->plan);
+	world->plan = plan;
+
+	for (size_t i = 0; i < world->now.n_containers; i++) {
+		struct container_sample *container = &world->containers[i];
+		uint64_t data_bytes = world->data_mib[i] * MIB;
+
+		container->cache_bytes =
+			MIN(plan.containers[i].target_bytes, data_bytes ?: UNLIMITED);
+		if (data_bytes)
+			container->disk_bytes_per_sec = (data_bytes - container->cache_bytes) /
+							KIB * container->app_bytes_per_sec /
+							(data_bytes / KIB);
+		if (world->needs_mib[i])
+			container->color = container->cache_bytes < world->needs_mib[i] * MIB ?
+						   COLOR_RED :
+						   COLOR_GREEN;
+	}
+}
+
+static void run(struct world *world, int ticks)
+{
+	while (ticks-- > 0)
+		tick(world);
+}
+
+/* Runs one tick, after which each holds its entitlement. */
+static void start(struct world *world, size_t count, const enum color *colors)
+{
+	*world = (struct world){
+		.domain = { .path = "/", .room_bytes = POOL_MIB * MIB / 15 * 16 },
+		.now = { .seconds = 1, .n_domains = 1, .color_rate = 0.02, .color_period_sec = 1 },
+	};
+	for (size_t i = 0; i < count; i++)
+		add(world, colors[i]);
+	if (count > 0)
+		tick(world);
+}
+
+static double target_mib(const struct world *world, size_t index)
+{
+	return (double)world->plan.containers[index].target_bytes / MIB;
+}
+
+TEST(the_four_cases_move_two_percent_a_second)
+{
+	static const struct {
+		enum color colors[3];
+		double mib[3];
+	} cases[] = {
+		{ { COLOR_GREEN, COLOR_GREEN, COLOR_GREEN }, { 500, 500, 500 } },
+		{ { COLOR_GREEN, COLOR_GREEN, COLOR_YELLOW }, { 490, 490, 520 } },
+		{ { COLOR_GREEN, COLOR_GREEN, COLOR_RED }, { 490, 490, 520 } },
+		{ { COLOR_GREEN, COLOR_YELLOW, COLOR_RED }, { 490, 500, 510 } },
+		{ { COLOR_NONE, COLOR_YELLOW, COLOR_RED }, { 500, 490, 510 } },
+		{ { COLOR_UNKNOWN, COLOR_GREEN, COLOR_NONE }, { 500, 500, 500 } },
+		{ { COLOR_RED, COLOR_RED, COLOR_UNKNOWN }, { 500, 500, 500 } },
+	};
+
+	for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
+		struct world world;
+
+		start(&world, 3, cases[i].colors);
+		tick(&world);
+		for (size_t container = 0; container < 3; container++)
+			assert_near(target_mib(&world, container), cases[i].mib[container], 1e-4);
+		plan_free(&world.plan);
+	}
+}
+
+TEST(rate_and_period_are_the_nodes_and_nothing_moves_without_pressure)
+{
+	struct world world;
+
+	start(&world, 2, (enum color[]){ COLOR_GREEN, COLOR_RED });
+	world.now.color_rate = 0.1;
+	world.now.color_period_sec = 5;
+	run(&world, 4);
+	assert_near(target_mib(&world, 0), 750, 1e-4);
+	tick(&world);
+	assert_near(target_mib(&world, 0), 675, 1e-4);
+
+	world.data_mib[0] = world.data_mib[1] = 600;
+	run(&world, 100);
+	assert_true(world.plan.containers[0].color.shift_bytes == 0);
+	plan_free(&world.plan);
+}
+
+TEST(a_lender_that_turns_red_is_repaid_and_stops_short_next_time)
+{
+	struct world world;
+	int red_ticks = 0;
+
+	start(&world, 2, (enum color[]){ COLOR_GREEN, COLOR_RED });
+	world.needs_mib[0] = 400;
+	for (int i = 0; i < 300; i++) {
+		tick(&world);
+		red_ticks += world.containers[0].color == COLOR_RED;
+	}
+	assert_int_equal(red_ticks, 1);
+	assert_near(world.plan.containers[0].color.working_set_bytes, 400 * MIB, 0.02);
+	assert_in_range(target_mib(&world, 0), 400, 470);
+
+	/* At a tenth of the load it needs less, and what it needed before is no bound. */
+	world.containers[0].app_bytes_per_sec /= 10;
+	world.needs_mib[0] = 100;
+	run(&world, 300);
+	assert_in_range(target_mib(&world, 0), 100, 125);
+	plan_free(&world.plan);
+}
+
+TEST(a_red_container_that_cache_does_not_help_stops_receiving)
+{
+	struct world world;
+
+	start(&world, 3, (enum color[]){ COLOR_GREEN, COLOR_GREEN, COLOR_RED });
+	world.data_mib[2] = 0;
+	world.containers[2].disk_bytes_per_sec = world.containers[2].app_bytes_per_sec;
+	run(&world, 300);
+	assert_true(world.plan.containers[2].color.unhelped);
+	assert_in_range(target_mib(&world, 2), 600, 900);
+	plan_free(&world.plan);
+}
+
+TEST(disk_weight_is_lent_too_while_the_disk_is_short)
+{
+	struct world world;
+
+	start(&world, 3, (enum color[]){ COLOR_GREEN, COLOR_NONE, COLOR_RED });
+	world.containers[2].stalled = 1;
+	run(&world, 100);
+	assert_int_equal(world.plan.containers[2].disk_weight, 100);
+
+	world.containers[0].paced = true;
+	run(&world, 100);
+	assert_int_equal(world.plan.containers[0].disk_weight, 25);
+	assert_int_equal(world.plan.containers[1].disk_weight, 100);
+	assert_int_equal(world.plan.containers[2].disk_weight, 175);
+
+	world.containers[0].color = COLOR_RED;
+	run(&world, 100);
+	assert_int_equal(world.plan.containers[0].disk_weight, 100);
+	plan_free(&world.plan);
+}
+
+static void make_random_world(struct world *world, uint64_t *seed)
+{
+	start(world, 0, NULL);
+	for (uint64_t n = random_between(seed, 2, CONTAINERS_MAX); n > 0; n--) {
+		struct container_sample *container = &world->containers[world->now.n_containers];
+
+		add(world, (enum color)random_between(seed, COLOR_NONE, COLOR_UNKNOWN));
+		container->weight = random_between(seed, 1, 1000);
+		if (random_between(seed, 0, 3) == 0)
+			container->cache_min_bytes = random_between(seed, 0, 150 * MIB);
+		if (random_between(seed, 0, 3) == 0)
+			container->cache_max_bytes = random_between(seed, 150 * MIB, 900 * MIB);
+	}
+}
+
+static void change_colors(struct world *world, uint64_t *seed)
+{
+	for (size_t i = 0; i < world->now.n_containers; i++)
+		if (random_between(seed, 0, 15) == 0)
+			world->containers[i].color =
+				(enum color)random_between(seed, COLOR_NONE, COLOR_UNKNOWN);
+}
+
+TEST(targets_fit_the_pool_and_their_bounds_whatever_the_colors_do)
+{
+	uint64_t seed = 5;
+
+	for (int round = 0; round < 40; round++) {
+		struct world world;
+
+		make_random_world(&world, &seed);
+		for (int i = 0; i < 150; i++) {
+			uint64_t sum = 0;
+
+			change_colors(&world, &seed);
+			world.domain.room_bytes = random_between(&seed, 1500, 1600) * MIB;
+			world.now.n_containers -= i == 100;
+			tick(&world);
+			for (size_t at = 0; at < world.now.n_containers; at++) {
+				sum += world.plan.containers[at].target_bytes;
+				assert_in_range(
+					world.plan.containers[at].target_bytes,
+					sub_or_zero(world.containers[at].cache_min_bytes, 1),
+					world.containers[at].cache_max_bytes);
+			}
+			assert_true(sum <= world.plan.pools[0].pool_bytes);
+		}
+		plan_free(&world.plan);
+	}
+}
+
+TEST(the_order_of_containers_does_not_matter)
+{
+	uint64_t seed = 6;
+
+	for (int round = 0; round < 40; round++) {
+		struct world world, mirror;
+		size_t last;
+
+		make_random_world(&world, &seed);
+		last = world.now.n_containers - 1;
+		mirror = world;
+		for (size_t i = 0; i <= last; i++) {
+			mirror.containers[i] = world.containers[last - i];
+			mirror.containers[i].id = i + 1;
+		}
+		run(&world, 60);
+		run(&mirror, 60);
+		for (size_t i = 0; i <= last; i++)
+			assert_float_equal(target_mib(&mirror, i), target_mib(&world, last - i),
+					   0.01);
+		plan_free(&world.plan);
+		plan_free(&mirror.plan);
+	}
+}
+
+TEST(steady_colors_settle_and_leave_each_busy_container_its_entitlement)
+{
+	uint64_t seed = 7;
+
+	for (int round = 0; round < 40; round++) {
+		double settled_mib[CONTAINERS_MAX] = {};
+		struct world world;
+
+		make_random_world(&world, &seed);
+		for (int i = 0; i < 50; i++) {
+			change_colors(&world, &seed);
+			tick(&world);
+		}
+		/* What a borrower once needed, it may keep; at a lower load that is void. */
+		for (size_t i = 0; i < world.now.n_containers; i++)
+			world.containers[i].app_bytes_per_sec /= 4;
+		run(&world, 500);
+		for (size_t i = 0; i < world.now.n_containers; i++)
+			settled_mib[i] = target_mib(&world, i);
+		run(&world, 20);
+
+		for (size_t i = 0; i < world.now.n_containers; i++) {
+			const struct container_plan *plan = &world.plan.containers[i];
+
+			assert_float_equal(target_mib(&world, i), settled_mib[i], 0.01);
+			if (world.containers[i].color != COLOR_GREEN)
+				assert_true(plan->target_bytes + KIB >= plan->entitlement_bytes);
+		}
+		plan_free(&world.plan);
+	}
+}
+
+int main(void)
+{
+	const struct CMUnitTest tests[] = {
+		cmocka_unit_test(the_four_cases_move_two_percent_a_second),
+		cmocka_unit_test(rate_and_period_are_the_nodes_and_nothing_moves_without_pressure),
+		cmocka_unit_test(a_lender_that_turns_red_is_repaid_and_stops_short_next_time),
+		cmocka_unit_test(a_red_container_that_cache_does_not_help_stops_receiving),
+		cmocka_unit_test(disk_weight_is_lent_too_while_the_disk_is_short),
+		cmocka_unit_test(targets_fit_the_pool_and_their_bounds_whatever_the_colors_do),
+		cmocka_unit_test(the_order_of_containers_does_not_matter),
+		cmocka_unit_test(
+			steady_colors_settle_and_leave_each_busy_container_its_entitlement),
+	};
+
+	return cmocka_run_group_tests(tests, NULL, NULL);
+}
