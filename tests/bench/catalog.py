@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass, field
 
-# rig.py says what each one is.
-ALL_CONTROLS = ("none", "bfq", "iocost", "memory-max", "lock-queue", "stock", "pageqos")
+# rig.py and servers.py say what each one is.
+ALL_CONTROLS = ("none", "bfq", "iocost", "memory-max", "memory-low", "senpai", "lock-queue",
+                "stock", "pageqos")
 STOCK_RIVALS = ("none", "bfq", "iocost", "pageqos")
 PATCHED_RIVALS = ("none", "iocost", "memory-max", "stock", "pageqos")
+SLO_RIVALS = ("none", "memory-max", "memory-low", "senpai", "pageqos")
 NO_RIVALS = ("none", "pageqos")
 
 
@@ -20,7 +22,7 @@ class Target:
 
 @dataclass(frozen=True)
 class Scenario:
-    """Its function in scenarios.py, or in wrapper.py for the host, has its name."""
+    """Its function in scenarios.py or slo.py, or in wrapper.py for the host, has its name."""
 
     name: str
     targets: tuple[Target, ...]
@@ -32,7 +34,7 @@ class Scenario:
 
     def is_judged_by(self, control: str) -> bool:
         return control == "pageqos" or (control == "none" and any(
-            target.figure == "total_vs_none" for target in self.targets))
+            target.figure.endswith("_none") for target in self.targets))
 
 
 ON_STOCK = (
@@ -46,6 +48,13 @@ ON_STOCK = (
     Scenario("loopback", (Target("share_error", 0.15),), controls=NO_RIVALS),
     Scenario("mmap", (Target("share_error", 0.15),), controls=NO_RIVALS),
     Scenario("wrapper", (Target("times_true", 4),), controls=("pageqos",), in_guest=False),
+    Scenario("two-databases", (Target("a_in_phase_2_vs_none", at_least=1.25),
+                               Target("b_in_phase_6_vs_alone", at_least=0.95)), SLO_RIVALS),
+    Scenario("many-databases", (Target("satisfied_above_none", at_least=0.20),
+                                Target("transactions_vs_none", at_least=1.10)), SLO_RIVALS),
+    Scenario("web-beside-batch", (Target("seconds_met", at_least=0.90),), SLO_RIVALS),
+    Scenario("color-delay", (Target("to_red_sec", 3), Target("to_green_sec", 3)), ("pageqos",)),
+    Scenario("probe-cost", (Target("throughput_lost", 0.01), Target("pss_mib", 3)), ("pageqos",)),
 )
 
 ON_PATCHED = (
@@ -86,3 +95,9 @@ class Setup:
     window_sec: int = 20
     # For every scenario: strict.
     sharing: str = "contended"
+
+    # For the scenarios with an SLO.
+    table_mib: int = 192
+    server_iops: int = 250
+    servers: int = 4
+    phase_sec: int = 60

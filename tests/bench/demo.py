@@ -1,4 +1,4 @@
-"""make demo: four weighted readers under runc, then under pageqos."""
+"""make demo: four weighted readers under runc and under pageqos, then two MariaDB with SLOs."""
 
 import argparse
 
@@ -13,9 +13,12 @@ def main() -> None:
     setup = Setup(kernel=parser.parse_args().kernel)
 
     print(f"{len(setup.weights)} Docker containers read at random through the page cache, from one "
-          "disk.\nThis takes about three minutes, and two more the first time.", flush=True)
-    plain, managed = (run["figures"] for run in run_in_guest(setup, [
-        {"scenario": "buffered-reads", "control": control} for control in ("none", "pageqos")]))
+          "disk.\nThis takes about five minutes, and two more the first time.", flush=True)
+    acts = (run["figures"] for run in run_in_guest(setup, [
+        {"scenario": "buffered-reads", "control": "none"},
+        {"scenario": "buffered-reads", "control": "pageqos"},
+        {"scenario": "second-act", "control": "pageqos"}]))
+    plain, managed = next(acts), next(acts)
 
     print(f"\n{'weight':>6}  {'ideal share':>11}  {'runc':>19}  {'pageqos':>19}")
     for i, weight in enumerate(setup.weights):
@@ -26,6 +29,12 @@ def main() -> None:
                                       for run in (plain, managed)), sep="  ")
     print(f"{'PV':>6}  {0:11.2f}  {plain['pv']:19.2f}  {managed['pv']:19.2f}")
     print("\nPV is the mean distance from the weights' ratios. The figures are fio's own.")
+
+    print("\nSecond act: a MariaDB that misses its SLO, beside a quiet one that meets its own.",
+          flush=True)
+    for figures in acts:
+        print(f"\nBy sysbench's own figures, the busy server's p95 went from "
+              f"{figures['first_p95_msec']:.1f} to {figures['last_p95_msec']:.1f} ms.")
 
 
 if __name__ == "__main__":

@@ -19,10 +19,13 @@ RUN_ALLOWANCE_SEC = 240
 
 def run_in_guest(setup: Setup, runs: list[Run]) -> Iterator[Run]:
     """Yields each run, with its figures added, as it ends."""
-    timeout = (len(runs) + 1) * (RUN_ALLOWANCE_SEC + setup.warm_up_sec + setup.window_sec)
+    timeout = (len(runs) + 1) * (
+        RUN_ALLOWANCE_SEC + setup.warm_up_sec + setup.window_sec + 10 * setup.phase_sec)
     print(f"Booting the {setup.kernel} guest", file=sys.stderr, flush=True)
+    memory_mib = max(1536, 1024 + setup.pool_mib,
+                     512 + setup.servers * (128 + setup.table_mib // 2))
     command = [str(TOP / "tests/vm/run"), f"--kernel={setup.kernel}", f"--iops={setup.iops}",
-               f"--bps={setup.bps}", f"--memory={max(1536, setup.pool_mib + 1024)}",
+               f"--bps={setup.bps}", f"--memory={memory_mib}",
                f"--timeout={timeout}", str(TOP / "tests/bench/guest.sh"),
                json.dumps({"setup": asdict(setup), "runs": runs})]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as guest:

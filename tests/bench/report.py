@@ -3,6 +3,7 @@
 import statistics
 from collections import defaultdict
 from dataclasses import dataclass
+from operator import sub, truediv
 from pathlib import Path
 
 from bench.catalog import Target, scenarios
@@ -22,13 +23,21 @@ class Summary:
     met: bool | None = None
 
 
+# A figure, what it is called beside that of no control, and how the two are compared.
+RELATIVE = (("total_mib_per_sec", "total_vs_none", truediv),
+            ("a_in_phase_2", "a_in_phase_2_vs_none", truediv),
+            ("transactions", "transactions_vs_none", truediv),
+            ("satisfied", "satisfied_above_none", sub))
+
+
 def add_relative_totals(runs: list[Run]) -> None:
     """Each run is compared with the run without control from the same repeat."""
-    baselines = {(run["scenario"], run["repeat"]): run["figures"].get("total_mib_per_sec")
+    baselines = {(run["scenario"], run["repeat"]): run["figures"]
                  for run in runs if run["control"] == "none"}
     for run in runs:
-        if baseline := baselines.get((run["scenario"], run["repeat"])):
-            run["figures"]["total_vs_none"] = run["figures"]["total_mib_per_sec"] / baseline
+        for figure, relative, compare in RELATIVE:
+            if baseline := baselines.get((run["scenario"], run["repeat"]), {}).get(figure):
+                run["figures"][relative] = compare(run["figures"][figure], baseline)
 
 
 def find_target(kernel: str, scenario: str, figure: str) -> Target | None:

@@ -15,7 +15,7 @@ BLOCK_BYTES = 64 << 10
 PAGE_BYTES = 4 << 10
 # iocost orders requests only while it, and not the disk, is what they wait for.
 IOCOST_PERCENT = 90
-ON_BY_DEFAULT = ("weighted_reclaim", "shared_pages", "pacing", "cache_limit")
+ON_BY_DEFAULT = ("weighted_reclaim", "color_order", "shared_pages", "pacing", "cache_limit")
 
 
 def progress(message: str) -> None:
@@ -54,7 +54,6 @@ class Rig:
         with self.disk_rate(0):
             for file in self.files:
                 guest.make_file(file, setup.file_mib)
-        guest.limit_slice(SLICE, setup.pool_mib)
 
     @property
     def containers(self) -> list[Container]:
@@ -125,6 +124,7 @@ class Rig:
             restart_daemon(control == "stock", "strict" if scenario.strict else self.setup.sharing)
         else:
             run("systemctl", "stop", "pageqosd")
+        guest.limit_slice(SLICE, self.setup.pool_mib)
         self.set_weights()
         self.write_weights("io.weight", 10000)
         with self.disk_rate(0):

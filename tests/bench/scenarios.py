@@ -3,9 +3,11 @@
 import json
 import sys
 import time
+from functools import cache
 from pathlib import Path
 from typing import Any
 
+from bench import slo
 from bench.catalog import Setup, scenarios
 from bench.rig import ON_BY_DEFAULT, SLICE, Rig, progress, switch_on
 from lib import guest, load
@@ -196,12 +198,16 @@ def capped_writer(rig: Rig) -> Figures:
 
 def main(request: str) -> None:
     order = json.loads(request)
-    rig = Rig(Setup(**order["setup"]))
+    setup = Setup(**order["setup"])
+    rig = cache(lambda: Rig(setup))
     for number, entry in enumerate(order["runs"], 1):
-        with rig.under(entry["control"], scenarios(rig.setup.kernel)[entry["scenario"]]):
-            progress(f"Run {number} of {len(order['runs'])}: {entry['scenario']}, "
-                     f"control: {entry['control']}")
-            figures = globals()[entry["scenario"].replace("-", "_")](rig)
+        name, control = entry["scenario"].replace("-", "_"), entry["control"]
+        progress(f"Run {number} of {len(order['runs'])}: {entry['scenario']}, control: {control}")
+        if hasattr(slo, name):
+            figures = getattr(slo, name)(setup, control)
+        else:
+            with rig().under(control, scenarios(setup.kernel)[entry["scenario"]]):
+                figures = globals()[name](rig())
         print(json.dumps({**entry, "figures": figures}), flush=True)
 
 

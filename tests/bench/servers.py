@@ -1,0 +1,106 @@
+"""The servers of the SLO scenarios, and the controls that they run under. Runs in the guest."""
+
+import json
+import subprocess
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from bench.catalog import Setup
+from bench.rig import ON_BY_DEFAULT, SLICE, restart_daemon, switch_on
+from lib import guest, services
+from lib.guest import CGROUPS, MIB, Container, run, wait_for
+from lib.services import Database
+
+SENPAI = {"rulesets": [{"name": "senpai", "detectors": [["always", {"name": "continue"}]],
+                        "actions": [{"name": "senpai", "args": {"cgroup": f"{SLICE}/*"}}]}]}
+# It moves a limit every six seconds, by a small step.
+SENPAI_SETTLE_SEC = 120
+
+
+def other_bytes(container: Container) -> int:
+    """Its memory that is not cache."""
+    return int(container.read("memory.current")) - container.counter("memory.stat", "file")
+
+
+def preload(container: Container, file: Path, mib: int) -> None:
+    """At a slow disk, filling a cache would take most of a run."""
+    done = container.mailbox / "done"
+    done.unlink(missing_ok=True)
+    container.send(f"head -c {mib}M {file} >/dev/null; touch /mailbox/done")
+    wait_for(done.exists, 120)
+
+
+class Stage:
+    """One run's containers, which share one pool of cache and one disk under one control."""
+
+    def __init__(self, setup: Setup, control: str, stack: ExitStack):
+        self.setup, self.control, self.stack = setup, control, stack
+        self.containers: list[Container] = []
+        self.settle_sec = SENPAI_SETTLE_SEC if control == "senpai" else 0
+
+    def start(self, weights: Sequence[int]) -> list[Container]:
+        self.containers = guest.start_containers(
+            "server", weights, f"--cgroup-parent={SLICE}",
+            runtime="pageqos" if self.control == "pageqos" else "runc")
+        for container in self.containers:
+            self.stack.callback(container.remove)
+        return self.containers
+
+    def start_databases(self, weights: Sequence[int], mib: int, cache_mib: int,
+                        options: str = services.THROUGH_THE_CACHE) -> list[Database]:
+        """Each starts with an equal part of the cache."""
+        databases = [Database(container, mib, options) for container in self.start(weights)]
+        for database in databases:
+            database.wait_until_ready()
+            # Its own buffers and threads grow with its first load, and are not to count as cache.
+            job = services.Sysbench(database, 0)
+            wait_for(lambda: len(job.seconds()) > 1, 60)
+            job.stop()
+        guest.drop_caches()
+        self.confine(cache_mib)
+        for database in databases:
+            preload(database.container, database.table, cache_mib // len(databases))
+        return databases
+
+    def confine(self, cache_mib: int) -> None:
+        """Leaves the containers that much cache between them, and puts the control in force."""
+        others = [other_bytes(container) for container in self.containers]
+        guest.limit_slice(SLICE, cache_mib + sum(others) // MIB)
+        total_weight = sum(container.weight for container in self.containers)
+        for container, other in zip(self.containers, others):
+            share = other + cache_mib * MIB * container.weight // total_weight
+            if self.control in ("memory-max", "memory-low"):
+                (container.cgroup / self.control.replace("-", ".")).write_text(str(share))
+        if self.control == "memory-low":
+            (CGROUPS / SLICE / "memory.low").write_text("max")
+            self.stack.callback((CGROUPS / SLICE / "memory.low").write_text, "0")
+        if self.control == "senpai":
+            Path("/run/senpai.json").write_text(json.dumps(SENPAI))
+            oomd = subprocess.Popen(["oomd", "--config=/run/senpai.json", "--interval=1"],
+                                    stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+            self.stack.callback(oomd.terminate)
+            time.sleep(2)
+            assert oomd.poll() is None, "oomd did not start"
+
+    def probe(self, container: Container, probe: str, slo: str) -> None:
+        if self.control == "pageqos":
+            run("pageqos", "set", container.id, f"probe={probe}", f"slo={slo}")
+
+    def slow_down(self) -> None:
+        run("disk-rate", self.setup.server_iops, self.setup.bps)
+
+
+@contextmanager
+def staged(setup: Setup, control: str) -> Iterator[Stage]:
+    """The disk is at full speed until the stage slows it down."""
+    switch_on(*ON_BY_DEFAULT if control == "pageqos" else ())
+    if control == "pageqos":
+        restart_daemon(False, setup.sharing)
+    else:
+        run("systemctl", "stop", "pageqosd")
+    run("systemctl", "set-property", "--runtime", SLICE, "MemoryMax=infinity")
+    with guest.disk_rate(0, 0, then=(setup.iops, setup.bps)), ExitStack() as stack:
+        yield Stage(setup, control, stack)
+        run("disk-rate", 0, 0)
