@@ -1,9 +1,11 @@
 """Weighted reclaim, with no daemon involved."""
 
+import re
+
 import pytest
 from conftest import counter, on_and_off, sparse_file, switch
 
-from lib.guest import MIB
+from lib.guest import MIB, run
 
 
 def read(group, file):
@@ -34,7 +36,8 @@ def test_kswapd_trims_each_group_to_its_target(group, lru, disks, trace, on):
     read(group("host"), sparse_file(disks["xfs"] / "flood", 5000))
 
     assert (counter("weighted_reclaim_spared") > spared) == on
-    assert any("kswapd" in line and "pageqos_spare" in line for line in trace().splitlines()) == on
+    kswapd = "|".join(run("pgrep", "^kswapd").stdout.split())
+    assert bool(re.search(rf"-({kswapd}) .*pageqos_spare", trace())) == on
     if on:
         assert inner.cache_mib > 110 and 20 < tight.cache_mib < 48
     else:

@@ -39,8 +39,8 @@ def test_a_page_that_both_have_mapped_moves_with_its_statistics(group, disks, fi
     light, heavy = group("light", pageqos_weight=100), group("heavy", pageqos_weight=101)
     shared, ready = disks[filesystem] / "shared", Path("/run/mapped")
     ready.unlink(missing_ok=True)
-    # Whatever the interpreter itself reads belongs to neither.
-    run("python3", "-c", "import mmap")
+    # The interpreter's own pages belong to neither, even those that a removed cgroup has left.
+    group("programs", pageqos_weight=10000).run("python3 -c 'import mmap, os, time'")
     light.run(f"head -c 24M /dev/urandom | tee {shared} | cksum >/run/sum; sync {shared}")
     holder = light.start(
         f"exec python3 -c '{MAP}; os.mkfifo(\"{ready}\"); time.sleep(99)' <{shared}")
@@ -51,8 +51,9 @@ def test_a_page_that_both_have_mapped_moves_with_its_statistics(group, disks, fi
     holder.kill()
     holder.wait()
     shared.unlink()
-    wait_for(lambda: [one.stat("file_mapped") for one in (light, heavy)] == [0, 0])
-    assert all(int((one.path / "memory.current").read_text()) < 4 * MIB for one in (light, heavy))
+    # A few pages of the libraries that they read may be mapped by others.
+    wait_for(lambda: all(one.stat("file_mapped") < 8 * MIB for one in (light, heavy)))
+    assert all(int((one.path / "memory.current").read_text()) < 8 * MIB for one in (light, heavy))
 
 
 @pytest.mark.parametrize("owner, user", [

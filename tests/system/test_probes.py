@@ -204,14 +204,14 @@ def test_a_probe_reads_only_what_its_container_may(bare):
 
 
 def test_a_probe_gives_root_up_when_its_container_does():
-    script = "until [ -e /data/go ]; do sleep 0.2; done; exec setpriv --reuid=999 sleep 1000"
+    script = "until [ -e /data/drop ]; do sleep 0.2; done; exec setpriv --reuid=999 sleep 1000"
     Path("/data/roots").write_text("green")
     Path("/data/roots").chmod(0o600)
     run(*guest.docker_run("-d", "--name=dropper", "--runtime=pageqos",
                           "-ePAGEQOS_PROBE=file:///data/roots"), "sh", "-c", script)
     try:
         wait_for(lambda: managed("dropper")["color"] == "green")
-        Path("/data/go").touch()
+        Path("/data/drop").touch()
         wait_for(lambda: "make it readable" in (managed("dropper")["probe_error"] or ""))
     finally:
         run("docker", "rm", "-f", "dropper")
