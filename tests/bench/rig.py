@@ -15,6 +15,7 @@ BLOCK_BYTES = 64 << 10
 PAGE_BYTES = 4 << 10
 # iocost orders requests only while it, and not the disk, is what they wait for.
 IOCOST_PERCENT = 90
+MANAGED = ("pageqos", "stock")
 ON_BY_DEFAULT = ("weighted_reclaim", "color_order", "shared_pages", "pacing", "cache_limit")
 
 
@@ -118,7 +119,7 @@ class Rig:
         """
         scheduler = Path(f"/sys/block/{DISK}/queue/scheduler")
         self.weights = list(scenario.weights or self.setup.weights)
-        self.runtime = "pageqos" if control in ("pageqos", "stock") else "runc"
+        self.runtime = "pageqos" if control in MANAGED else "runc"
         switch_on(*{"pageqos": ON_BY_DEFAULT, "lock-queue": ("lock_queue",)}.get(control, ()))
         if self.runtime == "pageqos":
             restart_daemon(control == "stock", "strict" if scenario.strict else self.setup.sharing)

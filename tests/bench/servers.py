@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from bench.catalog import Setup
-from bench.rig import ON_BY_DEFAULT, SLICE, restart_daemon, switch_on
+from bench.rig import MANAGED, ON_BY_DEFAULT, SLICE, restart_daemon, switch_on
 from lib import guest, services
 from lib.guest import CGROUPS, MIB, Container, run, wait_for
 from lib.services import Database
@@ -43,7 +43,7 @@ class Stage:
     def start(self, weights: Sequence[int]) -> list[Container]:
         self.containers = guest.start_containers(
             "server", weights, f"--cgroup-parent={SLICE}",
-            runtime="pageqos" if self.control == "pageqos" else "runc")
+            runtime="pageqos" if self.control in MANAGED else "runc")
         for container in self.containers:
             self.stack.callback(container.remove)
         return self.containers
@@ -85,7 +85,7 @@ class Stage:
             assert oomd.poll() is None, "oomd did not start"
 
     def probe(self, container: Container, probe: str, slo: str) -> None:
-        if self.control == "pageqos":
+        if self.control in MANAGED:
             run("pageqos", "set", container.id, f"probe={probe}", f"slo={slo}")
 
     def slow_down(self) -> None:
@@ -96,8 +96,8 @@ class Stage:
 def staged(setup: Setup, control: str) -> Iterator[Stage]:
     """The disk is at full speed until the stage slows it down."""
     switch_on(*ON_BY_DEFAULT if control == "pageqos" else ())
-    if control == "pageqos":
-        restart_daemon(False, setup.sharing)
+    if control in MANAGED:
+        restart_daemon(control == "stock", setup.sharing)
     else:
         run("systemctl", "stop", "pageqosd")
     run("systemctl", "set-property", "--runtime", SLICE, "MemoryMax=infinity")
