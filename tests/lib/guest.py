@@ -90,6 +90,14 @@ def set_switches(**values: bool) -> None:
             (SWITCHES / name).write_text(str(int(on)))
 
 
+def use_mglru(on: bool) -> None:
+    Path("/sys/kernel/mm/lru_gen/enabled").write_text("y" if on else "n")
+
+
+def cached_part(file: Path) -> float:
+    return int(run("fincore", "-nbo", "RES", file).stdout) / file.stat().st_size
+
+
 def make_file(path: Path, mib: int) -> None:
     """Writes the file around the cache, so that no cgroup holds any of it."""
     if not path.exists() or path.stat().st_size != mib * MIB:

@@ -8,10 +8,9 @@ import pytest
 from lib import guest
 from lib.guest import CGROUPS, SWITCHES, run, wait_for
 
-MGLRU = Path("/sys/kernel/mm/lru_gen/enabled")
 TRACING = Path("/sys/kernel/tracing")
 MECHANISMS = ("weighted_reclaim", "color_order", "shared_pages", "pacing", "cache_limit",
-              "lock_queue")
+              "eviction_policy", "miss_curve", "lock_queue")
 
 on_and_off = pytest.mark.parametrize("on", [True, False], ids=["on", "off"])
 
@@ -78,9 +77,9 @@ def group():
 
 @pytest.fixture(params=["classic", "mglru"])
 def lru(request):
-    MGLRU.write_text("y" if request.param == "mglru" else "n")
+    guest.use_mglru(request.param == "mglru")
     yield
-    MGLRU.write_text("n")
+    guest.use_mglru(False)
 
 
 @pytest.fixture

@@ -1,5 +1,6 @@
 #!/bin/bash
-# For that many seconds, in the guest: cgroup churn, truncation, dirty writers and switch flipping.
+# For that many seconds, in the guest: cgroup churn, truncation, dirty writers, migration, and
+# changes of switches and policies.
 # Fails if the kernel complains, if a file reads back wrong, or if a mechanism never came into play.
 set -euo pipefail
 
@@ -7,6 +8,7 @@ end=$((SECONDS + $1))
 pod=/sys/fs/cgroup/stress
 switches=/sys/kernel/mm/pageqos
 colors=(none green yellow red)
+policies=(lru car fifo mq)
 
 systemctl stop docker.socket docker containerd pageqosd
 mkfs.xfs -qK -lsize=64m /dev/vdc
@@ -31,6 +33,7 @@ churn() {
 		echo $((RANDOM % 1000)) >"$group/memory.pageqos.weight"
 		echo $((RANDOM % 2)) >"$group/memory.pageqos.strict"
 		echo "${colors[RANDOM % 4]}" >"$group/memory.pageqos.color"
+		echo "${policies[RANDOM % 4]}" >"$group/memory.pageqos.policy"
 		((RANDOM % 2)) || echo $((RANDOM % 64 << 20)) >"$group/memory.pageqos.target"
 		((RANDOM % 2)) || echo $((RANDOM % 32 + 4 << 20)) >"$group/memory.pageqos.limit"
 		(
@@ -39,6 +42,9 @@ churn() {
 			cmp /run/pattern "$directory/$2"
 			# Programs and their libraries are mapped pages that change hands.
 			"$directory/program" "$directory/common" "$directory/$2"
+			echo "${policies[RANDOM % 4]}" >"$group/memory.pageqos.policy"
+			# Within a large folio, which splits it.
+			truncate -s $((RANDOM * 700)) "$directory/$2"
 			truncate -s 0 "$directory/shared"
 			truncate -s 200M "$directory/shared"
 			cat "$directory/shared" >/dev/null
@@ -49,11 +55,14 @@ churn() {
 }
 
 flip() {
-	local files=("$switches"/{weighted_reclaim,color_order,shared_pages,pacing,cache_limit,lock_queue})
+	local files=("$switches"/{weighted_reclaim,color_order,shared_pages,pacing,cache_limit}
+		"$switches"/{lock_queue,eviction_policy,miss_curve})
 
 	while ((SECONDS < end)); do
 		echo $((RANDOM % 4 > 0)) >"${files[RANDOM % ${#files[@]}]}"
 		((RANDOM % 8)) || echo $((RANDOM % 2 * 7)) >/sys/kernel/mm/lru_gen/enabled
+		((RANDOM % 8)) || echo "${policies[RANDOM % 4]}" >"$pod/memory.pageqos.policy"
+		((RANDOM % 16)) || echo 1 >/proc/sys/vm/compact_memory
 		sleep 0.5
 	done
 }
@@ -80,8 +89,9 @@ sync
 sleep 25
 echo 3 >/proc/sys/vm/drop_caches
 cd "$switches"
-grep . ./*_spared ./*_overrides ./*_taken ./cache_limit_* ./*_waits ./*_overtakes
-if grep -x 0 ./*_spared ./*_taken ./*_reaped_pages ./*_waits ||
+grep . ./*_spared ./*_overrides ./*_taken ./cache_limit_* ./*_waits ./*_overtakes \
+	./*_victim_pages ./*_samples
+if grep -x 0 ./*_spared ./*_taken ./*_reaped_pages ./*_waits ./*_victim_pages ./*_samples ||
 	dmesg | grep -E -A40 'WARNING:|BUG:|oom-kill|not ok'; then
 	exit 1
 fi

@@ -20,6 +20,7 @@ def expect_refused(path, values):
 @pytest.mark.parametrize("name, good, bad", [
     ("weight", "10000", ["10001", "max", "4294967297"]),
     ("color", "yellow", ["Red", "1", "unknown", "re"]),
+    ("policy", "mq", ["CAR", "1", "arc", "ca"]),
     ("strict", "1", ["2", "y"]),
     ("target", "8192", ["4k", "maximum"]),
     ("limit", "1073741824", ["4k", "maximum"]),
@@ -34,6 +35,7 @@ def test_a_cgroups_files(group, name, good, bad):
 @pytest.mark.parametrize("name, bad", [
     ("weighted_reclaim", ["2", "10", "no"]), ("cache_limit", ["2"]), ("lock_queue", ["2"]),
     ("color_order", ["2"]), ("color_order_expiry_sec", ["0", "3601"]),
+    ("eviction_policy", ["2"]), ("miss_curve", ["2"]),
     ("pacing", ["2"]), ("shared_pages", ["2"]), ("pacing_latency_usec", ["1000001"]),
     ("lock_queue_aging", ["0", "10001"]), ("abi_version", ["1"]), ("lock_queue_waits", ["0"]),
 ])

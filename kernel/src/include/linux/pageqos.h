@@ -8,6 +8,7 @@
 #include <linux/jump_label.h>
 #include <linux/memcontrol.h>
 #include <linux/mmzone.h>
+#include <linux/pageqos_policy.h>
 #include <linux/sched.h>
 
 struct bdi_writeback;
@@ -30,6 +31,7 @@ DECLARE_STATIC_KEY_TRUE(pageqos_reclaim_key);
 DECLARE_STATIC_KEY_TRUE(pageqos_limit_key);
 DECLARE_STATIC_KEY_TRUE(pageqos_shared_key);
 DECLARE_STATIC_KEY_TRUE(pageqos_pacing_key);
+DECLARE_STATIC_KEY_TRUE(pageqos_curve_key);
 DECLARE_STATIC_KEY_FALSE(pageqos_queue_key);
 
 int pageqos_memcg_alloc(struct mem_cgroup *memcg);
@@ -41,6 +43,7 @@ bool pageqos_spared_lately(void);
 void __pageqos_folio_charged(struct folio *folio, gfp_t gfp);
 unsigned long __pageqos_cache_headroom(struct mem_cgroup *memcg);
 void __pageqos_folios_used(struct file *file, struct folio **folios, unsigned int count);
+void __pageqos_range_read(struct file *file, loff_t pos, size_t bytes);
 bool __pageqos_io_begin(struct address_space *mapping);
 void __pageqos_io_end(int direction, size_t bytes);
 bool __pageqos_iowait_begin(void);
@@ -92,6 +95,13 @@ static inline void pageqos_folios_used(struct file *file, struct folio **folios,
 {
 	if (static_branch_likely(&pageqos_shared_key))
 		__pageqos_folios_used(file, folios, count);
+}
+
+/* The current task has read these bytes of @file through the cache. */
+static inline void pageqos_range_read(struct file *file, loff_t pos, size_t bytes)
+{
+	if (static_branch_likely(&pageqos_curve_key) && bytes)
+		__pageqos_range_read(file, pos, bytes);
 }
 
 /*
@@ -190,6 +200,10 @@ static inline unsigned long pageqos_cache_headroom(struct mem_cgroup *memcg)
 }
 
 static inline void pageqos_folios_used(struct file *file, struct folio **folios, unsigned int count)
+{
+}
+
+static inline void pageqos_range_read(struct file *file, loff_t pos, size_t bytes)
 {
 }
 

@@ -1,11 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * A memory cgroup's page cache settings, and its memory.pageqos.* files.
+ * A memory cgroup's page cache settings and counters.
  */
 
-#include <linux/capability.h>
 #include <linux/cgroup.h>
-#include <linux/seq_file.h>
 #include <linux/slab.h>
 
 #include "internal.h"
@@ -33,6 +31,7 @@ int pageqos_memcg_alloc(struct mem_cgroup *memcg)
 	group->census_jiffies = jiffies - 1;
 	group->retry_after = jiffies;
 	INIT_WORK(&group->reaper, pageqos_reap);
+	INIT_WORK(&group->sweeper, pageqos_sweep);
 	memcg->pageqos = group;
 	pageqos_memcg_reset(memcg);
 	return 0;
@@ -45,13 +44,17 @@ void pageqos_memcg_reset(struct mem_cgroup *memcg)
 	WRITE_ONCE(memcg->pageqos->limit, PAGE_COUNTER_MAX);
 	WRITE_ONCE(memcg->pageqos->strict, false);
 	WRITE_ONCE(memcg->pageqos->color, PAGEQOS_NO_COLOR);
+	pageqos_set_policy(memcg->pageqos, "lru");
 }
 
-/* Flows and a queued reaper hold a reference to the cgroup, so none is left by now. */
+/* Flows, folios and queued works hold references to the cgroup, so none is left by now. */
 void pageqos_memcg_free(struct mem_cgroup *memcg)
 {
-	if (memcg->pageqos)
-		free_percpu(memcg->pageqos->events);
+	if (!memcg->pageqos)
+		return;
+	free_percpu(memcg->pageqos->events);
+	kfree(memcg->pageqos->cache);
+	kvfree(memcg->pageqos->curve);
 	kfree(memcg->pageqos);
 }
 
@@ -75,17 +78,25 @@ static unsigned long lruvec_file_pages(struct lruvec *lruvec)
 	return max(pages, 0L);
 }
 
+unsigned long pageqos_file_pages(struct mem_cgroup *memcg)
+{
+	unsigned long pages = 0;
+	int nid;
+
+	for_each_node_state(nid, N_MEMORY)
+		pages += lruvec_file_pages(mem_cgroup_lruvec(memcg, NODE_DATA(nid)));
+	return pages;
+}
+
 unsigned long pageqos_census(struct pageqos_group *group)
 {
 	struct mem_cgroup *root = group->memcg, *memcg = NULL;
 	unsigned long pages = 0, weights = 0;
-	int nid;
 
 	while ((memcg = mem_cgroup_iter(root, memcg, NULL))) {
 		unsigned int weight = READ_ONCE(memcg->pageqos->weight);
 
-		for_each_node_state(nid, N_MEMORY)
-			pages += lruvec_file_pages(mem_cgroup_lruvec(memcg, NODE_DATA(nid)));
+		pages += pageqos_file_pages(memcg);
 		if (weight && pageqos_weighted_group(root, memcg) == memcg->pageqos)
 			weights += weight;
 	}
@@ -106,215 +117,12 @@ unsigned long pageqos_recent_census(struct pageqos_group *group)
 	return pageqos_census(group);
 }
 
-static struct pageqos_group *css_group(struct cgroup_subsys_state *css)
+u64 pageqos_sum(struct pageqos_group *group, enum pageqos_event event)
 {
-	return mem_cgroup_from_css(css)->pageqos;
+	u64 sum = 0;
+	int cpu;
+
+	for_each_possible_cpu(cpu)
+		sum += per_cpu_ptr(group->events, cpu)[event];
+	return sum;
 }
-
-/* No ancestor bounds these settings, so the owner of a delegated subtree may not make them. */
-static bool may_write(struct kernfs_open_file *of)
-{
-	return file_ns_capable(of->file, &init_user_ns, CAP_SYS_ADMIN);
-}
-
-static u64 weight_read(struct cgroup_subsys_state *css, struct cftype *cft)
-{
-	return READ_ONCE(css_group(css)->weight);
-}
-
-/* Returns the number, from 0 to @highest, or an error. */
-static int parse_number(struct kernfs_open_file *of, char *buf, unsigned int highest)
-{
-	unsigned int number;
-	int err;
-
-	if (!may_write(of))
-		return -EPERM;
-	err = kstrtouint(strstrip(buf), 10, &number);
-	if (err)
-		return err;
-	return number > highest ? -ERANGE : number;
-}
-
-static ssize_t weight_write(struct kernfs_open_file *of, char *buf, size_t nbytes, loff_t off)
-{
-	int weight = parse_number(of, buf, PAGEQOS_WEIGHT_MAX);
-
-	if (weight < 0)
-		return weight;
-	WRITE_ONCE(css_group(of_css(of))->weight, weight);
-	return nbytes;
-}
-
-static u64 strict_read(struct cgroup_subsys_state *css, struct cftype *cft)
-{
-	return READ_ONCE(css_group(css)->strict);
-}
-
-static ssize_t strict_write(struct kernfs_open_file *of, char *buf, size_t nbytes, loff_t off)
-{
-	int strict = parse_number(of, buf, 1);
-
-	if (strict < 0)
-		return strict;
-	WRITE_ONCE(css_group(of_css(of))->strict, strict);
-	return nbytes;
-}
-
-static const char *const color_names[NR_PAGEQOS_COLORS] = { "none", "green", "yellow", "red" };
-
-static int color_show(struct seq_file *m, void *v)
-{
-	seq_printf(m, "%s\n", color_names[pageqos_color(css_group(seq_css(m)))]);
-	return 0;
-}
-
-static ssize_t color_write(struct kernfs_open_file *of, char *buf, size_t nbytes, loff_t off)
-{
-	struct pageqos_group *group = css_group(of_css(of));
-	int color = match_string(color_names, NR_PAGEQOS_COLORS, strstrip(buf));
-
-	if (!may_write(of))
-		return -EPERM;
-	if (color < 0)
-		return color;
-	WRITE_ONCE(group->color, color);
-	WRITE_ONCE(group->color_jiffies, jiffies);
-	return nbytes;
-}
-
-static int show_pages(struct seq_file *m, unsigned long pages)
-{
-	if (pages == PAGE_COUNTER_MAX)
-		seq_puts(m, "max\n");
-	else
-		seq_printf(m, "%llu\n", (u64)pages * PAGE_SIZE);
-	return 0;
-}
-
-/* Plain bytes alone: memparse() takes an empty string for 0, and lets a large number wrap. */
-static int store_pages(struct kernfs_open_file *of, char *buf, unsigned long *pages)
-{
-	u64 bytes = U64_MAX;
-	int err;
-
-	if (!may_write(of))
-		return -EPERM;
-	buf = strstrip(buf);
-	err = strcmp(buf, "max") ? kstrtou64(buf, 10, &bytes) : 0;
-	if (!err)
-		WRITE_ONCE(*pages, min_t(u64, bytes >> PAGE_SHIFT, PAGE_COUNTER_MAX));
-	return err;
-}
-
-static int target_show(struct seq_file *m, void *v)
-{
-	return show_pages(m, READ_ONCE(css_group(seq_css(m))->target));
-}
-
-static ssize_t target_write(struct kernfs_open_file *of, char *buf, size_t nbytes, loff_t off)
-{
-	return store_pages(of, buf, &css_group(of_css(of))->target) ?: nbytes;
-}
-
-static int limit_show(struct seq_file *m, void *v)
-{
-	return show_pages(m, READ_ONCE(css_group(seq_css(m))->limit));
-}
-
-static ssize_t limit_write(struct kernfs_open_file *of, char *buf, size_t nbytes, loff_t off)
-{
-	struct pageqos_group *group = css_group(of_css(of));
-	int err = store_pages(of, buf, &group->limit);
-
-	if (err)
-		return err;
-	pageqos_wake_reaper(group);
-	return nbytes;
-}
-
-static int stat_show(struct seq_file *m, void *v)
-{
-	static const char *const names[NR_PAGEQOS_GROUP_EVENTS] = {
-		[PAGEQOS_SPARED] = "spared",
-		[PAGEQOS_REAPED] = "reaped_pages",
-		[PAGEQOS_HELPED] = "helped_pages",
-		[PAGEQOS_BY_COLOR] = "color_overrides",
-		[PAGEQOS_TAKEN] = "taken_pages",
-		[PAGEQOS_HIT_BYTES] = "hit_bytes",
-		[PAGEQOS_MISS_BYTES] = "miss_bytes",
-		[PAGEQOS_WRITE_BYTES] = "write_bytes",
-		[PAGEQOS_WAITS] = "waits",
-		[PAGEQOS_WAIT_USEC] = "wait_usec",
-	};
-	struct pageqos_group *group = css_group(seq_css(m));
-
-	seq_printf(m, "cache_bytes %llu\n", (u64)pageqos_census(group) * PAGE_SIZE);
-	for (int i = 0; i < NR_PAGEQOS_GROUP_EVENTS; i++) {
-		u64 sum = 0;
-		int cpu;
-
-		for_each_possible_cpu(cpu)
-			sum += per_cpu_ptr(group->events, cpu)[i];
-		seq_printf(m, "%s %llu\n", names[i], sum);
-	}
-	return 0;
-}
-
-static int io_show(struct seq_file *m, void *v)
-{
-	pageqos_show_flows(m, css_group(seq_css(m)));
-	return 0;
-}
-
-static struct cftype pageqos_files[] = {
-	{
-		.name = "pageqos.weight",
-		.flags = CFTYPE_NOT_ON_ROOT,
-		.read_u64 = weight_read,
-		.write = weight_write,
-	},
-	{
-		.name = "pageqos.target",
-		.flags = CFTYPE_NOT_ON_ROOT,
-		.seq_show = target_show,
-		.write = target_write,
-	},
-	{
-		.name = "pageqos.limit",
-		.flags = CFTYPE_NOT_ON_ROOT,
-		.seq_show = limit_show,
-		.write = limit_write,
-	},
-	{
-		.name = "pageqos.color",
-		.flags = CFTYPE_NOT_ON_ROOT,
-		.seq_show = color_show,
-		.write = color_write,
-	},
-	{
-		.name = "pageqos.strict",
-		.flags = CFTYPE_NOT_ON_ROOT,
-		.read_u64 = strict_read,
-		.write = strict_write,
-	},
-	{
-		.name = "pageqos.io",
-		.flags = CFTYPE_NOT_ON_ROOT,
-		.seq_show = io_show,
-	},
-	{
-		.name = "pageqos.stat",
-		.flags = CFTYPE_NOT_ON_ROOT,
-		.seq_show = stat_show,
-	},
-	{ }
-};
-
-static int __init pageqos_files_init(void)
-{
-	if (mem_cgroup_disabled())
-		return 0;
-	return cgroup_add_dfl_cftypes(&memory_cgrp_subsys, pageqos_files);
-}
-subsys_initcall(pageqos_files_init);

@@ -27,6 +27,10 @@ enum pageqos_event {
 	PAGEQOS_WRITE_BYTES,
 	PAGEQOS_WAITS,
 	PAGEQOS_WAIT_USEC,
+	PAGEQOS_AHEAD_BYTES,
+	PAGEQOS_VICTIMS,
+	PAGEQOS_SAMPLES,
+	PAGEQOS_READ_PAGES,
 	/* The rest are counted for the whole system alone. */
 	NR_PAGEQOS_GROUP_EVENTS,
 	PAGEQOS_QUEUE_WAITS = NR_PAGEQOS_GROUP_EVENTS,
@@ -74,6 +78,13 @@ struct pageqos_group {
 	unsigned long retry_after;
 	struct work_struct reaper;
 
+	/* NULL to follow its parent, and in the end the kernel's own LRU. */
+	const struct pageqos_policy *policy;
+	struct work_struct sweeper;
+	/* Each of these is set once, when first needed, and lasts as long as the cgroup. */
+	struct pageqos_cache *cache;
+	struct pageqos_curve *curve;
+
 	struct list_head flows;
 	unsigned long flushed_jiffies;
 
@@ -87,6 +98,11 @@ static inline void pageqos_count(struct pageqos_group *group, enum pageqos_event
 	this_cpu_add(group->events[event], count);
 	this_cpu_add(pageqos_events[event], count);
 }
+
+u64 pageqos_sum(struct pageqos_group *group, enum pageqos_event event);
+
+/* The pages on the file lists of @memcg itself. */
+unsigned long pageqos_file_pages(struct mem_cgroup *memcg);
 
 /* Counts the subtree's cache and weights now. Returns the cache, in pages. */
 unsigned long pageqos_census(struct pageqos_group *group);
@@ -127,6 +143,16 @@ bool pageqos_color_spares(struct pageqos_group *domain, struct pageqos_group *gr
 
 void pageqos_reap(struct work_struct *work);
 void pageqos_wake_reaper(struct pageqos_group *group);
+
+const char *pageqos_policy_name(struct pageqos_group *group);
+int pageqos_set_policy(struct pageqos_group *group, const char *name);
+
+/* Has the subtree's folios tracked if the group has a policy, and no longer if it has none. */
+void pageqos_wake_sweeper(struct pageqos_group *group);
+void pageqos_sweep(struct work_struct *work);
+
+int pageqos_curve_start(struct pageqos_group *group);
+void pageqos_show_curve(struct seq_file *m, struct pageqos_group *group);
 
 static inline void pageqos_smooth(u64 *mean, u64 sample, unsigned int ticks)
 {

@@ -74,6 +74,8 @@ static void count_read(struct pageqos_task *task, size_t bytes, u64 fetched)
 	u64 ahead = task->ahead_bytes + fetched;
 	size_t missed = min_t(u64, bytes, ahead);
 
+	if (task->ahead_bytes)
+		pageqos_count(group, PAGEQOS_AHEAD_BYTES, min(bytes, task->ahead_bytes));
 	task->ahead_bytes = min_t(u64, ahead - missed, AHEAD_MAX_BYTES);
 	pageqos_count(group, PAGEQOS_HIT_BYTES, bytes - missed);
 	if (missed)

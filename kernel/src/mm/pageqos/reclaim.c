@@ -26,11 +26,10 @@ bool pageqos_spared_lately(void)
 	return jiffies - READ_ONCE(spared_jiffies) < LATELY;
 }
 
-/* A cgroup is passed over whole, so its cache must not shield more that could be swapped. */
-static bool is_mostly_swappable(struct mem_cgroup *memcg, unsigned long cache_pages)
+bool pageqos_is_mostly_swappable(struct mem_cgroup *memcg)
 {
-	return page_counter_read(&memcg->memory) > 2 * cache_pages &&
-	       mem_cgroup_get_nr_swap_pages(memcg) > 0;
+	return memcg && mem_cgroup_get_nr_swap_pages(memcg) > 0 &&
+	       page_counter_read(&memcg->memory) > 2 * pageqos_recent_census(memcg->pageqos);
 }
 
 static unsigned long share_pages(struct pageqos_group *domain, struct pageqos_group *group)
@@ -65,7 +64,8 @@ bool __pageqos_spares(struct mem_cgroup *root, struct mem_cgroup *memcg, int pri
 	spared = pages <= share;
 	if (static_branch_likely(&pageqos_color_key))
 		spared = pageqos_color_spares(root->pageqos, group, spared, priority);
-	if (!spared || is_mostly_swappable(group->memcg, pages))
+	/* A cgroup is passed over whole, so its cache must not shield what could be swapped. */
+	if (!spared || pageqos_is_mostly_swappable(group->memcg))
 		return false;
 
 	if (jiffies - READ_ONCE(spared_jiffies) > HZ / 10)

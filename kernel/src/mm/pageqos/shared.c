@@ -14,7 +14,7 @@
 #include <trace/events/pageqos.h>
 
 #include "../internal.h"
-#include "internal.h"
+#include "policy.h"
 
 /* One call takes no more than this many pages, and leaves the rest to the next. */
 #define TAKE_MAX_PAGES 1024
@@ -161,7 +161,10 @@ static long take_locked(struct folio *folio, struct mem_cgroup *user)
 
 	if (folio_mapped(folio))
 		try_to_unmap(folio, TTU_SPLIT_HUGE_PMD | TTU_SYNC);
+	/* First, so that a policy that has picked the folio shows in its references. */
+	pageqos_folio_uncharged(folio, owner);
 	moved = move_charge(folio, owner, user);
+	pageqos_track(folio, (struct pageqos_memory){}, 1, GFP_NOWAIT);
 	folio_putback_lru(folio);
 	if (!moved)
 		return 0;

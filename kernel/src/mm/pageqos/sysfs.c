@@ -120,6 +120,12 @@ static SWITCH_ATTR(cache_limit, pageqos_limit_key);
 static EVENT_ATTR(cache_limit_reaped_pages, PAGEQOS_REAPED);
 static EVENT_ATTR(cache_limit_helped_pages, PAGEQOS_HELPED);
 
+static SWITCH_ATTR(eviction_policy, pageqos_policy_key);
+static EVENT_ATTR(eviction_policy_victim_pages, PAGEQOS_VICTIMS);
+
+static SWITCH_ATTR(miss_curve, pageqos_curve_key);
+static EVENT_ATTR(miss_curve_samples, PAGEQOS_SAMPLES);
+
 static SWITCH_ATTR(lock_queue, pageqos_queue_key);
 /* Without aging a waiter could starve, with interrupts off. */
 static NUMBER_ATTR(lock_queue_aging, pageqos_aging, 1, PAGEQOS_WEIGHT_MAX);
@@ -142,6 +148,10 @@ static struct attribute *pageqos_attrs[] = {
 	&cache_limit_attr.attr.attr,
 	&cache_limit_reaped_pages_attr.attr.attr,
 	&cache_limit_helped_pages_attr.attr.attr,
+	&eviction_policy_attr.attr.attr,
+	&eviction_policy_victim_pages_attr.attr.attr,
+	&miss_curve_attr.attr.attr,
+	&miss_curve_samples_attr.attr.attr,
 	&lock_queue_attr.attr.attr,
 	&lock_queue_aging_attr.attr.attr,
 	&lock_queue_waits_attr.attr.attr,

@@ -155,6 +155,47 @@ TRACE_EVENT(pageqos_trim,
 		  __entry->cgroup, __entry->wanted, __entry->reclaimed, __entry->helping)
 );
 
+TRACE_EVENT(pageqos_evict,
+
+	TP_PROTO(u64 cgroup, const char *policy, unsigned long pages),
+
+	TP_ARGS(cgroup, policy, pages),
+
+	TP_STRUCT__entry(
+		__field(u64, cgroup)
+		__string(policy, policy)
+		__field(unsigned long, pages)
+	),
+
+	TP_fast_assign(
+		__entry->cgroup = cgroup;
+		__assign_str(policy);
+		__entry->pages = pages;
+	),
+
+	TP_printk("cgroup=%llu policy=%s pages=%lu",
+		  __entry->cgroup, __get_str(policy), __entry->pages)
+);
+
+TRACE_EVENT(pageqos_sample,
+
+	TP_PROTO(u64 cgroup, u64 distance),
+
+	TP_ARGS(cgroup, distance),
+
+	TP_STRUCT__entry(
+		__field(u64, cgroup)
+		__field(u64, distance)
+	),
+
+	TP_fast_assign(
+		__entry->cgroup = cgroup;
+		__entry->distance = distance;
+	),
+
+	TP_printk("cgroup=%llu distance=%llu", __entry->cgroup, __entry->distance)
+);
+
 TRACE_EVENT(pageqos_queue_wait,
 
 	TP_PROTO(unsigned int weight, unsigned int passed_over),

@@ -1,0 +1,36 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * First in, first out. Evictions are remembered only so that thrashing shows as memory pressure.
+ */
+
+#include "policy.h"
+
+static unsigned int fifo_admit(struct pageqos_cache *cache, struct pageqos_entry *entry,
+			       struct pageqos_memory memory)
+{
+	entry->uses += memory.note && pageqos_ghosts_take(&cache->ghosts[0], memory.span,
+							  pageqos_entry_pages(entry));
+	return 0;
+}
+
+static struct pageqos_entry *fifo_step(struct pageqos_cache *cache, int nid)
+{
+	return pageqos_oldest(cache, nid, 0, PAGEQOS_QUEUES - 1);
+}
+
+static struct pageqos_memory fifo_evict(struct pageqos_cache *cache, struct pageqos_entry *entry)
+{
+	unsigned long pages = pageqos_cache_pages(cache);
+
+	pageqos_ghosts_trim(&cache->ghosts[0], pages);
+	return (struct pageqos_memory){
+		pageqos_ghosts_add(&cache->ghosts[0], pageqos_entry_pages(entry), pages), 1
+	};
+}
+
+const struct pageqos_policy pageqos_fifo = {
+	.name = "fifo",
+	.admit = fifo_admit,
+	.step = fifo_step,
+	.evict = fifo_evict,
+};

@@ -1,0 +1,72 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Multi-Queue (Zhou, Philbin and Li, USENIX 2001), for a cache that sees only the misses of
+ * another. A folio that was used n times is in queue log2(n), victims come from the lowest queue,
+ * and a folio that goes unused for a lifetime sinks by one. Uses are remembered after eviction.
+ *
+ * A hit only counts, so as to take no lock. The folio moves when it reaches the head of its queue.
+ */
+
+#include "policy.h"
+
+/* In sizes of the cache: the misses in a lifetime, and the evictions that are remembered. */
+#define LIFETIME 4
+#define REMEMBERED 4
+
+static unsigned int queue_for(unsigned int uses)
+{
+	return ilog2(uses);
+}
+
+static unsigned int mq_admit(struct pageqos_cache *cache, struct pageqos_entry *entry,
+			     struct pageqos_memory memory)
+{
+	if (memory.note &&
+	    pageqos_ghosts_take(&cache->ghosts[0], memory.span, pageqos_entry_pages(entry)))
+		entry->uses = min(memory.note + 1, U8_MAX);
+	return queue_for(entry->uses);
+}
+
+static bool promote(struct pageqos_cache *cache, struct pageqos_entry *entry)
+{
+	unsigned int hits = pageqos_take_hits(entry);
+
+	if (hits) {
+		entry->uses = min_t(unsigned int, entry->uses + hits, U8_MAX);
+		pageqos_requeue(cache, entry, queue_for(entry->uses));
+	}
+	return hits;
+}
+
+static struct pageqos_entry *mq_step(struct pageqos_cache *cache, int nid)
+{
+	struct pageqos_entry *entry = pageqos_oldest(cache, nid, 1, PAGEQOS_QUEUES - 1);
+	unsigned long lifetime = min_t(u64, LIFETIME * pageqos_cache_pages(cache), S32_MAX);
+
+	if (entry && cache->clock - entry->stamp > lifetime) {
+		if (!promote(cache, entry))
+			pageqos_requeue(cache, entry, entry->queue - 1);
+		return NULL;
+	}
+
+	entry = NULL;
+	for (int queue = 0; !entry; queue++)
+		entry = pageqos_oldest(cache, nid, queue, queue);
+	return promote(cache, entry) ? NULL : entry;
+}
+
+static struct pageqos_memory mq_evict(struct pageqos_cache *cache, struct pageqos_entry *entry)
+{
+	unsigned long pages = pageqos_cache_pages(cache);
+	u16 span = pageqos_ghosts_add(&cache->ghosts[0], pageqos_entry_pages(entry), pages);
+
+	pageqos_ghosts_trim(&cache->ghosts[0], REMEMBERED * pages);
+	return (struct pageqos_memory){ span, entry->uses };
+}
+
+const struct pageqos_policy pageqos_mq = {
+	.name = "mq",
+	.admit = mq_admit,
+	.step = mq_step,
+	.evict = mq_evict,
+};

@@ -1,0 +1,102 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * When a cgroup gains a policy or loses it, a worker brings the folios that it already has in line.
+ */
+
+#include <linux/memory_hotplug.h>
+#include <linux/mm.h>
+#include <linux/mm_inline.h>
+#include <linux/pagemap.h>
+#include <linux/swap.h>
+
+#include "policy.h"
+
+/* With interrupts off. */
+#define DRAIN_BATCH 256
+
+void pageqos_wake_sweeper(struct pageqos_group *group)
+{
+	css_get(&group->memcg->css);
+	if (!queue_work(system_unbound_wq, &group->sweeper))
+		css_put(&group->memcg->css);
+}
+
+/* Returns whether there may be more. */
+static bool drain_some(struct mem_cgroup *memcg, struct pageqos_cache *cache)
+{
+	struct pageqos_entry *entry;
+
+	guard(spinlock_irq)(&cache->lock);
+	for (int i = 0; i < DRAIN_BATCH; i++) {
+		entry = pageqos_oldest(cache, NUMA_NO_NODE, 0, PAGEQOS_SPENT);
+		if (!entry || pageqos_policy_of(memcg))
+			return false;
+		pageqos_untrack(cache, entry);
+	}
+	return true;
+}
+
+static bool is_stray(struct folio *folio, struct mem_cgroup *root)
+{
+	struct mem_cgroup *memcg;
+
+	guard(rcu)();
+	memcg = folio_memcg_check(folio);
+	return memcg && folio_is_file_lru(folio) && !folio_test_anon(folio) && folio->mapping &&
+	       mem_cgroup_is_descendant(memcg, root) && !pageqos_entry_of(folio);
+}
+
+static void adopt(struct page *page, struct mem_cgroup *root)
+{
+	struct folio *folio = page_folio(page);
+
+	if (&folio->page != page || !folio_test_lru(folio) || !folio_try_get(folio))
+		return;
+	if (page_folio(page) == folio && folio_test_lru(folio) && is_stray(folio, root) &&
+	    folio_trylock(folio)) {
+		bool was_hit = folio_test_workingset(folio) ||
+			       (folio_test_active(folio) && !lru_gen_enabled());
+
+		if (is_stray(folio, root))
+			pageqos_track(folio, (struct pageqos_memory){}, was_hit, GFP_NOIO);
+		folio_unlock(folio);
+	}
+	folio_put(folio);
+}
+
+/* By frame, since an LRU list cannot be walked without holding its lock all the way. */
+static void adopt_all(struct mem_cgroup *root)
+{
+	struct zone *zone;
+
+	lru_add_drain_all();
+	for_each_populated_zone(zone) {
+		for (unsigned long pfn = zone->zone_start_pfn; pfn < zone_end_pfn(zone); pfn++) {
+			struct page *page = pfn_to_online_page(pfn);
+
+			if (page)
+				adopt(page, root);
+			if (IS_ALIGNED(pfn, MAX_ORDER_NR_PAGES))
+				cond_resched();
+		}
+	}
+}
+
+void pageqos_sweep(struct work_struct *work)
+{
+	struct pageqos_group *group = container_of(work, struct pageqos_group, sweeper);
+	struct mem_cgroup *root = group->memcg, *memcg = NULL;
+
+	if (pageqos_policy_of(root)) {
+		if (page_counter_read(&root->memory))
+			adopt_all(root);
+	} else {
+		while ((memcg = mem_cgroup_iter(root, memcg, NULL))) {
+			struct pageqos_cache *cache = READ_ONCE(memcg->pageqos->cache);
+
+			while (cache && drain_some(memcg, cache))
+				cond_resched();
+		}
+	}
+	css_put(&root->css);
+}

@@ -1,0 +1,210 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Keeps the entries of a cgroup's folios in step with the folios. An entry is tracked only while
+ * its folio is charged to that cgroup, so under the cache's lock a queued folio is not yet free.
+ */
+
+#include <linux/gfp.h>
+#include <linux/slab.h>
+#include <linux/xarray.h>
+
+#include "../internal.h"
+#include "policy.h"
+
+#define CHUNK_ENTRIES (PAGE_SIZE / sizeof(struct pageqos_entry))
+
+bool pageqos_is_tracking __read_mostly;
+
+/* Pages of entries, by frame number. Each is made when first needed, and never freed. */
+static DEFINE_XARRAY_FLAGS(chunks, XA_FLAGS_LOCK_IRQ);
+
+struct pageqos_entry *pageqos_entry_of(struct folio *folio)
+{
+	unsigned long pfn = folio_pfn(folio);
+	struct pageqos_entry *chunk = xa_load(&chunks, pfn / CHUNK_ENTRIES);
+
+	/* Pairs with the release in pageqos_untrack(). */
+	return chunk && smp_load_acquire(&chunk[pfn % CHUNK_ENTRIES].folio) ?
+		       &chunk[pfn % CHUNK_ENTRIES] : NULL;
+}
+
+static struct pageqos_entry *make_entry(struct page *page, gfp_t gfp)
+{
+	unsigned long pfn = page_to_pfn(page), flags;
+	struct pageqos_entry *chunk = xa_load(&chunks, pfn / CHUNK_ENTRIES), *old;
+
+	if (chunk)
+		return &chunk[pfn % CHUNK_ENTRIES];
+
+	chunk = kzalloc_node(PAGE_SIZE, gfp, page_to_nid(page));
+	if (!chunk)
+		return NULL;
+	xa_lock_irqsave(&chunks, flags);
+	old = __xa_cmpxchg(&chunks, pfn / CHUNK_ENTRIES, NULL, chunk, gfp);
+	xa_unlock_irqrestore(&chunks, flags);
+	if (old) {
+		kfree(chunk);
+		chunk = old;
+	}
+	return xa_is_err(chunk) ? NULL : &chunk[pfn % CHUNK_ENTRIES];
+}
+
+static struct pageqos_cache *make_cache(struct pageqos_group *group, gfp_t gfp)
+{
+	struct pageqos_cache *cache = READ_ONCE(group->cache), *old;
+
+	if (cache)
+		return cache;
+	cache = kzalloc(sizeof(*cache) + nr_node_ids * sizeof(cache->queues[0]), gfp);
+	if (!cache)
+		return NULL;
+	spin_lock_init(&cache->lock);
+	for (int nid = 0; nid < nr_node_ids; nid++)
+		for (int queue = 0; queue <= PAGEQOS_SPENT; queue++)
+			INIT_LIST_HEAD(&cache->queues[nid][queue]);
+
+	old = cmpxchg(&group->cache, NULL, cache);
+	if (old)
+		kfree(cache);
+	return old ?: cache;
+}
+
+void pageqos_enqueue(struct pageqos_cache *cache, struct pageqos_entry *entry, unsigned int queue)
+{
+	entry->queue = queue;
+	entry->stamp = cache->clock;
+	list_add_tail(&entry->link, &cache->queues[folio_nid(entry->folio)][queue]);
+	cache->pages[queue] += pageqos_entry_pages(entry);
+}
+
+void pageqos_dequeue(struct pageqos_cache *cache, struct pageqos_entry *entry)
+{
+	if (list_empty(&entry->link))
+		return;
+	list_del_init(&entry->link);
+	cache->pages[entry->queue] -= pageqos_entry_pages(entry);
+}
+
+struct pageqos_entry *pageqos_oldest(struct pageqos_cache *cache, int nid, unsigned int first,
+				     unsigned int last)
+{
+	int end = nid == NUMA_NO_NODE ? nr_node_ids : nid + 1;
+	struct pageqos_entry *oldest = NULL, *head;
+
+	for (unsigned int queue = first; queue <= last; queue++) {
+		for (int node = max(nid, 0); cache->pages[queue] && node < end; node++) {
+			head = list_first_entry_or_null(&cache->queues[node][queue],
+							struct pageqos_entry, link);
+			if (head && (!oldest || (s32)(head->stamp - oldest->stamp) < 0))
+				oldest = head;
+		}
+	}
+	return oldest;
+}
+
+void pageqos_untrack(struct pageqos_cache *cache, struct pageqos_entry *entry)
+{
+	pageqos_dequeue(cache, entry);
+	/* Whoever sees this may free the folio, and another cgroup may then use the entry. */
+	smp_store_release(&entry->folio, NULL);
+}
+
+bool pageqos_track(struct folio *folio, struct pageqos_memory memory, int hits, gfp_t gfp)
+{
+	struct mem_cgroup *memcg = folio_memcg(folio);
+	const struct pageqos_policy *policy;
+	struct pageqos_cache *cache;
+	struct pageqos_entry *entry;
+
+	if (!pageqos_policy_of(memcg))
+		return false;
+	/* These are small, and are not worth an OOM kill or the reserves. */
+	gfp = (gfp & (__GFP_RECLAIM | __GFP_IO | __GFP_FS)) | __GFP_NORETRY | __GFP_NOWARN |
+	      __GFP_NOMEMALLOC;
+	cache = make_cache(memcg->pageqos, gfp);
+	entry = cache ? make_entry(&folio->page, gfp) : NULL;
+	if (!entry)
+		return false;
+
+	/* Under the lock, so that a sweep for a policy that has just gone finds the entry. */
+	guard(spinlock_irqsave)(&cache->lock);
+	policy = pageqos_policy_of(memcg);
+	if (!policy || entry->folio)
+		return false;
+	entry->order = folio_order(folio);
+	entry->uses = 1;
+	WRITE_ONCE(entry->hits, hits);
+	WRITE_ONCE(entry->folio, folio);
+	cache->clock += pageqos_entry_pages(entry);
+	pageqos_enqueue(cache, entry, policy->admit(cache, entry, memory));
+	return entry->uses > 1;
+}
+
+void __pageqos_folio_uncharged(struct folio *folio, struct mem_cgroup *memcg)
+{
+	struct pageqos_cache *cache = READ_ONCE(memcg->pageqos->cache);
+	struct pageqos_entry *entry = cache ? pageqos_entry_of(folio) : NULL;
+
+	if (!entry)
+		return;
+	guard(spinlock_irqsave)(&cache->lock);
+	if (entry->folio)
+		pageqos_untrack(cache, entry);
+}
+
+/*
+ * @page becomes a folio with the history of @model's, and its place if they are on one node. That
+ * one is locked, and the caller may hold a mapping's lock.
+ */
+static void inherit(struct pageqos_group *group, struct pageqos_entry *model, struct page *page,
+		    unsigned int order)
+{
+	struct pageqos_entry *entry = make_entry(page, __GFP_NOWARN | __GFP_NOMEMALLOC);
+	struct pageqos_cache *cache = group->cache;
+
+	if (!entry)
+		return;
+
+	guard(spinlock_irqsave)(&cache->lock);
+	if (!model->folio || entry->folio)
+		return;
+	entry->order = order;
+	entry->uses = model->uses;
+	WRITE_ONCE(entry->hits, READ_ONCE(model->hits));
+	WRITE_ONCE(entry->folio, (struct folio *)page);
+	pageqos_enqueue(cache, entry, model->queue);
+	if (!list_empty(&model->link) && page_to_nid(page) == folio_nid(model->folio)) {
+		list_move(&entry->link, &model->link);
+		entry->stamp = model->stamp;
+	}
+}
+
+void __pageqos_folio_replaced(struct folio *old, struct folio *new)
+{
+	struct pageqos_entry *entry = pageqos_entry_of(old);
+
+	if (!entry)
+		return;
+	inherit(folio_memcg(old)->pageqos, entry, &new->page, folio_order(new));
+	__pageqos_folio_uncharged(old, folio_memcg(old));
+}
+
+void __pageqos_folio_split(struct folio *folio, unsigned int old_order, unsigned int new_order)
+{
+	struct pageqos_entry *entry = pageqos_entry_of(folio);
+	struct pageqos_group *group;
+
+	if (!entry)
+		return;
+	group = folio_memcg(folio)->pageqos;
+	/* From the end, since each goes right behind the head. */
+	for (int i = (1 << old_order) - (1 << new_order); i > 0; i -= 1 << new_order)
+		inherit(group, entry, folio_page(folio, i), new_order);
+
+	guard(spinlock_irqsave)(&group->cache->lock);
+	if (!entry->folio)
+		return;
+	if (!list_empty(&entry->link))
+		group->cache->pages[entry->queue] -= pageqos_entry_pages(entry) - (1 << new_order);
+	entry->order = new_order;
+}

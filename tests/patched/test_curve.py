@@ -1,0 +1,48 @@
+"""The miss-ratio curve, and the count of read-ahead that was used."""
+
+import os
+
+import pytest
+from conftest import counter, on_and_off, switch
+
+from lib import guest, traces
+from lib.guest import MIB
+
+SIZE = 512
+
+
+@pytest.mark.parametrize("name", traces.TRACES)
+def test_it_follows_the_exact_stack_distances(group, disks, name):
+    """Whatever the cgroup holds: here an eighth of the largest size that is compared."""
+    one = group("one", pageqos_weight=100, pageqos_limit=16 * MIB)
+    reads = traces.TRACES[name](SIZE)
+    traces.replay(one.path, disks["ext4"] / name, reads)
+    assert traces.curve_error(one.path, reads) < 0.07
+
+
+def test_a_larger_set_is_sampled_more_thinly_and_its_cliff_stays(group, disks):
+    one, blocks = group("one", pageqos_weight=100), 600 * MIB // traces.BLOCK_BYTES
+    traces.replay(one.path, disks["xfs"] / "large", [*range(blocks)] * 2, os.POSIX_FADV_NORMAL)
+    lines = dict(map(str.split, (one.path / "memory.pageqos.curve").read_text().splitlines()))
+    near = sum(int(count) for size, count in lines.items()
+               if size.isdigit() and 570 * MIB < int(size) < 660 * MIB)
+    assert near == pytest.approx(600 * MIB, rel=0.05)
+    assert one.stat("samples", "memory.pageqos.stat") < 1200 * MIB / (128 << 10) * 0.8
+
+
+@on_and_off
+def test_it_has_a_switch(group, disks, trace, on):
+    switch("miss_curve", on)
+    samples = counter("miss_curve_samples")
+    one = group("one", pageqos_weight=100)
+    traces.replay(one.path, disks["ext4"] / "twice", [*range(64)] * 2)
+    assert (str(4 * MIB) in (one.path / "memory.pageqos.curve").read_text().split()[4:]) == on
+    assert (counter("miss_curve_samples") > samples) == ("pageqos_sample" in trace()) == on
+
+
+@pytest.mark.parametrize("advice, part", [("NORMAL", 1), ("RANDOM", 0)])
+def test_read_ahead_that_was_used_is_counted(group, disks, advice, part):
+    one, file = group("one", pageqos_weight=100), disks["ext4"] / "real"
+    guest.make_file(file, 32)
+    traces.replay(one.path, file, range(SIZE), getattr(os, f"POSIX_FADV_{advice}"))
+    assert one.stat("ahead_bytes", "memory.pageqos.stat") / 32 / MIB == pytest.approx(part, abs=0.1)
