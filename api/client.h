@@ -27,6 +27,21 @@ int socket_address(struct sockaddr_un *address);
 int client_call(Pageqos__Request *request, uint64_t timeout_usec, Pageqos__Response **response,
 		struct error *error);
 
+/* For a person at a terminal. */
+#define CLIENT_TIMEOUT_USEC (5 * USEC_PER_SEC)
+
+/* Sends a request whose response carries a status. */
+int ask_daemon(Pageqos__Request *request, Pageqos__Response **response, struct error *error);
+
+/* container is a name, an id or the start of one, or "" for all. */
+int ask_status(const char *container, Pageqos__Response **response, struct error *error);
+
+/* It has no engine, and its id is the path of its cgroup. */
+static inline bool is_unit(const Pageqos__ContainerStatus *container)
+{
+	return streq(container->id, container->cgroup);
+}
+
 void response_free(Pageqos__Response *response);
 DEFINE_CLEANUP(Pageqos__Response *, response_free)
 #define _cleanup_response_ _cleanup_(response_freep)

@@ -40,6 +40,11 @@ static inline double seconds_in_color(const Pageqos__ContainerStatus *container,
 	return (double)usec[color] / 1e6;
 }
 
+static inline bool color_is_needy(enum color color)
+{
+	return color == COLOR_RED || color == COLOR_YELLOW;
+}
+
 static inline bool color_is_known(enum color color)
 {
 	return color >= COLOR_GREEN && color <= COLOR_RED;

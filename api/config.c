@@ -8,16 +8,20 @@
 
 #include "api/file.h"
 #include "api/parse.h"
-#include "api/settings.h"
 #include "api/text.h"
 
 #define CONFIG_MAX_SIZE MIB
+#define UNIT_WORD "unit"
+/* Each container keeps 16 MiB whatever the budget, so a smaller one is a slip, such as "512". */
+#define BUDGET_MIN_BYTES (16 * MIB)
 #define COLOR_PERCENT_MAX 50
 #define COLOR_PERIOD_MAX_SEC 3600
 
 static const struct config defaults = {
 	.max_weight = WEIGHT_MAX,
 	.allow_env = true,
+	.cache_budget_bytes = UNLIMITED,
+	.utility = true,
 	.color_percent = 2,
 	.color_period_sec = 1,
 	.metrics_address = "127.0.0.1",
@@ -54,6 +58,23 @@ static int set_sharing(char *value, struct config *config)
 {
 	config->strict = strcasecmp(value, "strict") == 0;
 	return strcasecmp(value, config_sharing(config)) == 0 ? 0 : -EINVAL;
+}
+
+static int set_cache_budget(char *value, struct config *config)
+{
+	struct error error;
+	uint64_t bytes;
+
+	if (parse_bound(lower_case(value), UNLIMITED, &bytes, &error) < 0 ||
+	    bytes < BUDGET_MIN_BYTES)
+		return -EINVAL;
+	config->cache_budget_bytes = bytes;
+	return 0;
+}
+
+static int set_utility(char *value, struct config *config)
+{
+	return parse_bool(value, &config->utility);
 }
 
 static int set_host_network(char *value, struct config *config)
@@ -108,6 +129,9 @@ static const struct option {
 	{ NULL, "max_weight", set_max_weight, "a number from 1 to 10000" },
 	{ NULL, "allow_env", set_allow_env, "true or false" },
 	{ NULL, "sharing", set_sharing, "contended or strict" },
+	{ NULL, "cache_budget", set_cache_budget,
+	  "none, or a size from 16Mi up, such as 512Mi or 1.5G" },
+	{ "node", "utility", set_utility, "true or false" },
 	{ "probes", "host_network", set_host_network, "true or false" },
 	{ "colors", "rate", set_color_rate, "a percentage from 0 to 50, such as 2% or 0.5%" },
 	{ "colors", "period", set_color_period, "whole seconds from 1 to 3600, such as 5s" },
@@ -119,6 +143,8 @@ struct parser {
 	struct config *config;
 	const char *rest;
 	int line;
+	/* The section is the last of the configuration's units. */
+	bool in_unit;
 	/* The first bad line that inih did not find itself, or 0. */
 	int bad_line;
 	struct error error;
@@ -131,6 +157,45 @@ static struct error *fault(struct parser *parser, struct error *spare)
 		return spare;
 	parser->bad_line = parser->line;
 	return &parser->error;
+}
+
+static char *unquote(char *value)
+{
+	size_t length = strlen(value);
+
+	if (length < 2 || !strchr("\"'", value[0]) || value[length - 1] != value[0])
+		return value;
+	value[length - 1] = '\0';
+	return value + 1;
+}
+
+/* inih would cut a long name, end one at the "]" of a pattern, and pass over an empty section. */
+static void start_section(struct parser *parser, char *line)
+{
+	struct config *config = parser->config;
+	char *end = line + strlen(line) - 1, *name = line + 1 + strspn(line + 1, " \t");
+	struct unit_rule *rule;
+	struct error spare;
+
+	parser->in_unit = *end == ']' && strncasecmp(name, UNIT_WORD, strlen(UNIT_WORD)) == 0 &&
+			  strchr(" \t]", name[strlen(UNIT_WORD)]);
+	if (!parser->in_unit)
+		return;
+
+	*end = '\0';
+	name = strdup(unquote(trim(name + strlen(UNIT_WORD))));
+	line[0] = '\0';
+	rule = name ? APPEND(config->units, config->n_units) : NULL;
+	parser->in_unit = rule;
+	if (!rule) {
+		error_errno(fault(parser, &spare), -ENOMEM, "Cannot hold it");
+		free(name);
+		return;
+	}
+	*rule = (struct unit_rule){ name, SETTINGS_DEFAULT };
+	if (!name[0])
+		error_set(fault(parser, &spare), -EINVAL,
+			  "It needs a pattern, as in [unit nginx.service]");
 }
 
 /* inih would split a long line, join an indented one to the last, and keep a "#" comment. */
@@ -152,22 +217,15 @@ static char *read_line(char *line, int size, void *userdata)
 			length = i;
 	if (length + 1 >= (size_t)size) {
 		error_set(fault(parser, &spare), -EINVAL, "It is longer than %d bytes", size - 2);
-		parser->config->runtime_in_doubt = true;
+		parser->config->runtime_in_doubt |= !parser->in_unit || start[0] == '[';
 		length = 0;
 	}
 	snprintf(line, (size_t)size, "%.*s", (int)length, start);
 	trimmed = trim(line);
-	return memmove(line, trimmed, strlen(trimmed) + 1);
-}
-
-static char *unquote(char *value)
-{
-	size_t length = strlen(value);
-
-	if (length < 2 || !strchr("\"'", value[0]) || value[length - 1] != value[0])
-		return value;
-	value[length - 1] = '\0';
-	return value + 1;
+	memmove(line, trimmed, strlen(trimmed) + 1);
+	if (line[0] == '[')
+		start_section(parser, line);
+	return line;
 }
 
 static const struct option *find_option(const char *section, const char *key)
@@ -182,13 +240,33 @@ static const struct option *find_option(const char *section, const char *key)
 	return NULL;
 }
 
+static void set_for_unit(struct parser *parser, const char *key, const char *value)
+{
+	struct settings *settings = &parser->config->units[parser->config->n_units - 1].settings;
+	struct short_text name = printable(key);
+	struct error error, spare;
+
+	/* The file's other keys have underscores. */
+	for (char *at = name.text; (at = strchr(at, '_'));)
+		*at = '-';
+	parser->config->runtime_in_doubt |= streq(lower_case(trim(name.text)), "path");
+	if (settings_set_named(settings, trim(name.text), value, &error) < 0 ||
+	    settings_check(settings, &error) < 0)
+		*fault(parser, &spare) = error;
+}
+
 static int on_option(void *userdata, const char *section, const char *key, const char *value)
 {
-	const struct option *option = find_option(section, key);
-	_cleanup_free_ char *copy = strdup(value);
 	struct parser *parser = userdata;
+	const struct option *option = find_option(parser->in_unit ? UNIT_WORD : section, key);
+	_cleanup_free_ char *copy = strdup(value);
 	struct error spare;
 
+	/* Here a budget would pass for the unit's, and cap the whole node. */
+	if (copy && parser->in_unit && (!option || option->set == set_cache_budget)) {
+		set_for_unit(parser, key, unquote(trim(copy)));
+		return true;
+	}
 	if (option && copy && option->set(unquote(trim(copy)), parser->config) == 0)
 		return true;
 
@@ -196,8 +274,9 @@ static int on_option(void *userdata, const char *section, const char *key, const
 	if (!option)
 		error_set(fault(parser, &spare), -EINVAL,
 			  "\"%s\" is not an option of [%s]; the options are [runtime] path, "
-			  "[node] max_weight, allow_env and sharing, [probes] host_network, "
-			  "[colors] rate and period, and [metrics] listen",
+			  "[node] max_weight, allow_env, sharing, cache_budget and utility, "
+			  "[probes] host_network, [colors] rate and period, [metrics] listen, and "
+			  "a container's settings under [unit PATTERN]",
 			  printable(key).text, printable(section).text);
 	else
 		error_set(fault(parser, &spare), -EINVAL, "%s: \"%s\" is not %s", option->key,
@@ -248,7 +327,17 @@ int config_load(struct config *config, struct error *error)
 	return r < 0 ? error_wrap(error, r, "%s", printable(config_path()).text) : 0;
 }
 
+void unit_rules_free(struct unit_rule *rules, size_t n_rules)
+{
+	for (size_t i = 0; i < n_rules; i++) {
+		free(rules[i].pattern);
+		settings_free(&rules[i].settings);
+	}
+	free(rules);
+}
+
 void config_free(struct config *config)
 {
+	unit_rules_free(TAKE_PTR(config->units), TAKE(config->n_units, 0));
 	free(TAKE_PTR(config->runtime_path));
 }

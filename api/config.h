@@ -1,10 +1,18 @@
 /* The node's pageqos.conf. */
 #pragma once
 
-#include "api/error.h"
+#include "api/settings.h"
 
 #define CONFIG_PATH "/etc/pageqos/pageqos.conf"
 #define CONFIG_VARIABLE "PAGEQOS_CONFIG"
+
+/* The units or cgroups that a pattern matches are managed with these settings. */
+struct unit_rule {
+	char *pattern;
+	struct settings settings;
+};
+
+void unit_rules_free(struct unit_rule *rules, size_t n_rules);
 
 struct config {
 	/* The real runtime; NULL to look for runc, then crun. */
@@ -13,6 +21,10 @@ struct config {
 	bool allow_env;
 	/* Weights also hold for I/O that the cache serves. */
 	bool strict;
+	/* The most cache that all containers may hold together, or UNLIMITED. */
+	uint64_t cache_budget_bytes;
+	/* Containers that gain little from cache lend it to those that gain more. */
+	bool utility;
 	/* Network probes run even in a container on the host's network. */
 	bool host_network;
 	/* The most of its cache that a container gives up by color in one period. */
@@ -21,6 +33,9 @@ struct config {
 	/* A numeric IPv4 or IPv6 address without brackets; "" when metrics are off. */
 	char metrics_address[64];
 	uint16_t metrics_port;
+	/* In the file's order. */
+	struct unit_rule *units;
+	size_t n_units;
 	/* A line that could not be read may have named another runtime. */
 	bool runtime_in_doubt;
 };

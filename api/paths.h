@@ -8,6 +8,7 @@
 #define SOCKET_NAME "pageqos.sock"
 #define RECORDS_NAME "containers"
 #define UNDO_NAME "undo"
+#define ADDED_NAME "added"
 #define LOCK_NAME "lock"
 
 struct path {

@@ -36,25 +36,46 @@ struct path record_path(const char *file_name)
 	return run_path(name);
 }
 
+void record_put_settings(Pageqos__Record *record, const struct settings *settings,
+			 struct setting_list *list)
+{
+	record->settings = list->pointers;
+	record->n_settings = 0;
+	for (int key = 0; key < N_SETTINGS; key++) {
+		pageqos__setting__init(&list->given[key]);
+		list->given[key].key = (char *)setting_name(key);
+		list->given[key].value = settings->text[key];
+		if (settings->text[key])
+			list->pointers[record->n_settings++] = &list->given[key];
+	}
+}
+
+int record_get_settings(const Pageqos__Record *record, struct settings *settings,
+			struct error *error)
+{
+	for (size_t i = 0; i < record->n_settings; i++) {
+		int key = setting_find(record->settings[i]->key, error);
+		int r = key < 0 ? 0 :
+				  settings_set(settings, key, record->settings[i]->value, error);
+
+		if (r < 0)
+			return error_wrap(error, r == -EINVAL ? -EBADMSG : r, "%s",
+					  setting_name(key));
+	}
+	return 0;
+}
+
 int record_write(const Pageqos__Record *record, const struct settings *settings,
 		 struct error *error)
 {
-	Pageqos__Setting given[N_SETTINGS], *list[N_SETTINGS];
+	struct setting_list list;
 	_cleanup_free_ uint8_t *packed = NULL;
 	Pageqos__Record stored = *record;
 	char name[64];
 	int r;
 
 	stored.version = RECORD_VERSION;
-	stored.settings = list;
-	stored.n_settings = 0;
-	for (int key = 0; key < N_SETTINGS; key++) {
-		pageqos__setting__init(&given[key]);
-		given[key].key = (char *)setting_name(key);
-		given[key].value = settings->text[key];
-		if (given[key].value)
-			list[stored.n_settings++] = &given[key];
-	}
+	record_put_settings(&stored, settings, &list);
 
 	snprintf(name, sizeof(name), "%.17s%" PRIu64, name_prefix(record->id, record->bundle).text,
 		 record->cgroup_id);
@@ -85,16 +106,10 @@ int record_read(const char *file_name, Pageqos__Record **record, struct settings
 	if (!found || !found->version || !found->id[0] || !found->cgroup_id || !found->bundle[0])
 		return error_set(error, -EBADMSG, "The file is damaged");
 
-	for (size_t i = 0; i < found->n_settings; i++) {
-		int key = setting_find(found->settings[i]->key, error);
-
-		r = key < 0 ? 0 : settings_set(settings, key, found->settings[i]->value, error);
-		if (r < 0)
-			return error_wrap(error, r == -EINVAL ? -EBADMSG : r, "%s",
-					  setting_name(key));
-	}
-	*record = TAKE_PTR(found);
-	return 0;
+	r = record_get_settings(found, settings, error);
+	if (r == 0)
+		*record = TAKE_PTR(found);
+	return r;
 }
 
 int record_remove(const char *id, const char *bundle, struct error *error)

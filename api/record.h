@@ -13,14 +13,27 @@
 
 struct path record_path(const char *file_name);
 
+/* A record's list of settings. It points into the settings that it was made from. */
+struct setting_list {
+	Pageqos__Setting given[N_SETTINGS];
+	Pageqos__Setting *pointers[N_SETTINGS];
+};
+
+void record_put_settings(Pageqos__Record *record, const struct settings *settings,
+			 struct setting_list *list);
+
+/* Keys that this release does not know are skipped. */
+int record_get_settings(const Pageqos__Record *record, struct settings *settings,
+			struct error *error);
+
 /* Stores the record, atomically, with these settings in place of its own list. */
 int record_write(const Pageqos__Record *record, const struct settings *settings,
 		 struct error *error);
 
 /*
  * Reads the file of that name in the directory of records, and parses its settings into settings,
- * which starts as SETTINGS_DEFAULT. Keys that this release does not know are skipped. Returns
- * -EPROTONOSUPPORT for a newer version and -EBADMSG for a damaged file.
+ * which starts as SETTINGS_DEFAULT. Returns -EPROTONOSUPPORT for a newer version and -EBADMSG
+ * for a damaged file.
  */
 int record_read(const char *file_name, Pageqos__Record **record, struct settings *settings,
 		struct error *error);

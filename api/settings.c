@@ -25,7 +25,7 @@ static int parse_weight(char *value, struct settings *settings, struct error *er
 	return 0;
 }
 
-static int parse_bound(const char *value, uint64_t none, uint64_t *bytes, struct error *error)
+int parse_bound(const char *value, uint64_t none, uint64_t *bytes, struct error *error)
 {
 	int r;
 
@@ -50,11 +50,19 @@ static int parse_cache_max(char *value, struct settings *settings, struct error 
 	return parse_bound(value, UNLIMITED, &settings->cache_max_bytes, error);
 }
 
-static int parse_cache_policy(char *value, _unused_ struct settings *settings, struct error *error)
+const char *cache_policy_name(uint64_t policy)
 {
-	if (streq(value, "lru") || streq(value, "car") || streq(value, "fifo") ||
-	    streq(value, "mq"))
-		return 0;
+	static const char *const names[N_CACHE_POLICIES] = { "lru", "car", "fifo", "mq" };
+
+	return policy < N_CACHE_POLICIES ? names[policy] : "";
+}
+
+static int parse_cache_policy(char *value, struct settings *settings, struct error *error)
+{
+	for (settings->cache_policy = 0; settings->cache_policy < N_CACHE_POLICIES;
+	     settings->cache_policy++)
+		if (streq(value, cache_policy_name(settings->cache_policy)))
+			return 0;
 	return error_set(error, -EINVAL, "is not lru, car, fifo or mq");
 }
 
@@ -177,6 +185,27 @@ int settings_set(struct settings *settings, enum setting_key key, const char *va
 	parsed.text[key] = value ? TAKE_PTR(text) : NULL;
 	*settings = parsed;
 	return 0;
+}
+
+int settings_set_named(struct settings *settings, const char *name, const char *value,
+		       struct error *error)
+{
+	int key = setting_find(name, error);
+	int r;
+
+	if (key < 0)
+		return key;
+	r = settings_set(settings, key, value[0] ? value : NULL, error);
+	return r < 0 ? error_wrap(error, r, "%s", setting_name(key)) : 0;
+}
+
+int settings_copy(const struct settings *settings, struct settings *copy, struct error *error)
+{
+	int r = 0;
+
+	for (int key = 0; r == 0 && key < N_SETTINGS; key++)
+		r = settings_set(copy, key, settings->text[key], error);
+	return r;
 }
 
 int settings_check(const struct settings *settings, struct error *error)

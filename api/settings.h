@@ -19,6 +19,18 @@ enum setting_key {
 	N_SETTINGS,
 };
 
+/* The undo log stores these numbers. */
+enum cache_policy {
+	POLICY_LRU,
+	POLICY_CAR,
+	POLICY_FIFO,
+	POLICY_MQ,
+	N_CACHE_POLICIES,
+};
+
+/* As the user and the kernel write it; "" for a number that is none. */
+const char *cache_policy_name(uint64_t policy);
+
 struct settings {
 	/* Each value that was given, in a form that settings_set() takes again; else NULL. */
 	char *text[N_SETTINGS];
@@ -27,6 +39,7 @@ struct settings {
 	uint64_t cache_min_bytes;
 	/* UNLIMITED when not given. */
 	uint64_t cache_max_bytes;
+	enum cache_policy cache_policy;
 };
 
 #define SETTINGS_DEFAULT \
@@ -34,6 +47,9 @@ struct settings {
 
 void settings_free(struct settings *settings);
 #define _cleanup_settings_ _cleanup_(settings_free)
+
+/* A size, or the number none for "none". The error is in words that follow the value. */
+int parse_bound(const char *value, uint64_t none, uint64_t *bytes, struct error *error);
 
 /* "cache-min" */
 const char *setting_name(enum setting_key key);
@@ -47,6 +63,13 @@ int setting_find(const char *name, struct error *error);
  */
 int settings_set(struct settings *settings, enum setting_key key, const char *value,
 		 struct error *error);
+
+/* The same by the key's name, which the message then includes. "" restores the default. */
+int settings_set_named(struct settings *settings, const char *name, const char *value,
+		       struct error *error);
+
+/* copy starts as SETTINGS_DEFAULT. */
+int settings_copy(const struct settings *settings, struct settings *copy, struct error *error);
 
 /* Checks the values against each other, such as cache-min against cache-max. */
 int settings_check(const struct settings *settings, struct error *error);

@@ -23,8 +23,10 @@ static const char *const file_names[N_CGROUP_FILES] = {
 	[MEMORY_MIN] = "memory.min",
 	[MEMORY_STAT] = "memory.stat",
 	[PAGEQOS_COLOR] = "memory.pageqos.color",
+	[PAGEQOS_CURVE] = "memory.pageqos.curve",
 	[PAGEQOS_IO] = "memory.pageqos.io",
 	[PAGEQOS_LIMIT] = "memory.pageqos.limit",
+	[PAGEQOS_POLICY] = "memory.pageqos.policy",
 	[PAGEQOS_STAT] = "memory.pageqos.stat",
 	[PAGEQOS_STRICT] = "memory.pageqos.strict",
 	[PAGEQOS_TARGET] = "memory.pageqos.target",
@@ -43,6 +45,15 @@ int cgroup_use_mount(const char *mount)
 		return -errno;
 	snprintf(mount_point.text, sizeof(mount_point.text), "%s", mount);
 	return 0;
+}
+
+struct path cgroup_path(const char *path)
+{
+	struct path whole;
+
+	if (snprintf(whole.text, PATH_MAX, "%s%s", mount_point.text, path) >= PATH_MAX)
+		whole.text[0] = '\0';
+	return whole;
 }
 
 struct cgroup *cgroup_ref(struct cgroup *cgroup)

@@ -22,8 +22,10 @@ enum cgroup_file {
 	MEMORY_MIN,
 	MEMORY_STAT,
 	PAGEQOS_COLOR,
+	PAGEQOS_CURVE,
 	PAGEQOS_IO,
 	PAGEQOS_LIMIT,
+	PAGEQOS_POLICY,
 	PAGEQOS_STAT,
 	PAGEQOS_STRICT,
 	PAGEQOS_TARGET,
@@ -51,6 +53,9 @@ struct cgroup {
 
 /* Names the mount point that all paths start from. */
 int cgroup_use_mount(const char *mount);
+
+/* The directory of the cgroup at path. */
+struct path cgroup_path(const char *path);
 
 /* Takes a reference. Returns -ENOENT unless the cgroup at path exists and has that id. */
 int cgroup_open(const char *path, uint64_t id, struct cgroup **cgroup);

@@ -12,13 +12,6 @@ static struct {
 } recent_errors[16];
 static uint64_t error_count;
 
-static void emit(int priority, const char *text)
-{
-	if (!getenv("INVOCATION_ID") || !getenv("NOTIFY_SOCKET") ||
-	    sd_journal_print(priority, "%s", text) < 0)
-		fprintf(stderr, "pageqosd: %s\n", text);
-}
-
 /* A fault that recurs every tick is logged once, however long it lasts. */
 static bool is_repeat(const char *text)
 {
@@ -36,7 +29,7 @@ static bool is_repeat(const char *text)
 	return false;
 }
 
-void log_info(const char *format, ...)
+void log_at(int priority, const char *format, ...)
 {
 	char text[LINE_SIZE];
 	va_list arguments;
@@ -44,20 +37,12 @@ void log_info(const char *format, ...)
 	va_start(arguments, format);
 	vsnprintf(text, sizeof(text), format, arguments);
 	va_end(arguments);
-	emit(LOG_INFO, text);
-}
-
-void log_error(const char *format, ...)
-{
-	char text[LINE_SIZE];
-	va_list arguments;
-
-	va_start(arguments, format);
-	vsnprintf(text, sizeof(text), format, arguments);
-	va_end(arguments);
-	error_count++;
-	if (!is_repeat(text))
-		emit(LOG_ERR, text);
+	error_count += priority == LOG_ERR;
+	if (priority != LOG_INFO && is_repeat(text))
+		return;
+	if (!getenv("INVOCATION_ID") || !getenv("NOTIFY_SOCKET") ||
+	    sd_journal_print(priority, "%s", text) < 0)
+		fprintf(stderr, "pageqosd: %s\n", text);
 }
 
 int log_errno(int code, const char *format, ...)

@@ -1,14 +1,17 @@
 /* The daemon's log: the journal under systemd, else standard error. */
 #pragma once
 
+#include <syslog.h>
+
 #include "api/util.h"
 
-void log_info(const char *format, ...) _printf_(1, 2);
+/* A warning or an error is left out if its text came up in the last minute. Errors are counted. */
+void log_at(int priority, const char *format, ...) _printf_(2, 3);
+#define log_info(...) log_at(LOG_INFO, __VA_ARGS__)
+#define log_warning(...) log_at(LOG_WARNING, __VA_ARGS__)
+#define log_error(...) log_at(LOG_ERR, __VA_ARGS__)
 
-/* Counts an error, and logs it unless the same text came up in the last minute. */
-void log_error(const char *format, ...) _printf_(1, 2);
-
-/* The same, with ": strerror(-code)" after it. Returns code. */
+/* An error with ": strerror(-code)" after it. Returns code. */
 int log_errno(int code, const char *format, ...) _printf_(2, 3);
 
 uint64_t log_error_count(void);

@@ -9,6 +9,7 @@
 
 #include "api/cgroupfs.h"
 #include "api/text.h"
+#include "daemon/backend/knob.h"
 #include "daemon/exporter.h"
 #include "daemon/log.h"
 #include "daemon/server.h"
@@ -86,7 +87,7 @@ static int add_sources(sd_event *event, struct daemon *daemon, sd_event_source *
 		r = sd_event_source_set_priority(*timer, SD_EVENT_PRIORITY_IMPORTANT);
 	if (r >= 0)
 		r = sd_event_set_watchdog(event, true);
-	return r < 0 ? r : backend_start(event, daemon->node.registry.dry_run);
+	return r < 0 ? r : knobs_start(event, daemon->node.registry.dry_run);
 }
 
 static int serve(const struct config *config, bool dry_run, bool serving)
@@ -115,6 +116,7 @@ static int serve(const struct config *config, bool dry_run, bool serving)
 
 	log_info("Started with the %s backend%s", daemon.node.backend->name,
 		 dry_run ? ", as a dry run" : "");
+	units_start(&daemon.node.units);
 	on_timer(timer, now_usec(), &daemon);
 	sd_notify(false, "READY=1");
 	r = sd_event_loop(event);

@@ -42,6 +42,8 @@ static const struct metric node_metrics[] = {
 static const struct metric pool_metrics[] = {
 	{ "pool_bytes", OF_POOL(pool_bytes), WHOLE,
 	  "The cache that the containers of a pressure domain can hold." },
+	{ "pool_floors_bytes", OF_POOL(floors_bytes), WHOLE,
+	  "The sum of their cache-min. Where it exceeds the pool, each is cut in proportion." },
 	{},
 };
 
@@ -71,7 +73,9 @@ static const struct metric container_metrics[] = {
 	{ "container_disk_weight", OF_CONTAINER(disk_weight), SMALL,
 	  "Its weight at the disks, with what it has lent or borrowed by color." },
 	{ "container_cache_entitlement_bytes", OF_CONTAINER(cache_entitlement_bytes), WHOLE,
-	  "Its target before colors." },
+	  "Its target before any loan." },
+	{ "container_cache_allotted_bytes", OF_CONTAINER(cache_allotted_bytes), WHOLE,
+	  "Its target after loans by utility, and before colors." },
 	{},
 };
 
@@ -155,8 +159,8 @@ static void print_families(const struct metric *metrics, const void *list, size_
 	}
 }
 
-/* One series of a probed container; label may be NULL. */
-static void print_probed(const char *name, const Pageqos__ContainerStatus *container,
+/* One series of a container; label may be NULL. */
+static void print_series(const char *name, const Pageqos__ContainerStatus *container,
 			 const char *label, const char *label_value, double value, FILE *out)
 {
 	fprintf(out, "pageqos_%s", name);
@@ -169,14 +173,14 @@ static void print_probed(const char *name, const Pageqos__ContainerStatus *conta
 static void print_color(const char *name, const Pageqos__ContainerStatus *container, FILE *out)
 {
 	for (enum color color = COLOR_GREEN; color < N_COLORS; color++)
-		print_probed(name, container, "color", color_name(color),
+		print_series(name, container, "color", color_name(color),
 			     streq(container->color, color_name(color)), out);
 }
 
 static void print_color_time(const char *name, const Pageqos__ContainerStatus *container, FILE *out)
 {
 	for (enum color color = COLOR_GREEN; color < N_COLORS; color++)
-		print_probed(name, container, "color", color_name(color),
+		print_series(name, container, "color", color_name(color),
 			     seconds_in_color(container, color), out);
 }
 
@@ -184,7 +188,7 @@ static void print_latency(const char *name, const Pageqos__ContainerStatus *cont
 {
 	for (size_t i = 0; i < container->n_indicators; i++)
 		if (!streq(container->indicators[i]->name, THROUGHPUT_NAME))
-			print_probed(name, container, "statistic", container->indicators[i]->name,
+			print_series(name, container, "statistic", container->indicators[i]->name,
 				     container->indicators[i]->value, out);
 }
 
@@ -192,20 +196,20 @@ static void print_throughput(const char *name, const Pageqos__ContainerStatus *c
 {
 	for (size_t i = 0; i < container->n_indicators; i++)
 		if (streq(container->indicators[i]->name, THROUGHPUT_NAME))
-			print_probed(name, container, NULL, NULL, container->indicators[i]->value,
+			print_series(name, container, NULL, NULL, container->indicators[i]->value,
 				     out);
 }
 
 static void print_errors(const char *name, const Pageqos__ContainerStatus *container, FILE *out)
 {
-	print_probed(name, container, NULL, NULL, (double)container->probe_errors, out);
+	print_series(name, container, NULL, NULL, (double)container->probe_errors, out);
 }
 
 static void print_working_set(const char *name, const Pageqos__ContainerStatus *container,
 			      FILE *out)
 {
 	if (container->working_set_bytes > 0)
-		print_probed(name, container, NULL, NULL, (double)container->working_set_bytes,
+		print_series(name, container, NULL, NULL, (double)container->working_set_bytes,
 			     out);
 }
 
@@ -236,6 +240,28 @@ static void print_probes(const struct probe_metric *metric, const Pageqos__Statu
 	}
 }
 
+/* By parts of the pool, since a size in a label would make new series whenever the pool changes. */
+static void print_curves(const Pageqos__Status *status, FILE *out)
+{
+	static const char name[] = "container_miss_ratio";
+
+	for (size_t i = 0, shown = 0; i < status->n_containers; i++) {
+		const Pageqos__ContainerStatus *container = status->containers[i];
+
+		for (size_t point = 0; point < container->n_curve; point++) {
+			char part[32];
+
+			if (shown++ == 0)
+				print_header(name, "What would miss with that part of its pool.",
+					     out);
+			snprintf(part, sizeof(part), "%g",
+				 (double)(point + 1) / (double)container->n_curve);
+			print_series(name, container, "pool_part", part,
+				     container->curve[point]->miss_ratio, out);
+		}
+	}
+}
+
 void metrics_print(const Pageqos__Status *status, FILE *out)
 {
 	print_families(node_metrics, &status, 1, NULL, out);
@@ -243,6 +269,7 @@ void metrics_print(const Pageqos__Status *status, FILE *out)
 	print_families(disk_metrics, status->disks, status->n_disks, label_disk, out);
 	print_families(container_metrics, status->containers, status->n_containers, label_container,
 		       out);
+	print_curves(status, out);
 	for (size_t i = 0; i < ARRAY_SIZE(probe_metrics); i++)
 		print_probes(&probe_metrics[i], status, out);
 }

@@ -1,5 +1,6 @@
 #include "daemon/node.h"
 
+#include "api/text.h"
 #include "daemon/log.h"
 #include "daemon/policy/policy.h"
 
@@ -8,6 +9,10 @@ static int decide(struct node *node, struct snapshot *now, struct plan *plan)
 	int r;
 
 	now->kernel_paces = node->backend->paces();
+	now->kernel_has_curves = node->backend->has_curves();
+	now->lends_by_utility = node->registry.config->utility;
+	now->budget_bytes = node->registry.config->cache_budget_bytes;
+	now->has_budget = now->budget_bytes != UNLIMITED;
 	now->color_rate = node->registry.config->color_percent / 100;
 	now->color_period_sec = node->registry.config->color_period_sec;
 	r = sense_node(&node->sensor, &node->registry, now);
@@ -18,6 +23,15 @@ static int decide(struct node *node, struct snapshot *now, struct plan *plan)
 	if (r < 0)
 		return log_errno(r, "Cannot plan this tick");
 	return 0;
+}
+
+static void warn_of_floors(const struct snapshot *now, const struct plan *plan)
+{
+	for (size_t i = 0; i < plan->n_pools; i++)
+		if (plan->pools[i].floors_bytes > plan->pools[i].pool_bytes)
+			log_warning("The cache-min settings under %s add up to more than its pool, "
+				    "and are cut in proportion",
+				    printable(now->domains[i].path).text);
 }
 
 static void enforce(struct node *node, struct snapshot now, struct plan plan)
@@ -36,6 +50,7 @@ void node_tick(struct node *node)
 	struct plan plan = {};
 
 	registry_refresh(&node->registry);
+	units_tend(&node->units, &node->registry);
 	probers_tend(&node->registry, node->event);
 	/* Limits that nobody steers are worse than none. */
 	if (decide(node, &now, &plan) < 0) {
@@ -43,6 +58,7 @@ void node_tick(struct node *node)
 		plan_free(&plan);
 	}
 	enforce(node, now, plan);
+	warn_of_floors(&now, &plan);
 
 	for (size_t i = 0; i < plan.n_containers && !node->registry.dry_run; i++)
 		if (plan.containers[i].throttled)
@@ -84,5 +100,6 @@ void node_release(struct node *node)
 {
 	enforce(node, (struct snapshot){}, (struct plan){});
 	sensor_free(&node->sensor);
+	units_free(&node->units);
 	registry_free(&node->registry);
 }

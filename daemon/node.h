@@ -3,11 +3,13 @@
 
 #include "daemon/backend/backend.h"
 #include "daemon/sense/sense.h"
+#include "daemon/units.h"
 
 struct node {
 	sd_event *event;
 	const struct backend *backend;
 	struct registry registry;
+	struct units units;
 	struct sensor sensor;
 	/* Of the last tick. Containers may have been adopted since, but none dropped. */
 	struct snapshot snapshot;

@@ -6,11 +6,25 @@
 
 #include <sys/types.h>
 
-#include "api/color.h"
-#include "api/util.h"
+#include "daemon/snapshot.h"
 
 /* A container that cannot keep its program text would read it again and again. */
 #define CLEAN_KEPT_MIN_BYTES (16 * MIB)
+
+/* The kernel's counters are not exact to less than this, so a smaller excess is left alone. */
+#define RECLAIM_MIN_BYTES MIB
+
+/* The clean cache to drop for a cap. Dirty pages can fill one alone, and do not cost it all. */
+static inline uint64_t droppable_bytes(uint64_t cache_bytes, uint64_t dirty_bytes,
+				       uint64_t cap_bytes)
+{
+	uint64_t excess_bytes = sub_or_zero(cache_bytes, cap_bytes);
+	uint64_t kept_bytes = dirty_bytes + MAX(cap_bytes / 2, CLEAN_KEPT_MIN_BYTES);
+
+	return excess_bytes < RECLAIM_MIN_BYTES ?
+		       0 :
+		       MIN(excess_bytes, sub_or_zero(cache_bytes, kept_bytes));
+}
 
 struct pool_plan {
 	uint64_t pool_bytes;
@@ -20,6 +34,50 @@ struct pool_plan {
 	uint64_t held_bytes;
 	/* They have filled it, or a pool around it. */
 	bool pressure;
+	/* The sum of its containers' cache-min, as far as their ceilings allow. */
+	uint64_t floors_bytes;
+};
+
+enum pattern {
+	PATTERN_REUSE,
+	PATTERN_SCAN,
+	PATTERN_IDLE,
+};
+
+struct back_off {
+	double left_sec;
+	unsigned int failures;
+};
+
+struct utility_plan {
+	/* Smoothed, with the hits that its entitlement would have given. */
+	struct reads reads;
+	double possible_bytes;
+	double idle_sec;
+	enum pattern pattern;
+
+	struct curve curve;
+	/* The curve is the kernel's, from so much time and so many reads; else it is estimated. */
+	bool is_measured;
+	double curve_sec;
+	double curve_bytes;
+	/* Cache that it needs beside what the curve says. */
+	uint64_t unseen_bytes;
+	/* Below 1 for a curve that is a guess. */
+	double worth;
+
+	/* Without hits: what it has missed since it borrowed, and how long until it may again. */
+	double trial_bytes;
+	struct back_off trial_rest;
+	/* The same for a lender: what it may still miss while it has its entitlement back. */
+	double recall_bytes;
+	struct back_off recall_rest;
+
+	/* The part of its entitlement that it offers. */
+	uint64_t spare_bytes;
+	/* What it has borrowed, below 0 if it has lent; and its entitlement with that. */
+	int64_t shift_bytes;
+	uint64_t allotted_bytes;
 };
 
 struct color_plan {
@@ -33,7 +91,8 @@ struct color_plan {
 	/* Smoothed: its application's bytes per second, and those at the disks. */
 	double load;
 	double disk_load;
-	/* Its cache and its load when it last turned red; 0 if it has not. */
+	/* Its cache when it last turned red, and its highest load until it turned back; 0 if it has
+	 * not. */
 	uint64_t working_set_bytes;
 	double working_set_load;
 	/* What it keeps for that reason, at its present load. */
@@ -59,13 +118,14 @@ struct container_plan {
 	uint64_t demand_bytes;
 	uint64_t ceiling_bytes;
 	uint64_t entitlement_bytes;
+	struct utility_plan utility;
 	struct color_plan color;
 	uint64_t target_bytes;
 	unsigned int disk_weight;
 	/* The part of the target to defend against reclaim. */
 	uint64_t protected_bytes;
-	/* Clean cache to drop now. */
-	uint64_t reclaim_bytes;
+	/* Cache beyond this is dropped, with or without pressure. */
+	uint64_t cap_bytes;
 
 	/* Smoothed: how fast its cache could grow. */
 	double fill_bytes_per_sec;
@@ -187,6 +247,8 @@ struct plan {
 	size_t n_disks;
 	/* Since the color stage last moved anything. */
 	double color_sec;
+	/* Taken from the node's pool because it has lately swapped. */
+	uint64_t swap_margin_bytes;
 };
 
 static inline void plan_free(struct plan *plan)

@@ -5,6 +5,7 @@
 
 #include "api/text.h"
 #include "daemon/log.h"
+#include "daemon/unit_search.h"
 
 /* File times are coarse: a change this recent could be followed by one with the same time. */
 #define SETTLED_SEC 2
@@ -45,11 +46,10 @@ static bool is_within(const struct cgroup *cgroup, const struct cgroup *ancestor
 }
 
 /* Counters include descendants, so a cgroup inside another's would be counted and limited twice. */
-static const struct container *find_overlap(const struct registry *registry,
-					    const struct cgroup *cgroup)
+static struct container *find_overlap(const struct registry *registry, const struct cgroup *cgroup)
 {
 	for (size_t i = 0; i < registry->n_containers; i++) {
-		const struct container *other = registry->containers[i];
+		struct container *other = registry->containers[i];
 
 		if (is_within(cgroup, other->cgroup) || is_within(other->cgroup, cgroup))
 			return other;
@@ -74,25 +74,38 @@ static int insert(struct registry *registry, struct container *container)
 	return 0;
 }
 
-/* Returns -ESTALE when the record's cgroup is gone. */
-static int adopt(struct registry *registry, const char *file_name, struct error *error)
+struct container *registry_get(const struct registry *registry, uint64_t cgroup_id)
 {
-	_cleanup_(container_freep) struct container *container = calloc(1, sizeof(*container));
-	const struct container *other;
-	int r;
+	size_t at = position(registry, cgroup_id);
 
-	if (!container)
-		return error_errno(error, -ENOMEM, "Cannot hold it");
-	container->settings = SETTINGS_DEFAULT;
-	r = record_read(file_name, &container->record, &container->settings, error);
-	if (r < 0)
-		return r;
+	if (at < registry->n_containers && registry->containers[at]->cgroup->id == cgroup_id)
+		return registry->containers[at];
+	return NULL;
+}
+
+/*
+ * Takes a container that has its record and settings. Returns -ESTALE when the cgroup is gone, and
+ * -EAGAIN while a unit makes way.
+ */
+static int admit(struct registry *registry, struct container *container, struct error *error)
+{
+	struct container *other;
+	int r;
 
 	r = cgroup_open(container->record->cgroup, container->record->cgroup_id,
 			&container->cgroup);
 	if (r < 0)
 		return error_errno(error, r == -ENOENT ? -ESTALE : r, "Cannot open its cgroup");
 	other = find_overlap(registry, container->cgroup);
+	/* A pattern can match a container's scope before its hook has run. */
+	if (other && !other->file_name && (container->file_name || !other->listed)) {
+		if (TAKE(other->listed, false))
+			log_info("The unit %s makes way for the container %s",
+				 printable(other->record->name).text,
+				 printable(container->record->name).text);
+		return error_set(error, -EAGAIN, "%s is being removed; try again in a second",
+				 printable(other->record->name).text);
+	}
 	if (other)
 		return error_set(error, -EEXIST, "Its cgroup overlaps that of %s",
 				 printable(other->record->name).text);
@@ -104,14 +117,62 @@ static int adopt(struct registry *registry, const char *file_name, struct error 
 
 	container->weight = MIN(container->settings.weight, registry->config->max_weight);
 	container->listed = true;
-	container->file_name = strdup(file_name);
-	if (!container->file_name || insert(registry, container) < 0)
+	if (insert(registry, container) < 0)
 		return error_errno(error, -ENOMEM, "Cannot hold it");
-
 	log_info("Managing %s with weight %u", printable(container->record->name).text,
 		 container->weight);
-	container = NULL;
 	return 0;
+}
+
+static int adopt(struct registry *registry, const char *file_name, struct error *error)
+{
+	_cleanup_(container_freep) struct container *container = calloc(1, sizeof(*container));
+	int r;
+
+	if (container)
+		container->file_name = strdup(file_name);
+	if (!container || !container->file_name)
+		return error_errno(error, -ENOMEM, "Cannot hold it");
+	container->settings = SETTINGS_DEFAULT;
+	r = record_read(file_name, &container->record, &container->settings, error);
+	if (r == 0)
+		r = admit(registry, container, error);
+	if (r == 0)
+		container = NULL;
+	return r;
+}
+
+/* Its name is the directory's, which is the unit's. Its id is the path, which no other has. */
+static Pageqos__Record *new_unit_record(const char *path, uint64_t cgroup_id)
+{
+	Pageqos__Record record = PAGEQOS__RECORD__INIT;
+	_cleanup_free_ uint8_t *packed = NULL;
+
+	record.id = record.cgroup = (char *)path;
+	record.name = basename(record.cgroup);
+	record.cgroup_id = cgroup_id;
+	packed = malloc(pageqos__record__get_packed_size(&record));
+	return packed ? pageqos__record__unpack(NULL, pageqos__record__pack(&record, packed),
+						packed) :
+			NULL;
+}
+
+int registry_add_unit(struct registry *registry, const char *path, uint64_t cgroup_id,
+		      const struct settings *settings, struct error *error)
+{
+	_cleanup_(container_freep) struct container *container = calloc(1, sizeof(*container));
+	int r;
+
+	if (container)
+		container->record = new_unit_record(path, cgroup_id);
+	if (!container || !container->record)
+		return error_errno(error, -ENOMEM, "Cannot hold it");
+	r = settings_copy(settings, &container->settings, error);
+	if (r == 0)
+		r = admit(registry, container, error);
+	if (r == 0)
+		container = NULL;
+	return r;
 }
 
 static void remove_record(const struct registry *registry, const char *file_name)
@@ -123,11 +184,9 @@ static void remove_record(const struct registry *registry, const char *file_name
 static struct container *find_by_file(const struct registry *registry, const char *file_name)
 {
 	const char *dash = strrchr(file_name, '-');
-	size_t at = position(registry, dash ? strtoull(dash + 1, NULL, 10) : 0);
+	struct container *found = registry_get(registry, dash ? strtoull(dash + 1, NULL, 10) : 0);
 
-	if (at < registry->n_containers && streq(registry->containers[at]->file_name, file_name))
-		return registry->containers[at];
-	return NULL;
+	return found && found->file_name && streq(found->file_name, file_name) ? found : NULL;
 }
 
 /* Returns false if the file deserves another try. */
@@ -145,10 +204,10 @@ static bool visit(struct registry *registry, const char *file_name)
 	r = adopt(registry, file_name, &error);
 	if (r == -ESTALE)
 		remove_record(registry, file_name);
-	else if (r < 0 && r != -ENOENT)
+	else if (r < 0 && r != -ENOENT && r != -EAGAIN)
 		log_error("Cannot adopt the container of record %s: %s", printable(file_name).text,
 			  error.text);
-	return r != -ENOMEM && r != -EMFILE && r != -ENFILE;
+	return r != -EAGAIN && r != -ENOMEM && r != -EMFILE && r != -ENFILE;
 }
 
 void registry_scan(struct registry *registry)
@@ -165,7 +224,7 @@ void registry_scan(struct registry *registry)
 		return;
 
 	for (size_t i = 0; i < registry->n_containers; i++)
-		registry->containers[i]->listed = false;
+		registry->containers[i]->listed &= !registry->containers[i]->file_name;
 	for (const struct dirent *entry; dir && (entry = readdir(dir));)
 		if (entry->d_name[0] != '.')
 			complete &= visit(registry, entry->d_name);
@@ -176,6 +235,7 @@ void registry_scan(struct registry *registry)
 
 void registry_refresh(struct registry *registry)
 {
+	bool made_way = false;
 	size_t kept = 0;
 
 	registry_scan(registry);
@@ -187,12 +247,18 @@ void registry_refresh(struct registry *registry)
 			continue;
 		}
 		/* Engines do not always run the poststop hook. */
-		if (container->listed)
+		if (container->listed && container->file_name)
 			remove_record(registry, container->file_name);
-		log_info("%s has stopped", printable(container->record->name).text);
+		log_info("%s %s", printable(container->record->name).text,
+			 container->listed || container->file_name ? "has stopped" :
+								     "is no longer managed");
+		made_way |= !container->file_name;
 		container_free(container);
 	}
 	registry->n_containers = kept;
+	/* Before a pattern can match that cgroup again. */
+	if (made_way)
+		registry_scan(registry);
 }
 
 /* Higher is better, and 0 is no match. */
@@ -202,7 +268,8 @@ static int match_rank(const Pageqos__Record *record, const char *name)
 		return 3;
 	if (streq(record->name, name))
 		return 2;
-	return name[0] && after_prefix(record->id, name) ? 1 : 0;
+	return name[0] && (record->bundle[0] ? !!after_prefix(record->id, name) :
+					       unit_matches(name, record->cgroup));
 }
 
 ssize_t registry_find(const struct registry *registry, const char *name, struct error *error)
@@ -231,37 +298,18 @@ ssize_t registry_find(const struct registry *registry, const char *name, struct 
 	return (ssize_t)found;
 }
 
-static int apply_change(struct settings *settings, const Pageqos__Setting *change,
-			struct error *error)
+int registry_set(struct registry *registry, struct container *container, struct settings *settings,
+		 struct error *error)
 {
-	int key = setting_find(change->key, error);
-	int r;
+	if (container->file_name && !registry->dry_run) {
+		int r = record_write(container->record, settings, error);
 
-	if (key < 0)
-		return key;
-	r = settings_set(settings, key, change->value[0] ? change->value : NULL, error);
-	return r < 0 ? error_wrap(error, r, "%s", setting_name(key)) : 0;
-}
-
-int registry_set(struct registry *registry, struct container *container,
-		 Pageqos__Setting *const *changes, size_t n_changes, struct error *error)
-{
-	_cleanup_settings_ struct settings settings = SETTINGS_DEFAULT;
-	int r = 0;
-
-	for (int key = 0; r == 0 && key < N_SETTINGS; key++)
-		r = settings_set(&settings, key, container->settings.text[key], error);
-	for (size_t i = 0; r == 0 && i < n_changes; i++)
-		r = apply_change(&settings, changes[i], error);
-	if (r == 0)
-		r = settings_check(&settings, error);
-	if (r == 0 && !registry->dry_run)
-		r = record_write(container->record, &settings, error);
-	if (r < 0)
-		return r;
+		if (r < 0)
+			return r;
+	}
 
 	settings_free(&container->settings);
-	container->settings = TAKE(settings, SETTINGS_DEFAULT);
+	container->settings = TAKE(*settings, SETTINGS_DEFAULT);
 	container->weight = MIN(container->settings.weight, registry->config->max_weight);
 	log_info("Changed the settings of %s", printable(container->record->name).text);
 	return 0;

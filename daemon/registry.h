@@ -1,4 +1,4 @@
-/* The managed containers: the records in /run/pageqos whose cgroups exist. */
+/* The managed containers: the records in /run/pageqos whose cgroups exist, and the units. */
 #pragma once
 
 #include "api/config.h"
@@ -8,16 +8,18 @@
 #include "daemon/sense/counters.h"
 
 struct container {
+	/* NULL for a unit, whose record is in memory alone. */
 	char *file_name;
 	Pageqos__Record *record;
 	struct settings settings;
 	/* The setting, capped by the node's max_weight. */
 	unsigned int weight;
 	struct cgroup *cgroup;
-	/* Its record was there at the last scan. */
+	/* Its record was there at the last scan, or it is a unit that has not been removed. */
 	bool listed;
 
 	struct counters counters;
+	struct curve_counters curve_counters;
 	uint64_t throttled_usec;
 	struct prober prober;
 	/* Belongs to backend/patched.c: the color that the kernel was told, and when. */
@@ -45,8 +47,15 @@ void registry_refresh(struct registry *registry);
 /* Finds a container by its id, its name or the start of its id. Returns its index. */
 ssize_t registry_find(const struct registry *registry, const char *name, struct error *error);
 
-/* Applies all of the changes and stores them in the record, or does neither. */
-int registry_set(struct registry *registry, struct container *container,
-		 Pageqos__Setting *const *changes, size_t n_changes, struct error *error);
+/* The container with that cgroup id, or NULL. */
+struct container *registry_get(const struct registry *registry, uint64_t cgroup_id);
+
+/* Manages the cgroup with a copy of the settings. Returns -EEXIST if it overlaps a managed one. */
+int registry_add_unit(struct registry *registry, const char *path, uint64_t cgroup_id,
+		      const struct settings *settings, struct error *error);
+
+/* Stores the settings in the record, if it has one, and then takes them from the caller. */
+int registry_set(struct registry *registry, struct container *container, struct settings *settings,
+		 struct error *error);
 
 void registry_free(struct registry *registry);

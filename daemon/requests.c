@@ -35,21 +35,66 @@ static int get_status(struct call *call)
 	return 0;
 }
 
+/* Applies all of the request's changes to the settings that it starts from. */
+static int change(const struct settings *old, const Pageqos__Request__Set *request,
+		  struct settings *settings, struct error *error)
+{
+	int r = settings_copy(old, settings, error);
+
+	for (size_t i = 0; r == 0 && i < request->n_settings; i++)
+		r = settings_set_named(settings, request->settings[i]->key,
+				       request->settings[i]->value, error);
+	return r < 0 ? r : settings_check(settings, error);
+}
+
+/* The settings are stored, so the call has succeeded even without their status. */
+static void answer_with(struct call *call, const struct container *container)
+{
+	if (status_build(call->node, container, &call->status) == 0)
+		call->response.status = &call->status.message;
+}
+
 static int set(struct call *call)
 {
-	const Pageqos__Request__Set *request = call->request->set;
+	_cleanup_settings_ struct settings settings = SETTINGS_DEFAULT;
 	struct registry *registry = &call->node->registry;
-	ssize_t index = registry_find(registry, request->container, &call->error);
+	ssize_t index = registry_find(registry, call->request->set->container, &call->error);
+	struct container *container;
 	int r;
 
 	if (index < 0)
 		return (int)index;
-	r = registry_set(registry, registry->containers[index], request->settings,
-			 request->n_settings, &call->error);
-	/* The settings are stored, so the call has succeeded even without their status. */
-	if (r == 0 && status_build(call->node, registry->containers[index], &call->status) == 0)
-		call->response.status = &call->status.message;
+	container = registry->containers[index];
+	r = change(&container->settings, call->request->set, &settings, &call->error);
+	if (r == 0 && !container->file_name)
+		r = units_remember(&call->node->units, registry, container->cgroup->path, &settings,
+				   &call->error);
+	if (r == 0)
+		r = registry_set(registry, container, &settings, &call->error);
+	if (r == 0)
+		answer_with(call, container);
 	return r;
+}
+
+static int add(struct call *call)
+{
+	_cleanup_settings_ struct settings settings = SETTINGS_DEFAULT;
+	struct container *container;
+	int r;
+
+	r = change(&SETTINGS_DEFAULT, call->request->add, &settings, &call->error);
+	if (r == 0)
+		r = units_add(&call->node->units, &call->node->registry,
+			      call->request->add->container, &settings, &container, &call->error);
+	if (r == 0)
+		answer_with(call, container);
+	return r;
+}
+
+static int remove_unit(struct call *call)
+{
+	return units_remove(&call->node->units, &call->node->registry, call->request->remove->unit,
+			    &call->error);
 }
 
 static const struct command {
@@ -60,6 +105,8 @@ static const struct command {
 	{ PAGEQOS__REQUEST__COMMAND_RECORDS_CHANGED, true, records_changed },
 	{ PAGEQOS__REQUEST__COMMAND_GET_STATUS, false, get_status },
 	{ PAGEQOS__REQUEST__COMMAND_SET, true, set },
+	{ PAGEQOS__REQUEST__COMMAND_ADD, true, add },
+	{ PAGEQOS__REQUEST__COMMAND_REMOVE, true, remove_unit },
 };
 
 static int dispatch(struct call *call, uid_t user)

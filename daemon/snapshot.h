@@ -4,7 +4,7 @@
 #include <sys/types.h>
 
 #include "api/color.h"
-#include "api/util.h"
+#include "daemon/curve.h"
 
 /* The node is always the first domain, and a domain comes after those around it. */
 #define NODE_DOMAIN 0
@@ -20,6 +20,17 @@ struct domain_sample {
 	uint64_t dirty_bytes;
 };
 
+/* What an application reads from files, in bytes per second. */
+struct reads {
+	double bytes;
+	double hit_bytes;
+	/* Misses that read-ahead had fetched. */
+	double ahead_bytes;
+	/* Misses on what had been evicted, and those of them that the kernel counts as recent. */
+	double refault_bytes;
+	double near_bytes;
+};
+
 struct container_sample {
 	/* The cgroup's id. Containers come in rising order of it. */
 	uint64_t id;
@@ -33,6 +44,9 @@ struct container_sample {
 	uint64_t active_cache_bytes;
 	/* Dirty or under writeback: the part of the cache that cannot be dropped. */
 	uint64_t dirty_bytes;
+	uint64_t mapped_bytes;
+	/* All that it has ever had in the cache, each page counted once. */
+	uint64_t footprint_bytes;
 	/* Anonymous memory, tmpfs and the kernel's own. */
 	uint64_t other_bytes;
 	/* The lower of its own memory.max and memory.high. */
@@ -42,6 +56,12 @@ struct container_sample {
 	double stalled;
 	uint64_t disk_bytes_per_sec;
 	uint64_t app_bytes_per_sec;
+	struct reads reads;
+	/* The kernel's, for this tick's reads. */
+	bool has_curve;
+	struct curve curve;
+	/* It used a CPU, and its reads may be of a kind that nothing counts. */
+	bool may_read_unseen;
 	bool paused;
 	/* The kernel made one of its tasks wait for its turn. */
 	bool paced;
@@ -81,8 +101,16 @@ struct disk_sample {
 
 struct snapshot {
 	double seconds;
-	/* The node sets the next three. The kernel counts and paces buffered I/O. */
+	/* What a shortage of the whole node sent to swap. */
+	uint64_t swapped_bytes;
+
+	/* The node sets these. The kernel counts and paces buffered I/O, and measures curves. */
 	bool kernel_paces;
+	bool kernel_has_curves;
+	bool lends_by_utility;
+	/* The most cache that all containers may hold together. */
+	bool has_budget;
+	uint64_t budget_bytes;
 	/* The part of what it has that a container may give up by color in each period. */
 	double color_rate;
 	double color_period_sec;

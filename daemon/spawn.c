@@ -45,11 +45,13 @@ static int run(char *const *arguments, int output_fd, pid_t *pid)
 int spawn_probe(const struct container *container, bool host_network, pid_t *pid,
 		struct error *error)
 {
-	char *arguments[10], **next = arguments, process[16];
+	char *arguments[11], **next = arguments, process[16];
 	struct path program;
 	int ends[2];
 	int r;
 
+	if (container->record->pid <= 0)
+		return error_set(error, -ESRCH, "Its cgroup has no process of its own to enter");
 	r = find_sibling(PROBE_NAME, &program, error);
 	if (r < 0)
 		return r;
@@ -61,6 +63,8 @@ int spawn_probe(const struct container *container, bool host_network, pid_t *pid
 	*next++ = container->cgroup->path;
 	if (host_network)
 		*next++ = "--host-network";
+	if (!container->file_name)
+		*next++ = "--unit";
 	*next++ = "--";
 	*next++ = container->prober.probe;
 	*next++ = container->prober.slo;

@@ -5,6 +5,8 @@
 #include "daemon/log.h"
 #include "daemon/status_color.h"
 
+#define SHOWN_POINTS 16
+
 static void *allocate(struct status *status, size_t count, size_t size)
 {
 	void **slot = APPEND(status->allocations, status->n_allocations);
@@ -41,6 +43,7 @@ static void add_pools(const struct node *node, struct status *status)
 		pool->domain = (char *)node->snapshot.domains[i].path;
 		pool->pool_bytes = node->plan.pools[i].pool_bytes;
 		pool->containers = node->plan.pools[i].containers;
+		pool->floors_bytes = node->plan.pools[i].floors_bytes;
 		pool->total_weight = node->plan.pools[i].total_weight;
 	}
 }
@@ -121,6 +124,48 @@ static void add_flows(const struct node *node, uint64_t id, struct status *statu
 	}
 }
 
+static const char *utility_reason(const struct utility_plan *utility)
+{
+	if (utility->shift_bytes > 0)
+		return utility->worth < 1 ? "it is tried with cache that nobody else gains from" :
+					    "it gains more from this than its lenders do";
+	if (utility->recall_bytes > 0)
+		return "it reads the same data again, and is tried with its entitlement";
+	if (utility->spare_bytes == 0)
+		return "it keeps its entitlement, and gains too little from what others can spare";
+	if (utility->shift_bytes == 0)
+		return "it could spare some, but nobody gains more from that";
+	if (utility->pattern == PATTERN_REUSE)
+		return "the last part of its entitlement gains it little, and others more";
+	return "it gains nothing from its entitlement, and has it back once it would";
+}
+
+static void add_utility(const struct utility_plan *utility, struct status *status,
+			Pageqos__ContainerStatus *out)
+{
+	static const char *const patterns[] = {
+		[PATTERN_REUSE] = "reuse",
+		[PATTERN_SCAN] = "scan",
+		[PATTERN_IDLE] = "idle",
+	};
+
+	out->cache_allotted_bytes = utility->allotted_bytes;
+	out->pattern = (char *)patterns[utility->pattern];
+	out->utility_reason = (char *)utility_reason(utility);
+	out->curve_is_measured = utility->is_measured;
+	if (utility->pattern == PATTERN_IDLE || utility->worth < 1 ||
+	    utility->curve.read_bytes == 0)
+		return;
+
+	out->curve = new_list(status, &pageqos__curve_point__descriptor, SHOWN_POINTS);
+	while (out->curve && out->n_curve < SHOWN_POINTS) {
+		Pageqos__CurvePoint *point = out->curve[out->n_curve++];
+
+		point->cache_bytes = out->pool->pool_bytes / SHOWN_POINTS * out->n_curve;
+		point->miss_ratio = curve_miss_ratio(&utility->curve, point->cache_bytes);
+	}
+}
+
 static void add_last_tick(const struct node *node, size_t index, struct status *status,
 			  Pageqos__ContainerStatus *out)
 {
@@ -142,6 +187,9 @@ static void add_last_tick(const struct node *node, size_t index, struct status *
 	out->app_bytes_per_sec = sample->app_bytes_per_sec;
 	out->disk_bytes_per_sec = sample->disk_bytes_per_sec;
 	status_add_loans(plan, out);
+	add_utility(&plan->utility, status, out);
+	if (!node->snapshot.lends_by_utility)
+		out->utility_reason = "utility is off in pageqos.conf";
 	out->throttled = plan->throttled;
 	add_flows(node, sample->id, status, out);
 	for (size_t i = 0; sample->paced && i < out->n_flows; i++)
@@ -178,6 +226,8 @@ int status_build(const struct node *node, const struct container *only, struct s
 	out->ticks = node->ticks;
 	out->tick_usec = node->tick_usec;
 	out->errors = log_error_count();
+	out->cache_budget_bytes = now->has_budget ? now->budget_bytes : 0;
+	out->swap_margin_bytes = node->plan.swap_margin_bytes;
 	add_sharing(node, status);
 	add_pools(node, status);
 	add_disks(node, status);

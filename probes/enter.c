@@ -176,7 +176,7 @@ int enter_container(const struct target *target, const struct probe_url *url, un
 	process_fd = open(path, O_PATH | O_DIRECTORY | O_CLOEXEC);
 	if (process_fd < 0 || !is_within(process_fd, target->cgroup))
 		return error_set(error, -ESRCH, "The container's first process has ended");
-	if (!has_started(process_fd))
+	if (!target->is_unit && !has_started(process_fd))
 		return error_set(error, -EAGAIN, "The container has not started");
 	if (sched_getaffinity(target->pid, sizeof(allowed), &allowed) == 0)
 		*cpus = (unsigned int)CPU_COUNT(&allowed);

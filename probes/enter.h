@@ -11,6 +11,8 @@ struct target {
 	const char *cgroup;
 	/* Whether a network probe may run in a container that is on the host's network. */
 	bool host_network;
+	/* No runtime is starting it, and a service that has forked never looks started. */
+	bool is_unit;
 };
 
 /*

@@ -15,7 +15,6 @@
 
 #define EXIT_USAGE 2
 #define START_POLL_USEC (250 * USEC_PER_MSEC)
-#define DAEMON_TIMEOUT_USEC (5 * USEC_PER_SEC)
 
 static const char usage[] =
 	"usage: pageqos-probe [--container NAME] [--count N] PROBE [SLO]\n\n"
@@ -62,12 +61,17 @@ static int parse_settings(const char *probe, const char *slo, struct options *op
 
 static int parse_options(int argc, char **argv, struct options *options, struct error *error)
 {
-	/* The last three are the daemon's. */
+	/* The last four are the daemon's. */
 	static const struct option known[] = {
-		{ "container", true, NULL, 'c' },     { "count", true, NULL, 'n' },
-		{ "help", false, NULL, 'h' },	      { "version", false, NULL, 'V' },
-		{ "pid", true, NULL, 'p' },	      { "cgroup", true, NULL, 'g' },
-		{ "host-network", false, NULL, 'H' }, {},
+		{ "container", true, NULL, 'c' },
+		{ "count", true, NULL, 'n' },
+		{ "help", false, NULL, 'h' },
+		{ "version", false, NULL, 'V' },
+		{ "pid", true, NULL, 'p' },
+		{ "cgroup", true, NULL, 'g' },
+		{ "host-network", false, NULL, 'H' },
+		{ "unit", false, NULL, 'u' },
+		{},
 	};
 	unsigned int pid = 0;
 	bool bad = false;
@@ -89,6 +93,8 @@ static int parse_options(int argc, char **argv, struct options *options, struct 
 			options->target.cgroup = optarg;
 		else if (option == 'H')
 			options->target.host_network = true;
+		else if (option == 'u')
+			options->target.is_unit = true;
 		else
 			bad = true;
 	}
@@ -101,24 +107,19 @@ static int parse_options(int argc, char **argv, struct options *options, struct 
 
 static int find_container(const char *name, struct target *target, struct error *error)
 {
-	Pageqos__Request__GetStatus get_status = PAGEQOS__REQUEST__GET_STATUS__INIT;
-	Pageqos__Request request = PAGEQOS__REQUEST__INIT;
 	_cleanup_config_ struct config config = {};
 	/* The target points into it for as long as the process runs. */
 	static Pageqos__Response *response;
+	const Pageqos__ContainerStatus *found;
 	int r;
 
-	get_status.container = (char *)name;
-	request.command_case = PAGEQOS__REQUEST__COMMAND_GET_STATUS;
-	request.get_status = &get_status;
-	r = config_load(&config, error) ?:
-		    client_call(&request, DAEMON_TIMEOUT_USEC, &response, error);
+	r = config_load(&config, error) ?: ask_status(name, &response, error);
 	if (r < 0)
 		return r;
-	if (!name[0] || !response || !response->status || response->status->n_containers != 1)
+	if (!name[0] || !response || response->status->n_containers != 1)
 		return error_set(error, -ENOENT, "--container needs a managed container's name");
-	*target = (struct target){ response->status->containers[0]->pid,
-				   response->status->containers[0]->cgroup, config.host_network };
+	found = response->status->containers[0];
+	*target = (struct target){ found->pid, found->cgroup, config.host_network, is_unit(found) };
 	return 0;
 }
 

@@ -1,30 +1,6 @@
 #include "api/cli/ask.h"
 
-#include <errno.h>
-
 #include "api/settings.h"
-
-#define TIMEOUT_USEC (5 * USEC_PER_SEC)
-
-int ask_daemon(Pageqos__Request *request, Pageqos__Response **response, struct error *error)
-{
-	int r = client_call(request, TIMEOUT_USEC, response, error);
-
-	if (r == 0 && !(*response)->status)
-		return error_set(error, -EBADMSG, "pageqosd answered without a status");
-	return r;
-}
-
-int ask_status(const char *container, Pageqos__Response **response, struct error *error)
-{
-	Pageqos__Request__GetStatus get_status = PAGEQOS__REQUEST__GET_STATUS__INIT;
-	Pageqos__Request request = PAGEQOS__REQUEST__INIT;
-
-	get_status.container = (char *)container;
-	request.command_case = PAGEQOS__REQUEST__COMMAND_GET_STATUS;
-	request.get_status = &get_status;
-	return ask_daemon(&request, response, error);
-}
 
 struct short_text display_name(const Pageqos__ContainerStatus *container)
 {

@@ -4,12 +4,6 @@
 #include "api/client.h"
 #include "api/text.h"
 
-/* Sends a request whose response carries a status. */
-int ask_daemon(Pageqos__Request *request, Pageqos__Response **response, struct error *error);
-
-/* container is a name, an id or the start of one, or "" for all. */
-int ask_status(const char *container, Pageqos__Response **response, struct error *error);
-
 /* "NAMESPACE/POD/NAME" under Kubernetes, else the name; fit for a terminal. */
 struct short_text display_name(const Pageqos__ContainerStatus *container);
 

@@ -29,6 +29,25 @@ static void put_setting(yajl_gen json, const struct settings *settings, enum set
 		json_put_text(json, name, text);
 }
 
+static void put_settings(yajl_gen json, const struct settings *settings)
+{
+	for (int key = 0; key < N_SETTINGS; key++)
+		put_setting(json, settings, key);
+}
+
+static void put_units(yajl_gen json, const struct config *config)
+{
+	json_string(json, "units");
+	yajl_gen_array_open(json);
+	for (size_t i = 0; i < config->n_units; i++) {
+		yajl_gen_map_open(json);
+		json_put_text(json, "pattern", config->units[i].pattern);
+		put_settings(json, &config->units[i].settings);
+		yajl_gen_map_close(json);
+	}
+	yajl_gen_array_close(json);
+}
+
 static int check_bundle(const char *text, size_t size, yajl_gen json, struct error *error)
 {
 	_cleanup_settings_ struct settings settings = SETTINGS_DEFAULT;
@@ -48,8 +67,7 @@ static int check_bundle(const char *text, size_t size, yajl_gen json, struct err
 
 	settings.weight = MIN(settings.weight, config.max_weight);
 	yajl_gen_map_open(json);
-	for (int key = 0; key < N_SETTINGS; key++)
-		put_setting(json, &settings, key);
+	put_settings(json, &settings);
 	yajl_gen_map_close(json);
 	return 0;
 }
@@ -71,10 +89,16 @@ static int check_config(const char *text, size_t size, yajl_gen json, struct err
 	json_put_number(json, "max_weight", config.max_weight);
 	json_put_flag(json, "allow_env", config.allow_env);
 	json_put_text(json, "sharing", config_sharing(&config));
+	if (config.cache_budget_bytes == UNLIMITED)
+		json_put_text(json, "cache_budget", NULL);
+	else
+		json_put_number(json, "cache_budget", config.cache_budget_bytes);
+	json_put_flag(json, "utility", config.utility);
 	json_put_flag(json, "host_network", config.host_network);
 	json_put_real(json, "rate", config.color_percent);
 	json_put_number(json, "period", config.color_period_sec);
 	json_put_text(json, "listen", listen);
+	put_units(json, &config);
 	yajl_gen_map_close(json);
 	return 0;
 }

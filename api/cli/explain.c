@@ -6,7 +6,7 @@
 #include "api/color.h"
 #include "api/indicator.h"
 
-static void explain_pool(const Pageqos__PoolStatus *pool)
+static void explain_pool(const Pageqos__Status *status, const Pageqos__PoolStatus *pool)
 {
 	bool is_node = streq(pool->domain, "/");
 
@@ -14,6 +14,12 @@ static void explain_pool(const Pageqos__PoolStatus *pool)
 	       format_bytes(pool->pool_bytes).text, is_node ? "on the node" : "under the limit of ",
 	       is_node ? "" : printable(pool->domain).text, pool->containers,
 	       pool->containers == 1 ? "" : "s", pool->total_weight);
+	if (status->cache_budget_bytes > 0)
+		printf("  budget    %s for the whole node, so each target is also a cap\n",
+		       format_bytes(status->cache_budget_bytes).text);
+	if (status->swap_margin_bytes >= MIB)
+		printf("  swap      the node has lately swapped, so its pool is %s smaller\n",
+		       format_bytes(status->swap_margin_bytes).text);
 }
 
 /* A daemon that knows no colors sends no disk weight either. */
@@ -21,6 +27,35 @@ static uint64_t entitlement(const Pageqos__ContainerStatus *container)
 {
 	return container->disk_weight ? container->cache_entitlement_bytes :
 					container->cache_target_bytes;
+}
+
+/* Nor does one that knows no utility send a pattern. */
+static uint64_t allotment(const Pageqos__ContainerStatus *container)
+{
+	return container->pattern[0] ? container->cache_allotted_bytes : entitlement(container);
+}
+
+static void explain_loan(uint64_t before, uint64_t after, const char *reason)
+{
+	printf("  %-9s %s: %s\n", after < before ? "lent" : "borrowed",
+	       format_bytes(MAX(before, after) - MIN(before, after)).text, reason);
+}
+
+static void explain_utility(const Pageqos__ContainerStatus *container)
+{
+	printf("Utility\n  pattern   %s\n", container->pattern);
+	if (container->n_curve > 0) {
+		printf("  with     ");
+		for (size_t i = 1; i < container->n_curve; i += 2)
+			printf(" %10s", format_bytes(container->curve[i]->cache_bytes).text);
+		printf("\n  it misses");
+		for (size_t i = 1; i < container->n_curve; i += 2)
+			printf(" %9.0f%%", container->curve[i]->miss_ratio * 100);
+		printf("\n            of its reads, as %s\n",
+		       container->curve_is_measured ? "the kernel measures" :
+						      "estimated from hits and refaults");
+	}
+	explain_loan(entitlement(container), allotment(container), container->utility_reason);
 }
 
 static const char *target_reason(const Pageqos__ContainerStatus *container)
@@ -44,8 +79,6 @@ static const char *target_reason(const Pageqos__ContainerStatus *container)
 
 static void explain_color(const Pageqos__ContainerStatus *container)
 {
-	uint64_t target = container->cache_target_bytes, entitled = entitlement(container);
-
 	printf("Color\n  now       %s  %s\n  so far   ", container->color,
 	       format_indicators(container->indicators, container->n_indicators).text);
 	for (enum color color = COLOR_GREEN; color < N_COLORS; color++)
@@ -59,18 +92,12 @@ static void explain_color(const Pageqos__ContainerStatus *container)
 		       container->lending_floor_bytes ?
 			       format_bytes(container->lending_floor_bytes).text :
 			       "");
-	printf("  %-9s %s: %s\n", target < entitled ? "lent" : "borrowed",
-	       format_bytes(MAX(target, entitled) - MIN(target, entitled)).text,
-	       container->color_reason);
+	explain_loan(allotment(container), container->cache_target_bytes, container->color_reason);
 	printf("  weight    %u at the disks\n", container->disk_weight);
-	printf("  target    %s\n", format_bytes(target).text);
 }
 
 static void explain_entitlement(const Pageqos__ContainerStatus *container)
 {
-	bool is_probed = !streq(container->color, color_name(COLOR_NONE)) ||
-			 entitlement(container) != container->cache_target_bytes;
-
 	printf("Entitlement\n  share     %s, the pool times %u / %" PRIu64 "\n",
 	       format_bytes(container->cache_share_bytes).text, container->weight,
 	       container->pool->total_weight);
@@ -82,12 +109,8 @@ static void explain_entitlement(const Pageqos__ContainerStatus *container)
 	if (container->cache_ceiling_bytes != UNLIMITED)
 		printf("  ceiling   %s, from cache-max or its memory limit\n",
 		       format_bytes(container->cache_ceiling_bytes).text);
-	printf("  %-9s %s: %s\n", is_probed ? "entitled" : "target",
-	       format_bytes(entitlement(container)).text, target_reason(container));
-	if (is_probed)
-		explain_color(container);
-	printf("  protected %s, as much of the target as it can use\n",
-	       format_bytes(container->protection_bytes).text);
+	printf("  entitled  %s: %s\n", format_bytes(entitlement(container)).text,
+	       target_reason(container));
 }
 
 static void explain_flow(const Pageqos__FlowStatus *flow, bool throttled)
@@ -117,7 +140,7 @@ static void explain_flow(const Pageqos__FlowStatus *flow, bool throttled)
 	       format_rate(flow->write_limit_bytes_per_sec).text);
 }
 
-static void explain(const Pageqos__ContainerStatus *container)
+static void explain(const Pageqos__Status *status, const Pageqos__ContainerStatus *container)
 {
 	printf("%s: weight %u, %s, in %s\n", display_name(container).text, container->weight,
 	       container->state, printable(container->cgroup).text);
@@ -127,8 +150,16 @@ static void explain(const Pageqos__ContainerStatus *container)
 		return;
 	}
 
-	explain_pool(container->pool);
+	explain_pool(status, container->pool);
 	explain_entitlement(container);
+	if (container->pattern[0])
+		explain_utility(container);
+	if (!streq(container->color, color_name(COLOR_NONE)) ||
+	    allotment(container) != container->cache_target_bytes)
+		explain_color(container);
+	printf("Cache\n  target    %s\n", format_bytes(container->cache_target_bytes).text);
+	printf("  protected %s, as much of the target as it can use\n",
+	       format_bytes(container->protection_bytes).text);
 	for (size_t i = 0; i < container->n_flows; i++)
 		if (container->flows[i]->disk)
 			explain_flow(container->flows[i], container->throttled);
@@ -145,6 +176,6 @@ int command_explain(int argc, char **argv, struct error *error)
 		return BAD_USAGE;
 	r = ask_status(argv[0], &response, error);
 	for (size_t i = 0; r == 0 && i < response->status->n_containers; i++)
-		explain(response->status->containers[i]);
+		explain(response->status, response->status->containers[i]);
 	return r;
 }

@@ -1,11 +1,12 @@
-/* pageqos set */
+/* pageqos set, add and remove */
 #include <errno.h>
 
 #include "api/cli/ask.h"
 #include "api/cli/commands.h"
 #include "api/settings.h"
 
-int command_set(int argc, char **argv, struct error *error)
+static int send_settings(Pageqos__Request__CommandCase command, int argc, char **argv,
+			 struct error *error)
 {
 	Pageqos__Request__Set set = PAGEQOS__REQUEST__SET__INIT;
 	Pageqos__Request request = PAGEQOS__REQUEST__INIT;
@@ -14,8 +15,6 @@ int command_set(int argc, char **argv, struct error *error)
 	bool given[N_SETTINGS] = {};
 	int r;
 
-	if (argc < 2)
-		return BAD_USAGE;
 	for (int i = 1; i < argc; i++) {
 		char *value = strchr(argv[i], '=');
 		int key;
@@ -39,10 +38,36 @@ int command_set(int argc, char **argv, struct error *error)
 
 	set.container = argv[0];
 	set.settings = list;
-	request.command_case = PAGEQOS__REQUEST__COMMAND_SET;
-	request.set = &set;
+	request.command_case = command;
+	*(command == PAGEQOS__REQUEST__COMMAND_ADD ? &request.add : &request.set) = &set;
 	r = ask_daemon(&request, &response, error);
 	for (size_t i = 0; r == 0 && i < response->status->n_containers; i++)
 		print_setting_notes(response->status->containers[i]);
 	return r;
+}
+
+int command_set(int argc, char **argv, struct error *error)
+{
+	return argc < 2 ? BAD_USAGE :
+			  send_settings(PAGEQOS__REQUEST__COMMAND_SET, argc, argv, error);
+}
+
+int command_add(int argc, char **argv, struct error *error)
+{
+	return argc < 1 || !argv[0][0] ?
+		       BAD_USAGE :
+		       send_settings(PAGEQOS__REQUEST__COMMAND_ADD, argc, argv, error);
+}
+
+int command_remove(int argc, char **argv, struct error *error)
+{
+	Pageqos__Request__Remove remove = PAGEQOS__REQUEST__REMOVE__INIT;
+	Pageqos__Request request = PAGEQOS__REQUEST__INIT;
+
+	if (argc != 1 || !argv[0][0])
+		return BAD_USAGE;
+	remove.unit = argv[0];
+	request.command_case = PAGEQOS__REQUEST__COMMAND_REMOVE;
+	request.remove = &remove;
+	return client_call(&request, CLIENT_TIMEOUT_USEC, NULL, error);
 }

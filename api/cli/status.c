@@ -47,6 +47,27 @@ static void put_probe(yajl_gen json, const Pageqos__ContainerStatus *container)
 	json_put_number(json, "working_set_bytes", container->working_set_bytes);
 }
 
+static void put_objects(yajl_gen json, const char *key, const void *list, size_t count,
+			void (*put)(yajl_gen json, const void *message))
+{
+	json_string(json, key);
+	yajl_gen_array_open(json);
+	for (size_t i = 0; i < count; i++) {
+		yajl_gen_map_open(json);
+		put(json, ((const void *const *)list)[i]);
+		yajl_gen_map_close(json);
+	}
+	yajl_gen_array_close(json);
+}
+
+static void put_point(yajl_gen json, const void *message)
+{
+	const Pageqos__CurvePoint *point = message;
+
+	json_put_number(json, "cache_bytes", point->cache_bytes);
+	json_put_real(json, "miss_ratio", point->miss_ratio);
+}
+
 static void put_container(yajl_gen json, const void *message)
 {
 	const Pageqos__ContainerStatus *container = message;
@@ -65,6 +86,9 @@ static void put_container(yajl_gen json, const void *message)
 	json_put_number(json, "disk_bytes_per_sec", container->disk_bytes_per_sec);
 	json_put_number(json, "cache_entitlement_bytes", container->cache_entitlement_bytes);
 	json_put_number(json, "disk_weight", container->disk_weight);
+	json_put_number(json, "cache_allotted_bytes", container->cache_allotted_bytes);
+	json_put_text(json, "pattern", container->pattern);
+	put_objects(json, "curve", container->curve, container->n_curve, put_point);
 	put_probe(json, container);
 	put_settings(json, container);
 }
@@ -75,6 +99,7 @@ static void put_pool(yajl_gen json, const void *message)
 
 	json_put_text(json, "domain", pool->domain);
 	json_put_number(json, "pool_bytes", pool->pool_bytes);
+	json_put_number(json, "floors_bytes", pool->floors_bytes);
 }
 
 static void put_disk(yajl_gen json, const void *message)
@@ -87,19 +112,6 @@ static void put_disk(yajl_gen json, const void *message)
 	json_put_number(json, "capacity_ios_per_sec", disk->capacity_ios_per_sec);
 	json_put_flag(json, "contended", disk->contended);
 	json_put_flag(json, "paced", disk->paced);
-}
-
-static void put_objects(yajl_gen json, const char *key, const void *list, size_t count,
-			void (*put)(yajl_gen json, const void *message))
-{
-	json_string(json, key);
-	yajl_gen_array_open(json);
-	for (size_t i = 0; i < count; i++) {
-		yajl_gen_map_open(json);
-		put(json, ((const void *const *)list)[i]);
-		yajl_gen_map_close(json);
-	}
-	yajl_gen_array_close(json);
 }
 
 static bool is_strict(const Pageqos__Status *status)
@@ -146,8 +158,8 @@ static void print_table(const Pageqos__Status *status)
 		const Pageqos__ContainerStatus *row = status->containers[i];
 
 		printf("%-12.12s  %-*s  %-7s  %6u  %-7s  %10s  %10s  %12s  %12s  %s\n",
-		       printable(row->id).text, width, display_name(row).text, row->state,
-		       row->weight, row->color, format_bytes(row->cache_bytes).text,
+		       is_unit(row) ? "-" : printable(row->id).text, width, display_name(row).text,
+		       row->state, row->weight, row->color, format_bytes(row->cache_bytes).text,
 		       format_bytes(row->cache_target_bytes).text,
 		       format_rate(row->app_bytes_per_sec).text,
 		       format_rate(row->disk_bytes_per_sec).text,
@@ -157,6 +169,13 @@ static void print_table(const Pageqos__Status *status)
 	}
 	for (size_t i = 0; i < status->n_containers; i++)
 		print_setting_notes(status->containers[i]);
+	for (size_t i = 0; i < status->n_pools; i++)
+		if (status->pools[i]->floors_bytes > status->pools[i]->pool_bytes)
+			printf("%s: warning: the cache-min settings add up to %s, and are cut in "
+			       "proportion to fit the pool of %s\n",
+			       printable(status->pools[i]->domain).text,
+			       format_bytes(status->pools[i]->floors_bytes).text,
+			       format_bytes(status->pools[i]->pool_bytes).text);
 }
 
 int command_status(int argc, char **argv, struct error *error)

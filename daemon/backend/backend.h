@@ -1,8 +1,6 @@
 /* Plan to kernel. */
 #pragma once
 
-#include <systemd/sd-event.h>
-
 #include "daemon/plan.h"
 #include "daemon/registry.h"
 #include "daemon/snapshot.h"
@@ -12,6 +10,8 @@ struct backend {
 
 	/* Whether the kernel counts and paces buffered I/O at present. */
 	bool (*paces)(void);
+	/* Whether it measures miss-ratio curves. */
+	bool (*has_curves)(void);
 
 	/*
 	 * Puts the plan in force, and puts back whatever it no longer asks for: an empty plan
@@ -30,9 +30,6 @@ struct backend {
 
 /* The patched backend if the kernel has a version of the interface that it knows, else stock. */
 const struct backend *backend_choose(void);
-
-/* With dry_run a backend logs what it would write instead. */
-int backend_start(sd_event *event, bool dry_run);
 
 /* Puts back what a daemon that died had left in force. */
 int backend_restore(void);

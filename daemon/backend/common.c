@@ -3,10 +3,8 @@
 #include "daemon/backend/knob.h"
 #include "daemon/backend/reclaim.h"
 
-int backend_start(sd_event *event, bool dry_run)
-{
-	return knobs_start(event, dry_run);
-}
+/* A cache is watched between ticks if it could pass its cap in this long. */
+#define WATCH_SEC 4
 
 /*
  * memory.low counts all of a cgroup's memory, and has effect only as far as each ancestor has it
@@ -42,6 +40,14 @@ void request_plan(const struct registry *registry, const struct snapshot *now,
 	limit(registry, now, plan);
 }
 
+uint64_t cap_within_bounds(struct cgroup *cgroup, const struct container_sample *sample,
+			   const struct container_plan *plan)
+{
+	uint64_t floor_bytes = sub_or_zero(knob_user_protection(cgroup), sample->other_bytes);
+
+	return MAX(plan->cap_bytes, MAX(floor_bytes, CLEAN_KEPT_MIN_BYTES));
+}
+
 void reclaim_excess(const struct registry *registry, const struct snapshot *now,
 		    const struct plan *plan)
 {
@@ -49,15 +55,13 @@ void reclaim_excess(const struct registry *registry, const struct snapshot *now,
 
 	for (size_t i = 0; i < plan->n_containers && !registry->dry_run; i++) {
 		const struct container_sample *sample = &now->containers[i];
+		const struct container_plan *container = &plan->containers[i];
 		struct cgroup *cgroup = registry->containers[i]->cgroup;
-		uint64_t bytes = plan->containers[i].reclaim_bytes;
+		uint64_t soon_bytes =
+			sample->cache_bytes + (uint64_t)(container->fill_bytes_per_sec * WATCH_SEC);
 
-		/* memory.reclaim ignores the cgroup's own protection, which is the user's bound. */
-		if (bytes > 0)
-			bytes = MIN(bytes, sub_or_zero(sample->cache_bytes + sample->other_bytes,
-						       knob_user_protection(cgroup)));
-		if (bytes > 0)
-			reclaim_add(&batch, cgroup, bytes);
+		if (droppable_bytes(soon_bytes, 0, container->cap_bytes) > 0)
+			reclaim_add(&batch, cgroup, cap_within_bounds(cgroup, sample, container));
 	}
 	reclaim_run(&batch);
 }

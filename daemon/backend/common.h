@@ -13,6 +13,10 @@ void request_plan(const struct registry *registry, const struct snapshot *now,
 void steer_limits(const struct registry *registry, const struct snapshot *now,
 		  const struct plan *plan);
 
-/* Has memory.reclaim drop the cache that is over each container's cache-max. */
+/* A cap is enforced past the cgroup's own protection, so that has to be the user's bound on it. */
+uint64_t cap_within_bounds(struct cgroup *cgroup, const struct container_sample *sample,
+			   const struct container_plan *plan);
+
+/* Has memory.reclaim drop the cache that is over each container's cap. */
 void reclaim_excess(const struct registry *registry, const struct snapshot *now,
 		    const struct plan *plan);

@@ -25,7 +25,7 @@ static bool log_is_stale;
 /* The user's value of such a knob is put back, but bounds nothing. */
 static bool is_exact(enum knob_kind kind)
 {
-	return kind == KNOB_WEIGHT || kind == KNOB_STRICT;
+	return kind == KNOB_WEIGHT || kind == KNOB_STRICT || kind == KNOB_POLICY;
 }
 
 static uint64_t neutral(enum knob_kind kind)

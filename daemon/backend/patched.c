@@ -20,13 +20,14 @@ static bool paces(void)
 	return file_read_number(AT_FDCWD, KERNEL_DIR "pacing");
 }
 
-static void limit_cache(struct cgroup *cgroup, const struct container_sample *sample)
+static bool has_curves(void)
 {
-	/* The kernel's limit ignores the cgroup's own protection, which is the user's bound. */
-	uint64_t floor_bytes = sub_or_zero(knob_user_protection(cgroup), sample->other_bytes);
+	return file_read_number(AT_FDCWD, KERNEL_DIR "miss_curve");
+}
 
-	knob_limit(cgroup, KNOB_CACHE_LIMIT, 0,
-		   MAX(sample->cache_max_bytes, MAX(floor_bytes, CLEAN_KEPT_MIN_BYTES)));
+static bool has_policies(void)
+{
+	return file_read_number(AT_FDCWD, KERNEL_DIR "eviction_policy");
 }
 
 /* The kernel forgets a color by itself, so a killed daemon leaves nothing to put back. */
@@ -48,11 +49,16 @@ static void apply(const struct registry *registry, const struct snapshot *now,
 	request_plan(registry, now, plan);
 	for (size_t i = 0; i < plan->n_containers; i++) {
 		struct cgroup *cgroup = registry->containers[i]->cgroup;
+		enum cache_policy policy = registry->containers[i]->settings.cache_policy;
 
 		knob_set(cgroup, KNOB_WEIGHT, plan->containers[i].disk_weight);
 		knob_limit(cgroup, KNOB_CACHE_TARGET, 0, plan->containers[i].target_bytes);
-		if (now->containers[i].cache_max_bytes != UNLIMITED)
-			limit_cache(cgroup, &now->containers[i]);
+		if (plan->containers[i].cap_bytes != UNLIMITED)
+			knob_limit(cgroup, KNOB_CACHE_LIMIT, 0,
+				   cap_within_bounds(cgroup, &now->containers[i],
+						     &plan->containers[i]));
+		if (policy != POLICY_LRU && has_policies())
+			knob_set(cgroup, KNOB_POLICY, policy);
 		if (registry->config->strict && now->kernel_paces)
 			knob_set(cgroup, KNOB_STRICT, true);
 	}
@@ -68,13 +74,14 @@ static void apply(const struct registry *registry, const struct snapshot *now,
 static const char *not_in_force(enum setting_key key)
 {
 	if (key == SETTING_CACHE_POLICY)
-		return "this kernel evicts by lru alone";
+		return has_policies() ? NULL : "this kernel's eviction_policy is off, or missing";
 	return stock_backend.not_in_force(key);
 }
 
 static const struct backend patched_backend = {
 	.name = "patched",
 	.paces = paces,
+	.has_curves = has_curves,
 	.apply = apply,
 	.steer = steer_limits,
 	.not_in_force = not_in_force,

@@ -3,39 +3,52 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
-#include <pthread.h>
-#include <stdatomic.h>
+#include <threads.h>
 
 #include "api/file.h"
 #include "api/text.h"
 #include "daemon/log.h"
+#include "daemon/memory_stat.h"
+#include "daemon/plan.h"
 
-/* A large job would hold up the others, and is better planned again from fresh counters. */
-#define JOB_MAX_BYTES (1024 * MIB)
+/* A reader overshoots its cap by what it reads in this long. */
+#define ROUND_USEC (50 * USEC_PER_MSEC)
+
+/* Each job reads a memory.stat, so with many of them rounds are further apart. */
+#define JOB_USEC (2 * USEC_PER_MSEC)
+
+/* Without a new batch the daemon is stuck, and its caps are no longer known. */
+#define BATCH_LIFE_USEC (2 * USEC_PER_SEC)
+
+/* A large job would hold up the others. */
+#define ROUND_MAX_BYTES (256 * MIB)
 
 /* The kernel takes the whole of a request from each NUMA node, so a job goes in small steps. */
 #define STEP_DIVISOR 8
 #define STEP_MIN_BYTES (256 * KIB)
 
+#define STAT_MAX_SIZE (64 * KIB)
+
 struct reclaim_job {
 	int dir_fd;
-	uint64_t bytes;
+	uint64_t cap_bytes;
 };
 
-/*
- * The thread owns running while busy is set. A batch that was planned during that time is based on
- * counters that the thread was still changing, and is dropped.
- */
-static struct reclaim_batch running;
-static atomic_bool busy;
+/* Guards the three below it. The first batch sets it up. */
+static mtx_t lock;
+static once_flag lock_once = ONCE_FLAG_INIT;
+static struct reclaim_batch next;
+/* When that batch came; 0 once the thread has taken it. */
+static uint64_t next_usec;
+static bool has_thread;
 
-void reclaim_add(struct reclaim_batch *batch, const struct cgroup *cgroup, uint64_t bytes)
+void reclaim_add(struct reclaim_batch *batch, const struct cgroup *cgroup, uint64_t cap_bytes)
 {
 	_cleanup_close_ int fd = fcntl(cgroup->dir_fd, F_DUPFD_CLOEXEC, 0);
 	struct reclaim_job *job = fd < 0 ? NULL : APPEND(batch->jobs, batch->n_jobs);
 
 	if (job)
-		*job = (struct reclaim_job){ TAKE_FD(fd), MIN(bytes, JOB_MAX_BYTES) };
+		*job = (struct reclaim_job){ TAKE_FD(fd), cap_bytes };
 	else
 		log_errno(-errno, "Cannot reclaim from %s", printable(cgroup->path).text);
 }
@@ -53,6 +66,15 @@ static uint64_t used_bytes(const struct reclaim_job *job)
 	return file_read_number(job->dir_fd, cgroup_file_name(MEMORY_CURRENT));
 }
 
+static uint64_t excess_bytes(const struct reclaim_job *job)
+{
+	_cleanup_free_ char *stat = NULL;
+
+	if (file_read(job->dir_fd, cgroup_file_name(MEMORY_STAT), STAT_MAX_SIZE, &stat, NULL) < 0)
+		return 0;
+	return droppable_bytes(cache_bytes_in(stat), dirty_bytes_in(stat), job->cap_bytes);
+}
+
 /* From Linux 6.11 on, a request can spare anonymous memory. */
 static bool request(int fd, uint64_t bytes)
 {
@@ -60,12 +82,14 @@ static bool request(int fd, uint64_t bytes)
 	       (errno == EINVAL && dprintf(fd, "%" PRIu64, bytes) > 0);
 }
 
-/* The kernel reports a shortfall as an error; the next tick sees what is left. */
+/* The kernel reports a shortfall as an error; the next round sees what is left. */
 static void do_job(const struct reclaim_job *job)
 {
-	_cleanup_close_ int fd = openat(job->dir_fd, "memory.reclaim", O_WRONLY | O_CLOEXEC);
+	uint64_t excess = excess_bytes(job), left = MIN(excess, ROUND_MAX_BYTES);
+	_cleanup_close_ int fd =
+		left > 0 ? openat(job->dir_fd, "memory.reclaim", O_WRONLY | O_CLOEXEC) : -1;
 
-	for (uint64_t left = job->bytes; fd >= 0 && left >= STEP_MIN_BYTES;) {
+	while (fd >= 0 && left >= STEP_MIN_BYTES) {
 		uint64_t step = MAX(left / STEP_DIVISOR, STEP_MIN_BYTES), before = used_bytes(job);
 
 		if (!request(fd, step))
@@ -74,32 +98,56 @@ static void do_job(const struct reclaim_job *job)
 	}
 }
 
-static void *work(_unused_ void *argument)
+/* Takes the next batch if there is one. Returns false, and ends the thread's term, without work. */
+static bool renew(struct reclaim_batch *batch, uint64_t *batch_usec)
 {
-	for (size_t i = 0; i < running.n_jobs; i++)
-		do_job(&running.jobs[i]);
-	empty(&running);
-	atomic_store(&busy, false);
-	return NULL;
+	bool has_work;
+
+	mtx_lock(&lock);
+	if (next_usec) {
+		empty(batch);
+		*batch = TAKE(next, (struct reclaim_batch){});
+		*batch_usec = TAKE(next_usec, 0);
+	}
+	has_thread = has_work = batch->n_jobs > 0 && now_usec() - *batch_usec < BATCH_LIFE_USEC;
+	mtx_unlock(&lock);
+	return has_work;
+}
+
+static int work(_unused_ void *argument)
+{
+	struct reclaim_batch batch = {};
+	uint64_t batch_usec = 0;
+
+	while (renew(&batch, &batch_usec)) {
+		for (size_t i = 0; i < batch.n_jobs; i++)
+			do_job(&batch.jobs[i]);
+		usleep((useconds_t)CLAMP(batch.n_jobs * JOB_USEC, ROUND_USEC, USEC_PER_SEC / 2));
+	}
+	empty(&batch);
+	return 0;
+}
+
+static void make_lock(void)
+{
+	mtx_init(&lock, mtx_plain);
 }
 
 void reclaim_run(struct reclaim_batch *batch)
 {
-	pthread_t thread;
-	int r;
+	thrd_t thread;
 
-	if (batch->n_jobs == 0 || atomic_exchange(&busy, true)) {
-		empty(batch);
-		return;
+	call_once(&lock_once, make_lock);
+	mtx_lock(&lock);
+	empty(&next);
+	next = TAKE(*batch, (struct reclaim_batch){});
+	next_usec = now_usec();
+	if (!has_thread && next.n_jobs > 0) {
+		has_thread = thrd_create(&thread, work, NULL) == thrd_success;
+		if (has_thread)
+			thrd_detach(thread);
+		else
+			log_error("Cannot start a thread to reclaim cache");
 	}
-
-	running = TAKE(*batch, (struct reclaim_batch){});
-	r = pthread_create(&thread, NULL, work, NULL);
-	if (r == 0) {
-		pthread_detach(thread);
-		return;
-	}
-	log_errno(-r, "Cannot start a thread to reclaim cache");
-	empty(&running);
-	atomic_store(&busy, false);
+	mtx_unlock(&lock);
 }

@@ -1,4 +1,4 @@
-/* Writes to memory.reclaim, which block, from a thread of their own. */
+/* Holds caches to their caps with memory.reclaim, which blocks, from a thread of its own. */
 #pragma once
 
 #include "daemon/cgroup.h"
@@ -8,7 +8,7 @@ struct reclaim_batch {
 	size_t n_jobs;
 };
 
-void reclaim_add(struct reclaim_batch *batch, const struct cgroup *cgroup, uint64_t bytes);
+void reclaim_add(struct reclaim_batch *batch, const struct cgroup *cgroup, uint64_t cap_bytes);
 
-/* Starts the batch and empties it. */
+/* Empties the batch, whose caps replace the previous one's and are held for about a tick. */
 void reclaim_run(struct reclaim_batch *batch);

@@ -2,7 +2,7 @@
 #include "daemon/backend/common.h"
 #include "daemon/backend/knob.h"
 
-static bool paces(void)
+static bool never(void)
 {
 	return false;
 }
@@ -29,7 +29,8 @@ static const char *not_in_force(enum setting_key key)
 
 const struct backend stock_backend = {
 	.name = "stock",
-	.paces = paces,
+	.paces = never,
+	.has_curves = never,
 	.apply = apply,
 	.steer = steer_limits,
 	.not_in_force = not_in_force,

@@ -4,6 +4,7 @@
 #include <inttypes.h>
 #include <sys/sysmacros.h>
 
+#include "api/settings.h"
 #include "daemon/keyed.h"
 #include "daemon/log.h"
 
@@ -22,6 +23,7 @@ enum cgroup_file value_file(const struct value_place *place)
 		[KNOB_CACHE_TARGET] = PAGEQOS_TARGET,
 		[KNOB_CACHE_LIMIT] = PAGEQOS_LIMIT,
 		[KNOB_STRICT] = PAGEQOS_STRICT,
+		[KNOB_POLICY] = PAGEQOS_POLICY,
 	};
 
 	return files[place->kind];
@@ -32,7 +34,9 @@ struct short_text value_text(const struct value_place *place, uint64_t value)
 	struct short_text result;
 	char number[32] = "max";
 
-	if (value != UNLIMITED)
+	if (place->kind == KNOB_POLICY)
+		snprintf(number, sizeof(number), "%s", cache_policy_name(value));
+	else if (value != UNLIMITED)
 		snprintf(number, sizeof(number), "%" PRIu64, value);
 	if (value_file(place) != IO_MAX)
 		snprintf(result.text, sizeof(result.text), "%s", number);
@@ -42,11 +46,24 @@ struct short_text value_text(const struct value_place *place, uint64_t value)
 	return result;
 }
 
+static int read_policy(struct cgroup *cgroup, uint64_t *value)
+{
+	const char *text;
+	int r = cgroup_read(cgroup, PAGEQOS_POLICY, &text);
+
+	for (*value = 0; r == 0 && *value < N_CACHE_POLICIES; ++*value)
+		if (streq(after_prefix(text, cache_policy_name(*value)) ?: "", "\n"))
+			return 0;
+	return r ?: -EOPNOTSUPP;
+}
+
 int value_read(const struct value_place *place, uint64_t *value)
 {
 	const char *text;
 	int r;
 
+	if (place->kind == KNOB_POLICY)
+		return read_policy(place->cgroup, value);
 	if (value_file(place) != IO_MAX)
 		return cgroup_read_u64(place->cgroup, value_file(place), value);
 

@@ -35,17 +35,12 @@
 /* Ticks are never quite a second apart. */
 #define PERIOD_SLACK_SEC 0.25
 
-static bool is_needy(enum color color)
-{
-	return color == COLOR_RED || color == COLOR_YELLOW;
-}
-
 static void judge_trial(const struct container_sample *container, struct color_plan *plan)
 {
 	double cache_bytes = (double)container->cache_bytes;
 
-	plan->unhelped &= is_needy(container->color) && plan->shift_bytes > 0;
-	if (!is_needy(container->color)) {
+	plan->unhelped &= color_is_needy(container->color) && plan->shift_bytes > 0;
+	if (!color_is_needy(container->color)) {
 		plan->trial_bytes = 0;
 	} else if (plan->trial_bytes == 0 || cache_bytes < plan->trial_bytes ||
 		   cache_bytes > plan->trial_bytes * TRIAL_GROWTH + AHEAD_MIN_BYTES) {
@@ -71,6 +66,9 @@ static void observe(const struct container_sample *container, bool is_due, struc
 		plan->working_set_bytes = container->cache_bytes;
 		plan->working_set_load = plan->load;
 	}
+	/* A rise in load turns it red before the smoothed figure shows that load. */
+	if (container->color == COLOR_RED && plan->working_set_bytes > 0)
+		plan->working_set_load = MAX(plan->working_set_load, plan->load);
 	plan->floor_bytes = 0;
 	if (plan->load >= LOAD_PART * plan->working_set_load)
 		plan->floor_bytes =
@@ -101,11 +99,11 @@ static double least_bytes(const struct container_sample *container)
 	return (double)MAX(container->cache_min_bytes, CLEAN_KEPT_MIN_BYTES);
 }
 
-/* Its entitlement may have changed under its loan. */
+/* Its allotment may have changed under its loan. */
 static struct party join_for_cache(const struct container_sample *container,
 				   const struct container_plan *plan)
 {
-	double entitled = (double)plan->entitlement_bytes;
+	double entitled = (double)plan->utility.allotted_bytes;
 
 	return new_party(container, &plan->color,
 			 CLAMP(plan->color.shift_bytes, MIN(least_bytes(container) - entitled, 0),
@@ -115,7 +113,7 @@ static struct party join_for_cache(const struct container_sample *container,
 static void bid_for_cache(const struct container_sample *container, double rate,
 			  struct container_plan *plan, struct party *party)
 {
-	double target = (double)plan->entitlement_bytes + party->shift;
+	double target = (double)plan->utility.allotted_bytes + party->shift;
 	double cache = (double)container->cache_bytes;
 	double usable = MIN(cache + MAX(AHEAD_PART * cache, AHEAD_MIN_BYTES),
 			    (double)MIN(plan->demand_bytes, plan->ceiling_bytes));
@@ -124,7 +122,7 @@ static void bid_for_cache(const struct container_sample *container, double rate,
 	party->spare = target - MAX(least_bytes(container), (double)plan->color.floor_bytes);
 	party->room = plan->color.unhelped || plan->color.disk_load < 1 ? 0 : usable - target;
 	party->want = rate * target;
-	plan->color.sated = is_needy(container->color) && party->room < (double)KIB;
+	plan->color.sated = color_is_needy(container->color) && party->room < (double)KIB;
 }
 
 /* A loan stays within one innermost domain, so that every pool's sum stays as it was. */
@@ -152,7 +150,7 @@ static int lend_cache(const struct snapshot *now, size_t domain, bool is_due, st
 
 		/* Rounded down, so that the sum cannot grow; but what is left of a loan is dust. */
 		container->color.shift_bytes = fabs(parties[i].shift) < 1 ? 0 : parties[i].shift;
-		container->target_bytes = (uint64_t)MAX((double)container->entitlement_bytes +
+		container->target_bytes = (uint64_t)MAX((double)container->utility.allotted_bytes +
 								floor(container->color.shift_bytes),
 							0);
 	}

@@ -11,9 +11,6 @@
 /* A pause of a few seconds in a container's I/O does not cost it its claim. */
 #define FILL_SMOOTHING 0.2
 
-/* The kernel's counters are not exact to less than this, so a smaller excess is left alone. */
-#define RECLAIM_MIN_BYTES MIB
-
 static void find_bounds(const struct container_sample *container, struct container_plan *plan)
 {
 	double fill = (double)container->disk_bytes_per_sec;
@@ -24,7 +21,7 @@ static void find_bounds(const struct container_sample *container, struct contain
 	plan->demand_bytes = container->cache_bytes + DEMAND_MARGIN_BYTES +
 			     (uint64_t)(plan->fill_bytes_per_sec * DEMAND_HORIZON_SEC);
 	/* A lender's cache shrinks, which must not cost it the claim that it lends from. */
-	if (plan->color.shift_bytes < 0)
+	if (plan->color.shift_bytes < 0 || plan->utility.shift_bytes < 0)
 		plan->demand_bytes = MAX(plan->demand_bytes, plan->entitlement_bytes);
 	plan->ceiling_bytes = container->cache_max_bytes;
 	if (container->memory_limit_bytes != UNLIMITED)
@@ -46,6 +43,11 @@ static void divide_pool(const struct snapshot *now, size_t domain, struct plan *
 
 		if (!draws_on(now, container, domain))
 			continue;
+		/* Under a budget, a floor that is not used would be taken from the others' caps. */
+		if (now->has_budget)
+			floor = MIN(floor, wants->demand_bytes);
+		plan->pools[domain].floors_bytes =
+			add_or_unlimited(plan->pools[domain].floors_bytes, floor);
 		members[n] = i;
 		claims[n++] = (struct claim){
 			.weight = container->weight,
@@ -69,19 +71,21 @@ static void divide_pool(const struct snapshot *now, size_t domain, struct plan *
 }
 
 static void find_actions(const struct container_sample *container, const struct pool_plan *pool,
-			 struct container_plan *plan)
+			 bool has_budget, struct container_plan *plan)
 {
-	uint64_t excess_bytes = sub_or_zero(container->cache_bytes, container->cache_max_bytes);
-	/* Dirty pages can fill a ceiling by themselves; clean ones are not all dropped for them. */
-	uint64_t kept_bytes = MAX(container->cache_max_bytes / 2, CLEAN_KEPT_MIN_BYTES);
-	uint64_t spare_bytes =
-		sub_or_zero(container->cache_bytes, container->dirty_bytes + kept_bytes);
-
 	plan->share_bytes = (uint64_t)((double)pool->pool_bytes * container->weight /
 				       (double)pool->total_weight);
 	/* The kernel passes protection that is not used to siblings, which nobody asked for. */
 	plan->protected_bytes = MIN(plan->target_bytes, plan->demand_bytes);
-	plan->reclaim_bytes = excess_bytes < RECLAIM_MIN_BYTES ? 0 : MIN(excess_bytes, spare_bytes);
+	plan->cap_bytes = container->cache_max_bytes;
+	if (has_budget) {
+		/* Others' floors must not cost it its program, nor the room to load more of it. */
+		uint64_t program_bytes = MIN(2 * container->mapped_bytes, plan->share_bytes);
+
+		/* In whole MiB, so that a steady node gets no writes. */
+		plan->cap_bytes =
+			MIN(plan->cap_bytes, MAX(plan->target_bytes, program_bytes) / MIB * MIB);
+	}
 }
 
 int stage_entitlement(const struct snapshot *now, struct plan *plan)
@@ -108,5 +112,5 @@ void stage_actions(const struct snapshot *now, struct plan *plan)
 {
 	for (size_t i = 0; i < now->n_containers; i++)
 		find_actions(&now->containers[i], &plan->pools[now->containers[i].domain],
-			     &plan->containers[i]);
+			     now->has_budget, &plan->containers[i]);
 }

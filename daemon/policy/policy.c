@@ -63,6 +63,7 @@ int policy_decide(const struct plan *previous, const struct snapshot *now, struc
 		.disks = calloc(now->n_disks + 1, sizeof(*plan->disks)),
 		.n_disks = now->n_disks,
 		.color_sec = previous->color_sec,
+		.swap_margin_bytes = previous->swap_margin_bytes,
 	};
 	if (!plan->pools || !plan->containers || !plan->flows || !plan->disks)
 		return -ENOMEM;
@@ -73,6 +74,8 @@ int policy_decide(const struct plan *previous, const struct snapshot *now, struc
 
 	stage_pool(now, plan);
 	r = stage_entitlement(now, plan);
+	if (r == 0)
+		r = stage_utility(now, plan);
 	if (r == 0)
 		r = stage_color(now, plan);
 	if (r < 0)

@@ -10,6 +10,15 @@
 /* Processes that are not managed keep their active cache, up to half of the room. */
 #define OUTSIDERS_DIVISOR 2
 
+/*
+ * A node that swaps should have dropped cache. Its pool shrinks by twice what went out, since that
+ * is now free and counts as room, by half at most, and recovers over a minute or two.
+ */
+#define SWAP_FACTOR 2
+#define SWAP_MARGIN_DIVISOR 2
+#define SWAP_RECOVERY_DIVISOR 32
+#define OWN_LIMIT_PART 0.85
+
 bool draws_on(const struct snapshot *now, const struct container_sample *container, size_t domain)
 {
 	size_t at = container->domain;
@@ -41,8 +50,28 @@ static struct pool_plan size_pool(const struct snapshot *now, size_t index)
 	return pool;
 }
 
+/* Anonymous memory that fills a container's own limit goes to swap whatever the node has. */
+static uint64_t swapped_for_node(const struct snapshot *now)
+{
+	for (size_t i = 0; i < now->n_containers; i++)
+		if ((double)now->containers[i].other_bytes >
+		    OWN_LIMIT_PART * (double)now->containers[i].memory_limit_bytes)
+			return 0;
+	return now->swapped_bytes;
+}
+
 void stage_pool(const struct snapshot *now, struct plan *plan)
 {
+	uint64_t *node_bytes = &plan->pools[NODE_DOMAIN].pool_bytes;
+	uint64_t *margin_bytes = &plan->swap_margin_bytes;
+
 	for (size_t i = 0; i < now->n_domains; i++)
 		plan->pools[i] = size_pool(now, i);
+
+	*margin_bytes -= howmany(*margin_bytes, SWAP_RECOVERY_DIVISOR);
+	*margin_bytes = MIN(*margin_bytes + SWAP_FACTOR * swapped_for_node(now),
+			    *node_bytes / SWAP_MARGIN_DIVISOR);
+	*node_bytes -= *margin_bytes;
+	if (now->has_budget)
+		*node_bytes = MIN(*node_bytes, now->budget_bytes);
 }

@@ -11,10 +11,13 @@ void stage_pool(const struct snapshot *now, struct plan *plan);
 /* Sets each container's entitlement. */
 int stage_entitlement(const struct snapshot *now, struct plan *plan);
 
-/* Sets each container's target and disk weight: its own, with what it has lent or borrowed. */
+/* Sets each container's allotment: its entitlement, with what it has lent or borrowed. */
+int stage_utility(const struct snapshot *now, struct plan *plan);
+
+/* Sets each container's target and disk weight, with what it has lent or borrowed by color. */
 int stage_color(const struct snapshot *now, struct plan *plan);
 
-/* Sets what to defend and what to drop in order to reach the targets. */
+/* Sets what to defend and what to cap in order to reach the targets. */
 void stage_actions(const struct snapshot *now, struct plan *plan);
 
 /* Sets each flow's limits. */

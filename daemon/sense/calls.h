@@ -6,6 +6,7 @@
 
 struct calls {
 	uint64_t hit_bytes;
+	uint64_t ahead_bytes;
 	uint64_t write_bytes;
 	/* Disk I/O that no such call accounts for: direct I/O, or a file system without hooks. */
 	uint64_t bypass_read_bytes;

@@ -1,7 +1,7 @@
 /* One container's memory and I/O, from its cgroup. */
 #include <errno.h>
 
-#include "daemon/keyed.h"
+#include "daemon/memory_stat.h"
 #include "daemon/sense/calls.h"
 #include "daemon/sense/hits.h"
 #include "daemon/sense/parts.h"
@@ -12,16 +12,29 @@
 #define DIRECT_IO_SMOOTHING 0.25
 #define DIRECT_IO_PART 0.7
 
+/* Requests this large on average are taken for read-ahead, whose usual window is 128 KiB. */
+#define STREAM_REQUEST_BYTES (96 * KIB)
+
+/* The kernel's count of read-ahead misses what one very large read fetches for itself. */
+#define HUGE_REQUEST_BYTES (512 * KIB)
+
+#define BUSY_CPU_USEC (10 * USEC_PER_MSEC)
+
 /* What the container did during the tick, over all disks. */
 struct activity {
 	uint64_t read_bytes;
 	uint64_t write_bytes;
+	uint64_t read_ios;
 	uint64_t hit_bytes;
+	uint64_t ahead_bytes;
 	uint64_t refault_pages;
+	uint64_t near_pages;
 	uint64_t cached_bytes;
 	int64_t buffered_bytes;
 	/* Of its reads and writes at the disks, those that went around the kernel's pacing. */
 	uint64_t bypass_bytes;
+	/* Known only without the kernel's counters. */
+	uint64_t cpu_usec;
 };
 
 static int sense_memory(struct container *container, struct container_sample *sample,
@@ -42,6 +55,7 @@ static int sense_memory(struct container *container, struct container_sample *sa
 	sample->cache_bytes = cache_bytes_in(stat);
 	sample->active_cache_bytes = keyed_value(stat, "active_file");
 	sample->dirty_bytes = dirty_bytes_in(stat);
+	sample->mapped_bytes = MIN(keyed_value(stat, "file_mapped"), sample->cache_bytes);
 	sample->other_bytes = sub_or_zero(used_bytes, sample->cache_bytes);
 
 	activity->buffered_bytes = (int64_t)(sample->dirty_bytes - counters->dirty_bytes);
@@ -51,6 +65,10 @@ static int sense_memory(struct container *container, struct container_sample *sa
 	activity->cached_bytes =
 		advance(&counters->cached_bytes,
 			keyed_value(stat, "file") + keyed_value(stat, "pgsteal") * getpagesize());
+	activity->near_pages =
+		advance(&counters->near_pages, keyed_value(stat, "workingset_activate_file"));
+	sample->footprint_bytes = sub_or_zero(counters->cached_bytes,
+					      counters->refault_pages * (uint64_t)getpagesize());
 	activity->hit_bytes = estimate_mapped_hits(&counters->mappings, stat);
 	return 0;
 }
@@ -83,7 +101,7 @@ static int sense_flows(struct container *container, size_t index, struct snapsho
 	int r = cgroup_read(container->cgroup, IO_STAT, &text);
 
 	for (const char *line = text; r == 0 && line; line = next_line(line)) {
-		uint64_t read_bytes, write_bytes, ios;
+		uint64_t read_bytes, write_bytes, read_ios, ios;
 		struct device_counters *device;
 		struct flow_sample *flow;
 		const char *numbers = line;
@@ -99,8 +117,8 @@ static int sense_flows(struct container *container, size_t index, struct snapsho
 			return -ENOMEM;
 		read_bytes = advance(&device->read_bytes, line_value(numbers, "rbytes", 0));
 		write_bytes = advance(&device->write_bytes, line_value(numbers, "wbytes", 0));
-		ios = advance(&device->ios,
-			      line_value(numbers, "rios", 0) + line_value(numbers, "wios", 0));
+		read_ios = advance(&device->read_ios, line_value(numbers, "rios", 0));
+		ios = read_ios + advance(&device->write_ios, line_value(numbers, "wios", 0));
 		if (!container->counters.known)
 			continue;
 
@@ -115,6 +133,7 @@ static int sense_flows(struct container *container, size_t index, struct snapsho
 			.ios = (double)ios / now->seconds,
 		};
 		activity->read_bytes += read_bytes;
+		activity->read_ios += read_ios;
 		activity->write_bytes += write_bytes;
 	}
 	return r;
@@ -131,14 +150,22 @@ static void sense_tasks(struct container *container, struct activity *activity)
 	activity->bypass_bytes = activity->read_bytes + activity->write_bytes;
 	counters->missed = note_miss(counters->missed, activity->read_bytes > 0);
 	/* One that did not run has moved nothing, and /proc is the costly part of a tick. */
-	if (cgroup_read(container->cgroup, CPU_STAT, &stat) == 0 &&
-	    advance(&counters->cpu_usec, keyed_value(stat, "usage_usec")) == 0) {
+	if (cgroup_read(container->cgroup, CPU_STAT, &stat) == 0)
+		activity->cpu_usec = advance(&counters->cpu_usec, keyed_value(stat, "usage_usec"));
+	else
+		activity->cpu_usec = UNLIMITED;
+	if (activity->cpu_usec == 0) {
 		activity->buffered_bytes = -(int64_t)activity->write_bytes;
 		return;
 	}
 
 	read_tasks(container->cgroup, counters->missed != 0, &tasks);
 	activity->hit_bytes += estimate_read_hits(earlier, &tasks);
+	/* Only as far as read() shows: a mapping or io_uring may have any number of hits. */
+	if (earlier->known && activity->read_bytes >= activity->read_ios * STREAM_REQUEST_BYTES)
+		activity->ahead_bytes =
+			MIN(activity->read_bytes,
+			    sub_or_zero(tasks.all.read_call_bytes, earlier->all.read_call_bytes));
 	/* Else the change in dirty pages stands in, which counts those queued at the disk twice. */
 	if (earlier->known && tasks.known &&
 	    tasks.all.disk_write_bytes >= earlier->all.disk_write_bytes)
@@ -160,6 +187,9 @@ static int sense_calls(struct container *container, struct container_sample *sam
 		return r;
 	container->counters.tasks.known = false;
 	activity->hit_bytes += calls.hit_bytes;
+	activity->ahead_bytes = activity->read_bytes >= activity->read_ios * HUGE_REQUEST_BYTES ?
+					MAX(activity->read_bytes, calls.ahead_bytes) :
+					calls.ahead_bytes;
 	activity->buffered_bytes =
 		(int64_t)(calls.write_bytes + calls.bypass_write_bytes - activity->write_bytes);
 	activity->bypass_bytes = calls.bypass_read_bytes + calls.bypass_write_bytes;
@@ -239,6 +269,14 @@ static void add_up(const struct activity *activity, double seconds, struct count
 	counters->total.disk_write_bytes += activity->write_bytes;
 	counters->total.refault_pages += activity->refault_pages;
 
+	sample->may_read_unseen = app_write_bytes == 0 && activity->cpu_usec > BUSY_CPU_USEC;
+	sample->reads = (struct reads){
+		.bytes = (double)app_read_bytes / seconds,
+		.hit_bytes = (double)activity->hit_bytes / seconds,
+		.ahead_bytes = (double)activity->ahead_bytes / seconds,
+		.refault_bytes = (double)activity->refault_pages * getpagesize() / seconds,
+		.near_bytes = (double)activity->near_pages * getpagesize() / seconds,
+	};
 	sample->app_bytes_per_sec =
 		(uint64_t)((double)(app_read_bytes + app_write_bytes) / seconds);
 	sample->disk_bytes_per_sec =

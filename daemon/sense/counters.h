@@ -3,14 +3,15 @@
 
 #include <sys/types.h>
 
-#include "api/util.h"
+#include "daemon/curve.h"
 
 /* One line of io.stat. */
 struct device_counters {
 	dev_t device;
 	uint64_t read_bytes;
 	uint64_t write_bytes;
-	uint64_t ios;
+	uint64_t read_ios;
+	uint64_t write_ios;
 	/* The container has a file system right on it, whose buffered I/O the kernel paces. */
 	bool paced;
 };
@@ -59,12 +60,21 @@ struct mapping_counters {
 struct call_counters {
 	bool known;
 	uint64_t hit_bytes;
+	uint64_t ahead_bytes;
 	uint64_t write_bytes;
 	uint64_t waits;
 	uint64_t fetched_bytes;
 	uint64_t dirtied_bytes;
 	/* The container's, when these were read. */
 	uint64_t dirty_bytes;
+};
+
+/* memory.pageqos.curve, on the points of a curve. */
+struct curve_counters {
+	bool known;
+	uint64_t read_bytes;
+	uint64_t cold_bytes;
+	uint64_t again_bytes[CURVE_POINTS];
 };
 
 struct counters {
@@ -74,6 +84,7 @@ struct counters {
 	size_t n_devices;
 	uint64_t dirty_bytes;
 	uint64_t refault_pages;
+	uint64_t near_pages;
 	uint64_t stall_usec;
 	uint64_t cpu_usec;
 	/* Its cache and all that was ever reclaimed from it, which grows with each page read in. */

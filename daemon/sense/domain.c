@@ -3,7 +3,7 @@
 #include <fcntl.h>
 
 #include "api/file.h"
-#include "daemon/keyed.h"
+#include "daemon/memory_stat.h"
 #include "daemon/sense/parts.h"
 
 /* Watermarks change only with a sysctl or hot-plugged memory, and the file is long. */
@@ -16,16 +16,6 @@ uint64_t read_memory_limit(struct cgroup *cgroup)
 	cgroup_read_u64(cgroup, MEMORY_MAX, &max);
 	cgroup_read_u64(cgroup, MEMORY_HIGH, &high);
 	return MIN(max, high);
-}
-
-uint64_t cache_bytes_in(const char *memory_stat)
-{
-	return keyed_value(memory_stat, "active_file") + keyed_value(memory_stat, "inactive_file");
-}
-
-uint64_t dirty_bytes_in(const char *memory_stat)
-{
-	return keyed_value(memory_stat, "file_dirty") + keyed_value(memory_stat, "file_writeback");
 }
 
 /* kswapd frees each zone up to its high watermark, so cache never fills that part. */
@@ -45,6 +35,22 @@ static uint64_t read_reserve_bytes(void)
 	return pages * (uint64_t)getpagesize();
 }
 
+/* A cgroup that swaps at its own limit does not wake kswapd, and says nothing of the node. */
+static uint64_t read_swapped_bytes(struct sensor *sensor)
+{
+	_cleanup_free_ char *text = NULL;
+	uint64_t swapped_pages, scanned_pages;
+
+	if (file_read(AT_FDCWD, "/proc/vmstat", PROC_FILE_MAX_SIZE, &text, NULL) < 0)
+		return 0;
+	swapped_pages = advance(&sensor->swapped_pages,
+				keyed_value(text, "pswpout") + keyed_value(text, "zswpout"));
+	scanned_pages = advance(&sensor->scanned_pages, keyed_value(text, "pgscan_kswapd"));
+	if (!TAKE(sensor->knows_swap, true))
+		return 0;
+	return MIN(swapped_pages, scanned_pages) * (uint64_t)getpagesize();
+}
+
 int sense_node_domain(struct sensor *sensor, struct snapshot *now)
 {
 	struct domain_sample *node = APPEND(now->domains, now->n_domains);
@@ -59,6 +65,9 @@ int sense_node_domain(struct sensor *sensor, struct snapshot *now)
 	r = file_read(AT_FDCWD, "/proc/meminfo", PROC_FILE_MAX_SIZE, &text, NULL);
 	if (r < 0)
 		return r;
+
+	if (keyed_value(text, "SwapTotal:") > 0)
+		now->swapped_bytes = read_swapped_bytes(sensor);
 
 	node->path = "/";
 	node->active_cache_bytes = keyed_value(text, "Active(file):") * KIB;

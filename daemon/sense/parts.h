@@ -18,11 +18,8 @@ ssize_t sense_domain(const struct sensor *sensor, struct cgroup *cgroup, struct 
 /* Fills in the snapshot's container at that index, and adds its flows. */
 int sense_container(struct container *container, size_t index, struct snapshot *now);
 
+/* Fills in the sample's curve, if the kernel has one for the container. */
+void sense_reuse(struct container *container, double seconds, struct container_sample *sample);
+
 /* The lower of the cgroup's memory.max and memory.high. */
 uint64_t read_memory_limit(struct cgroup *cgroup);
-
-/* The page cache in a memory.stat, which leaves out tmpfs and locked pages. */
-uint64_t cache_bytes_in(const char *memory_stat);
-
-/* The part of that cache which is dirty or under writeback. */
-uint64_t dirty_bytes_in(const char *memory_stat);

@@ -31,6 +31,8 @@ static int add_container(struct sensor *sensor, struct container *container, str
 
 	/* A container that cannot be read counts as idle, and so is not limited. */
 	r = sense_container(container, index, now);
+	if (now->kernel_has_curves)
+		sense_reuse(container, now->seconds, &now->containers[index]);
 	/* Its probe gets no answer, and no loan would change that. */
 	if (now->containers[index].paused && container->prober.color != COLOR_NONE)
 		now->containers[index].color = COLOR_UNKNOWN;

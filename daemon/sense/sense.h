@@ -22,6 +22,9 @@ struct sensor {
 	size_t n_disks;
 	/* Free memory that the kernel keeps for itself. */
 	uint64_t reserve_bytes;
+	bool knows_swap;
+	uint64_t swapped_pages;
+	uint64_t scanned_pages;
 };
 
 /* Fills an empty snapshot, whose containers run beside the registry's. */

@@ -41,7 +41,16 @@ def test_the_example_conf_shows_the_defaults(node):
     node.conf.write_text("")
     assert check(node, TOP / "deploy/pageqos.conf") == check(node, node.conf) == {
         "path": None, "max_weight": 10000, "allow_env": True, "sharing": "contended",
-        "host_network": False, "rate": 2, "period": 1, "listen": "127.0.0.1:9742"}
+        "cache_budget": None, "utility": True, "host_network": False, "rate": 2, "period": 1,
+        "listen": "127.0.0.1:9742", "units": []}
+
+
+def test_check_prints_a_budget_and_units(node):
+    node.conf.write_text("cache_budget = 1.5G\n[unit machine-*.scope]\ncache-max = 1m\n")
+    result = check(node, node.conf)
+    assert result["cache_budget"] == 1536 << 20
+    assert [(unit["pattern"], unit["cache-max"]) for unit in result["units"]] == [
+        ("machine-*.scope", 1 << 20)]
 
 
 def test_check_prints_nothing_but_the_cause_for_a_bad_file(node):
@@ -51,14 +60,15 @@ def test_check_prints_nothing_but_the_cause_for_a_bad_file(node):
     assert 'PAGEQOS_CACHE_MAX: "1,5G" is not a size' in result.stderr
 
 
-@pytest.mark.parametrize("line", ["status", "explain c1", "set c1 weight=5"])
+@pytest.mark.parametrize("line", ["status", "explain c1", "set c1 weight=5", "add u", "remove u"])
 def test_a_missing_daemon_comes_with_advice(node, line):
     result = node.run("pageqos", *line.split())
     assert result.returncode == 1
     assert "systemctl start pageqosd" in result.stderr
 
 
-@pytest.mark.parametrize("line", ["", "frob", "status x", "explain", "set c1", "check", "doctor x"])
+@pytest.mark.parametrize("line", ["", "frob", "status x", "explain", "set c1", "check", "doctor x",
+                                  "add", "remove", "remove a b"])
 def test_bad_usage_has_its_own_status(node, line):
     result = node.run("pageqos", *line.split())
     assert (result.returncode, result.stdout) == (2, "")

@@ -37,6 +37,20 @@ def test_settings_reach_the_kernel_and_follow_changes(container, disks):
     run("pageqos", "set", "driven", "weight=400", "cache-max=48m")
 
 
+def test_the_policy_changes_live_and_says_when_the_kernel_has_it_off(container):
+    for policy in ("car", "mq", "lru", "fifo"):
+        run("pageqos", "set", "driven", f"cache-policy={policy}")
+        wait_for(lambda: container.read("memory.pageqos.policy") == policy)
+    assert container.status()["not_in_force"] == {}
+    switch("eviction_policy", False)
+    assert "eviction_policy is off" in container.status()["not_in_force"]["cache-policy"]
+    switch("eviction_policy", True)
+    run("systemctl", "stop", "pageqosd")
+    assert container.read("memory.pageqos.policy") == "lru"
+    run("systemctl", "start", "pageqosd")
+    run("pageqos", "set", "driven", "cache-policy=")
+
+
 def test_the_daemon_holds_cache_max_while_the_kernel_does_not(container, disks):
     switch("cache_limit", False)
     file = sparse_file(disks["ext4"] / "unlimited", 160)

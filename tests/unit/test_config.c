@@ -64,6 +64,50 @@ TEST(a_fault_names_its_line_and_spares_the_others)
 	}
 }
 
+TEST(a_unit_has_its_whole_pattern_and_a_containers_settings)
+{
+	static const char text[] =
+		"[ Unit  machine-qemu\\x2d[0-9]*\\x2da-rather-long-name-of-a-machine.scope ] # "
+		"vm\r\n"
+		"Weight = 400\r\ncache_max = \"2 GiB\"\r\ncache-policy = MQ\r\nmax_weight = 9\r\n"
+		"[unit /empty]\n[node]\nCACHE_BUDGET = 1G\n";
+	_cleanup_config_ struct config config = {};
+
+	assert_int_equal(config_parse(text, strlen(text), &config, &error), 0);
+	assert_int_equal(config.n_units, 2);
+	assert_string_equal(config.units[0].pattern,
+			    "machine-qemu\\x2d[0-9]*\\x2da-rather-long-name-of-a-machine.scope");
+	assert_int_equal(config.units[0].settings.weight, 400);
+	assert_int_equal(config.units[0].settings.cache_max_bytes, 2048 * MIB);
+	assert_int_equal(config.units[0].settings.cache_policy, POLICY_MQ);
+	assert_int_equal(config.units[1].settings.weight, WEIGHT_DEFAULT);
+	assert_int_equal(config.max_weight, 9);
+	assert_int_equal(config.cache_budget_bytes, 1024 * MIB);
+}
+
+TEST(a_fault_in_a_unit_is_named_and_keeps_no_container_from_starting)
+{
+	static const char *const cases[][2] = {
+		{ "[unit a]\nweight = x", "Line 2: weight: \"x\" is not a number" },
+		{ "[unit a]\nwieght = 1", "Line 2: \"wieght\" is not a setting" },
+		{ "[unit a]\ncache-max = 1m\ncache-min = 2m",
+		  "Line 3: cache-min (2.0 MiB) is above" },
+		{ "[unit ]\n", "Line 1: It needs a pattern" },
+		{ "[unit]\nweight = 1", "Line 1: It needs a pattern" },
+		{ "[unit a]\ncache_budget = 1G", "\"cache-budget\" is not a setting" },
+		{ "cache_budget = 512", "from 16Mi up" },
+	};
+
+	for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
+		_cleanup_config_ struct config config = {};
+
+		assert_int_equal(config_parse(cases[i][0], strlen(cases[i][0]), &config, &error),
+				 -EINVAL);
+		assert_contains(error.text, cases[i][1]);
+		assert_false(config.runtime_in_doubt);
+	}
+}
+
 TEST(a_long_line_is_never_cut_short)
 {
 	_cleanup_config_ struct config config = {};
@@ -90,6 +134,8 @@ int main(void)
 		cmocka_unit_test(an_empty_file_gives_the_defaults),
 		cmocka_unit_test(every_way_of_saving_gives_the_same_result),
 		cmocka_unit_test(a_fault_names_its_line_and_spares_the_others),
+		cmocka_unit_test(a_unit_has_its_whole_pattern_and_a_containers_settings),
+		cmocka_unit_test(a_fault_in_a_unit_is_named_and_keeps_no_container_from_starting),
 		cmocka_unit_test(a_long_line_is_never_cut_short),
 		cmocka_unit_test(utf16_is_named),
 	};

@@ -42,7 +42,8 @@ static void decide(struct world *world)
 {
 	struct plan plan;
 
-	assert_int_equal(policy_decide(&(struct plan){}, &world->now, &plan), 0);
+	assert_int_equal(policy_decide(&world->plan, &world->now, &plan), 0);
+	plan_free(&world->plan);
 	world->plan = plan;
 }
 
@@ -137,19 +138,49 @@ TEST(unmanaged_processes_keep_their_active_cache)
 	expect_targets(&world, (uint64_t[]){ 700 });
 }
 
-TEST(cache_above_cache_max_is_dropped_but_not_the_last_clean_pages)
+TEST(cache_above_a_cap_is_dropped_but_not_the_last_clean_pages)
+{
+	assert_int_equal(droppable_bytes(900 * MIB, 0, UNLIMITED), 0);
+	assert_int_equal(droppable_bytes(900 * MIB, 0, 100 * MIB), 800 * MIB);
+	assert_int_equal(droppable_bytes(900 * MIB, 800 * MIB, 100 * MIB), 50 * MIB);
+}
+
+TEST(a_budget_bounds_the_pool_and_makes_each_target_a_cap)
 {
 	struct world world;
 
 	start(&world, 1600);
-	for (size_t i = 0; i < 3; i++)
-		add(&world, 100, true)->cache_bytes = 900 * MIB;
-	world.containers[1].cache_max_bytes = world.containers[2].cache_max_bytes = 100 * MIB;
-	world.containers[2].dirty_bytes = 800 * MIB;
+	add(&world, 100, true);
+	add(&world, 400, true)->cache_max_bytes = 900 * MIB;
 	decide(&world);
-	assert_int_equal(world.plan.containers[0].reclaim_bytes, 0);
-	assert_int_equal(world.plan.containers[1].reclaim_bytes, 800 * MIB);
-	assert_int_equal(world.plan.containers[2].reclaim_bytes, 50 * MIB);
+	assert_int_equal(world.plan.containers[0].cap_bytes, UNLIMITED);
+	assert_int_equal(world.plan.containers[1].cap_bytes, 900 * MIB);
+	plan_free(&world.plan);
+
+	world.now.has_budget = true;
+	world.now.budget_bytes = 500 * MIB;
+	decide(&world);
+	assert_int_equal(world.plan.containers[0].cap_bytes, 100 * MIB);
+	assert_int_equal(world.plan.containers[1].cap_bytes, 400 * MIB);
+	plan_free(&world.plan);
+}
+
+TEST(the_pool_shrinks_while_the_node_swaps_and_then_recovers)
+{
+	static const uint64_t pool_mib[] = { 1300, 750 };
+	struct world world;
+
+	start(&world, 1600);
+	add(&world, 100, true);
+	world.now.swapped_bytes = 100 * MIB;
+	for (int tick = 0; tick < 1000; tick++) {
+		decide(&world);
+		if (tick == 0 || tick == 10)
+			assert_int_equal(world.plan.pools[0].pool_bytes, pool_mib[tick > 0] * MIB);
+		if (tick == 10)
+			world.now.swapped_bytes = 0;
+	}
+	assert_int_equal(world.plan.pools[0].pool_bytes, 1500 * MIB);
 	plan_free(&world.plan);
 }
 
@@ -237,7 +268,9 @@ int main(void)
 		cmocka_unit_test(floors_beyond_the_pool_shrink_in_proportion),
 		cmocka_unit_test(a_limited_ancestor_is_a_pool_within_the_node),
 		cmocka_unit_test(unmanaged_processes_keep_their_active_cache),
-		cmocka_unit_test(cache_above_cache_max_is_dropped_but_not_the_last_clean_pages),
+		cmocka_unit_test(cache_above_a_cap_is_dropped_but_not_the_last_clean_pages),
+		cmocka_unit_test(a_budget_bounds_the_pool_and_makes_each_target_a_cap),
+		cmocka_unit_test(the_pool_shrinks_while_the_node_swaps_and_then_recovers),
 		cmocka_unit_test(targets_fit_every_pool_and_ceiling),
 		cmocka_unit_test(the_order_of_containers_does_not_matter),
 	};

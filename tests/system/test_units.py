@@ -1,0 +1,104 @@
+"""Services, virtual machines and plain cgroups."""
+
+import subprocess
+from pathlib import Path
+
+import pytest
+from conftest import managed, number, wait_ticks
+
+from lib import guest
+from lib.guest import CGROUPS, MIB, run, wait_for
+
+MACHINE = r"machine-qemu\x2d1\x2dweb.scope"
+
+
+@pytest.fixture
+def service():
+    run("systemd-run", "--unit=sleeper", "sleep", "1000")
+    yield "sleeper.service"
+    run("pageqos", "remove", "sleeper", check=False)
+    run("systemctl", "stop", "sleeper", check=False)
+
+
+def refusal(*arguments):
+    result = run("pageqos", *arguments, check=False)
+    assert result.returncode == 1
+    return result.stderr
+
+
+def test_a_machines_disk_image_stays_under_its_cache_max_until_it_is_removed():
+    image = Path("/data/image.raw")
+    with guest.disk_rate(0, 0):
+        guest.make_file(image, 192)
+    with subprocess.Popen(["systemd-run", "-q", "--scope", "--slice=machine", f"--unit={MACHINE}",
+                           "qemu-img", "bench", "-q", "-fraw", "-twriteback", "-s64k", "-d1",
+                           "-c100000000", image]) as machine:
+        try:
+            cgroup = CGROUPS / "machine.slice" / MACHINE
+            wait_for(lambda: guest.cached_part(image) > 0.5)
+            run("pageqos", "add", "machine-qemu-1-web.scope", "weight=300", "cache-max=48m")
+            wait_for(lambda: guest.cached_part(image) < 0.3)
+            wait_for(lambda: managed(MACHINE)["disk_bytes_per_sec"] > MIB)
+            assert guest.cached_part(image) < 0.35 and managed(MACHINE)["weight"] == 300
+
+            run("pageqos", "remove", MACHINE)
+            assert not managed(MACHINE)
+            wait_for(lambda: guest.cached_part(image) > 0.95)
+            assert number(cgroup, "memory.low") == 0
+        finally:
+            machine.terminate()
+
+
+def test_an_added_service_outlasts_restarts_and_a_reload(service):
+    run("pageqos", "add", "sleeper", "weight=300")
+    run("pageqos", "set", service, "cache-min=1m")
+    for command in ("restart pageqosd", "restart sleeper", "daemon-reload"):
+        run("systemctl", *command.split())
+        wait_ticks(2)
+        assert wait_for(lambda: managed(service))["settings"] == {
+            "weight": "300", "cache-min": "1m"}
+        wait_for(lambda: (CGROUPS / "system.slice" / service / "io.stat").exists())
+        wait_for(lambda: number(CGROUPS / "system.slice" / service, "memory.low"))
+
+    run("systemctl", "stop", "sleeper")
+    run("pageqos", "remove", "sleeper")
+    assert "has been added" in refusal("remove", "sleeper")
+
+
+def test_a_services_probe_gives_a_color(service):
+    Path("/run/sleeper-color").write_text("yellow")
+    run("pageqos", "add", service, "probe=file:///run/sleeper-color")
+    wait_for(lambda: managed(service)["color"] == "yellow")
+
+
+def test_the_conf_matches_names_and_paths_as_they_appear(service, configure, bare):
+    configure("[unit sleep*.service]\nweight = 200\n[unit /plain/*]\nweight = 50\n"
+              "[unit bare-*.scope]\nweight = 7\n")
+    run("systemctl", "restart", "pageqosd")
+    assert managed(service)["weight"] == 200
+    assert "is managed by an entry in" in refusal("remove", service)
+
+    # Outside the slices, anyone with a delegated subtree could have chosen the name.
+    cgroups = [CGROUPS / "plain/one", CGROUPS / "delegated/sleepy.service"]
+    for cgroup in cgroups:
+        cgroup.mkdir(parents=True)
+    assert wait_for(lambda: managed("one"))["weight"] == 50
+    bare("own-weight", 900, driver="systemd")
+    wait_for(lambda: managed("own-weight"))
+    assert {entry["weight"] for entry in guest.status()["containers"]} == {200, 50, 900}
+    assert not managed("sleepy.service")
+    for cgroup in cgroups:
+        cgroup.rmdir()
+    wait_for(lambda: not managed("one"))
+
+
+def test_a_bad_add_names_its_cause_and_adds_nothing(service, bare):
+    bare("inner")
+    assert "No running unit or cgroup" in refusal("add", "absent.service")
+    assert "No running unit or cgroup" in refusal("add", "/")
+    assert "give one" in refusal("add", "*.service")
+    assert "overlaps that of inner" in refusal("add", "/sys/fs/cgroup/outer")
+    assert 'weight: "0" is not' in refusal("add", service, "weight=0")
+    assert "Only root" in run("setpriv", "--reuid=65534", "pageqos", "add", service,
+                              check=False).stderr
+    assert [entry["name"] for entry in guest.status()["containers"]] == ["inner"]

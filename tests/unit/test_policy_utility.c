@@ -1,0 +1,277 @@
+/* The utility stage, against readers whose hits follow from their target. */
+#include <math.h>
+
+#include "daemon/policy/policy.h"
+#include "tests/unit/check.h"
+#include "tests/unit/random.h"
+
+#define CONTAINERS_MAX 6
+#define POOL_MIB 1500
+#define RATE (200.0 * MIB)
+
+enum kind {
+	SCAN,
+	LOOP,
+	UNIFORM,
+	SKEWED,
+	IDLE,
+	N_KINDS
+};
+
+struct reader {
+	enum kind kind;
+	uint64_t data_mib;
+};
+
+struct world {
+	struct domain_sample domain;
+	struct container_sample containers[CONTAINERS_MAX];
+	struct reader readers[CONTAINERS_MAX];
+	/* What each has read before it turned to its present pattern. */
+	uint64_t earlier_mib;
+	struct snapshot now;
+	struct plan plan;
+};
+
+static double hit_ratio(const struct reader *reader, uint64_t cache_bytes)
+{
+	double part = MIN((double)cache_bytes / (double)(reader->data_mib * MIB), 1);
+
+	if (reader->kind == SKEWED)
+		return pow(part, 0.1);
+	return reader->kind == UNIFORM ? part : reader->kind == LOOP && part == 1;
+}
+
+static void sense(const struct reader *reader, bool has_curve, struct container_sample *sample)
+{
+	double rate = reader->kind == IDLE ? 0 : RATE;
+	double hit_bytes = rate * hit_ratio(reader, sample->cache_bytes);
+
+	sample->app_bytes_per_sec = (uint64_t)rate;
+	sample->disk_bytes_per_sec = (uint64_t)(rate - hit_bytes);
+	sample->reads = (struct reads){
+		.bytes = rate,
+		.hit_bytes = hit_bytes,
+		.ahead_bytes = reader->kind <= LOOP ? rate - hit_bytes : 0,
+		.refault_bytes = reader->kind == SCAN ? 0 : rate - hit_bytes,
+	};
+	sample->has_curve = has_curve;
+	sample->curve.read_bytes = (float)rate;
+	sample->curve.cold_bytes = reader->kind == SCAN ? (float)rate : 0;
+	for (size_t point = 0; point < CURVE_POINTS; point++)
+		sample->curve.gain_bytes[point] =
+			(float)(rate * (hit_ratio(reader, curve_size(point)) -
+					hit_ratio(reader, curve_size_before(point))));
+}
+
+static void run(struct world *world, int ticks)
+{
+	world->now.domains = &world->domain;
+	world->now.containers = world->containers;
+	while (ticks-- > 0) {
+		struct plan plan;
+
+		for (size_t i = 0; i < world->now.n_containers; i++) {
+			sense(&world->readers[i], world->now.kernel_has_curves,
+			      &world->containers[i]);
+			world->containers[i].footprint_bytes =
+				(world->earlier_mib + world->readers[i].data_mib) * MIB;
+		}
+		assert_int_equal(policy_decide(&world->plan, &world->now, &plan), 0);
+		plan_free(&world->plan);
+		world->plan = plan;
+		for (size_t i = 0; i < world->now.n_containers; i++)
+			world->containers[i].cache_bytes =
+				MIN(world->plan.containers[i].target_bytes,
+				    world->readers[i].data_mib * MIB);
+	}
+}
+
+static void start(struct world *world, bool has_curves, size_t count, const struct reader *readers)
+{
+	*world = (struct world){
+		.domain = { .path = "/", .room_bytes = POOL_MIB * MIB / 15 * 16 },
+		.now = { .seconds = 1,
+			 .n_domains = 1,
+			 .n_containers = count,
+			 .lends_by_utility = true,
+			 .kernel_has_curves = has_curves },
+	};
+	for (size_t i = 0; i < count; i++) {
+		world->readers[i] = readers[i];
+		world->containers[i] = (struct container_sample){
+			.id = i + 1,
+			.weight = 100,
+			.cache_max_bytes = UNLIMITED,
+			.memory_limit_bytes = UNLIMITED,
+			.cache_bytes = MIN(POOL_MIB / count, readers[i].data_mib) * MIB,
+		};
+	}
+}
+
+static uint64_t target_mib(const struct world *world, size_t index)
+{
+	return world->plan.containers[index].target_bytes / MIB;
+}
+
+TEST(a_scan_lends_enough_to_cross_a_cliff_and_has_it_back_when_it_would_gain)
+{
+	for (int has_curves = 0; has_curves < 2; has_curves++) {
+		struct world world;
+
+		start(&world, has_curves, 2, (struct reader[]){ { LOOP, 1200 }, { SCAN, 9000 } });
+		run(&world, 30);
+		assert_in_range(target_mib(&world, 0), 1200, 1400);
+		world.readers[1] = (struct reader){ UNIFORM, 2000 };
+		run(&world, 5);
+		assert_in_range(target_mib(&world, 1), 749, 1500);
+		plan_free(&world.plan);
+	}
+}
+
+TEST(nothing_is_taken_for_nobodys_gain_or_from_those_who_gain)
+{
+	static const struct reader pairs[][2] = {
+		{ { SCAN, 9000 }, { SCAN, 9000 } },
+		{ { LOOP, 4000 }, { SCAN, 9000 } },
+		{ { UNIFORM, 1000 }, { UNIFORM, 90000 } },
+	};
+
+	for (size_t i = 0; i < ARRAY_SIZE(pairs); i++) {
+		struct world world;
+
+		start(&world, true, 2, pairs[i]);
+		run(&world, 60);
+		assert_in_range(target_mib(&world, 0), 749, 750);
+		assert_in_range(target_mib(&world, 1), 749, 750);
+		plan_free(&world.plan);
+	}
+}
+
+TEST(of_two_loops_the_one_with_more_weight_times_gain_fits)
+{
+	for (unsigned int weight = 100; weight <= 200; weight += 100) {
+		struct world world;
+
+		start(&world, true, 2, (struct reader[]){ { LOOP, 1100 }, { LOOP, 1300 } });
+		world.containers[1].weight = weight;
+		run(&world, 60);
+		assert_int_equal(target_mib(&world, 0) >= 1100, weight == 100);
+		assert_int_equal(target_mib(&world, 1) >= 1300, weight == 200);
+		plan_free(&world.plan);
+	}
+}
+
+TEST(a_skewed_reader_lends_its_tail_unless_it_misses_its_slo)
+{
+	for (enum color color = COLOR_NONE; color <= COLOR_RED; color += COLOR_RED) {
+		struct world world;
+
+		start(&world, true, 2, (struct reader[]){ { LOOP, 1000 }, { SKEWED, 4000 } });
+		world.containers[1].color = color;
+		run(&world, 60);
+		assert_int_equal(target_mib(&world, 0) >= 1000, color == COLOR_NONE);
+		assert_true(target_mib(&world, 1) >= 300);
+		plan_free(&world.plan);
+	}
+}
+
+TEST(an_idle_container_lends_after_a_minute_but_not_for_a_trial)
+{
+	for (enum kind kind = LOOP; kind <= UNIFORM; kind++) {
+		struct world world;
+
+		start(&world, false, 2, (struct reader[]){ { kind, 4000 }, { IDLE, 700 } });
+		run(&world, 55);
+		assert_true(target_mib(&world, 1) >= 700);
+		run(&world, 30);
+		assert_int_equal(target_mib(&world, 1) < 100, kind == UNIFORM);
+		plan_free(&world.plan);
+	}
+}
+
+TEST(a_trial_that_brings_no_hits_ends)
+{
+	struct world world;
+	int on_trial = 0;
+
+	start(&world, false, 2, (struct reader[]){ { LOOP, 4000 }, { SCAN, 9000 } });
+	for (int tick = 0; tick < 1000; tick++) {
+		run(&world, 1);
+		on_trial += target_mib(&world, 0) > 750;
+	}
+	assert_in_range(on_trial, 20, 150);
+	plan_free(&world.plan);
+}
+
+TEST(a_lender_that_turns_to_a_small_loop_finds_out_on_a_stock_kernel)
+{
+	struct world world;
+
+	start(&world, false, 2, (struct reader[]){ { UNIFORM, 4000 }, { SCAN, 9000 } });
+	run(&world, 30);
+	assert_true(target_mib(&world, 1) < 100);
+	world.readers[1] = (struct reader){ LOOP, 300 };
+	world.earlier_mib = 9000;
+	run(&world, 30);
+	assert_true(target_mib(&world, 1) >= 300);
+	plan_free(&world.plan);
+}
+
+TEST(targets_fit_the_pool_and_their_bounds_and_settle)
+{
+	uint64_t seed = 5;
+
+	for (int round = 0; round < 40; round++) {
+		size_t count = random_between(&seed, 1, CONTAINERS_MAX);
+		struct reader readers[CONTAINERS_MAX];
+		uint64_t earlier[CONTAINERS_MAX];
+		struct world world;
+
+		for (size_t i = 0; i < count; i++)
+			readers[i] = (struct reader){ random_between(&seed, 0, N_KINDS - 1),
+						      random_between(&seed, 1, 2500) };
+		start(&world, round % 2, count, readers);
+		for (size_t i = 0; i < count; i++) {
+			world.containers[i].weight = random_between(&seed, 1, 1000);
+			world.containers[i].cache_min_bytes = random_between(&seed, 0, 200 * MIB);
+			world.containers[i].cache_max_bytes =
+				random_between(&seed, 200, 2000) * MIB;
+		}
+
+		for (int tick = 0; tick < 160; tick++) {
+			uint64_t sum = 0;
+
+			run(&world, 1);
+			for (size_t i = 0; i < count; i++) {
+				uint64_t target = world.plan.containers[i].target_bytes;
+
+				assert_in_range(target + 1, world.containers[i].cache_min_bytes,
+						world.containers[i].cache_max_bytes + 1);
+				if (tick > 150 && world.now.kernel_has_curves)
+					assert_near(target + MIB, earlier[i] + MIB, 0.02);
+				earlier[i] = target;
+				sum += target;
+			}
+			assert_true(sum <= POOL_MIB * MIB);
+		}
+		plan_free(&world.plan);
+	}
+}
+
+int main(void)
+{
+	const struct CMUnitTest tests[] = {
+		cmocka_unit_test(
+			a_scan_lends_enough_to_cross_a_cliff_and_has_it_back_when_it_would_gain),
+		cmocka_unit_test(nothing_is_taken_for_nobodys_gain_or_from_those_who_gain),
+		cmocka_unit_test(of_two_loops_the_one_with_more_weight_times_gain_fits),
+		cmocka_unit_test(a_skewed_reader_lends_its_tail_unless_it_misses_its_slo),
+		cmocka_unit_test(an_idle_container_lends_after_a_minute_but_not_for_a_trial),
+		cmocka_unit_test(a_trial_that_brings_no_hits_ends),
+		cmocka_unit_test(a_lender_that_turns_to_a_small_loop_finds_out_on_a_stock_kernel),
+		cmocka_unit_test(targets_fit_the_pool_and_their_bounds_and_settle),
+	};
+
+	return cmocka_run_group_tests(tests, NULL, NULL);
+}
