@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass, field
 
-# rig.py and servers.py say what each one is.
-ALL_CONTROLS = ("none", "bfq", "iocost", "memory-max", "memory-low", "senpai", "lock-queue",
-                "stock", "pageqos")
+# rig.py, servers.py and partitions.py say what each one is.
+ALL_CONTROLS = ("none", "mglru", "bfq", "iocost", "memory-max", "memory-low", "senpai", "static",
+                "lock-queue", "stock", "pageqos")
 STOCK_RIVALS = ("none", "bfq", "iocost", "pageqos")
 PATCHED_RIVALS = ("none", "iocost", "memory-max", "stock", "pageqos")
 SLO_RIVALS = ("none", "memory-max", "memory-low", "senpai", "pageqos")
+LRU_RIVALS = ("none", "mglru", "pageqos")
 NO_RIVALS = ("none", "pageqos")
 
 
@@ -22,7 +23,7 @@ class Target:
 
 @dataclass(frozen=True)
 class Scenario:
-    """Its function in scenarios.py or slo.py, or in wrapper.py for the host, has its name."""
+    """Its function in scenarios.py, slo.py, partitions.py or wrapper.py has its name."""
 
     name: str
     targets: tuple[Target, ...]
@@ -33,8 +34,8 @@ class Scenario:
     strict: bool = False
 
     def is_judged_by(self, control: str) -> bool:
-        return control == "pageqos" or (control == "none" and any(
-            target.figure.endswith("_none") for target in self.targets))
+        return control == "pageqos" or any(
+            target.figure.endswith(f"_{control}") for target in self.targets)
 
 
 ON_STOCK = (
@@ -55,6 +56,14 @@ ON_STOCK = (
     Scenario("web-beside-batch", (Target("seconds_met", at_least=0.90),), SLO_RIVALS),
     Scenario("color-delay", (Target("to_red_sec", 3), Target("to_green_sec", 3)), ("pageqos",)),
     Scenario("probe-cost", (Target("throughput_lost", 0.01), Target("pss_mib", 3)), ("pageqos",)),
+    Scenario("capped-reader", (Target("oom_kills", 0),), NO_RIVALS),
+    Scenario("smallest-budget", (Target("cache_vs_unmanaged", 0.10),), LRU_RIVALS),
+    Scenario("random-beside-scan", (Target("cached_part", at_least=0.95),), LRU_RIVALS),
+    Scenario("loop-beside-scan", (Target("cached_part", at_least=0.95),), LRU_RIVALS),
+    Scenario("mixed-readers", (Target("hit_ratio_vs_none", at_least=1.20),
+                               Target("hit_ratio_vs_static", at_least=0.95)),
+             ("static", *LRU_RIVALS)),
+    Scenario("small-files", (Target("speed_vs_unmanaged", at_least=0.98),), ("pageqos",)),
 )
 
 ON_PATCHED = (
@@ -72,6 +81,10 @@ ON_PATCHED = (
     Scenario("capped-writer", (Target("peak_vs_cache_max", 1.10), Target("oom_kills", 0),
                                Target("total_vs_none", at_least=0.90)),
              ("none", "stock", "pageqos")),
+    Scenario("hot-and-scans", (Target("car_above_lru", at_least=0),
+                               Target("car_above_fifo", at_least=0.01)), ("pageqos",)),
+    Scenario("against-models", tuple(Target(f"{name}_error", 0.05 if name == "curve" else 0.03)
+                                     for name in ("car", "fifo", "mq", "curve")), ("pageqos",)),
 )
 
 
@@ -100,4 +113,5 @@ class Setup:
     table_mib: int = 192
     server_iops: int = 250
     servers: int = 4
+    read_ahead_kib: int = 128
     phase_sec: int = 60

@@ -23,20 +23,21 @@ class Summary:
     met: bool | None = None
 
 
-# A figure, what it is called beside that of no control, and how the two are compared.
-RELATIVE = (("total_mib_per_sec", "total_vs_none", truediv),
-            ("a_in_phase_2", "a_in_phase_2_vs_none", truediv),
-            ("transactions", "transactions_vs_none", truediv),
-            ("satisfied", "satisfied_above_none", sub))
+# A figure, what it is called beside that of another control, that control, and how they compare.
+RELATIVE = (("total_mib_per_sec", "total_vs_none", "none", truediv),
+            ("a_in_phase_2", "a_in_phase_2_vs_none", "none", truediv),
+            ("transactions", "transactions_vs_none", "none", truediv),
+            ("satisfied", "satisfied_above_none", "none", sub),
+            ("hit_ratio", "hit_ratio_vs_none", "none", truediv),
+            ("hit_ratio", "hit_ratio_vs_static", "static", truediv))
 
 
 def add_relative_totals(runs: list[Run]) -> None:
-    """Each run is compared with the run without control from the same repeat."""
-    baselines = {(run["scenario"], run["repeat"]): run["figures"]
-                 for run in runs if run["control"] == "none"}
+    """Each run is compared with one from the same repeat."""
+    figures = {(run["scenario"], run["repeat"], run["control"]): run["figures"] for run in runs}
     for run in runs:
-        for figure, relative, compare in RELATIVE:
-            if baseline := baselines.get((run["scenario"], run["repeat"]), {}).get(figure):
+        for figure, relative, control, compare in RELATIVE:
+            if baseline := figures.get((run["scenario"], run["repeat"], control), {}).get(figure):
                 run["figures"][relative] = compare(run["figures"][figure], baseline)
 
 

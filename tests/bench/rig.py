@@ -16,7 +16,8 @@ PAGE_BYTES = 4 << 10
 # iocost orders requests only while it, and not the disk, is what they wait for.
 IOCOST_PERCENT = 90
 MANAGED = ("pageqos", "stock")
-ON_BY_DEFAULT = ("weighted_reclaim", "color_order", "shared_pages", "pacing", "cache_limit")
+ON_BY_DEFAULT = ("weighted_reclaim", "color_order", "shared_pages", "pacing", "cache_limit",
+                 "eviction_policy", "miss_curve")
 
 
 def progress(message: str) -> None:
@@ -29,10 +30,12 @@ def switch_on(*names: str) -> None:
         guest.set_switches(**{name: name in names for name in (*ON_BY_DEFAULT, "lock_queue")})
 
 
-def restart_daemon(stock_backend: bool, sharing: str) -> None:
+def restart_daemon(stock_backend: bool, sharing: str, budget: object = "none") -> None:
     """A daemon that finds no version of the kernel's interface takes the kernel for a stock one."""
     Path("/etc/pageqos").mkdir(exist_ok=True)
-    Path("/etc/pageqos/pageqos.conf").write_text(f"[node]\nsharing = {sharing}\n")
+    Path("/etc/pageqos/pageqos.conf").write_text(
+        f"[node]\nsharing = {sharing}\ncache_budget = {budget}\n")
+    stock_backend &= SWITCHES.exists()
     if stock_backend:
         run("mount", "--bind", "/dev/null", SWITCHES / "abi_version")
     run("systemctl", "restart", "pageqosd")

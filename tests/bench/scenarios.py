@@ -7,7 +7,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from bench import slo
+from bench import partitions, slo
 from bench.catalog import Setup, scenarios
 from bench.rig import ON_BY_DEFAULT, SLICE, Rig, progress, switch_on
 from lib import guest, load
@@ -121,7 +121,7 @@ def re_read(rig: Rig) -> Figures:
     with rig.disk_rate(0):
         run("systemd-run", "--scope", f"--slice={SLICE}", *zeros, "of=/data/flood",
             f"count={rig.setup.pool_mib}")
-    cached = [int(run("fincore", "-nbo", "RES", file).stdout) / MIB for file in rig.files]
+    cached = [guest.cached_part(file) * rig.setup.file_mib for file in rig.files]
     jobs = [fio(rig, i, load.SEQUENTIAL_READS) for i in range(len(rig.files))]
     return {**steady(rig, jobs, warm_up=False), "cached_mib": cached}
 
@@ -174,15 +174,15 @@ def equal_cached(rig: Rig) -> Figures:
     return {"total_mib_per_sec": totals[True], "total_vs_off": totals[True] / totals[False]}
 
 
-def capped_writer(rig: Rig) -> Figures:
-    """One writer, with a cache-max of a quarter of its file. Without control it has none."""
+def capped(rig: Rig, options: str) -> Figures:
+    """One container, with a cache-max of a quarter of its file. Without control it has none."""
     container, cache_max = rig.containers[0], rig.setup.file_mib * MIB // 4
     managed = rig.runtime == "pageqos"
     if managed:
         run("pageqos", "set", container.id, f"cache-max={cache_max}")
         time.sleep(2)
     kills = container.counter("memory.events", "oom_kill")
-    job = fio(rig, 0, load.SEQUENTIAL_WRITES)
+    job = fio(rig, 0, options)
     job.wait_until_started()
     start, peak = time.time() + rig.setup.warm_up_sec, 0
     while time.time() < start + rig.setup.window_sec + 1:
@@ -196,6 +196,14 @@ def capped_writer(rig: Rig) -> Figures:
             "oom_kills": container.counter("memory.events", "oom_kill") - kills}
 
 
+def capped_reader(rig: Rig) -> Figures:
+    return capped(rig, load.SEQUENTIAL_READS)
+
+
+def capped_writer(rig: Rig) -> Figures:
+    return capped(rig, load.SEQUENTIAL_WRITES)
+
+
 def main(request: str) -> None:
     order = json.loads(request)
     setup = Setup(**order["setup"])
@@ -203,8 +211,8 @@ def main(request: str) -> None:
     for number, entry in enumerate(order["runs"], 1):
         name, control = entry["scenario"].replace("-", "_"), entry["control"]
         progress(f"Run {number} of {len(order['runs'])}: {entry['scenario']}, control: {control}")
-        if hasattr(slo, name):
-            figures = getattr(slo, name)(setup, control)
+        if staged := getattr(slo, name, None) or getattr(partitions, name, None):
+            figures = staged(setup, control)
         else:
             with rig().under(control, scenarios(setup.kernel)[entry["scenario"]]):
                 figures = globals()[name](rig())

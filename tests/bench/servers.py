@@ -1,4 +1,4 @@
-"""The servers of the SLO scenarios, and the controls that they run under. Runs in the guest."""
+"""Containers that are started for one run, and the controls that they run under. In the guest."""
 
 import json
 import subprocess
@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from bench.catalog import Setup
-from bench.rig import MANAGED, ON_BY_DEFAULT, SLICE, restart_daemon, switch_on
+from bench.rig import DISK, MANAGED, ON_BY_DEFAULT, SLICE, restart_daemon, switch_on
 from lib import guest, services
 from lib.guest import CGROUPS, MIB, Container, run, wait_for
 from lib.services import Database
@@ -100,7 +100,10 @@ def staged(setup: Setup, control: str) -> Iterator[Stage]:
         restart_daemon(control == "stock", setup.sharing)
     else:
         run("systemctl", "stop", "pageqosd")
+    guest.use_mglru(control == "mglru")
+    Path(f"/sys/block/{DISK}/queue/read_ahead_kb").write_text(str(setup.read_ahead_kib))
     run("systemctl", "set-property", "--runtime", SLICE, "MemoryMax=infinity")
     with guest.disk_rate(0, 0, then=(setup.iops, setup.bps)), ExitStack() as stack:
         yield Stage(setup, control, stack)
         run("disk-rate", 0, 0)
+    guest.use_mglru(False)

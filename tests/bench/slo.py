@@ -103,6 +103,8 @@ def many_databases(setup: Setup, control: str) -> Figures:
         run_phase(databases, [slo * unit for _, slo, _ in rows], stage.settle_sec)
         for phase in zip(*(loads for _, _, loads in rows)):
             results = run_phase(databases, [rate * unit for rate in phase], setup.phase_sec)
+            progress(", ".join(f"{median_tps(seconds):3.0f} of {rate * unit:3.0f} tps"
+                               for seconds, rate in zip(results, phase)))
             for (_, slo, _), seconds in zip(rows, results):
                 transactions += sum(second.tps for second in seconds)
                 satisfied += [second.tps >= slo * unit or second.queued < CLIENTS
