@@ -96,7 +96,7 @@ static void explain_color(const Pageqos__ContainerStatus *container)
 	printf("  weight    %u at the disks\n", container->disk_weight);
 }
 
-static void explain_entitlement(const Pageqos__ContainerStatus *container)
+static void explain_entitlement(const Pageqos__ContainerStatus *container, bool is_final)
 {
 	printf("Entitlement\n  share     %s, the pool times %u / %" PRIu64 "\n",
 	       format_bytes(container->cache_share_bytes).text, container->weight,
@@ -109,8 +109,34 @@ static void explain_entitlement(const Pageqos__ContainerStatus *container)
 	if (container->cache_ceiling_bytes != UNLIMITED)
 		printf("  ceiling   %s, from cache-max or its memory limit\n",
 		       format_bytes(container->cache_ceiling_bytes).text);
-	printf("  entitled  %s: %s\n", format_bytes(entitlement(container)).text,
-	       target_reason(container));
+	printf("  %-9s %s: %s\n", is_final ? "target" : "entitled",
+	       format_bytes(entitlement(container)).text, target_reason(container));
+}
+
+static void explain_protection(const Pageqos__ContainerStatus *container)
+{
+	printf("  protected %s, as much of the target as it can use\n",
+	       format_bytes(container->protection_bytes).text);
+}
+
+/* The target stands under the last stage that can have changed it. */
+static void explain_cache(const Pageqos__ContainerStatus *container)
+{
+	bool by_color = !streq(container->color, color_name(COLOR_NONE)) ||
+			allotment(container) != container->cache_target_bytes;
+	bool has_loans = by_color || allotment(container) != entitlement(container);
+
+	explain_entitlement(container, !has_loans);
+	if (!has_loans)
+		explain_protection(container);
+	if (container->pattern[0])
+		explain_utility(container);
+	if (by_color)
+		explain_color(container);
+	if (has_loans) {
+		printf("  target    %s\n", format_bytes(container->cache_target_bytes).text);
+		explain_protection(container);
+	}
 }
 
 static void explain_flow(const Pageqos__FlowStatus *flow, bool throttled)
@@ -151,15 +177,7 @@ static void explain(const Pageqos__Status *status, const Pageqos__ContainerStatu
 	}
 
 	explain_pool(status, container->pool);
-	explain_entitlement(container);
-	if (container->pattern[0])
-		explain_utility(container);
-	if (!streq(container->color, color_name(COLOR_NONE)) ||
-	    allotment(container) != container->cache_target_bytes)
-		explain_color(container);
-	printf("Cache\n  target    %s\n", format_bytes(container->cache_target_bytes).text);
-	printf("  protected %s, as much of the target as it can use\n",
-	       format_bytes(container->protection_bytes).text);
+	explain_cache(container);
 	for (size_t i = 0; i < container->n_flows; i++)
 		if (container->flows[i]->disk)
 			explain_flow(container->flows[i], container->throttled);

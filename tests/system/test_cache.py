@@ -104,3 +104,28 @@ def test_a_dry_run_plans_and_writes_nothing(bare):
         finally:
             daemon.terminate()
         assert "to memory.low of /outer/inner/planned" in daemon.stderr.read()
+
+
+def test_the_pool_shrinks_as_anonymous_memory_grows_and_further_when_the_node_swaps(bare):
+    bare("pooled")
+    swap = Path("/data/swap")
+    guest.make_file(swap, 1024)
+    run("mkswap", swap)
+    run("swapon", swap)
+    before = wait_for(lambda: guest.status()["pools"][0]["pool_bytes"])
+    assert "swapped" not in run("pageqos", "explain", "pooled").stdout
+    grow = ("import sys\nheld = []\nfor line in sys.stdin:\n"
+            "    held.append(b'x' * (int(line) << 20))\n    print(flush=True)")
+    with subprocess.Popen(["python3", "-c", grow], text=True, bufsize=1,
+                          stdin=subprocess.PIPE, stdout=subprocess.PIPE) as hog:
+        def take(mib):
+            print(mib, file=hog.stdin)
+            hog.stdout.readline()
+            wait_ticks(1)
+            return "has lately swapped" in run("pageqos", "explain", "pooled").stdout
+
+        take(600)
+        assert guest.status()["pools"][0]["pool_bytes"] < before - 300 * MIB
+        assert any(take(100) for _ in range(11))
+    run("swapoff", swap)
+    swap.unlink()

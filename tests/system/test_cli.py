@@ -24,8 +24,8 @@ def test_status_and_explain_show_a_container(bare):
     assert table[2].split()[1:5] == ["shown", "idle", "300", "none"]
     assert "cache-policy=car is not in force: a stock kernel" in table[3]
     explanation = run("pageqos", "explain", "sho").stdout
-    for part in ("Pool\n", "Entitlement\n", "entitled  64.0 MiB: its ceiling", "Utility\n",
-                 "target    64.0 MiB", "Disk\n"):
+    for part in ("Pool\n", "Entitlement\n", "target    64.0 MiB: its ceiling", "Utility\n",
+                 "Disk\n"):
         assert part in explanation
     assert "No managed container" in run("pageqos", "explain", "other", check=False).stderr
 
