@@ -22,8 +22,8 @@ def metrics():
     return run("curl", "-fsS", "http://127.0.0.1:9742/metrics").stdout
 
 
-def metric(name, label=""):
-    return next(float(line.split()[-1]) for line in metrics().splitlines()
+def metric(name, label="", scrape=None):
+    return next(float(line.split()[-1]) for line in (scrape or metrics()).splitlines()
                 if line.startswith(f"pageqos_{name}") and label in line)
 
 

@@ -88,7 +88,10 @@ def test_metrics_count_what_a_container_did_and_pass_promtool(bare):
                       ("app_write_bytes_total", 16), ("cache_bytes", 48)):
         assert metric(f"container_{name}") == pytest.approx(mib * MIB, rel=0.1), name
     assert metric("container_weight") == 300
-    assert 0 < metric("container_cache_target_bytes") <= metric("pool_bytes")
+    # The pool changes from tick to tick, so both come from one scrape.
+    scrape = metrics()
+    assert 0 < metric("container_cache_target_bytes", scrape=scrape) <= metric(
+        "pool_bytes", scrape=scrape)
     assert metric("tick_duration_seconds") > 0 and metric("errors_total") == 0
     subprocess.run(["promtool", "check", "metrics"], input=metrics(), text=True, check=True)
 
