@@ -45,6 +45,8 @@ static void tell_color(struct container *container, enum color color)
 static void apply(const struct registry *registry, const struct snapshot *now,
 		  const struct plan *plan)
 {
+	bool evicts = has_policies();
+
 	knobs_begin();
 	request_plan(registry, now, plan);
 	for (size_t i = 0; i < plan->n_containers; i++) {
@@ -57,7 +59,7 @@ static void apply(const struct registry *registry, const struct snapshot *now,
 			knob_limit(cgroup, KNOB_CACHE_LIMIT, 0,
 				   cap_within_bounds(cgroup, &now->containers[i],
 						     &plan->containers[i]));
-		if (policy != POLICY_LRU && has_policies())
+		if (policy != POLICY_LRU && evicts)
 			knob_set(cgroup, KNOB_POLICY, policy);
 		if (registry->config->strict && now->kernel_paces)
 			knob_set(cgroup, KNOB_STRICT, true);

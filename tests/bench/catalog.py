@@ -108,6 +108,7 @@ class Setup:
     window_sec: int = 20
     # For every scenario: strict.
     sharing: str = "contended"
+    utility: str = "true"
 
     # For the scenarios with an SLO.
     table_mib: int = 192

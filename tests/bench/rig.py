@@ -30,11 +30,12 @@ def switch_on(*names: str) -> None:
         guest.set_switches(**{name: name in names for name in (*ON_BY_DEFAULT, "lock_queue")})
 
 
-def restart_daemon(stock_backend: bool, sharing: str, budget: object = "none") -> None:
+def restart_daemon(stock_backend: bool, setup: Setup, **overrides: object) -> None:
     """A daemon that finds no version of the kernel's interface takes the kernel for a stock one."""
+    node = {"sharing": setup.sharing, "utility": setup.utility, **overrides}
     Path("/etc/pageqos").mkdir(exist_ok=True)
     Path("/etc/pageqos/pageqos.conf").write_text(
-        f"[node]\nsharing = {sharing}\ncache_budget = {budget}\n")
+        "[node]\n" + "".join(f"{key} = {value}\n" for key, value in node.items()))
     stock_backend &= SWITCHES.exists()
     if stock_backend:
         run("mount", "--bind", "/dev/null", SWITCHES / "abi_version")
@@ -125,7 +126,8 @@ class Rig:
         self.runtime = "pageqos" if control in MANAGED else "runc"
         switch_on(*{"pageqos": ON_BY_DEFAULT, "lock-queue": ("lock_queue",)}.get(control, ()))
         if self.runtime == "pageqos":
-            restart_daemon(control == "stock", "strict" if scenario.strict else self.setup.sharing)
+            restart_daemon(control == "stock", self.setup,
+                           sharing="strict" if scenario.strict else self.setup.sharing)
         else:
             run("systemctl", "stop", "pageqosd")
         guest.limit_slice(SLICE, self.setup.pool_mib)

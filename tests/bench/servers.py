@@ -97,7 +97,7 @@ def staged(setup: Setup, control: str) -> Iterator[Stage]:
     """The disk is at full speed until the stage slows it down."""
     switch_on(*ON_BY_DEFAULT if control == "pageqos" else ())
     if control in MANAGED:
-        restart_daemon(control == "stock", setup.sharing)
+        restart_daemon(control == "stock", setup)
     else:
         run("systemctl", "stop", "pageqosd")
     guest.use_mglru(control == "mglru")

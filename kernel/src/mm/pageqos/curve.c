@@ -18,7 +18,7 @@
 #include "internal.h"
 
 /* One page in 2^shift is sampled. The shift rises whenever more than SAMPLES are within reach. */
-#define SHIFT_MIN 5
+#define SHIFT_MIN 6
 #define SAMPLES 2048
 
 /* Each read takes a new place, until they are used up and the entries move together. */
@@ -36,9 +36,11 @@ struct pageqos_curve {
 	/* Guards the rest. A reader only ever tries for it, and drops its sample if that fails. */
 	spinlock_t lock;
 	unsigned int shift;
-	unsigned int next_place, entries;
+	unsigned int next_place;
 	u32 keys[PLACES];
 	DECLARE_BITMAP(in_use, PLACES);
+	/* The bits that are set in each word of that. */
+	u8 in_word[BITS_TO_LONGS(PLACES)];
 	/* A hash table of places, plus one. Nothing is ever deleted from it. */
 	u16 slots[SLOTS];
 
@@ -100,8 +102,18 @@ static void push(struct pageqos_curve *curve, u16 *slot, u32 key)
 {
 	curve->keys[curve->next_place] = key;
 	__set_bit(curve->next_place, curve->in_use);
-	curve->entries++;
+	curve->in_word[BIT_WORD(curve->next_place)]++;
 	*slot = ++curve->next_place;
+}
+
+static unsigned int entries_from(const struct pageqos_curve *curve, unsigned int place)
+{
+	unsigned int word = BIT_WORD(place);
+	unsigned int entries = hweight_long(curve->in_use[word] & BITMAP_FIRST_WORD_MASK(place));
+
+	while (++word < BITS_TO_LONGS(curve->next_place))
+		entries += curve->in_word[word];
+	return entries;
 }
 
 /* No cache can reach further back than the memory, so older entries go. */
@@ -110,7 +122,7 @@ static void compact(struct pageqos_curve *curve)
 	unsigned long reach = totalram_pages() >> curve->shift;
 	unsigned int place, kept = 0, first;
 
-	if (min_t(unsigned long, curve->entries, reach) > SAMPLES * 3 / 2) {
+	if (min_t(unsigned long, entries_from(curve, 0), reach) > SAMPLES * 3 / 2) {
 		WRITE_ONCE(curve->shift, curve->shift + 1);
 		reach /= 2;
 	}
@@ -120,9 +132,9 @@ static void compact(struct pageqos_curve *curve)
 	first = kept - min3((unsigned long)kept, reach, SAMPLES * 3UL / 2);
 
 	bitmap_zero(curve->in_use, PLACES);
+	memset(curve->in_word, 0, sizeof(curve->in_word));
 	memset(curve->slots, 0, sizeof(curve->slots));
 	curve->next_place = 0;
-	curve->entries = 0;
 	for (place = first; place < kept; place++)
 		push(curve, find_slot(curve, curve->keys[place]), curve->keys[place]);
 }
@@ -147,8 +159,7 @@ static u64 note_read(struct pageqos_curve *curve, u32 key, bool remember)
 	u64 distance = 0;
 
 	if (*slot) {
-		distance = (u64)(curve->entries - bitmap_weight(curve->in_use, *slot - 1))
-			   << curve->shift;
+		distance = (u64)entries_from(curve, *slot - 1) << curve->shift;
 		curve->again_pages[bin_of(distance)] += BIT_ULL(curve->shift);
 	} else {
 		curve->first_pages += BIT_ULL(curve->shift);
@@ -158,7 +169,7 @@ static u64 note_read(struct pageqos_curve *curve, u32 key, bool remember)
 
 	if (*slot) {
 		__clear_bit(*slot - 1, curve->in_use);
-		curve->entries--;
+		curve->in_word[BIT_WORD(*slot - 1)]--;
 	}
 	push(curve, slot, key);
 	if (curve->next_place == PLACES)
