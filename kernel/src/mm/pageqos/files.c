@@ -189,6 +189,20 @@ static int curve_show(struct seq_file *m, void *v)
 	return 0;
 }
 
+static int slices_show(struct seq_file *m, void *v)
+{
+	pageqos_show_claims(m, css_group(seq_css(m)));
+	return 0;
+}
+
+static ssize_t slices_write(struct kernfs_open_file *of, char *buf, size_t nbytes, loff_t off)
+{
+	/* The text names a descriptor of the writer's, who need not be the opener. */
+	if (!may_write(of) || !capable(CAP_SYS_ADMIN))
+		return -EPERM;
+	return pageqos_write_claim(of, strstrip(buf)) ?: nbytes;
+}
+
 static struct cftype pageqos_files[] = {
 	{
 		.name = "pageqos.weight",
@@ -225,6 +239,13 @@ static struct cftype pageqos_files[] = {
 		.flags = CFTYPE_NOT_ON_ROOT,
 		.seq_show = policy_show,
 		.write = policy_write,
+	},
+	{
+		.name = "pageqos.slices",
+		.flags = CFTYPE_NOT_ON_ROOT,
+		.seq_show = slices_show,
+		.write = slices_write,
+		.release = pageqos_release_claims,
 	},
 	{
 		.name = "pageqos.curve",

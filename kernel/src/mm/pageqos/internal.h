@@ -35,6 +35,9 @@ enum pageqos_event {
 	NR_PAGEQOS_GROUP_EVENTS,
 	PAGEQOS_QUEUE_WAITS = NR_PAGEQOS_GROUP_EVENTS,
 	PAGEQOS_QUEUE_OVERTAKES,
+	PAGEQOS_MIGRATIONS,
+	PAGEQOS_SPILLED,
+	PAGEQOS_EVICTED,
 	NR_PAGEQOS_EVENTS,
 };
 
@@ -154,6 +157,10 @@ void pageqos_sweep(struct work_struct *work);
 int pageqos_curve_start(struct pageqos_group *group);
 void pageqos_show_curve(struct seq_file *m, struct pageqos_group *group);
 
+int pageqos_write_claim(struct kernfs_open_file *of, char *text);
+void pageqos_release_claims(struct kernfs_open_file *of);
+void pageqos_show_claims(struct seq_file *m, struct pageqos_group *group);
+
 static inline void pageqos_smooth(u64 *mean, u64 sample, unsigned int ticks)
 {
 	*mean = div_u64(*mean * (ticks - 1) + sample, ticks);
@@ -261,6 +268,19 @@ struct pageqos_flow *pageqos_flow_get(struct pageqos_group *group, struct block_
 void pageqos_flow_put(struct pageqos_flow *flow);
 void pageqos_show_flows(struct seq_file *m, struct pageqos_group *group);
 
+/* A task's I/O on slices since the votes were last counted. */
+struct pageqos_votes {
+	u64 bytes;
+	/* The node whose CPUs are ahead and by how much, and the last slice that was for it. */
+	int node;
+	s64 lead_bytes;
+	unsigned int slice_id;
+	bool pulls;
+
+	bool is_due;
+	unsigned long counted_jiffies, pulled_jiffies;
+};
+
 /* Only its own task touches this. */
 struct pageqos_task {
 	struct callback_head work;
@@ -285,14 +305,17 @@ struct pageqos_task {
 	struct file *shared_file;
 	pgoff_t shared_first, shared_last;
 	unsigned long shared_failed_jiffies;
+
+	struct pageqos_votes votes;
 };
 
 /* Never sleeps. Returns NULL for a task that will not return to user space, or without memory. */
 struct pageqos_task *pageqos_current(void);
 
-/* Has the next two called before the current task returns to user space. */
+/* Has the next three called before the current task returns to user space. */
 void pageqos_defer(struct pageqos_task *task);
 void pageqos_take_shared(struct pageqos_task *task);
+void pageqos_follow_slices(struct pageqos_votes *votes);
 void pageqos_wait_turn(struct pageqos_task *task);
 
 /* The task's flow has moved @bytes. */

@@ -4,6 +4,7 @@
  */
 
 #include <linux/kobject.h>
+#include <linux/pageqos_slice.h>
 #include <linux/sysfs.h>
 
 #include "internal.h"
@@ -126,6 +127,11 @@ static EVENT_ATTR(eviction_policy_victim_pages, PAGEQOS_VICTIMS);
 static SWITCH_ATTR(miss_curve, pageqos_curve_key);
 static EVENT_ATTR(miss_curve_samples, PAGEQOS_SAMPLES);
 
+static SWITCH_ATTR(slices, pageqos_slices_key);
+static EVENT_ATTR(slices_migrations, PAGEQOS_MIGRATIONS);
+static EVENT_ATTR(slices_spilled_pages, PAGEQOS_SPILLED);
+static EVENT_ATTR(slices_evicted_pages, PAGEQOS_EVICTED);
+
 static SWITCH_ATTR(lock_queue, pageqos_queue_key);
 /* Without aging a waiter could starve, with interrupts off. */
 static NUMBER_ATTR(lock_queue_aging, pageqos_aging, 1, PAGEQOS_WEIGHT_MAX);
@@ -152,6 +158,10 @@ static struct attribute *pageqos_attrs[] = {
 	&eviction_policy_victim_pages_attr.attr.attr,
 	&miss_curve_attr.attr.attr,
 	&miss_curve_samples_attr.attr.attr,
+	&slices_attr.attr.attr,
+	&slices_migrations_attr.attr.attr,
+	&slices_spilled_pages_attr.attr.attr,
+	&slices_evicted_pages_attr.attr.attr,
 	&lock_queue_attr.attr.attr,
 	&lock_queue_aging_attr.attr.attr,
 	&lock_queue_waits_attr.attr.attr,

@@ -15,6 +15,8 @@ static void resume(struct callback_head *work)
 
 	task->work_queued = false;
 	pageqos_take_shared(task);
+	if (task->votes.is_due)
+		pageqos_follow_slices(&task->votes);
 	pageqos_wait_turn(task);
 }
 

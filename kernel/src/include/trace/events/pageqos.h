@@ -196,6 +196,27 @@ TRACE_EVENT(pageqos_sample,
 	TP_printk("cgroup=%llu distance=%llu", __entry->cgroup, __entry->distance)
 );
 
+TRACE_EVENT(pageqos_pin,
+
+	TP_PROTO(pid_t thread, int node, bool pulled),
+
+	TP_ARGS(thread, node, pulled),
+
+	TP_STRUCT__entry(
+		__field(pid_t, thread)
+		__field(int, node)
+		__field(bool, pulled)
+	),
+
+	TP_fast_assign(
+		__entry->thread = thread;
+		__entry->node = node;
+		__entry->pulled = pulled;
+	),
+
+	TP_printk("thread=%d node=%d pulled=%d", __entry->thread, __entry->node, __entry->pulled)
+);
+
 TRACE_EVENT(pageqos_queue_wait,
 
 	TP_PROTO(unsigned int weight, unsigned int passed_over),

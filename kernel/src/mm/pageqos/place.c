@@ -1,0 +1,129 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * A slice's folios are allocated on its node, and its bytes are counted as local or remote.
+ */
+
+#include <linux/cpuset.h>
+#include <linux/vmstat.h>
+
+#include "slice.h"
+
+static unsigned long node_cache_pages(int node)
+{
+	return node_page_state(NODE_DATA(node), NR_ACTIVE_FILE) +
+	       node_page_state(NODE_DATA(node), NR_INACTIVE_FILE);
+}
+
+/* Making room there would then only evict the slices' own pages. */
+static bool is_filled_by_slices(int node)
+{
+	return atomic_long_read(&pageqos_sliced_pages[node]) > (long)node_cache_pages(node) / 4 * 3;
+}
+
+/* The allocator spreads writers over the nodes long before that is needed for reclaim's sake. */
+static bool has_room_for_dirty(int node)
+{
+	return node_page_state(NODE_DATA(node), NR_FILE_DIRTY) +
+	       node_page_state(NODE_DATA(node), NR_WRITEBACK) < node_present_pages(node) / 3;
+}
+
+static int node_of(struct address_space *mapping)
+{
+	struct pageqos_slice *slice;
+
+	guard(rcu)();
+	slice = pageqos_slice_by_id(pageqos_slice_id(mapping));
+	return slice ? slice->node : NUMA_NO_NODE;
+}
+
+static void count_spill(struct address_space *mapping, long pages)
+{
+	struct pageqos_slice *slice;
+
+	guard(rcu)();
+	slice = pageqos_slice_by_id(pageqos_slice_id(mapping));
+	if (slice)
+		atomic_long_add(pages, &slice->spilled_pages);
+	this_cpu_add(pageqos_events[PAGEQOS_SPILLED], pages);
+}
+
+/*
+ * The first try wakes the node's kswapd, and never waits. The second may use any node, nearest
+ * first, so locality is never the cause of a stall or an OOM kill.
+ */
+struct folio *__pageqos_alloc_folio(struct address_space *mapping, gfp_t gfp, unsigned int order)
+{
+	int node = node_of(mapping);
+	struct folio *folio;
+
+	if (node == NUMA_NO_NODE || !node_isset(node, cpuset_current_mems_allowed))
+		return filemap_alloc_folio(gfp, order);
+	if ((gfp & __GFP_WRITE) && has_room_for_dirty(node))
+		gfp &= ~__GFP_WRITE;
+
+	if (!(gfp & (__GFP_WRITE | __GFP_NOFAIL)) && !is_filled_by_slices(node)) {
+		folio = __folio_alloc_node((gfp & ~__GFP_DIRECT_RECLAIM) | __GFP_THISNODE |
+					   __GFP_NOWARN, order, node);
+		if (folio)
+			return folio;
+	}
+	/* The caller can do with smaller folios, which a fragmented node may still have. */
+	if (order > mapping_min_folio_order(mapping))
+		return __folio_alloc_node((gfp & ~(__GFP_RECLAIM | __GFP_NOFAIL)) | __GFP_THISNODE |
+					  __GFP_NOWARN, order, node);
+
+	folio = __folio_alloc_node(gfp, order, node);
+	if (folio && folio_nid(folio) != node)
+		count_spill(mapping, folio_nr_pages(folio));
+	return folio;
+}
+
+/* Boyer and Moore's majority vote, by bytes. */
+static void vote(const struct pageqos_claim *claim, size_t bytes)
+{
+	struct pageqos_task *task = current->pageqos ?: pageqos_current();
+	struct pageqos_votes *votes;
+
+	if (!task)
+		return;
+	votes = &task->votes;
+	votes->bytes += bytes;
+	votes->lead_bytes += claim->cpu_node == votes->node ? bytes : -bytes;
+	if (votes->lead_bytes < 0) {
+		votes->lead_bytes = -votes->lead_bytes;
+		votes->node = claim->cpu_node;
+	}
+	if (claim->cpu_node == votes->node) {
+		votes->slice_id = claim->slice->id;
+		votes->pulls = claim->pulls;
+	}
+	if (jiffies - votes->counted_jiffies >= PAGEQOS_VOTE_PERIOD) {
+		votes->is_due = true;
+		pageqos_defer(task);
+	}
+}
+
+void __pageqos_slice_used(struct address_space *mapping, struct folio *folio, size_t bytes)
+{
+	struct pageqos_slice *slice;
+	struct pageqos_claim *claim;
+	struct mem_cgroup *memcg;
+
+	guard(rcu)();
+	slice = pageqos_slice_by_id(pageqos_slice_id(mapping));
+	if (!slice)
+		return;
+
+	/* A claim on a shared directory must not reach the threads of other cgroups. */
+	memcg = pageqos_current_memcg();
+	list_for_each_entry_rcu(claim, &slice->claims, slice_link) {
+		if (!mem_cgroup_is_descendant(memcg, claim->memcg))
+			continue;
+		if (folio_nid(folio) == numa_node_id())
+			this_cpu_add(slice->bytes->local, bytes);
+		else
+			this_cpu_add(slice->bytes->remote, bytes);
+		vote(claim, bytes);
+		return;
+	}
+}

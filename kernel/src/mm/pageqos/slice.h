@@ -1,0 +1,90 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+#ifndef _MM_PAGEQOS_SLICE_H
+#define _MM_PAGEQOS_SLICE_H
+
+#include <linux/hashtable.h>
+#include <linux/pageqos_slice.h>
+
+#include "internal.h"
+
+/* A directory, by number: a slice holds no reference, and so never keeps a file system busy. */
+struct pageqos_directory {
+	struct super_block *sb;
+	unsigned long ino;
+	u32 generation;
+};
+
+/* What the tasks of its claims have moved. */
+struct pageqos_slice_bytes {
+	u64 local, remote;
+};
+
+/* It lasts as long as it has a claim. Lookups run under RCU. */
+struct pageqos_slice {
+	struct hlist_node by_id;
+	unsigned int id;
+	int node;
+	struct pageqos_slice_bytes __percpu *bytes;
+	struct list_head claims;
+	/* The lowest of its claims'. */
+	unsigned long high;
+
+	struct hlist_node by_directory;
+	struct pageqos_directory directory;
+	struct rcu_head rcu;
+
+	/* In the files that have been found to be in it, on whatever node. */
+	atomic_long_t pages ____cacheline_aligned;
+	unsigned long peak_pages;
+	atomic_long_t spilled_pages, evicted_pages, migrations;
+};
+
+/* What one cgroup asks of a slice. It never changes, and goes with the open file that made it. */
+struct pageqos_claim {
+	struct list_head slice_link;
+	struct pageqos_slice *slice;
+	/* Counted. */
+	struct mem_cgroup *memcg;
+	int cpu_node;
+	bool pulls;
+	/* In pages. */
+	unsigned long low, high;
+
+	struct list_head link;
+	const void *owner;
+	unsigned int tag;
+	struct rcu_head rcu;
+};
+
+/* Guards the tables of slices, their lists of claims, and the list of all claims. */
+extern struct mutex pageqos_slices_lock;
+extern struct list_head pageqos_claims;
+
+/* The pages of all the slices that are tied to each node. */
+extern atomic_long_t pageqos_sliced_pages[MAX_NUMNODES];
+
+#define PAGEQOS_SLICE_HASH_BITS 10
+extern DECLARE_HASHTABLE(pageqos_slices_by_id, PAGEQOS_SLICE_HASH_BITS);
+
+/* Under RCU. A mapping keeps the id of a slice that has gone, for which this returns NULL. */
+static inline struct pageqos_slice *pageqos_slice_by_id(unsigned int id)
+{
+	struct pageqos_slice *slice;
+
+	hash_for_each_possible_rcu(pageqos_slices_by_id, slice, by_id, id)
+		if (slice->id == id)
+			return slice;
+	return NULL;
+}
+
+/* These two run under the lock. Returns -EBUSY if the directory is tied to another node. */
+int pageqos_slice_join(struct pageqos_claim *claim, struct inode *directory, int node);
+void pageqos_slice_leave(struct pageqos_claim *claim);
+
+/* A slice has passed its high watermark. Any context. */
+void pageqos_wake_evictor(void);
+
+/* How often a task that does I/O on slices considers where to run. */
+#define PAGEQOS_VOTE_PERIOD (HZ / 4)
+
+#endif /* _MM_PAGEQOS_SLICE_H */
