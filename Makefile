@@ -18,12 +18,15 @@ API_SOURCES := $(wildcard api/*.c)
 CLI_SOURCES := $(wildcard api/cli/*.c)
 SHIM_SOURCES := $(wildcard shim/*.c)
 PROBE_SOURCES := $(wildcard probes/*.c)
-DAEMON_SOURCES := $(wildcard daemon/*.c daemon/*/*.c)
-SOURCES := $(API_SOURCES) $(CLI_SOURCES) $(SHIM_SOURCES) $(PROBE_SOURCES) $(DAEMON_SOURCES)
+PLACER_SOURCES := $(wildcard daemon/placer/*.c)
+DAEMON_SOURCES := $(filter-out $(PLACER_SOURCES),$(wildcard daemon/*.c daemon/*/*.c))
+SOURCES := $(API_SOURCES) $(CLI_SOURCES) $(SHIM_SOURCES) $(PROBE_SOURCES) $(DAEMON_SOURCES) \
+	$(PLACER_SOURCES)
 
 SHIM_MAINS := shim/runtime.c shim/hook.c
-MAINS := $(SHIM_MAINS) api/cli/main.c probes/main.c daemon/main.c
-PROGRAMS := $(addprefix $(BUILD)/bin/,pageqos-runtime pageqos-hook pageqos-probe pageqosd pageqos)
+MAINS := $(SHIM_MAINS) api/cli/main.c probes/main.c daemon/main.c daemon/placer/main.c
+PROGRAMS := $(addprefix $(BUILD)/bin/,pageqos-runtime pageqos-hook pageqos-probe pageqosd pageqos \
+	pageqos-placer)
 
 API_LIBS := -lyajl -linih -lprotobuf-c -lm
 DAEMON_LIBS := -lsystemd -lcgroup -lmicrohttpd -pthread
@@ -55,6 +58,7 @@ $(BUILD)/obj/%.o: %.c $(PROTO).h Makefile
 
 $(BUILD)/libapi.a: $(call objects,$(API_SOURCES)) $(PROTO).o
 $(BUILD)/libshim.a: $(call objects,$(filter-out $(MAINS),$(SHIM_SOURCES)))
+$(BUILD)/libdaemon.a: $(call objects,$(filter-out $(MAINS),$(DAEMON_SOURCES)))
 $(BUILD)/%.a:
 	rm -f $@
 	$(AR) rcs $@ $^
@@ -65,7 +69,9 @@ $(BUILD)/bin/pageqos-hook: $(call objects,shim/hook.c) $(BUILD)/libshim.a $(BUIL
 $(BUILD)/bin/pageqos-probe: LIBS = $(PROBE_LIBS) $(API_LIBS)
 $(BUILD)/bin/pageqos-probe: $(call objects,$(PROBE_SOURCES)) $(BUILD)/libapi.a
 $(BUILD)/bin/pageqosd: LIBS = $(DAEMON_LIBS) $(API_LIBS)
-$(BUILD)/bin/pageqosd: $(call objects,$(DAEMON_SOURCES)) $(BUILD)/libapi.a
+$(BUILD)/bin/pageqosd: $(call objects,daemon/main.c) $(BUILD)/libdaemon.a $(BUILD)/libapi.a
+$(BUILD)/bin/pageqos-placer: LIBS = $(API_LIBS)
+$(BUILD)/bin/pageqos-placer: $(call objects,$(PLACER_SOURCES)) $(BUILD)/libdaemon.a $(BUILD)/libapi.a
 $(BUILD)/bin/pageqos: LIBS = -lcgroup $(API_LIBS)
 $(BUILD)/bin/pageqos: $(call objects,$(CLI_SOURCES)) $(BUILD)/libapi.a
 $(PROGRAMS):

@@ -79,14 +79,37 @@ static int read_variable(struct bundle *bundle, const struct json_event *event, 
 			 event->length - name_length - 1, error);
 }
 
+/* What is mounted there is the node's, and everyone's. */
+static bool is_system_directory(const char *path)
+{
+	static const char *const prefixes[] = { "/bin",	 "/dev", "/etc",  "/lib", "/lib64",
+						"/proc", "/run", "/sbin", "/sys", "/usr" };
+
+	for (size_t i = 0; i < ARRAY_SIZE(prefixes); i++) {
+		const char *rest = after_prefix(path, prefixes[i]);
+
+		/* Below /usr, images do keep data: /usr/share/nginx/html. */
+		if (rest && (!*rest || (*rest == '/' && !streq(prefixes[i], "/usr"))))
+			return true;
+	}
+	return false;
+}
+
 static void finish_mount(struct reader *reader)
 {
 	_cleanup_free_ char *source = TAKE_PTR(reader->source);
 	_cleanup_free_ char *destination = TAKE_PTR(reader->destination);
+	struct bundle *bundle = reader->bundle;
 
 	if (destination && streq(destination, "/etc/hostname")) {
-		free(reader->bundle->hostname_source);
-		reader->bundle->hostname_source = TAKE_PTR(source);
+		free(bundle->hostname_source);
+		bundle->hostname_source = TAKE_PTR(source);
+	} else if (source && source[0] == '/' && destination && strlen(destination) < PATH_MAX &&
+		   !is_system_directory(destination) && bundle->n_volumes < VOLUMES_MAX) {
+		struct volume *volume = APPEND(bundle->volumes, bundle->n_volumes);
+
+		if (volume)
+			*volume = (struct volume){ TAKE_PTR(source), TAKE_PTR(destination) };
 	}
 }
 
@@ -233,6 +256,11 @@ void bundle_free(struct bundle *bundle)
 		free(bundle->entries[i].name);
 		free(bundle->entries[i].value);
 	}
+	for (size_t i = 0; i < bundle->n_volumes; i++) {
+		free(bundle->volumes[i].source);
+		free(bundle->volumes[i].destination);
+	}
+	free(bundle->volumes);
 	free(bundle->entries);
 	free(bundle->container_type);
 	free(bundle->container_name);

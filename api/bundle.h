@@ -5,12 +5,21 @@
 
 #define BUNDLE_FILE "config.json"
 
+/* Further ones are left out. */
+#define VOLUMES_MAX 16
+
 /* An annotation or a variable of ours, as it stands in the file. */
 struct bundle_entry {
 	/* "pageqos.io/weight.db" or "PAGEQOS_WEIGHT". */
 	char *name;
 	/* NULL if it is not a string, or holds a NUL. */
 	char *value;
+};
+
+/* A bind mount that may hold the container's data. */
+struct volume {
+	char *source;
+	char *destination;
 };
 
 /* What the bundle leaves out is NULL. */
@@ -28,6 +37,8 @@ struct bundle {
 
 	/* The engine's file that is mounted on /etc/hostname. */
 	char *hostname_source;
+	struct volume *volumes;
+	size_t n_volumes;
 };
 
 /* Fills a zeroed bundle from text, which has a NUL after its size bytes. */

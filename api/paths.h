@@ -3,11 +3,17 @@
 
 #include <limits.h>
 
+/* runc and crun take cgroup v2 from here and nowhere else. */
+#define CGROUP_MOUNT "/sys/fs/cgroup"
+
 #define RUN_DIR "/run/pageqos"
 #define RUN_DIR_VARIABLE "PAGEQOS_RUN_DIR"
 #define SOCKET_NAME "pageqos.sock"
 #define RECORDS_NAME "containers"
 #define UNDO_NAME "undo"
+#define CPUSETS_NAME "undo-cpusets"
+#define PINS_PREFIX "undo-pins-"
+#define CLAIMS_NAME "claims"
 #define ADDED_NAME "added"
 #define LOCK_NAME "lock"
 

@@ -7,6 +7,7 @@
 #define WRAPPER_NAME "pageqos-runtime"
 #define HOOK_NAME "pageqos-hook"
 #define PROBE_NAME "pageqos-probe"
+#define PLACER_NAME "pageqos-placer"
 
 /* Looks for name on PATH, then in the usual places. Never finds the caller's own file. */
 bool find_program(const char *name, struct path *found);

@@ -76,15 +76,18 @@ static int parse_slo(char *value, _unused_ struct settings *settings, struct err
 	return streq(value, "none") ? 0 : slo_parse(value, &(struct slo){}, error);
 }
 
-static int parse_numa_home(char *value, _unused_ struct settings *settings, struct error *error)
+static int parse_numa_home(char *value, struct settings *settings, struct error *error)
 {
 	unsigned int node;
 
-	if (streq(value, "none") || streq(value, "auto") ||
-	    parse_whole(value, 0, NUMA_NODE_MAX, &node) == 0)
-		return 0;
-	return error_set(error, -EINVAL, "is not auto, none or a node number from 0 to %u",
-			 NUMA_NODE_MAX);
+	if (streq(value, "none") || streq(value, "auto"))
+		settings->home = streq(value, "auto") ? HOME_AUTO : HOME_NONE;
+	else if (parse_whole(value, 0, NUMA_NODE_MAX, &node) == 0)
+		settings->home = (int)node;
+	else
+		return error_set(error, -EINVAL, "is not auto, none or a node number from 0 to %u",
+				 NUMA_NODE_MAX);
+	return 0;
 }
 
 static int parse_slices(char *value, _unused_ struct settings *settings, struct error *error)

@@ -31,6 +31,10 @@ enum cache_policy {
 /* As the user and the kernel write it; "" for a number that is none. */
 const char *cache_policy_name(uint64_t policy);
 
+/* numa-home, where it is not a node's number. */
+#define HOME_NONE (-1)
+#define HOME_AUTO (-2)
+
 struct settings {
 	/* Each value that was given, in a form that settings_set() takes again; else NULL. */
 	char *text[N_SETTINGS];
@@ -40,10 +44,12 @@ struct settings {
 	/* UNLIMITED when not given. */
 	uint64_t cache_max_bytes;
 	enum cache_policy cache_policy;
+	int home;
 };
 
-#define SETTINGS_DEFAULT \
-	((struct settings){ .weight = WEIGHT_DEFAULT, .cache_max_bytes = UNLIMITED })
+#define SETTINGS_DEFAULT    \
+	((struct settings){ \
+		.weight = WEIGHT_DEFAULT, .cache_max_bytes = UNLIMITED, .home = HOME_NONE })
 
 void settings_free(struct settings *settings);
 #define _cleanup_settings_ _cleanup_(settings_free)

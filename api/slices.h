@@ -11,6 +11,12 @@ struct slice {
 	/* Its subdirectories are dealt over the nodes in turn. */
 	bool round_robin;
 	unsigned int node;
+
+	/* A thread that follows it takes the others of its process along. */
+	bool pulls;
+	/* Watermarks for its cache; UNLIMITED when not given. */
+	uint64_t low_bytes;
+	uint64_t high_bytes;
 };
 
 struct slices {

@@ -13,6 +13,8 @@
 static const char *const file_names[N_CGROUP_FILES] = {
 	[CGROUP_EVENTS] = "cgroup.events",
 	[CPU_STAT] = "cpu.stat",
+	[CPUSET_CPUS] = "cpuset.cpus",
+	[CPUSET_MEMS] = "cpuset.mems",
 	[IO_MAX] = "io.max",
 	[IO_PRESSURE] = "io.pressure",
 	[IO_STAT] = "io.stat",
@@ -21,6 +23,7 @@ static const char *const file_names[N_CGROUP_FILES] = {
 	[MEMORY_LOW] = "memory.low",
 	[MEMORY_MAX] = "memory.max",
 	[MEMORY_MIN] = "memory.min",
+	[MEMORY_NUMA_STAT] = "memory.numa_stat",
 	[MEMORY_STAT] = "memory.stat",
 	[PAGEQOS_COLOR] = "memory.pageqos.color",
 	[PAGEQOS_CURVE] = "memory.pageqos.curve",

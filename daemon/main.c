@@ -9,6 +9,7 @@
 
 #include "api/cgroupfs.h"
 #include "api/text.h"
+#include "daemon/affinity.h"
 #include "daemon/backend/knob.h"
 #include "daemon/exporter.h"
 #include "daemon/log.h"
@@ -97,7 +98,9 @@ static int serve(const struct config *config, bool dry_run, bool serving)
 	_cleanup_(server_stopp) struct server *server = NULL;
 	struct daemon daemon = {
 		.node.backend = backend_choose(),
-		.node.registry = { .config = config, .dry_run = dry_run },
+		.node.registry = { .config = config,
+				   .machine = &daemon.node.machine,
+				   .dry_run = dry_run },
 		.serving = serving,
 	};
 	int r;
@@ -149,6 +152,15 @@ static void raise_descriptor_limit(void)
 	}
 }
 
+static int restore_all(void)
+{
+	int r = cpusets_restore(), of_threads = affinity_restore(0);
+
+	if (r < 0 || of_threads < 0)
+		log_errno(r ?: of_threads, "Cannot put back all cpusets and affinities");
+	return backend_restore();
+}
+
 static int run(bool dry_run, bool restore)
 {
 	_cleanup_config_ struct config config = {};
@@ -184,7 +196,7 @@ static int run(bool dry_run, bool restore)
 	if (dry_run)
 		closep(&lock);
 	else
-		r = backend_restore();
+		r = restore_all();
 	/* What is left over would pass for the user's. A damaged log is not worth another try. */
 	if (!restore && (r == 0 || r == -EBADMSG)) {
 		raise_descriptor_limit();

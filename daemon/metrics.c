@@ -29,6 +29,7 @@ struct metric {
 #define OF_NODE(field) offsetof(Pageqos__Status, field)
 #define OF_POOL(field) offsetof(Pageqos__PoolStatus, field)
 #define OF_DISK(field) offsetof(Pageqos__DiskStatus, field)
+#define OF_SLICE(field) offsetof(Pageqos__SliceStatus, field)
 #define OF_CONTAINER(field) offsetof(Pageqos__ContainerStatus, field)
 
 static const struct metric node_metrics[] = {
@@ -76,6 +77,32 @@ static const struct metric container_metrics[] = {
 	  "Its target before any loan." },
 	{ "container_cache_allotted_bytes", OF_CONTAINER(cache_allotted_bytes), WHOLE,
 	  "Its target after loans by utility, and before colors." },
+	{ "container_thread_migrations_total", OF_CONTAINER(migrations), WHOLE,
+	  "Times that one of its threads was moved to the NUMA node of a slice." },
+	{ "container_cache_moved_bytes_total", OF_CONTAINER(moved_bytes), WHOLE,
+	  "Cache that was moved to its home, or to the NUMA node of a slice." },
+	{},
+};
+
+static const struct metric surveyed_slice_metrics[] = {
+	{ "slice_numa_node", OF_SLICE(node), SMALL,
+	  "The NUMA node that the directory is tied to." },
+	{ "slice_cache_bytes", OF_SLICE(cache_bytes), WHOLE, "The cache of its files." },
+	{ "slice_placed_bytes", OF_SLICE(placed_bytes), WHOLE,
+	  "The part of that cache which is on its node." },
+	{},
+};
+
+static const struct metric counted_slice_metrics[] = {
+	{ "slice_peak_bytes", OF_SLICE(peak_bytes), WHOLE, "The most cache that it has had." },
+	{ "slice_local_bytes_total", OF_SLICE(local_bytes), WHOLE,
+	  "Bytes that threads moved on the NUMA node that held the page." },
+	{ "slice_remote_bytes_total", OF_SLICE(remote_bytes), WHOLE,
+	  "Bytes that they moved from another node." },
+	{ "slice_spilled_bytes_total", OF_SLICE(spilled_bytes), WHOLE,
+	  "Cache that went to another node, because its own was full." },
+	{ "slice_evicted_bytes_total", OF_SLICE(evicted_bytes), WHOLE,
+	  "Cache that was dropped for its high watermark." },
 	{},
 };
 
@@ -213,51 +240,122 @@ static void print_working_set(const char *name, const Pageqos__ContainerStatus *
 			     out);
 }
 
-static const struct probe_metric {
+/* By parts of the pool, since a size in a label would make new series whenever the pool changes. */
+static void print_curve(const char *name, const Pageqos__ContainerStatus *container, FILE *out)
+{
+	for (size_t point = 0; point < container->n_curve; point++) {
+		char part[32];
+
+		snprintf(part, sizeof(part), "%g",
+			 (double)(point + 1) / (double)container->n_curve);
+		print_series(name, container, "pool_part", part,
+			     container->curve[point]->miss_ratio, out);
+	}
+}
+
+static void print_node_caches(const char *name, const Pageqos__ContainerStatus *container,
+			      FILE *out)
+{
+	for (size_t i = 0; i < container->n_node_caches; i++) {
+		char node[16];
+
+		snprintf(node, sizeof(node), "%u", container->node_caches[i]->node);
+		print_series(name, container, "numa_node", node,
+			     (double)container->node_caches[i]->cache_bytes, out);
+	}
+}
+
+static void print_home(const char *name, const Pageqos__ContainerStatus *container, FILE *out)
+{
+	print_series(name, container, NULL, NULL, container->home, out);
+}
+
+static void print_locality(const char *name, const Pageqos__ContainerStatus *container, FILE *out)
+{
+	print_series(name, container, NULL, NULL, container->locality, out);
+}
+
+static bool has_probe(const Pageqos__ContainerStatus *container)
+{
+	return !streq(container->color, color_name(COLOR_NONE));
+}
+
+static bool has_curve(const Pageqos__ContainerStatus *container)
+{
+	return container->n_curve > 0;
+}
+
+static bool has_node_caches(const Pageqos__ContainerStatus *container)
+{
+	return container->n_node_caches > 0;
+}
+
+static bool has_home(const Pageqos__ContainerStatus *container)
+{
+	return container->has_home;
+}
+
+static bool has_locality(const Pageqos__ContainerStatus *container)
+{
+	return container->has_locality;
+}
+
+/* Those that only some containers have. */
+static const struct optional_metric {
 	const char *name;
+	bool (*applies)(const Pageqos__ContainerStatus *container);
 	void (*print)(const char *name, const Pageqos__ContainerStatus *container, FILE *out);
 	const char *help;
-} probe_metrics[] = {
-	{ "container_color", print_color, "1 for the color that it has, and 0 for the others." },
-	{ "container_color_seconds_total", print_color_time, "Time that it has had each color." },
-	{ "container_latency_seconds", print_latency, "Its latency over the last few seconds." },
-	{ "container_throughput_per_second", print_throughput,
+} optional_metrics[] = {
+	{ "container_miss_ratio", has_curve, print_curve,
+	  "What would miss with that part of its pool." },
+	{ "container_color", has_probe, print_color,
+	  "1 for the color that it has, and 0 for the others." },
+	{ "container_color_seconds_total", has_probe, print_color_time,
+	  "Time that it has had each color." },
+	{ "container_latency_seconds", has_probe, print_latency,
+	  "Its latency over the last few seconds." },
+	{ "container_throughput_per_second", has_probe, print_throughput,
 	  "Its requests or transactions over the last few seconds." },
-	{ "container_probe_errors_total", print_errors, "Times that its probe could not measure." },
-	{ "container_working_set_bytes", print_working_set,
+	{ "container_probe_errors_total", has_probe, print_errors,
+	  "Times that its probe could not measure." },
+	{ "container_working_set_bytes", has_probe, print_working_set,
 	  "The cache that it held when it last turned red under pressure." },
+	{ "container_numa_cache_bytes", has_node_caches, print_node_caches,
+	  "The cache that it holds on each NUMA node." },
+	{ "container_numa_home", has_home, print_home, "The NUMA node that is its home." },
+	{ "container_locality_ratio", has_locality, print_locality,
+	  "The part of the cache of its slices, or else of its home, that is on the right node." },
 };
 
-static void print_probes(const struct probe_metric *metric, const Pageqos__Status *status,
-			 FILE *out)
+static void print_optional(const struct optional_metric *metric, const Pageqos__Status *status,
+			   FILE *out)
 {
-	for (size_t i = 0, probed = 0; i < status->n_containers; i++) {
-		if (streq(status->containers[i]->color, color_name(COLOR_NONE)))
+	for (size_t i = 0, shown = 0; i < status->n_containers; i++) {
+		if (!metric->applies(status->containers[i]))
 			continue;
-		if (probed++ == 0)
+		if (shown++ == 0)
 			print_header(metric->name, metric->help, out);
 		metric->print(metric->name, status->containers[i], out);
 	}
 }
 
-/* By parts of the pool, since a size in a label would make new series whenever the pool changes. */
-static void print_curves(const Pageqos__Status *status, FILE *out)
+static void print_slices(const struct metric *metric, bool only_counted,
+			 const Pageqos__Status *status, FILE *out)
 {
-	static const char name[] = "container_miss_ratio";
-
 	for (size_t i = 0, shown = 0; i < status->n_containers; i++) {
 		const Pageqos__ContainerStatus *container = status->containers[i];
 
-		for (size_t point = 0; point < container->n_curve; point++) {
-			char part[32];
-
+		for (size_t at = 0; at < container->n_slices; at++) {
+			if (only_counted && !container->slices[at]->is_counted)
+				continue;
 			if (shown++ == 0)
-				print_header(name, "What would miss with that part of its pool.",
-					     out);
-			snprintf(part, sizeof(part), "%g",
-				 (double)(point + 1) / (double)container->n_curve);
-			print_series(name, container, "pool_part", part,
-				     container->curve[point]->miss_ratio, out);
+				print_header(metric->name, metric->help, out);
+			fprintf(out, "pageqos_%s", metric->name);
+			label_container(container, out);
+			print_label(',', "directory", container->slices[at]->directory, out);
+			fputc('}', out);
+			print_value(metric, container->slices[at], out);
 		}
 	}
 }
@@ -269,7 +367,10 @@ void metrics_print(const Pageqos__Status *status, FILE *out)
 	print_families(disk_metrics, status->disks, status->n_disks, label_disk, out);
 	print_families(container_metrics, status->containers, status->n_containers, label_container,
 		       out);
-	print_curves(status, out);
-	for (size_t i = 0; i < ARRAY_SIZE(probe_metrics); i++)
-		print_probes(&probe_metrics[i], status, out);
+	for (size_t i = 0; i < ARRAY_SIZE(optional_metrics); i++)
+		print_optional(&optional_metrics[i], status, out);
+	for (const struct metric *metric = surveyed_slice_metrics; metric->name; metric++)
+		print_slices(metric, false, status, out);
+	for (const struct metric *metric = counted_slice_metrics; metric->name; metric++)
+		print_slices(metric, true, status, out);
 }

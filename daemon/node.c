@@ -43,15 +43,23 @@ static void enforce(struct node *node, struct snapshot now, struct plan plan)
 	node->backend->apply(&node->registry, &node->snapshot, &node->plan);
 }
 
+void node_place(struct node *node)
+{
+	homes_tend(&node->homes, &node->registry, node->event);
+	placers_tend(&node->registry, node->backend->has_slices(), node->event);
+}
+
 void node_tick(struct node *node)
 {
 	uint64_t start_usec = now_usec();
 	struct snapshot now = {};
 	struct plan plan = {};
 
+	sense_machine(&node->machine);
 	registry_refresh(&node->registry);
 	units_tend(&node->units, &node->registry);
 	probers_tend(&node->registry, node->event);
+	node_place(node);
 	/* Limits that nobody steers are worse than none. */
 	if (decide(node, &now, &plan) < 0) {
 		snapshot_free(&now);
@@ -101,5 +109,7 @@ void node_release(struct node *node)
 	enforce(node, (struct snapshot){}, (struct plan){});
 	sensor_free(&node->sensor);
 	units_free(&node->units);
+	homes_stop(&node->homes);
 	registry_free(&node->registry);
+	machine_free(&node->machine);
 }

@@ -8,6 +8,8 @@
 struct node {
 	sd_event *event;
 	const struct backend *backend;
+	struct machine machine;
+	struct homes homes;
 	struct registry registry;
 	struct units units;
 	struct sensor sensor;
@@ -19,6 +21,9 @@ struct node {
 };
 
 void node_tick(struct node *node);
+
+/* Puts homes and slices in force without waiting for the tick. */
+void node_place(struct node *node);
 
 /* Whether any container has a disk limit to steer. */
 bool node_is_contended(const struct node *node);

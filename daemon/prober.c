@@ -4,6 +4,7 @@
 #include <math.h>
 #include <sys/socket.h>
 
+#include "api/programs.h"
 #include "api/slo.h"
 #include "api/text.h"
 #include "daemon/log.h"
@@ -21,7 +22,6 @@
 /* Each start takes the tick about a millisecond. */
 #define STARTS_PER_TICK_MAX 32
 
-#define REPORTS_PER_SEC_MAX 10
 #define INDICATOR_NAME_MAX 15
 
 /* The time so far goes to the color that it has had. */
@@ -139,21 +139,12 @@ static int start(struct container *container, bool host_network, sd_event *event
 		 struct error *error)
 {
 	struct prober *prober = &container->prober;
-	int fd, r;
+	char *arguments[] = { "--host-network", "--", prober->probe, prober->slo, NULL };
 
 	prober->started_usec = prober->heard_usec = now_usec();
-	fd = spawn_probe(container, host_network, &prober->pid, error);
-	if (fd < 0)
-		return fd;
-	r = sd_event_add_io(event, &prober->reports, fd, EPOLLIN, on_report, container);
-	if (r < 0) {
-		close(fd);
-	} else {
-		sd_event_source_set_io_fd_own(prober->reports, true);
-		r = sd_event_source_set_ratelimit(prober->reports, USEC_PER_SEC,
-						  REPORTS_PER_SEC_MAX);
-	}
-	return r < 0 ? error_errno(error, r, "Cannot listen to the probe") : 0;
+	return spawn_helper(PROBE_NAME, container, arguments + !host_network,
+			    &(struct listener){ event, on_report, &prober->reports }, &prober->pid,
+			    error);
 }
 
 static void follow_settings(struct container *container)

@@ -13,6 +13,9 @@
 static void container_free(struct container *container)
 {
 	prober_stop(&container->prober);
+	placing_stop(&container->placing);
+	home_leave(&container->home);
+	free(container->node_uses);
 	counters_free(&container->counters);
 	cgroup_unref(container->cgroup);
 	settings_free(&container->settings);

@@ -4,8 +4,11 @@
 #include "api/config.h"
 #include "api/record.h"
 #include "daemon/cgroup.h"
+#include "daemon/home.h"
+#include "daemon/placing.h"
 #include "daemon/prober.h"
 #include "daemon/sense/counters.h"
+#include "daemon/sense/nodes.h"
 
 struct container {
 	/* NULL for a unit, whose record is in memory alone. */
@@ -22,6 +25,11 @@ struct container {
 	struct curve_counters curve_counters;
 	uint64_t throttled_usec;
 	struct prober prober;
+	struct home home;
+	struct placing placing;
+	/* Beside the topology's nodes. */
+	struct node_use *node_uses;
+	size_t n_node_uses;
 	/* Belongs to backend/patched.c: the color that the kernel was told, and when. */
 	enum color told_color;
 	uint64_t told_usec;
@@ -32,6 +40,7 @@ struct registry {
 	struct container **containers;
 	size_t n_containers;
 	const struct config *config;
+	const struct machine *machine;
 	/* Writes nothing: no record, and no cgroup's controllers. */
 	bool dry_run;
 	/* When the directory had last changed, as of the last complete scan. */

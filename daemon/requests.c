@@ -16,6 +16,7 @@ struct call {
 static int records_changed(struct call *call)
 {
 	registry_scan(&call->node->registry);
+	node_place(call->node);
 	return 0;
 }
 
@@ -44,12 +45,13 @@ static int change(const struct settings *old, const Pageqos__Request__Set *reque
 	for (size_t i = 0; r == 0 && i < request->n_settings; i++)
 		r = settings_set_named(settings, request->settings[i]->key,
 				       request->settings[i]->value, error);
-	return r < 0 ? r : settings_check(settings, error);
+	return r ?: settings_check(settings, error) ?: topology_check(SYSTEM_DIR, settings, error);
 }
 
 /* The settings are stored, so the call has succeeded even without their status. */
 static void answer_with(struct call *call, const struct container *container)
 {
+	node_place(call->node);
 	if (status_build(call->node, container, &call->status) == 0)
 		call->response.status = &call->status.message;
 }

@@ -14,6 +14,8 @@ struct domain_sample {
 	const char *path;
 	/* Unused for the node. */
 	size_t parent;
+	/* A NUMA node, for the containers that are at home there. These come last. */
+	bool is_home;
 	/* The cache that is there, and that the free memory could take. */
 	uint64_t room_bytes;
 	uint64_t active_cache_bytes;
@@ -35,6 +37,8 @@ struct container_sample {
 	/* The cgroup's id. Containers come in rising order of it. */
 	uint64_t id;
 	size_t domain;
+	/* A second one that it draws on; NODE_DOMAIN for none. */
+	size_t home_domain;
 	unsigned int weight;
 	uint64_t cache_min_bytes;
 	uint64_t cache_max_bytes;

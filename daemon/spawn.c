@@ -9,12 +9,16 @@
 
 #include "api/programs.h"
 
+#define ARGUMENTS_MAX 64
+#define REPORTS_PER_SEC_MAX 10
+
 /* A killed process may take long to die, such as in a file system that its container serves. */
 static pid_t *dying;
 static size_t n_dying;
 
 static int run(char *const *arguments, int output_fd, pid_t *pid)
 {
+	_cleanup_free_ char *run_dir = NULL;
 	posix_spawn_file_actions_t actions;
 	posix_spawnattr_t attributes;
 	sigset_t none;
@@ -34,25 +38,41 @@ static int run(char *const *arguments, int output_fd, pid_t *pid)
 		r = posix_spawn_file_actions_adddup2(&actions, STDIN_FILENO, STDERR_FILENO);
 	if (r == 0)
 		r = posix_spawn_file_actions_addclosefrom_np(&actions, STDERR_FILENO + 1);
+	if (r == 0 && getenv(RUN_DIR_VARIABLE) &&
+	    asprintf(&run_dir, RUN_DIR_VARIABLE "=%s", getenv(RUN_DIR_VARIABLE)) < 0)
+		r = ENOMEM;
 	if (r == 0)
 		r = posix_spawn(pid, arguments[0], &actions, &attributes, arguments,
-				(char *[]){ NULL });
+				(char *[]){ run_dir, NULL });
 	posix_spawn_file_actions_destroy(&actions);
 	posix_spawnattr_destroy(&attributes);
 	return -r;
 }
 
-int spawn_probe(const struct container *container, bool host_network, pid_t *pid,
-		struct error *error)
+static int listen_to(int fd, struct container *container, const struct listener *listener)
 {
-	char *arguments[11], **next = arguments, process[16];
+	int r = sd_event_add_io(listener->event, listener->source, fd, EPOLLIN, listener->on_report,
+				container);
+
+	if (r < 0) {
+		close(fd);
+		return r;
+	}
+	sd_event_source_set_io_fd_own(*listener->source, true);
+	return sd_event_source_set_ratelimit(*listener->source, USEC_PER_SEC, REPORTS_PER_SEC_MAX);
+}
+
+int spawn_helper(const char *name, struct container *container, char *const *own_arguments,
+		 const struct listener *listener, pid_t *pid, struct error *error)
+{
+	char *arguments[ARGUMENTS_MAX], **next = arguments, process[16];
 	struct path program;
 	int ends[2];
 	int r;
 
 	if (container->record->pid <= 0)
 		return error_set(error, -ESRCH, "Its cgroup has no process of its own to enter");
-	r = find_sibling(PROBE_NAME, &program, error);
+	r = find_sibling(name, &program, error);
 	if (r < 0)
 		return r;
 	snprintf(process, sizeof(process), "%d", container->record->pid);
@@ -61,23 +81,21 @@ int spawn_probe(const struct container *container, bool host_network, pid_t *pid
 	*next++ = process;
 	*next++ = "--cgroup";
 	*next++ = container->cgroup->path;
-	if (host_network)
-		*next++ = "--host-network";
 	if (!container->file_name)
 		*next++ = "--unit";
-	*next++ = "--";
-	*next++ = container->prober.probe;
-	*next++ = container->prober.slo;
+	while (*own_arguments && next < arguments + ARGUMENTS_MAX - 1)
+		*next++ = *own_arguments++;
 	*next = NULL;
 
 	if (socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, ends) < 0)
-		return error_errno(error, -errno, "Cannot start " PROBE_NAME);
+		return error_errno(error, -errno, "Cannot start %s", name);
 	r = run(arguments, ends[1], pid);
 	close(ends[1]);
 	if (r == 0)
-		return ends[0];
-	close(ends[0]);
-	return error_errno(error, r, "Cannot start " PROBE_NAME);
+		r = listen_to(ends[0], container, listener);
+	else
+		close(ends[0]);
+	return r < 0 ? error_errno(error, r, "Cannot start %s", name) : 0;
 }
 
 void spawn_end(pid_t pid)

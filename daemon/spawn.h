@@ -1,11 +1,18 @@
-/* Starts and ends pageqos-probe processes. None of this waits for one. */
+/* Starts and ends the processes that work inside containers. None of this waits for one. */
 #pragma once
 
 #include "daemon/registry.h"
 
-/* Returns the socket that its reports come from, one packet each. */
-int spawn_probe(const struct container *container, bool host_network, pid_t *pid,
-		struct error *error);
+/* Gets the container and a socket with its helper's reports, one packet each. */
+struct listener {
+	sd_event *event;
+	sd_event_io_handler_t on_report;
+	sd_event_source **source;
+};
+
+/* The arguments follow those that name the container. *pid may be set even after an error. */
+int spawn_helper(const char *name, struct container *container, char *const *arguments,
+		 const struct listener *listener, pid_t *pid, struct error *error);
 
 /* The pid must not have been ended before. Until then it is not reaped, so it cannot be reused. */
 void spawn_end(pid_t pid);

@@ -4,10 +4,11 @@
 
 #include "daemon/log.h"
 #include "daemon/status_color.h"
+#include "daemon/status_place.h"
 
 #define SHOWN_POINTS 16
 
-static void *allocate(struct status *status, size_t count, size_t size)
+void *status_allocate(struct status *status, size_t count, size_t size)
 {
 	void **slot = APPEND(status->allocations, status->n_allocations);
 
@@ -17,11 +18,10 @@ static void *allocate(struct status *status, size_t count, size_t size)
 	return slot ? *slot : NULL;
 }
 
-/* Returns a repeated field of count new messages, or NULL. */
-static void *new_list(struct status *status, const ProtobufCMessageDescriptor *type, size_t count)
+void *status_new_list(struct status *status, const ProtobufCMessageDescriptor *type, size_t count)
 {
-	void **list = allocate(status, count, sizeof(void *));
-	char *messages = allocate(status, count, type->sizeof_message);
+	void **list = status_allocate(status, count, sizeof(void *));
+	char *messages = status_allocate(status, count, type->sizeof_message);
 
 	if (!list || !messages)
 		return NULL;
@@ -36,7 +36,7 @@ static void add_pools(const struct node *node, struct status *status)
 {
 	Pageqos__Status *out = &status->message;
 
-	out->pools = new_list(status, &pageqos__pool_status__descriptor, node->plan.n_pools);
+	out->pools = status_new_list(status, &pageqos__pool_status__descriptor, node->plan.n_pools);
 	for (size_t i = 0; out->pools && i < node->plan.n_pools; i++) {
 		Pageqos__PoolStatus *pool = out->pools[out->n_pools++];
 
@@ -52,7 +52,7 @@ static void add_disks(const struct node *node, struct status *status)
 {
 	Pageqos__Status *out = &status->message;
 
-	out->disks = new_list(status, &pageqos__disk_status__descriptor, node->plan.n_disks);
+	out->disks = status_new_list(status, &pageqos__disk_status__descriptor, node->plan.n_disks);
 	for (size_t i = 0; out->disks && i < node->plan.n_disks; i++) {
 		Pageqos__DiskStatus *disk = out->disks[out->n_disks++];
 
@@ -65,12 +65,15 @@ static void add_disks(const struct node *node, struct status *status)
 	}
 }
 
-static void add_settings(const struct node *node, const struct settings *settings,
+static void add_settings(const struct node *node, const struct container *container,
 			 struct status *status, Pageqos__ContainerStatus *out)
 {
-	out->settings = new_list(status, &pageqos__setting__descriptor, N_SETTINGS);
+	const struct settings *settings = &container->settings;
+
+	out->settings = status_new_list(status, &pageqos__setting__descriptor, N_SETTINGS);
 	for (int key = 0; out->settings && key < N_SETTINGS; key++) {
-		const char *reason = node->backend->not_in_force(key);
+		const char *reason =
+			node->backend->not_in_force(key) ?: placement_not_in_force(container, key);
 		Pageqos__Setting *setting;
 
 		if (!settings->text[key])
@@ -87,7 +90,7 @@ static void add_settings(const struct node *node, const struct settings *setting
 
 static void add_sharing(const struct node *node, struct status *status)
 {
-	Pageqos__Setting **list = new_list(status, &pageqos__setting__descriptor, 1);
+	Pageqos__Setting **list = status_new_list(status, &pageqos__setting__descriptor, 1);
 
 	if (!list)
 		return;
@@ -103,7 +106,7 @@ static void add_flows(const struct node *node, uint64_t id, struct status *statu
 {
 	const struct plan *plan = &node->plan;
 
-	out->flows = new_list(status, &pageqos__flow_status__descriptor, plan->n_disks);
+	out->flows = status_new_list(status, &pageqos__flow_status__descriptor, plan->n_disks);
 	for (size_t i = 0; out->flows && i < plan->n_disks; i++) {
 		struct flow_plan key = { .device = plan->disks[i].device, .container_id = id };
 		const struct flow_plan *found =
@@ -157,7 +160,7 @@ static void add_utility(const struct utility_plan *utility, struct status *statu
 	    utility->curve.read_bytes == 0)
 		return;
 
-	out->curve = new_list(status, &pageqos__curve_point__descriptor, SHOWN_POINTS);
+	out->curve = status_new_list(status, &pageqos__curve_point__descriptor, SHOWN_POINTS);
 	while (out->curve && out->n_curve < SHOWN_POINTS) {
 		Pageqos__CurvePoint *point = out->curve[out->n_curve++];
 
@@ -179,6 +182,8 @@ static void add_last_tick(const struct node *node, size_t index, struct status *
 	out->cache_bytes = sample->cache_bytes;
 	out->cache_target_bytes = plan->target_bytes;
 	out->pool = status->message.pools[sample->domain];
+	if (sample->home_domain != NODE_DOMAIN)
+		out->home_pool = status->message.pools[sample->home_domain];
 	out->cache_share_bytes = plan->share_bytes;
 	out->cache_demand_bytes = plan->demand_bytes;
 	out->cache_floor_bytes = sample->cache_min_bytes;
@@ -231,8 +236,8 @@ int status_build(const struct node *node, const struct container *only, struct s
 	add_sharing(node, status);
 	add_pools(node, status);
 	add_disks(node, status);
-	out->containers = new_list(status, &pageqos__container_status__descriptor,
-				   node->registry.n_containers);
+	out->containers = status_new_list(status, &pageqos__container_status__descriptor,
+					  node->registry.n_containers);
 
 	for (size_t i = 0, at = 0; !status->out_of_memory && i < node->registry.n_containers; i++) {
 		const struct container *container = node->registry.containers[i];
@@ -243,7 +248,8 @@ int status_build(const struct node *node, const struct container *only, struct s
 		entry = out->containers[out->n_containers++];
 		add_identity(container, entry);
 		status_add_probe(container, entry);
-		add_settings(node, &container->settings, status, entry);
+		add_settings(node, container, status, entry);
+		status_add_placement(node, container, status, entry);
 
 		while (at < now->n_containers && now->containers[at].id < container->cgroup->id)
 			at++;

@@ -14,5 +14,9 @@ struct status {
 /* Fills a zeroed status. only is one container to report, or NULL for all. */
 int status_build(const struct node *node, const struct container *only, struct status *status);
 
+/* Each returns what lasts as long as the status, or NULL: zeroed memory, or a repeated field. */
+void *status_allocate(struct status *status, size_t count, size_t size);
+void *status_new_list(struct status *status, const ProtobufCMessageDescriptor *type, size_t count);
+
 void status_free(struct status *status);
 #define _cleanup_status_ _cleanup_(status_free)

@@ -243,6 +243,17 @@ static bool is_due(struct units *units)
 	return true;
 }
 
+/* A helper is about to be started for it. */
+static bool needs_process(const struct container *unit)
+{
+	bool is_placed = unit->settings.home != HOME_NONE ||
+			 setting_differs_from_default(&unit->settings, SETTING_SLICES);
+
+	return (setting_differs_from_default(&unit->settings, SETTING_PROBE) &&
+		!unit->prober.pid) ||
+	       (is_placed && !unit->placing.pid);
+}
+
 static void keep_up(const struct registry *registry, struct container *unit)
 {
 	_cleanup_free_ char *pids = NULL;
@@ -250,7 +261,7 @@ static void keep_up(const struct registry *registry, struct container *unit)
 	/* systemd takes back the controllers that none of a slice's units has asked it for. */
 	if (!unit->counters.known && !registry->dry_run)
 		cgroup_enable_controllers(unit->cgroup);
-	if (setting_differs_from_default(&unit->settings, SETTING_PROBE) && !unit->prober.pid &&
+	if (needs_process(unit) &&
 	    file_read(unit->cgroup->dir_fd, "cgroup.procs", PROCS_MAX_SIZE, &pids, NULL) == 0)
 		unit->record->pid = (int32_t)strtol(pids, NULL, 10);
 }

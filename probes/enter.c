@@ -11,15 +11,12 @@
 #include <sys/syscall.h>
 
 #include "api/file.h"
+#include "api/process.h"
 #include "probes/files.h"
 
 #define NOBODY 65534
 #define GROUPS_MAX 64
 #define PROC_FILE_MAX_SIZE MIB
-
-/* In /proc/PID/stat: its field, counted from the one after the name, and the kernel's flag. */
-#define FLAGS_FIELD 7
-#define PF_FORKNOEXEC 0x40
 
 /* A probe is the first thing to give up when the node is out of memory. */
 #define OOM_SCORE "500"
@@ -37,33 +34,6 @@ struct identity {
 /* The first process's /proc/PID/status, and its user when the probe entered. */
 static int status_fd = -1;
 static uid_t entered_user;
-
-/* The directory is that of one process for good, so a reused pid cannot take its place later. */
-static bool is_within(int process_fd, const char *cgroup)
-{
-	_cleanup_free_ char *text = NULL;
-	const char *rest;
-
-	if (file_read(process_fd, "cgroup", PROC_FILE_MAX_SIZE, &text, NULL) != 0)
-		return false;
-	rest = after_prefix(text, "0::") ?: after_prefix(strstr(text, "\n0::") ?: "", "\n0::");
-	rest = rest ? after_prefix(rest, cgroup) : NULL;
-	return rest && (*rest == '/' || *rest == '\n');
-}
-
-/* Until then the process is the runtime's, and its root may still be the host's. */
-static bool has_started(int process_fd)
-{
-	_cleanup_free_ char *text = NULL;
-	const char *at;
-
-	if (file_read(process_fd, "stat", PROC_FILE_MAX_SIZE, &text, NULL) != 0)
-		return false;
-	at = strrchr(text, ')');
-	for (int i = 0; at && i < FLAGS_FIELD; i++)
-		at = strchr(at + 1, ' ');
-	return at && !(strtoul(at, NULL, 10) & PF_FORKNOEXEC);
-}
 
 static int read_identity(struct identity *identity)
 {
@@ -169,15 +139,11 @@ int enter_container(const struct target *target, const struct probe_url *url, un
 	_cleanup_close_ int process_fd = -1;
 	struct identity identity = {};
 	cpu_set_t allowed;
-	char path[32];
 	int r = 0;
 
-	snprintf(path, sizeof(path), "/proc/%d", target->pid);
-	process_fd = open(path, O_PATH | O_DIRECTORY | O_CLOEXEC);
-	if (process_fd < 0 || !is_within(process_fd, target->cgroup))
-		return error_set(error, -ESRCH, "The container's first process has ended");
-	if (!target->is_unit && !has_started(process_fd))
-		return error_set(error, -EAGAIN, "The container has not started");
+	process_fd = process_open_first(target->pid, target->cgroup, target->is_unit, error);
+	if (process_fd < 0)
+		return process_fd;
 	if (sched_getaffinity(target->pid, sizeof(allowed), &allowed) == 0)
 		*cpus = (unsigned int)CPU_COUNT(&allowed);
 	raise_oom_score();

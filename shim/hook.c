@@ -16,9 +16,13 @@
 #include "api/text.h"
 #include "shim/identity.h"
 #include "shim/splice.h"
+#include "shim/survey.h"
 
 /* The daemon finds the record by itself within a tick, so its answer is worth little waiting. */
 #define DAEMON_TIMEOUT_USEC (500 * USEC_PER_MSEC)
+
+/* But it sets a home before it answers, and that is to come before the first instruction. */
+#define HOME_TIMEOUT_USEC (1300 * USEC_PER_MSEC)
 
 /* Whatever else blocks, the start is held up for less than 2 s. */
 static const struct itimerval deadline = { .it_value = { .tv_sec = 1, .tv_usec = 700000 } };
@@ -31,6 +35,7 @@ struct state {
 	char *bundle;
 	char *status;
 	unsigned int pid;
+	bool has_home;
 };
 
 static void state_free(struct state *state)
@@ -73,6 +78,7 @@ static int write_record(const struct state *state, const struct bundle *bundle,
 {
 	Pageqos__Record record = PAGEQOS__RECORD__INIT;
 	_cleanup_free_ char *name = identity_name(bundle, state->id), *cgroup = NULL;
+	char *volumes[VOLUMES_MAX];
 	int r = identity_cgroup((pid_t)state->pid, &cgroup, &record.cgroup_id, error);
 
 	if (r < 0)
@@ -84,10 +90,15 @@ static int write_record(const struct state *state, const struct bundle *bundle,
 	record.pid = (int32_t)state->pid;
 	record.pod = bundle->pod;
 	record.pod_namespace = bundle->pod_namespace;
+	record.volumes = volumes;
+	for (; record.n_volumes < bundle->n_volumes; record.n_volumes++)
+		volumes[record.n_volumes] = bundle->volumes[record.n_volumes].destination;
+	if (settings->home == HOME_AUTO)
+		record.cached_on = (uint32_t)(survey_volumes(bundle) + 1);
 	return record_write(&record, settings, error);
 }
 
-static int register_container(const struct state *state, struct error *error)
+static int register_container(struct state *state, struct error *error)
 {
 	_cleanup_settings_ struct settings settings = SETTINGS_DEFAULT;
 	_cleanup_config_ struct config config = {};
@@ -107,10 +118,11 @@ static int register_container(const struct state *state, struct error *error)
 	r = config_load(&config, error);
 	if (!config.runtime_in_doubt)
 		r = bundle_settings(&bundle, config.allow_env, &settings, error);
+	state->has_home = settings.home != HOME_NONE;
 	return r < 0 ? r : write_record(state, &bundle, &settings, error);
 }
 
-static void tell_daemon(void)
+static void tell_daemon(uint64_t timeout_usec)
 {
 	Pageqos__Request__RecordsChanged changed = PAGEQOS__REQUEST__RECORDS_CHANGED__INIT;
 	Pageqos__Request request = PAGEQOS__REQUEST__INIT;
@@ -118,7 +130,7 @@ static void tell_daemon(void)
 
 	request.command_case = PAGEQOS__REQUEST__COMMAND_RECORDS_CHANGED;
 	request.records_changed = &changed;
-	client_call(&request, DAEMON_TIMEOUT_USEC, NULL, &ignored);
+	client_call(&request, timeout_usec, NULL, &ignored);
 }
 
 /* Without a stage, as from a hooks.d file that serves both, the container's status tells it. */
@@ -137,7 +149,7 @@ static int run(const char *stage, struct error *error)
 			error_wrap(error, r, "%s runs unmanaged", printable(state.id).text);
 	}
 	if (r == 0)
-		tell_daemon();
+		tell_daemon(state.has_home ? HOME_TIMEOUT_USEC : DAEMON_TIMEOUT_USEC);
 	return r;
 }
 

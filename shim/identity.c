@@ -10,9 +10,6 @@
 #include "api/json_walk.h"
 #include "api/paths.h"
 
-/* runc and crun take cgroup v2 from here and nowhere else. */
-#define CGROUP_MOUNT "/sys/fs/cgroup"
-
 /* crun puts the processes one level below the scope. */
 #define CRUN_SUFFIX ".scope/container"
 

@@ -6,6 +6,7 @@
 #include "api/json_walk.h"
 #include "api/programs.h"
 #include "api/text.h"
+#include "api/topology.h"
 #include "shim/call.h"
 #include "shim/splice.h"
 
@@ -78,6 +79,8 @@ static int prepare_bundle(const struct call *call, const struct config *config, 
 		return 0;
 
 	r = bundle_settings(&bundle, config->allow_env, &settings, error);
+	if (r == 0)
+		r = topology_check(SYSTEM_DIR, &settings, error);
 	return r < 0 ? r : add_hooks(call, path.text, text, size, error);
 }
 

@@ -9,7 +9,7 @@ UNIT_SOURCES := $(wildcard tests/unit/test_*.c)
 UNIT_TESTS := $(patsubst tests/unit/%.c,$(BUILD)/unit/%,$(UNIT_SOURCES))
 SANITIZE := -O1 -g -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all
 
-.PHONY: test test-kernel-debug unit-tests demo bench
+.PHONY: test test-kernel-debug unit-tests demo bench bench-numa-here
 
 test:
 	@tests/install-packages build guest test
@@ -28,6 +28,11 @@ bench:
 	@tests/install-packages build guest bench
 	@$(PYTHON) -m bench.run --kernel $(KERNEL) $(if $(ONLY),--only $(ONLY)) \
 		$(if $(REPEAT),--repeat $(REPEAT)) $(BENCH_FLAGS)
+
+# On this machine itself, as root, with pageqosd running: for a host with real NUMA nodes.
+bench-numa-here:
+	@$(PYTHON) -m bench.numa $(or $(DIR),$(error Name a directory on ext4 or XFS with DIR=)) \
+		$(BENCH_FLAGS)
 
 # Builds build/sanitized/unit/test_*, each against all of the product but its main functions.
 unit-tests:

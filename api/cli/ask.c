@@ -22,6 +22,20 @@ struct short_text format_rate(uint64_t bytes_per_sec)
 	return rate;
 }
 
+void print_node_caches(const Pageqos__ContainerStatus *container)
+{
+	for (size_t i = 0; i < container->n_node_caches; i++) {
+		const Pageqos__NodeCache *cache = container->node_caches[i];
+
+		printf("%s on node %u%s, ", format_bytes(cache->cache_bytes).text, cache->node,
+		       container->has_home && container->home == cache->node ? " (home)" : "");
+	}
+	if (container->has_locality)
+		printf("%.0f%% local, ", container->locality * 100);
+	printf("%ju thread migrations, %s moved\n", (uintmax_t)container->migrations,
+	       format_bytes(container->moved_bytes).text);
+}
+
 void print_setting_notes(const Pageqos__ContainerStatus *container)
 {
 	for (size_t i = 0; i < container->n_settings; i++) {

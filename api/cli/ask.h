@@ -10,5 +10,13 @@ struct short_text display_name(const Pageqos__ContainerStatus *container);
 /* "1.5 MiB/s", or "none" for no limit. */
 struct short_text format_rate(uint64_t bytes_per_sec);
 
+static inline bool is_placed(const Pageqos__ContainerStatus *container)
+{
+	return container->has_home || container->n_slices > 0;
+}
+
+/* Prints a line with its cache on each NUMA node, its locality and its migrations. */
+void print_node_caches(const Pageqos__ContainerStatus *container);
+
 /* Prints a line for each of its settings that has no effect, or not the effect asked for. */
 void print_setting_notes(const Pageqos__ContainerStatus *container);

@@ -7,18 +7,16 @@
 #include "api/config.h"
 #include "api/json.h"
 #include "api/json_walk.h"
-#include "api/parse.h"
 #include "api/text.h"
 
 static void put_setting(yajl_gen json, const struct settings *settings, enum setting_key key)
 {
 	const char *name = setting_name(key), *text = setting_text(settings, key);
-	unsigned int node;
 
 	if (key == SETTING_WEIGHT)
 		json_put_number(json, name, settings->weight);
-	else if (key == SETTING_NUMA_HOME && parse_whole(text, 0, NUMA_NODE_MAX, &node) == 0)
-		json_put_number(json, name, node);
+	else if (key == SETTING_NUMA_HOME && settings->home >= 0)
+		json_put_number(json, name, (uint64_t)settings->home);
 	else if (key != SETTING_NUMA_HOME && streq(text, "none"))
 		json_put_text(json, name, NULL);
 	else if (key == SETTING_CACHE_MIN)

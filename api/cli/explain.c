@@ -107,8 +107,9 @@ static void explain_entitlement(const Pageqos__ContainerStatus *container, bool 
 		printf("  floor     %s, from cache-min\n",
 		       format_bytes(container->cache_floor_bytes).text);
 	if (container->cache_ceiling_bytes != UNLIMITED)
-		printf("  ceiling   %s, from cache-max or its memory limit\n",
-		       format_bytes(container->cache_ceiling_bytes).text);
+		printf("  ceiling   %s, from cache-max%s or its memory limit\n",
+		       format_bytes(container->cache_ceiling_bytes).text,
+		       container->home_pool ? ", its home's pool" : "");
 	printf("  %-9s %s: %s\n", is_final ? "target" : "entitled",
 	       format_bytes(entitlement(container)).text, target_reason(container));
 }
@@ -166,6 +167,22 @@ static void explain_flow(const Pageqos__FlowStatus *flow, bool throttled)
 	       format_rate(flow->write_limit_bytes_per_sec).text);
 }
 
+static void explain_placement(const Pageqos__ContainerStatus *container)
+{
+	printf("Placement\n  cache     ");
+	print_node_caches(container);
+	if (container->has_home)
+		printf("  home      node %u: %s\n", container->home, container->home_reason);
+	for (size_t i = 0; i < container->n_slices; i++) {
+		const Pageqos__SliceStatus *slice = container->slices[i];
+
+		printf("  slice     %s on node %u, which has %s of its %s\n",
+		       printable(slice->directory).text, slice->node,
+		       format_bytes(slice->placed_bytes).text,
+		       format_bytes(slice->cache_bytes).text);
+	}
+}
+
 static void explain(const Pageqos__Status *status, const Pageqos__ContainerStatus *container)
 {
 	printf("%s: weight %u, %s, in %s\n", display_name(container).text, container->weight,
@@ -177,7 +194,13 @@ static void explain(const Pageqos__Status *status, const Pageqos__ContainerStatu
 	}
 
 	explain_pool(status, container->pool);
+	if (container->home_pool)
+		printf("  home      %s on node %u, for the %u at home there\n",
+		       format_bytes(container->home_pool->pool_bytes).text, container->home,
+		       container->home_pool->containers);
 	explain_cache(container);
+	if (is_placed(container))
+		explain_placement(container);
 	for (size_t i = 0; i < container->n_flows; i++)
 		if (container->flows[i]->disk)
 			explain_flow(container->flows[i], container->throttled);

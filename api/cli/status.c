@@ -68,6 +68,48 @@ static void put_point(yajl_gen json, const void *message)
 	json_put_real(json, "miss_ratio", point->miss_ratio);
 }
 
+static void put_node_cache(yajl_gen json, const void *message)
+{
+	const Pageqos__NodeCache *cache = message;
+
+	json_put_number(json, "node", cache->node);
+	json_put_number(json, "cache_bytes", cache->cache_bytes);
+}
+
+static void put_slice(yajl_gen json, const void *message)
+{
+	const Pageqos__SliceStatus *slice = message;
+
+	json_put_text(json, "directory", slice->directory);
+	json_put_number(json, "node", slice->node);
+	json_put_number(json, "cache_bytes", slice->cache_bytes);
+	json_put_number(json, "placed_bytes", slice->placed_bytes);
+	if (!slice->is_counted)
+		return;
+	json_put_number(json, "peak_bytes", slice->peak_bytes);
+	json_put_number(json, "local_bytes", slice->local_bytes);
+	json_put_number(json, "remote_bytes", slice->remote_bytes);
+	json_put_number(json, "spilled_bytes", slice->spilled_bytes);
+	json_put_number(json, "evicted_bytes", slice->evicted_bytes);
+}
+
+static void put_placement(yajl_gen json, const Pageqos__ContainerStatus *container)
+{
+	if (container->has_home)
+		json_put_number(json, "numa_home", container->home);
+	else
+		json_put_text(json, "numa_home", NULL);
+	if (container->has_locality)
+		json_put_real(json, "locality", container->locality);
+	else
+		json_put_text(json, "locality", NULL);
+	put_objects(json, "nodes", container->node_caches, container->n_node_caches,
+		    put_node_cache);
+	put_objects(json, "slices", container->slices, container->n_slices, put_slice);
+	json_put_number(json, "migrations", container->migrations);
+	json_put_number(json, "moved_bytes", container->moved_bytes);
+}
+
 static void put_container(yajl_gen json, const void *message)
 {
 	const Pageqos__ContainerStatus *container = message;
@@ -90,6 +132,7 @@ static void put_container(yajl_gen json, const void *message)
 	json_put_text(json, "pattern", container->pattern);
 	put_objects(json, "curve", container->curve, container->n_curve, put_point);
 	put_probe(json, container);
+	put_placement(json, container);
 	put_settings(json, container);
 }
 
@@ -167,8 +210,13 @@ static void print_table(const Pageqos__Status *status)
 			       format_indicators(row->indicators, row->n_indicators).text :
 			       "-");
 	}
-	for (size_t i = 0; i < status->n_containers; i++)
+	for (size_t i = 0; i < status->n_containers; i++) {
+		if (is_placed(status->containers[i])) {
+			printf("%s: ", display_name(status->containers[i]).text);
+			print_node_caches(status->containers[i]);
+		}
 		print_setting_notes(status->containers[i]);
+	}
 	for (size_t i = 0; i < status->n_pools; i++)
 		if (status->pools[i]->floors_bytes > status->pools[i]->pool_bytes)
 			printf("%s: warning: the cache-min settings add up to %s, and are cut in "

@@ -12,6 +12,8 @@ struct backend {
 	bool (*paces)(void);
 	/* Whether it measures miss-ratio curves. */
 	bool (*has_curves)(void);
+	/* Whether it places the pages and the threads of slices. */
+	bool (*has_slices)(void);
 
 	/*
 	 * Puts the plan in force, and puts back whatever it no longer asks for: an empty plan

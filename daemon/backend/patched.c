@@ -25,6 +25,11 @@ static bool has_curves(void)
 	return file_read_number(AT_FDCWD, KERNEL_DIR "miss_curve");
 }
 
+static bool has_slices(void)
+{
+	return file_read_number(AT_FDCWD, KERNEL_DIR "slices");
+}
+
 static bool has_policies(void)
 {
 	return file_read_number(AT_FDCWD, KERNEL_DIR "eviction_policy");
@@ -75,15 +80,16 @@ static void apply(const struct registry *registry, const struct snapshot *now,
 
 static const char *not_in_force(enum setting_key key)
 {
-	if (key == SETTING_CACHE_POLICY)
-		return has_policies() ? NULL : "this kernel's eviction_policy is off, or missing";
-	return stock_backend.not_in_force(key);
+	if (key == SETTING_CACHE_POLICY && !has_policies())
+		return "this kernel's eviction_policy is off, or missing";
+	return NULL;
 }
 
 static const struct backend patched_backend = {
 	.name = "patched",
 	.paces = paces,
 	.has_curves = has_curves,
+	.has_slices = has_slices,
 	.apply = apply,
 	.steer = steer_limits,
 	.not_in_force = not_in_force,

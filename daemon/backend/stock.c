@@ -18,19 +18,14 @@ static void apply(const struct registry *registry, const struct snapshot *now,
 
 static const char *not_in_force(enum setting_key key)
 {
-	static const char *const reasons[N_SETTINGS] = {
-		[SETTING_CACHE_POLICY] = "a stock kernel evicts by lru alone",
-		[SETTING_NUMA_HOME] = "this release does no NUMA placement",
-		[SETTING_SLICES] = "this release does no NUMA placement",
-	};
-
-	return reasons[key];
+	return key == SETTING_CACHE_POLICY ? "a stock kernel evicts by lru alone" : NULL;
 }
 
 const struct backend stock_backend = {
 	.name = "stock",
 	.paces = never,
 	.has_curves = never,
+	.has_slices = never,
 	.apply = apply,
 	.steer = steer_limits,
 	.not_in_force = not_in_force,

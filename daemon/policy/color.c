@@ -204,6 +204,10 @@ static void find_pressure(const struct snapshot *now, struct plan *plan)
 				 (domain != NODE_DOMAIN &&
 				  plan->pools[now->domains[domain].parent].pressure);
 	}
+	/* A full home is pressure for its containers, whatever other NUMA nodes have free. */
+	for (size_t i = 0; i < now->n_containers; i++)
+		plan->pools[now->containers[i].domain].pressure |=
+			plan->pools[now->containers[i].home_domain].pressure;
 }
 
 int stage_color(const struct snapshot *now, struct plan *plan)

@@ -11,7 +11,8 @@
 /* A pause of a few seconds in a container's I/O does not cost it its claim. */
 #define FILL_SMOOTHING 0.2
 
-static void find_bounds(const struct container_sample *container, struct container_plan *plan)
+static void find_bounds(const struct container_sample *container, const struct pool_plan *pools,
+			struct container_plan *plan)
 {
 	double fill = (double)container->disk_bytes_per_sec;
 	uint64_t room_bytes = sub_or_zero(container->memory_limit_bytes, container->other_bytes);
@@ -26,6 +27,9 @@ static void find_bounds(const struct container_sample *container, struct contain
 	plan->ceiling_bytes = container->cache_max_bytes;
 	if (container->memory_limit_bytes != UNLIMITED)
 		plan->ceiling_bytes = MIN(plan->ceiling_bytes, room_bytes);
+	if (container->home_domain != NODE_DOMAIN)
+		plan->ceiling_bytes =
+			MIN(plan->ceiling_bytes, pools[container->home_domain].pool_bytes);
 	plan->target_bytes = plan->ceiling_bytes;
 }
 
@@ -97,7 +101,7 @@ int stage_entitlement(const struct snapshot *now, struct plan *plan)
 		return -ENOMEM;
 
 	for (size_t i = 0; i < now->n_containers; i++)
-		find_bounds(&now->containers[i], &plan->containers[i]);
+		find_bounds(&now->containers[i], plan->pools, &plan->containers[i]);
 
 	/* From the inside out: a target within one domain is a ceiling in the domain around it. */
 	for (size_t domain = now->n_domains; domain-- > 0;)

@@ -80,6 +80,7 @@ int policy_decide(const struct plan *previous, const struct snapshot *now, struc
 		r = stage_color(now, plan);
 	if (r < 0)
 		return r;
+	stage_homes(now, plan);
 	stage_actions(now, plan);
 	return stage_disk(now, plan);
 }

@@ -25,7 +25,7 @@ bool draws_on(const struct snapshot *now, const struct container_sample *contain
 
 	while (at > domain)
 		at = now->domains[at].parent;
-	return at == domain;
+	return at == domain || container->home_domain == domain;
 }
 
 static struct pool_plan size_pool(const struct snapshot *now, size_t index)

@@ -17,13 +17,16 @@ int stage_utility(const struct snapshot *now, struct plan *plan);
 /* Sets each container's target and disk weight, with what it has lent or borrowed by color. */
 int stage_color(const struct snapshot *now, struct plan *plan);
 
+/* Cuts loans back until the targets of each NUMA home fit its pool. */
+void stage_homes(const struct snapshot *now, struct plan *plan);
+
 /* Sets what to defend and what to cap in order to reach the targets. */
 void stage_actions(const struct snapshot *now, struct plan *plan);
 
 /* Sets each flow's limits. */
 int stage_disk(const struct snapshot *now, struct plan *plan);
 
-/* Whether the container draws on that domain's pool, directly or from a domain inside it. */
+/* Whether the container draws on that domain's pool, directly, from inside it or as its home. */
 bool draws_on(const struct snapshot *now, const struct container_sample *container, size_t domain);
 
 /* Moves mean towards sample by that part of the way. */

@@ -61,6 +61,8 @@ int sense_node(struct sensor *sensor, const struct registry *registry, struct sn
 		r = sense_node_domain(sensor, now);
 	for (size_t i = 0; r == 0 && i < registry->n_containers; i++)
 		r = add_container(sensor, registry->containers[i], now);
+	if (r == 0)
+		r = sense_homes(registry, sensor->reserve_bytes, now);
 	if (r == 0 && now->n_flows > 0)
 		qsort(now->flows, now->n_flows, sizeof(*now->flows), compare_flows);
 	return r;

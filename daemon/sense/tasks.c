@@ -1,51 +1,13 @@
 #include "daemon/sense/tasks.h"
 
-#include <errno.h>
 #include <fcntl.h>
 
 #include "api/file.h"
+#include "daemon/id_list.h"
 #include "daemon/keyed.h"
-
-/* A tenant decides how many of each there are, so these bound what it can add to a tick. */
-#define TASKS_MAX 1024
-#define CGROUPS_MAX 64
-#define ID_LIST_MAX_SIZE (TASKS_MAX * sizeof("4194304"))
 
 /* IPv4 and TCP with timestamps: counted by the interface, but never read by the application. */
 #define PACKET_HEADER_BYTES 52
-
-struct id_list {
-	pid_t ids[TASKS_MAX];
-	size_t n_ids;
-	size_t n_cgroups;
-	bool overflowed;
-};
-
-static void list_ids(int parent_fd, const char *name, const char *file, struct id_list *list)
-{
-	_cleanup_closedir_ DIR *dir = NULL;
-	_cleanup_free_ char *text = NULL;
-	int fd;
-
-	list->overflowed |= ++list->n_cgroups > CGROUPS_MAX;
-	fd = openat(parent_fd, name, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
-	dir = fd < 0 ? NULL : fdopendir(fd);
-	if (!dir) {
-		closep(&fd);
-		return;
-	}
-
-	list->overflowed |= file_read(fd, file, ID_LIST_MAX_SIZE, &text, NULL) == -EFBIG;
-	for (const char *line = text; line && *line && !list->overflowed; line = next_line(line)) {
-		list->overflowed = list->n_ids == TASKS_MAX;
-		if (!list->overflowed)
-			list->ids[list->n_ids++] = (pid_t)strtol(line, NULL, 10);
-	}
-
-	for (const struct dirent *entry; !list->overflowed && (entry = readdir(dir));)
-		if (entry->d_type == DT_DIR && entry->d_name[0] != '.')
-			list_ids(fd, entry->d_name, file, list);
-}
 
 static bool read_io(const char *path, struct task_io *io)
 {
@@ -79,21 +41,15 @@ static uint64_t read_received_bytes(pid_t process)
 	return total;
 }
 
-static int compare_ids(const void *left, const void *right)
-{
-	return *(const pid_t *)left - *(const pid_t *)right;
-}
-
 static void read_threads(const struct cgroup *cgroup, struct task_counters *tasks)
 {
 	struct id_list list = {};
 
-	list_ids(cgroup->dir_fd, ".", "cgroup.threads", &list);
+	id_list_read(cgroup->dir_fd, "cgroup.threads", &list);
 	tasks->threads = list.overflowed ? NULL : calloc(list.n_ids + 1, sizeof(*tasks->threads));
 	if (!tasks->threads)
 		return;
 
-	qsort(list.ids, list.n_ids, sizeof(pid_t), compare_ids);
 	for (size_t i = 0; i < list.n_ids; i++) {
 		struct thread_counters *thread = &tasks->threads[tasks->n_threads];
 		char path[64];
@@ -108,7 +64,7 @@ void read_tasks(const struct cgroup *cgroup, bool each_thread, struct task_count
 {
 	struct id_list list = {};
 
-	list_ids(cgroup->dir_fd, ".", "cgroup.procs", &list);
+	id_list_read(cgroup->dir_fd, "cgroup.procs", &list);
 	if (list.overflowed || list.n_ids == 0)
 		return;
 

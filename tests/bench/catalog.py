@@ -2,13 +2,15 @@
 
 from dataclasses import dataclass, field
 
-# rig.py, servers.py and partitions.py say what each one is.
+# rig.py, servers.py, partitions.py and numa.py say what each one is.
 ALL_CONTROLS = ("none", "mglru", "bfq", "iocost", "memory-max", "memory-low", "senpai", "static",
-                "lock-queue", "stock", "pageqos")
+                "lock-queue", "numad", "numactl", "stock", "pageqos")
 STOCK_RIVALS = ("none", "bfq", "iocost", "pageqos")
 PATCHED_RIVALS = ("none", "iocost", "memory-max", "stock", "pageqos")
 SLO_RIVALS = ("none", "memory-max", "memory-low", "senpai", "pageqos")
 LRU_RIVALS = ("none", "mglru", "pageqos")
+NUMA_RIVALS = ("none", "numad", "numactl", "pageqos")
+PATTERNS = ("read", "randread", "write", "randwrite", "checkpoint")
 NO_RIVALS = ("none", "pageqos")
 
 
@@ -23,7 +25,7 @@ class Target:
 
 @dataclass(frozen=True)
 class Scenario:
-    """Its function in scenarios.py, slo.py, partitions.py or wrapper.py has its name."""
+    """Its function has its name, in scenarios.py or one of the modules beside that."""
 
     name: str
     targets: tuple[Target, ...]
@@ -64,6 +66,12 @@ ON_STOCK = (
                                Target("hit_ratio_vs_static", at_least=0.95)),
              ("static", *LRU_RIVALS)),
     Scenario("small-files", (Target("speed_vs_unmanaged", at_least=0.98),), ("pageqos",)),
+    Scenario("locality", tuple(Target(f"{name}_local", at_least=0.95) for name in PATTERNS),
+             NUMA_RIVALS),
+    Scenario("slice-hits", (Target("speed_vs_ideal", at_least=0.98),), ("pageqos",)),
+    Scenario("alternating", (Target("migrations_per_sec", 2),), ("pageqos",)),
+    Scenario("oversized-slice", (Target("oom_kills", 0), Target("spilled_part", at_least=0.01)),
+             ("pageqos",)),
 )
 
 ON_PATCHED = (
@@ -81,6 +89,8 @@ ON_PATCHED = (
     Scenario("capped-writer", (Target("peak_vs_cache_max", 1.10), Target("oom_kills", 0),
                                Target("total_vs_none", at_least=0.90)),
              ("none", "stock", "pageqos")),
+    Scenario("locality", tuple(Target(f"{name}_local", at_least=0.99) for name in PATTERNS),
+             (*NUMA_RIVALS, "stock")),
     Scenario("hot-and-scans", (Target("car_above_lru", at_least=0),
                                Target("car_above_fifo", at_least=0.01)), ("pageqos",)),
     Scenario("against-models", tuple(Target(f"{name}_error", 0.05 if name == "curve" else 0.03)
@@ -116,3 +126,7 @@ class Setup:
     servers: int = 4
     read_ahead_kib: int = 128
     phase_sec: int = 60
+
+    # For the scenarios with slices. Each node has a CPU.
+    nodes: int = 2
+    slice_mib: int = 24

@@ -17,7 +17,7 @@ PAGE_BYTES = 4 << 10
 IOCOST_PERCENT = 90
 MANAGED = ("pageqos", "stock")
 ON_BY_DEFAULT = ("weighted_reclaim", "color_order", "shared_pages", "pacing", "cache_limit",
-                 "eviction_policy", "miss_curve")
+                 "eviction_policy", "miss_curve", "slices")
 
 
 def progress(message: str) -> None:

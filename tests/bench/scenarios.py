@@ -7,7 +7,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from bench import partitions, slo
+from bench import partitions, slices, slo
 from bench.catalog import Setup, scenarios
 from bench.rig import ON_BY_DEFAULT, SLICE, Rig, progress, switch_on
 from lib import guest, load
@@ -211,7 +211,8 @@ def main(request: str) -> None:
     for number, entry in enumerate(order["runs"], 1):
         name, control = entry["scenario"].replace("-", "_"), entry["control"]
         progress(f"Run {number} of {len(order['runs'])}: {entry['scenario']}, control: {control}")
-        if staged := getattr(slo, name, None) or getattr(partitions, name, None):
+        if staged := next(filter(None, (getattr(module, name, None)
+                                        for module in (slo, partitions, slices))), None):
             figures = staged(setup, control)
         else:
             with rig().under(control, scenarios(setup.kernel)[entry["scenario"]]):

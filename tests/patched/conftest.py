@@ -10,7 +10,7 @@ from lib.guest import CGROUPS, SWITCHES, run, wait_for
 
 TRACING = Path("/sys/kernel/tracing")
 MECHANISMS = ("weighted_reclaim", "color_order", "shared_pages", "pacing", "cache_limit",
-              "eviction_policy", "miss_curve", "lock_queue")
+              "eviction_policy", "miss_curve", "slices", "lock_queue")
 
 on_and_off = pytest.mark.parametrize("on", [True, False], ids=["on", "off"])
 

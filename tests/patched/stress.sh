@@ -1,6 +1,6 @@
 #!/bin/bash
-# For that many seconds, in the guest: cgroup churn, truncation, dirty writers, migration, and
-# changes of switches and policies.
+# For that many seconds, in the guest: cgroup churn, truncation, dirty writers, migration, slices,
+# and changes of switches and policies.
 # Fails if the kernel complains, if a file reads back wrong, or if a mechanism never came into play.
 set -euo pipefail
 
@@ -37,6 +37,10 @@ churn() {
 		((RANDOM % 2)) || echo $((RANDOM % 64 << 20)) >"$group/memory.pageqos.target"
 		((RANDOM % 2)) || echo $((RANDOM % 32 + 4 << 20)) >"$group/memory.pageqos.limit"
 		(
+			# Two cgroups claim each directory, and the claim goes with this shell.
+			exec 3<"$directory" 4>"$group/memory.pageqos.slices"
+			echo "1 fd=3 node=$((RANDOM % 2)) pull=1 high=$((RANDOM % 200 << 20))" >&4 2>&- ||
+				true
 			echo 0 >"$group/cgroup.procs"
 			cp /run/pattern "$directory/$2"
 			cmp /run/pattern "$directory/$2"
@@ -56,7 +60,7 @@ churn() {
 
 flip() {
 	local files=("$switches"/{weighted_reclaim,color_order,shared_pages,pacing,cache_limit}
-		"$switches"/{lock_queue,eviction_policy,miss_curve})
+		"$switches"/{lock_queue,eviction_policy,miss_curve,slices})
 
 	while ((SECONDS < end)); do
 		echo $((RANDOM % 4 > 0)) >"${files[RANDOM % ${#files[@]}]}"
@@ -90,8 +94,9 @@ sleep 25
 echo 3 >/proc/sys/vm/drop_caches
 cd "$switches"
 grep . ./*_spared ./*_overrides ./*_taken ./cache_limit_* ./*_waits ./*_overtakes \
-	./*_victim_pages ./*_samples
-if grep -x 0 ./*_spared ./*_taken ./*_reaped_pages ./*_waits ./*_victim_pages ./*_samples ||
+	./*_victim_pages ./*_samples ./slices_*
+if grep -x 0 ./*_spared ./*_taken ./*_reaped_pages ./*_waits ./*_victim_pages ./*_samples \
+	./slices_migrations ./slices_evicted_pages ||
 	dmesg | grep -E -A40 'WARNING:|BUG:|oom-kill|not ok'; then
 	exit 1
 fi

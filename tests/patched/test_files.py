@@ -35,7 +35,7 @@ def test_a_cgroups_files(group, name, good, bad):
 @pytest.mark.parametrize("name, bad", [
     ("weighted_reclaim", ["2", "10", "no"]), ("cache_limit", ["2"]), ("lock_queue", ["2"]),
     ("color_order", ["2"]), ("color_order_expiry_sec", ["0", "3601"]),
-    ("eviction_policy", ["2"]), ("miss_curve", ["2"]),
+    ("eviction_policy", ["2"]), ("miss_curve", ["2"]), ("slices", ["2"]),
     ("pacing", ["2"]), ("shared_pages", ["2"]), ("pacing_latency_usec", ["1000001"]),
     ("lock_queue_aging", ["0", "10001"]), ("abi_version", ["1"]), ("lock_queue_waits", ["0"]),
 ])

@@ -43,7 +43,8 @@ def signal_daemon(name):
 class Bare:
     """A container that the wrapper starts with no engine, which is several times quicker."""
 
-    def __init__(self, name, annotations, driver="cgroupfs", command=("sleep", "1000")):
+    def __init__(self, name, annotations, driver="cgroupfs", command=("sleep", "1000"),
+                 resources=None):
         self.name = name
         self.flags = ["--systemd-cgroup"] if driver == "systemd" else []
         path = f"outer-inner.slice:bare:{name}" if self.flags else f"/outer/inner/{name}"
@@ -59,7 +60,8 @@ class Bare:
                        {"destination": "/dev", "type": "tmpfs", "source": "tmpfs"},
                        *({"destination": tree, "type": "bind", "source": tree, "options": ["rbind"]}
                          for tree in ("/usr", "/data"))],
-            "linux": {"cgroupsPath": path, "namespaces": [{"type": "mount"}, {"type": "pid"}]}}))
+            "linux": {"cgroupsPath": path, "resources": resources or {},
+                      "namespaces": [{"type": "mount"}, {"type": "pid"}]}}))
 
     def runtime(self, *arguments):
         """With an empty environment, as Podman calls it. The container inherits the output."""

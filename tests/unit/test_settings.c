@@ -65,6 +65,10 @@ static const struct example bad[] = {
 	{ SETTING_SLICES, "/a/../b=0", "\"..\"" },
 	{ SETTING_SLICES, "/a/*/b=0", "/DIRECTORY/*" },
 	{ SETTING_SLICES, "/a=0,/a/=1", "names /a/ twice" },
+	{ SETTING_SLICES, "/a=0+push", "+pull, +high:SIZE" },
+	{ SETTING_SLICES, "/a=0+high:1g+high:2g", "+pull, +high:SIZE" },
+	{ SETTING_SLICES, "/a=0+low:1g", "without a +high" },
+	{ SETTING_SLICES, "/a=0+high:1m+low:2m", "without a +high" },
 	{ SETTING_SLICES, "/a\tb=0", "control character" },
 	{ SETTING_PROBE, "redis://127.0.0.1", "mysql://" },
 	{ SETTING_PROBE, "http://192.0.2.1/", "loopback" },
@@ -158,7 +162,8 @@ TEST(a_password_is_refused_and_never_repeated)
 TEST(compound_values_come_apart)
 {
 	char url_text[] = "mysql://127.0.0.2?user=probe&password-file=/run/pw";
-	char slo_text[] = "p99.5<=2ms,tps>=1700", slices_text[] = "/a=b/ = 3,/c/*";
+	char slo_text[] = "p99.5<=2ms,tps>=1700",
+	     slices_text[] = "/a=b/ = 3,/c/* + Pull+high: 2 MiB,/d+pull=1";
 	struct probe_url url;
 	struct slices slices;
 	struct error error;
@@ -179,7 +184,10 @@ TEST(compound_values_come_apart)
 	assert_string_equal(slices.list[0].directory, "/a=b");
 	assert_int_equal(slices.list[0].node, 3);
 	assert_string_equal(slices.list[1].directory, "/c");
-	assert_true(slices.list[1].round_robin);
+	assert_true(slices.list[1].round_robin && slices.list[1].pulls);
+	assert_int_equal(slices.list[1].high_bytes, 2 * MIB);
+	assert_string_equal(slices.list[2].directory, "/d+pull");
+	assert_false(slices.list[2].pulls);
 }
 
 TEST(a_floor_above_the_ceiling_is_refused)

@@ -31,6 +31,9 @@ void __pageqos_slice_used(struct address_space *mapping, struct folio *folio, si
 /* The current task has made @child, which has not run yet. */
 void pageqos_task_fork(struct task_struct *child);
 
+/* Corrects @mask, which sched_getaffinity() is about to return for @task. Never sleeps. */
+void pageqos_own_affinity(struct task_struct *task, struct cpumask *mask);
+
 static inline unsigned int pageqos_slice_id(struct address_space *mapping)
 {
 	return FIELD_GET(PAGEQOS_AS_SLICE, READ_ONCE(mapping->flags));
@@ -81,6 +84,10 @@ static inline void pageqos_slice_used(struct address_space *mapping, struct foli
 #else /* CONFIG_PAGEQOS */
 
 static inline void pageqos_task_fork(struct task_struct *child)
+{
+}
+
+static inline void pageqos_own_affinity(struct task_struct *task, struct cpumask *mask)
 {
 }
 

@@ -6,6 +6,7 @@
 
 #include <linux/cgroup.h>
 #include <linux/file.h>
+#include <linux/magic.h>
 #include <linux/seq_file.h>
 #include <linux/slab.h>
 
@@ -74,9 +75,10 @@ static int add(struct kernfs_open_file *of, unsigned int tag, const u64 *values,
 	       struct inode *directory)
 {
 	struct pageqos_claim *claim __free(kfree) = kzalloc(sizeof(*claim), GFP_KERNEL_ACCOUNT);
+	struct pageqos_slice *fresh = claim ? pageqos_slice_alloc(directory, values[NODE]) : NULL;
 	int err;
 
-	if (!claim)
+	if (!fresh)
 		return -ENOMEM;
 	claim->memcg = mem_cgroup_from_css(of_css(of));
 	claim->cpu_node = values[CPU_NODE];
@@ -87,12 +89,20 @@ static int add(struct kernfs_open_file *of, unsigned int tag, const u64 *values,
 	claim->tag = tag;
 
 	guard(mutex)(&pageqos_slices_lock);
-	err = find(of, tag) ? -EEXIST : pageqos_slice_join(claim, directory, values[NODE]);
+	err = find(of, tag) ? -EEXIST : pageqos_slice_join(claim, &fresh);
+	pageqos_slice_free(fresh);
 	if (err)
 		return err;
 	css_get(&claim->memcg->css);
 	list_add_tail(&no_free_ptr(claim)->link, &pageqos_claims);
 	return 0;
+}
+
+/* Others write around the hooks, or have several directories with one number. */
+static bool is_supported(const struct super_block *sb)
+{
+	return sb->s_magic == EXT4_SUPER_MAGIC || sb->s_magic == XFS_SUPER_MAGIC ||
+	       sb->s_magic == OVERLAYFS_SUPER_MAGIC;
 }
 
 static int add_described(struct kernfs_open_file *of, unsigned int tag, char *text)
@@ -108,6 +118,8 @@ static int add_described(struct kernfs_open_file *of, unsigned int tag, char *te
 		return -EBADF;
 	if (!S_ISDIR(file_inode(fd_file(f))->i_mode))
 		return -ENOTDIR;
+	if (!is_supported(file_inode(fd_file(f))->i_sb))
+		return -EOPNOTSUPP;
 	return add(of, tag, values, file_inode(fd_file(f)));
 }
 
@@ -171,12 +183,16 @@ static void show_claim(struct seq_file *m, struct pageqos_claim *claim)
 		   atomic_long_read(&slice->migrations));
 }
 
+/* Without the lock, since anyone may read the file. */
 void pageqos_show_claims(struct seq_file *m, struct pageqos_group *group)
 {
+	struct pageqos_slice *slice;
 	struct pageqos_claim *claim;
+	int bucket;
 
-	guard(mutex)(&pageqos_slices_lock);
-	list_for_each_entry(claim, &pageqos_claims, link)
-		if (claim->memcg == group->memcg)
-			show_claim(m, claim);
+	guard(rcu)();
+	hash_for_each_rcu(pageqos_slices_by_id, bucket, slice, by_id)
+		list_for_each_entry_rcu(claim, &slice->claims, slice_link)
+			if (claim->memcg == group->memcg)
+				show_claim(m, claim);
 }

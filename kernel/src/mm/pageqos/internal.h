@@ -276,10 +276,20 @@ struct pageqos_votes {
 	s64 lead_bytes;
 	unsigned int slice_id;
 	bool pulls;
+	/* Where the last count left it, and whether that node has had a vote since. */
+	int pinned_node;
+	bool used_pinned;
 
 	bool is_due;
 	unsigned long counted_jiffies, pulled_jiffies;
 };
+
+static inline void pageqos_forget_votes(struct pageqos_votes *votes)
+{
+	votes->bytes = 0;
+	votes->lead_bytes = 0;
+	votes->used_pinned = false;
+}
 
 /* Only its own task touches this. */
 struct pageqos_task {

@@ -103,7 +103,7 @@ static bool find_cpus(struct task_struct *task, bool avoids_isolated, int node,
 		      struct cpumask *mask)
 {
 	cpuset_cpus_allowed(task, mask);
-	scoped_guard(raw_spinlock_irq, &task->pi_lock) {
+	scoped_guard(raw_spinlock_irqsave, &task->pi_lock) {
 		if (task->user_cpus_ptr)
 			narrow(mask, task->user_cpus_ptr);
 		else if (avoids_isolated)
@@ -161,10 +161,14 @@ static void hold(struct pin *pin, int node, unsigned int slice_id, bool is_pulle
 	pin->renewed_jiffies = jiffies;
 }
 
-/* Whoever gave a thread a real-time policy has planned for its CPUs. */
+/*
+ * Whoever gave a thread a real-time policy has planned for its CPUs. io_uring binds its threads
+ * without telling the scheduler that the user asked for it.
+ */
 static bool may_pin(struct task_struct *task)
 {
-	return !(task->flags & (PF_NO_SETAFFINITY | PF_EXITING)) && !rt_or_dl_task_policy(task);
+	return !(task->flags & (PF_NO_SETAFFINITY | PF_EXITING | PF_IO_WORKER)) &&
+	       !rt_or_dl_task_policy(task);
 }
 
 /* A thread with I/O of its own stays with that, and one that another helper pulls stays there. */
@@ -211,8 +215,9 @@ void pageqos_follow_slices(struct pageqos_votes *votes)
 	if (pin) {
 		if (pin->node == NUMA_NO_NODE || votes->lead_bytes * 3 >= votes->bytes)
 			hold(pin, votes->node, votes->slice_id, false);
-		else
+		else if (votes->used_pinned)
 			hold(pin, pin->node, pin->slice_id, false);
+		votes->pinned_node = pin->node;
 		is_there = pin->node == votes->node;
 		put_pin(pin);
 	}
@@ -222,8 +227,7 @@ void pageqos_follow_slices(struct pageqos_votes *votes)
 	}
 
 	votes->is_due = false;
-	votes->bytes = 0;
-	votes->lead_bytes = 0;
+	pageqos_forget_votes(votes);
 	votes->counted_jiffies = jiffies;
 }
 
@@ -270,16 +274,32 @@ static void release_stale(struct work_struct *work)
 		queue_delayed_work(system_unbound_wq, &releaser, PAGEQOS_VOTE_PERIOD);
 }
 
+static bool is_pinned(struct task_struct *task, bool *avoids_isolated)
+{
+	struct pin *pin;
+
+	guard(rcu)();
+	pin = xa_load(&pins, index_of(task));
+	*avoids_isolated = pin && pin->avoids_isolated;
+	return pin;
+}
+
 /* A child would inherit the narrow mask, with no pin to give it back. */
 void pageqos_task_fork(struct task_struct *child)
 {
 	bool avoids_isolated;
-	struct pin *pin;
 
-	scoped_guard(rcu) {
-		pin = xa_load(&pins, index_of(current));
-		avoids_isolated = pin && pin->avoids_isolated;
-	}
-	if (pin)
+	if (is_pinned(current, &avoids_isolated))
 		set_cpus(child, avoids_isolated, NUMA_NO_NODE);
+}
+
+/* A program that saves and restores its affinity, or sizes a pool by it, must not see the pin. */
+void pageqos_own_affinity(struct task_struct *task, struct cpumask *mask)
+{
+	bool avoids_isolated;
+
+	if (!same_thread_group(task, current) || !is_pinned(task, &avoids_isolated))
+		return;
+	find_cpus(task, avoids_isolated, NUMA_NO_NODE, mask);
+	cpumask_and(mask, mask, cpu_active_mask);
 }

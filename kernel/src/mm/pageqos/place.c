@@ -4,6 +4,7 @@
  */
 
 #include <linux/cpuset.h>
+#include <linux/swap.h>
 #include <linux/vmstat.h>
 
 #include "slice.h"
@@ -27,6 +28,34 @@ static bool has_room_for_dirty(int node)
 	       node_page_state(NODE_DATA(node), NR_WRITEBACK) < node_present_pages(node) / 3;
 }
 
+/* Under the low watermark it stops halfway to the least, where others would have to reclaim. */
+static bool has_free_pages(int node, gfp_t gfp, unsigned int order, bool under_low)
+{
+	for (int index = gfp_zone(gfp); index >= 0; index--) {
+		struct zone *zone = &NODE_DATA(node)->node_zones[index];
+		unsigned long mark = low_wmark_pages(zone);
+
+		if (under_low)
+			mark = (mark + min_wmark_pages(zone)) / 2;
+		if (managed_zone(zone) && zone_watermark_ok(zone, order, mark, gfp_zone(gfp), 0))
+			return true;
+	}
+	return false;
+}
+
+/* Never waits, and takes no other node. */
+static struct folio *try_node(int node, gfp_t gfp, unsigned int order, bool makes_room)
+{
+	if (gfp & (__GFP_WRITE | __GFP_NOFAIL))
+		return NULL;
+	if (has_free_pages(node, gfp, order, makes_room))
+		return __folio_alloc_node((gfp & ~__GFP_DIRECT_RECLAIM) | __GFP_THISNODE |
+					  __GFP_NOWARN, order, node);
+	for (int index = 0; makes_room && index <= gfp_zone(gfp); index++)
+		wakeup_kswapd(&NODE_DATA(node)->node_zones[index], gfp, 0, gfp_zone(gfp));
+	return NULL;
+}
+
 static int node_of(struct address_space *mapping)
 {
 	struct pageqos_slice *slice;
@@ -48,8 +77,8 @@ static void count_spill(struct address_space *mapping, long pages)
 }
 
 /*
- * The first try wakes the node's kswapd, and never waits. The second may use any node, nearest
- * first, so locality is never the cause of a stall or an OOM kill.
+ * The first try may have the node's kswapd make room. The second may use any node, nearest first,
+ * so locality is never the cause of a stall or an OOM kill.
  */
 struct folio *__pageqos_alloc_folio(struct address_space *mapping, gfp_t gfp, unsigned int order)
 {
@@ -61,16 +90,10 @@ struct folio *__pageqos_alloc_folio(struct address_space *mapping, gfp_t gfp, un
 	if ((gfp & __GFP_WRITE) && has_room_for_dirty(node))
 		gfp &= ~__GFP_WRITE;
 
-	if (!(gfp & (__GFP_WRITE | __GFP_NOFAIL)) && !is_filled_by_slices(node)) {
-		folio = __folio_alloc_node((gfp & ~__GFP_DIRECT_RECLAIM) | __GFP_THISNODE |
-					   __GFP_NOWARN, order, node);
-		if (folio)
-			return folio;
-	}
+	folio = try_node(node, gfp, order, !is_filled_by_slices(node));
 	/* The caller can do with smaller folios, which a fragmented node may still have. */
-	if (order > mapping_min_folio_order(mapping))
-		return __folio_alloc_node((gfp & ~(__GFP_RECLAIM | __GFP_NOFAIL)) | __GFP_THISNODE |
-					  __GFP_NOWARN, order, node);
+	if (folio || order > mapping_min_folio_order(mapping))
+		return folio;
 
 	folio = __folio_alloc_node(gfp, order, node);
 	if (folio && folio_nid(folio) != node)
@@ -84,9 +107,13 @@ static void vote(const struct pageqos_claim *claim, size_t bytes)
 	struct pageqos_task *task = current->pageqos ?: pageqos_current();
 	struct pageqos_votes *votes;
 
-	if (!task)
+	if (!task || !bytes)
 		return;
 	votes = &task->votes;
+	/* What it did before a pause says nothing of now. */
+	if (!votes->is_due && jiffies - votes->counted_jiffies > 2 * PAGEQOS_VOTE_PERIOD)
+		pageqos_forget_votes(votes);
+	votes->used_pinned |= claim->cpu_node == votes->pinned_node;
 	votes->bytes += bytes;
 	votes->lead_bytes += claim->cpu_node == votes->node ? bytes : -bytes;
 	if (votes->lead_bytes < 0) {

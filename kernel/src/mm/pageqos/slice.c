@@ -43,18 +43,23 @@ static void stamp_work(struct work_struct *work)
 	next_stamp();
 }
 
-static struct pageqos_slice *slice_at(const struct inode *inode)
+static struct pageqos_directory directory_of(const struct inode *inode)
+{
+	return (struct pageqos_directory){ inode->i_sb, inode->i_ino, inode->i_generation };
+}
+
+static struct pageqos_slice *slice_at(struct pageqos_directory directory)
 {
 	struct pageqos_slice *slice;
 
-	hash_for_each_possible_rcu(by_directory, slice, by_directory, inode->i_ino)
-		if (slice->directory.ino == inode->i_ino && slice->directory.sb == inode->i_sb &&
-		    slice->directory.generation == inode->i_generation)
+	hash_for_each_possible_rcu(by_directory, slice, by_directory, directory.ino)
+		if (slice->directory.ino == directory.ino && slice->directory.sb == directory.sb &&
+		    slice->directory.generation == directory.generation)
 			return slice;
 	return NULL;
 }
 
-static struct pageqos_slice *new_slice(const struct inode *directory, int node)
+struct pageqos_slice *pageqos_slice_alloc(const struct inode *directory, int node)
 {
 	struct pageqos_slice *slice = kzalloc(sizeof(*slice), GFP_KERNEL_ACCOUNT);
 
@@ -65,7 +70,22 @@ static struct pageqos_slice *new_slice(const struct inode *directory, int node)
 		kfree(slice);
 		return NULL;
 	}
+	slice->node = node;
+	slice->high = PAGE_COUNTER_MAX;
+	slice->directory = directory_of(directory);
+	INIT_LIST_HEAD(&slice->claims);
+	return slice;
+}
 
+void pageqos_slice_free(struct pageqos_slice *slice)
+{
+	if (slice)
+		free_percpu(slice->bytes);
+	kfree(slice);
+}
+
+static void publish(struct pageqos_slice *slice)
+{
 	/* In turn, so that the ids which mappings still hold are the last to come back. */
 	scoped_guard(rcu) {
 		do
@@ -73,30 +93,25 @@ static struct pageqos_slice *new_slice(const struct inode *directory, int node)
 		while (pageqos_slice_by_id(last_id));
 	}
 	slice->id = last_id;
-	slice->node = node;
-	slice->high = PAGE_COUNTER_MAX;
-	slice->directory.sb = directory->i_sb;
-	slice->directory.ino = directory->i_ino;
-	slice->directory.generation = directory->i_generation;
-	INIT_LIST_HEAD(&slice->claims);
 	hash_add_rcu(pageqos_slices_by_id, &slice->by_id, slice->id);
-	hash_add_rcu(by_directory, &slice->by_directory, directory->i_ino);
+	hash_add_rcu(by_directory, &slice->by_directory, slice->directory.ino);
 	nr_slices++;
 	next_stamp();
-	return slice;
 }
 
-int pageqos_slice_join(struct pageqos_claim *claim, struct inode *directory, int node)
+int pageqos_slice_join(struct pageqos_claim *claim, struct pageqos_slice **fresh)
 {
 	struct pageqos_slice *slice;
 
 	scoped_guard(rcu)
-		slice = slice_at(directory);
-	if (slice && slice->node != node)
+		slice = slice_at((*fresh)->directory);
+	if (slice && slice->node != (*fresh)->node)
 		return -EBUSY;
-	slice = slice ?: new_slice(directory, node);
-	if (!slice)
-		return -ENOMEM;
+	if (!slice) {
+		slice = *fresh;
+		*fresh = NULL;
+		publish(slice);
+	}
 
 	claim->slice = slice;
 	list_add_tail_rcu(&claim->slice_link, &slice->claims);
@@ -111,8 +126,7 @@ static void free_slice(struct rcu_head *rcu)
 	struct pageqos_slice *slice = container_of(rcu, struct pageqos_slice, rcu);
 
 	atomic_long_sub(atomic_long_read(&slice->pages), &pageqos_sliced_pages[slice->node]);
-	free_percpu(slice->bytes);
-	kfree(slice);
+	pageqos_slice_free(slice);
 }
 
 void pageqos_slice_leave(struct pageqos_claim *claim)
@@ -163,7 +177,7 @@ static unsigned int id_above(struct file *file)
 
 		dentry = READ_ONCE(dentry->d_parent);
 		inode = d_inode_rcu(dentry);
-		slice = inode ? slice_at(inode) : NULL;
+		slice = inode ? slice_at(directory_of(inode)) : NULL;
 		if (slice)
 			return slice->id;
 	}

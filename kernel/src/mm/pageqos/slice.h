@@ -7,7 +7,7 @@
 
 #include "internal.h"
 
-/* A directory, by number: a slice holds no reference, and so never keeps a file system busy. */
+/* By number: a slice holds no reference, and whoever claims one keeps the directory open. */
 struct pageqos_directory {
 	struct super_block *sb;
 	unsigned long ino;
@@ -17,6 +17,16 @@ struct pageqos_directory {
 /* What the tasks of its claims have moved. */
 struct pageqos_slice_bytes {
 	u64 local, remote;
+};
+
+/* Belongs to the evictor, which goes over one node after another until it is back at the first. */
+struct pageqos_round {
+	bool is_under_way;
+	int node;
+	unsigned long frames, evicted_pages;
+	/* Rounds in a row that found next to nothing, and when there may be another. */
+	unsigned int failures;
+	u64 retry_jiffies;
 };
 
 /* It lasts as long as it has a claim. Lookups run under RCU. */
@@ -31,6 +41,7 @@ struct pageqos_slice {
 
 	struct hlist_node by_directory;
 	struct pageqos_directory directory;
+	struct pageqos_round round;
 	struct rcu_head rcu;
 
 	/* In the files that have been found to be in it, on whatever node. */
@@ -77,8 +88,15 @@ static inline struct pageqos_slice *pageqos_slice_by_id(unsigned int id)
 	return NULL;
 }
 
-/* These two run under the lock. Returns -EBUSY if the directory is tied to another node. */
-int pageqos_slice_join(struct pageqos_claim *claim, struct inode *directory, int node);
+/* Apart from the lock, which the removal of a cgroup waits for. Returns NULL without memory. */
+struct pageqos_slice *pageqos_slice_alloc(const struct inode *directory, int node);
+void pageqos_slice_free(struct pageqos_slice *slice);
+
+/*
+ * These two run under the lock. The first takes *@fresh if its directory is no slice yet, and returns
+ * -EBUSY if that is tied to another node.
+ */
+int pageqos_slice_join(struct pageqos_claim *claim, struct pageqos_slice **fresh);
 void pageqos_slice_leave(struct pageqos_claim *claim);
 
 /* A slice has passed its high watermark. Any context. */

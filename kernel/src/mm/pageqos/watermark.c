@@ -13,8 +13,15 @@
 #include "../internal.h"
 #include "slice.h"
 
-/* The first lap may only take away second chances. */
+/* The first lap spares active folios, and takes away second chances. */
 #define LAPS 2
+
+/* Then it is the next slice's turn. */
+#define JOB_FRAMES (1UL << 18)
+
+/* What is left may be dirty, or not its own. The wait doubles up to half a minute. */
+#define RETRY (HZ / 2)
+#define RETRY_DOUBLINGS_MAX 6U
 
 /* The evictor rests this many times as long as it has worked, which bounds a tenant's use of it. */
 #define REST_FACTOR 3
@@ -24,14 +31,14 @@ struct job {
 	int node;
 	unsigned long low;
 	struct mem_cgroup *memcg;
+	struct pageqos_round round;
 };
 
 static void evict_all(struct work_struct *work);
 static DECLARE_DELAYED_WORK(evictor, evict_all);
 
-/* The evictor alone writes these. */
+/* The evictor alone uses these. */
 static unsigned long hands[MAX_NUMNODES];
-static unsigned long rested_jiffies = INITIAL_JIFFIES;
 
 void pageqos_wake_evictor(void)
 {
@@ -40,26 +47,33 @@ void pageqos_wake_evictor(void)
 }
 
 /* A claim on a shared directory must not evict what other cgroups hold of it. */
-static bool belongs(struct folio *folio, const struct job *job)
+static bool is_claimants(struct folio *folio, const struct job *job)
 {
-	struct address_space *mapping;
 	struct mem_cgroup *memcg;
 
-	/* Inodes are freed after a grace period. */
 	guard(rcu)();
-	mapping = READ_ONCE(folio->mapping);
-	if (!mapping || ((unsigned long)mapping & PAGE_MAPPING_FLAGS) ||
-	    pageqos_slice_id(mapping) != job->slice_id)
-		return false;
 	memcg = folio_memcg_check(folio);
 	return memcg && (mem_cgroup_is_descendant(memcg, job->memcg) || !mem_cgroup_online(memcg));
 }
 
-static bool was_used(struct folio *folio)
+static bool belongs(struct folio *folio, const struct job *job)
+{
+	struct address_space *mapping;
+
+	/* Inodes are freed after a grace period. */
+	guard(rcu)();
+	mapping = READ_ONCE(folio->mapping);
+	return mapping && !((unsigned long)mapping & PAGE_MAPPING_FLAGS) &&
+	       pageqos_slice_id(mapping) == job->slice_id && is_claimants(folio, job);
+}
+
+static bool was_used(struct folio *folio, const struct job *job)
 {
 	unsigned long vm_flags;
 
 	return folio_test_clear_referenced(folio) ||
+	       (folio_test_active(folio) &&
+		job->round.frames < node_spanned_pages(job->round.node)) ||
 	       (folio_mapped(folio) && folio_referenced(folio, false, NULL, &vm_flags));
 }
 
@@ -68,17 +82,17 @@ static void consider(struct page *page, const struct job *job, struct list_head 
 	struct folio *folio = page_folio(page);
 
 	if (&folio->page != page || !folio_test_lru(folio) || !folio_is_file_lru(folio) ||
-	    !folio_try_get(folio))
+	    !is_claimants(folio, job) || !folio_try_get(folio))
 		return;
 	if (page_folio(page) == folio && folio_test_lru(folio) && belongs(folio, job) &&
 	    !folio_test_unevictable(folio) && !folio_test_dirty(folio) &&
-	    !folio_test_writeback(folio) && !was_used(folio) && folio_isolate_lru(folio))
+	    !folio_test_writeback(folio) && !was_used(folio, job) && folio_isolate_lru(folio))
 		list_add(&folio->lru, victims);
 	folio_put(folio);
 }
 
-/* Counts what has been evicted, and returns whether more has to go. */
-static bool is_above_low(const struct job *job, unsigned long evicted)
+/* Gives the slice what has been done, and returns whether there is more to do. */
+static bool account(struct job *job, unsigned long evicted)
 {
 	struct pageqos_slice *slice;
 
@@ -89,44 +103,72 @@ static bool is_above_low(const struct job *job, unsigned long evicted)
 	if (evicted) {
 		atomic_long_add(evicted, &slice->evicted_pages);
 		this_cpu_add(pageqos_events[PAGEQOS_EVICTED], evicted);
+		job->round.evicted_pages += evicted;
 	}
-	return atomic_long_read(&slice->pages) > (long)job->low;
+	if (atomic_long_read(&slice->pages) <= (long)job->low)
+		job->round = (struct pageqos_round){};
+	slice->round = job->round;
+	return job->round.is_under_way;
 }
 
-static bool sweep_node(int node, const struct job *job)
+static void next_node_of(struct job *job)
 {
-	unsigned long frames = node_spanned_pages(node);
-	bool is_above = is_above_low(job, 0);
+	struct pageqos_round *round = &job->round;
 
-	for (unsigned long done = 0; is_above && done < LAPS * frames; done += SWAP_CLUSTER_MAX) {
-		LIST_HEAD(victims);
-
-		for (int i = 0; i < SWAP_CLUSTER_MAX; i++) {
-			struct page *page;
-
-			if (++hands[node] >= frames)
-				hands[node] = 0;
-			page = pfn_to_online_page(node_start_pfn(node) + hands[node]);
-			if (page)
-				consider(page, job, &victims);
-		}
-		is_above = is_above_low(job, reclaim_pages(&victims));
-		cond_resched();
-	}
-	return is_above;
+	round->frames = 0;
+	round->node = next_node_in(round->node, node_states[N_ONLINE]);
+	if (round->node != job->node && node_online(job->node))
+		return;
+	round->is_under_way = false;
+	if (round->evicted_pages >= SWAP_CLUSTER_MAX)
+		round->failures = 0;
+	else
+		round->retry_jiffies =
+			get_jiffies_64() + (RETRY << min(round->failures++, RETRY_DOUBLINGS_MAX));
 }
 
-/* Takes the first claim that is over its watermark, and sends it to the back of the list. */
-static bool next_job(struct job *job)
+static unsigned long advance_hand(struct job *job)
+{
+	int node = job->round.node;
+	unsigned long frames = node_spanned_pages(node);
+	LIST_HEAD(victims);
+
+	for (int i = 0; i < SWAP_CLUSTER_MAX && frames; i++) {
+		struct page *page;
+
+		if (++hands[node] >= frames)
+			hands[node] = 0;
+		page = pfn_to_online_page(node_start_pfn(node) + hands[node]);
+		if (page)
+			consider(page, job, &victims);
+	}
+	job->round.frames += SWAP_CLUSTER_MAX;
+	if (job->round.frames >= LAPS * frames)
+		next_node_of(job);
+	return reclaim_pages(&victims);
+}
+
+/* Takes the first claim that has work, and sends it to the back of the list. */
+static bool next_job(struct job *job, bool *has_waiters)
 {
 	struct pageqos_claim *claim;
 
 	guard(mutex)(&pageqos_slices_lock);
 	list_for_each_entry(claim, &pageqos_claims, link) {
-		if (atomic_long_read(&claim->slice->pages) <= (long)claim->high)
+		struct pageqos_slice *slice = claim->slice;
+
+		if (atomic_long_read(&slice->pages) <=
+		    (long)(slice->round.is_under_way ? claim->low : claim->high))
 			continue;
-		*job = (struct job){ claim->slice->id, claim->slice->node, claim->low,
-				     claim->memcg };
+		*has_waiters = true;
+		if (get_jiffies_64() < slice->round.retry_jiffies)
+			continue;
+
+		*job = (struct job){ slice->id, slice->node, claim->low, claim->memcg,
+				     slice->round };
+		if (!job->round.is_under_way)
+			job->round = (struct pageqos_round){ true, slice->node,
+							     .failures = slice->round.failures };
 		css_get(&job->memcg->css);
 		list_move_tail(&claim->link, &pageqos_claims);
 		return true;
@@ -136,28 +178,24 @@ static bool next_job(struct job *job)
 
 static void evict_all(struct work_struct *work)
 {
-	unsigned long start = jiffies, rest = 0;
+	unsigned long start = jiffies, rest;
+	bool has_waiters = false;
 	struct job job;
-	bool is_above;
-	int node;
 
-	if (time_before(start, rested_jiffies)) {
-		queue_delayed_work(system_unbound_wq, &evictor, rested_jiffies - start);
+	if (!static_branch_likely(&pageqos_slices_key))
+		return;
+	if (!next_job(&job, &has_waiters)) {
+		if (has_waiters)
+			queue_delayed_work(system_unbound_wq, &evictor, HZ / 10);
 		return;
 	}
-	if (!static_branch_likely(&pageqos_slices_key) || !next_job(&job))
-		return;
 
-	is_above = sweep_node(job.node, &job);
-	for_each_node_state(node, N_MEMORY)
-		if (is_above && node != job.node)
-			is_above = sweep_node(node, &job);
+	for (unsigned long done = 0; done < JOB_FRAMES && account(&job, advance_hand(&job));
+	     done += SWAP_CLUSTER_MAX)
+		cond_resched();
 	css_put(&job.memcg->css);
 
-	/* What is left is dirty, or not its own. */
-	if (is_above)
-		rest = HZ / 2;
-	rest = max(rest, (jiffies - start) * REST_FACTOR);
-	rested_jiffies = jiffies + rest;
-	queue_delayed_work(system_unbound_wq, &evictor, rest);
+	/* This also puts off a run that was asked for meanwhile. */
+	rest = max((jiffies - start) * REST_FACTOR, 1UL);
+	mod_delayed_work(system_unbound_wq, &evictor, rest);
 }

@@ -1,0 +1,80 @@
+#include "daemon/affinity.h"
+
+#include <errno.h>
+#include <sched.h>
+
+#include "api/paths.h"
+#include "api/process.h"
+#include "daemon/narrowing.h"
+
+static bool is_alive(struct thread thread)
+{
+	_cleanup_close_ int fd = process_open(thread.id, NULL);
+	uint64_t start_time;
+
+	return fd >= 0 && process_stat(fd, STAT_START_TIME, &start_time) == 0 &&
+	       start_time == thread.start_time;
+}
+
+static int get_by_id(pid_t id, struct idset *cpus)
+{
+	return sched_getaffinity(id, sizeof(*cpus), (cpu_set_t *)cpus) < 0 ? -errno : 0;
+}
+
+static int set_by_id(pid_t id, const struct idset *cpus)
+{
+	struct idset mask = *cpus;
+
+	if (idset_count(cpus) == 0)
+		memset(&mask, UINT8_MAX, sizeof(mask));
+	return sched_setaffinity(id, sizeof(mask), (cpu_set_t *)&mask) < 0 ? -errno : 0;
+}
+
+int affinity_get(struct thread thread, struct idset *cpus)
+{
+	return get_by_id(thread.id, cpus) == 0 && is_alive(thread) ? 0 : -ESRCH;
+}
+
+/*
+ * The call takes a bare id. For another thread to have that by then, the kernel must go through all
+ * other ids right after the check; one that has been hit even so is let go again.
+ */
+int affinity_set(struct thread thread, const struct idset *cpus)
+{
+	struct idset after;
+	int r = is_alive(thread) ? set_by_id(thread.id, cpus) : -ESRCH;
+
+	if (r < 0 || is_alive(thread))
+		return r;
+	if (get_by_id(thread.id, &after) == 0 && idset_equal(&after, cpus))
+		set_by_id(thread.id, &(struct idset){});
+	return -ESRCH;
+}
+
+struct short_text affinity_log_name(pid_t placer)
+{
+	struct short_text name;
+
+	snprintf(name.text, sizeof(name.text), PINS_PREFIX "%d", placer);
+	return name;
+}
+
+static void give_back(const Pageqos__Narrowing *subject, const struct narrowing *narrowing)
+{
+	struct thread thread = { subject->thread, subject->start_time };
+	struct idset cpus;
+
+	if (affinity_get(thread, &cpus) == 0 && narrowing_holds(narrowing, &cpus))
+		affinity_set(thread, &narrowing->original);
+}
+
+int affinity_restore(pid_t placer)
+{
+	_cleanup_closedir_ DIR *dir = placer ? NULL : opendir(run_path(".").text);
+	int r = placer ? narrowing_log_replay(affinity_log_name(placer).text, give_back) : 0;
+
+	for (const struct dirent *entry; dir && (entry = readdir(dir));)
+		if (after_prefix(entry->d_name, PINS_PREFIX))
+			r = narrowing_log_replay(entry->d_name, give_back) ?: r;
+	return r;
+}

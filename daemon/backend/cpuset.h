@@ -1,0 +1,31 @@
+/*
+ * Narrows a cgroup's cpuset, and puts it back. As with a knob, a value that the daemon did not
+ * write is the user's or the kubelet's: it becomes the bound, and the value to put back.
+ */
+#pragma once
+
+#include "api/topology.h"
+#include "daemon/cgroup.h"
+#include "daemon/narrowing.h"
+
+/* The state of one cgroup's two files, from cpuset_bound() to cpuset_release(). */
+struct cpuset_hold;
+
+/* Finds what the cgroup is allowed without pageqos. Returns -ENOENT if it has no cpuset. */
+int cpuset_bound(struct cgroup *cgroup, struct cpuset_hold **hold, struct cpuset *bound);
+
+/* Whether a cgroup below has asked for CPUs or nodes of which wanted has none. */
+bool cpuset_conflicts_below(const struct cgroup *cgroup, const struct cpuset *wanted);
+
+/* Each sets one file, or for NULL puts it back. A negative errno value has been logged. */
+int cpuset_set_cpus(struct cpuset_hold *hold, const struct idset *cpus);
+int cpuset_set_nodes(struct cpuset_hold *hold, const struct idset *nodes);
+
+/* Whether the daemon has bound its memory to those nodes. */
+bool cpuset_has_nodes(const struct cpuset_hold *hold, const struct idset *nodes);
+
+/* Puts both back, and frees *hold, which may be NULL. */
+void cpuset_release(struct cpuset_hold **hold);
+
+/* Puts back what a daemon that died had left. */
+int cpusets_restore(void);

@@ -1,0 +1,225 @@
+#include "daemon/placer/pins.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <sched.h>
+
+#include "api/file.h"
+#include "api/process.h"
+
+/* Windows take a tenth of the time while things change, and a fiftieth otherwise. */
+#define BUSY_WINDOW_USEC (100 * USEC_PER_MSEC)
+#define BUSY_PERIOD_USEC (900 * USEC_PER_MSEC)
+#define CALM_WINDOW_USEC (40 * USEC_PER_MSEC)
+#define CALM_PERIOD_USEC (1900 * USEC_PER_MSEC)
+
+#define MISSES_MAX 3
+
+static struct pin *find(const struct pins *pins, pid_t thread)
+{
+	for (size_t i = 0; i < pins->n_pins; i++)
+		if (pins->list[i].thread.id == thread)
+			return &pins->list[i];
+	return NULL;
+}
+
+static int save_log(const struct pins *pins)
+{
+	struct narrowing_log log = {};
+
+	for (size_t i = 0; i < pins->n_pins; i++) {
+		Pageqos__Narrowing subject = PAGEQOS__NARROWING__INIT;
+
+		subject.thread = pins->list[i].thread.id;
+		subject.start_time = pins->list[i].thread.start_time;
+		narrowing_log_add(&log, subject, &pins->list[i].cpus);
+	}
+	return narrowing_log_save(&log, affinity_log_name(getpid()).text);
+}
+
+/* Fills in a pin that changes nothing. Whoever made a thread real-time has planned for its CPUs. */
+static bool examine(const struct placer *placer, pid_t id, struct pin *pin, pid_t *parent)
+{
+	_cleanup_close_ int fd = process_open(id, placer->cgroup);
+	_cleanup_free_ char *status = NULL;
+	uint64_t policy, parent_id;
+
+	*pin = (struct pin){ .thread.id = id };
+	if (fd < 0 || process_stat(fd, STAT_START_TIME, &pin->thread.start_time) != 0 ||
+	    process_stat(fd, STAT_POLICY, &policy) != 0 ||
+	    process_stat(fd, STAT_PARENT, &parent_id) != 0 ||
+	    file_read(fd, "status", MIB, &status, NULL) != 0 || !strstr(status, "\nTgid:") ||
+	    affinity_get(pin->thread, &pin->cpus.written) < 0)
+		return false;
+	*parent = (pid_t)parent_id;
+	pin->process = (pid_t)strtol(strstr(status, "\nTgid:") + strlen("\nTgid:"), NULL, 10);
+	pin->cpus.writing = pin->cpus.written;
+	/* Given back as "all", it follows a cpuset that grows later. */
+	if (!idset_equal(&pin->cpus.written, &placer->allowed.cpus))
+		pin->cpus.original = pin->cpus.written;
+	return policy == SCHED_OTHER || policy == SCHED_BATCH || policy == SCHED_IDLE;
+}
+
+static struct pin *add(struct pins *pins, const struct pin *pin)
+{
+	struct pin *larger = reallocarray(pins->list, pins->n_pins + 1, sizeof(*pin));
+
+	if (!larger)
+		return NULL;
+	pins->list = larger;
+	larger[pins->n_pins] = *pin;
+	return &larger[pins->n_pins++];
+}
+
+/* A new thread with just the CPUs of a pinned one of its family has them from that one. */
+static void note_heir(struct pins *pins, const struct placer *placer, pid_t id)
+{
+	struct pin heir;
+	pid_t parent;
+
+	if (pins->n_pins == 0 || find(pins, id) || !examine(placer, id, &heir, &parent))
+		return;
+	for (size_t i = 0; i < pins->n_pins; i++) {
+		const struct pin *pin = &pins->list[i];
+
+		if ((pin->process == heir.process || pin->process == parent) &&
+		    idset_equal(&pin->cpus.written, &heir.cpus.written)) {
+			heir.cpus.original = pin->cpus.original;
+			heir.misses = MISSES_MAX;
+			add(pins, &heir);
+			return;
+		}
+	}
+}
+
+static void list_threads(struct pins *pins, const struct placer *placer)
+{
+	struct id_list threads = {};
+
+	id_list_read(placer->cgroup_fd, "cgroup.threads", &threads);
+	for (size_t i = 0; i < threads.n_ids; i++) {
+		if (id_list_has(&pins->threads, threads.ids[i]))
+			continue;
+		pins->is_unsettled = true;
+		note_heir(pins, placer, threads.ids[i]);
+	}
+	pins->threads = threads;
+}
+
+/* False once it has ended, or someone else has set its affinity. A smaller cpuset is no such one.
+ */
+static bool is_still_ours(struct pin *pin, const struct placer *placer)
+{
+	struct idset now, within = idset_common(&pin->cpus.written, &placer->allowed.cpus);
+
+	return affinity_get(pin->thread, &now) == 0 &&
+	       (narrowing_holds(&pin->cpus, &now) || idset_equal(&now, &within));
+}
+
+static void release_stale(struct pins *pins, const struct placer *placer, bool only_heirs)
+{
+	size_t kept = 0;
+
+	for (struct pin *pin = pins->list; pin < pins->list + pins->n_pins; pin++) {
+		if (!is_still_ours(pin, placer))
+			continue;
+		if (pin->misses >= MISSES_MAX && !(only_heirs && pin->node))
+			affinity_set(pin->thread, &pin->cpus.original);
+		else
+			pins->list[kept++] = *pin;
+	}
+	if (TAKE(pins->n_pins, kept) != kept)
+		save_log(pins);
+}
+
+/* Notes where the ballot's thread is to go. Returns whether that is a change. */
+static bool plan_move(struct pins *pins, const struct placer *placer, const struct ballot *ballot)
+{
+	struct idset wanted = idset_common(&ballot->node->cpus, &placer->allowed.cpus);
+	struct pin *pin = find(pins, ballot->thread), fresh;
+	pid_t parent;
+
+	if (pin)
+		pin->misses = 0;
+	if (pin && pin->node && (pin->node == ballot->node || !ballot_is_clear(ballot)))
+		return false;
+	if (!pin && !examine(placer, ballot->thread, &fresh, &parent))
+		return false;
+	if (idset_count(&(pin ?: &fresh)->cpus.original) > 0)
+		wanted = idset_common(&wanted, &(pin ?: &fresh)->cpus.original);
+	if (pin && idset_count(&wanted) == 0)
+		pin->misses = MISSES_MAX;
+	if (idset_count(&wanted) == 0 || (!pin && idset_equal(&wanted, &fresh.cpus.written)))
+		return false;
+
+	pin = pin ?: add(pins, &fresh);
+	if (pin) {
+		pin->node = ballot->node;
+		pin->cpus.writing = wanted;
+	}
+	return pin;
+}
+
+/* The log comes first, so that the daemon can undo whatever a killed placer has done. */
+static void move_threads(struct pins *pins, struct placer *placer)
+{
+	int r = save_log(pins);
+
+	if (r < 0)
+		note_problem(placer, "cannot write the undo log: %s", strerror(-r));
+	for (struct pin *pin = pins->list; pin < pins->list + pins->n_pins; pin++) {
+		if (idset_equal(&pin->cpus.written, &pin->cpus.writing))
+			continue;
+		if (r == 0 && affinity_set(pin->thread, &pin->cpus.writing) == 0) {
+			pin->cpus.written = pin->cpus.writing;
+			placer->migrations++;
+		} else {
+			pin->misses = MISSES_MAX;
+		}
+	}
+}
+
+static bool follow_ballots(struct pins *pins, struct placer *placer, uint64_t window_usec)
+{
+	static struct ballots ballots;
+	bool has_moves = false;
+	int r;
+
+	memset(ballots.list, 0, TAKE(ballots.n_ballots, 0) * sizeof(*ballots.list));
+	r = placer->n_slices ? sample_threads(placer, &pins->threads, window_usec, &ballots) : 0;
+	if (r < 0)
+		note_problem(placer, "cannot sample its threads with fanotify: %s", strerror(-r));
+
+	for (size_t i = 0; i < pins->n_pins; i++)
+		pins->list[i].misses += placer->n_slices ? 1 : MISSES_MAX;
+	for (size_t i = 0; i < ballots.n_ballots; i++)
+		has_moves |= plan_move(pins, placer, &ballots.list[i]);
+	if (has_moves)
+		move_threads(pins, placer);
+
+	pins->is_unsettled = has_moves || r < 0;
+	for (size_t i = 0; i < pins->n_pins; i++)
+		pins->is_unsettled |= pins->list[i].misses > 0;
+	return has_moves;
+}
+
+bool pins_tend(struct pins *pins, struct placer *placer)
+{
+	bool has_moves;
+
+	list_threads(pins, placer);
+	if (pins->threads.overflowed)
+		note_problem(placer, "a stock kernel has %d threads followed at most", TASKS_MAX);
+	release_stale(pins, placer, true);
+	if (now_usec() - pins->sampled_usec <
+	    (pins->is_unsettled ? BUSY_PERIOD_USEC : CALM_PERIOD_USEC))
+		return false;
+
+	pins->sampled_usec = now_usec();
+	has_moves = follow_ballots(pins, placer,
+				   pins->is_unsettled ? BUSY_WINDOW_USEC : CALM_WINDOW_USEC);
+	/* Before the pins that they may have inherited from are forgotten. */
+	list_threads(pins, placer);
+	release_stale(pins, placer, false);
+	return has_moves;
+}

@@ -1,0 +1,115 @@
+#include "daemon/placer/sampler.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <sys/fanotify.h>
+
+#include "api/tree.h"
+
+/* The kernel merges a thread's events on a file until they are read, so each read is one vote. */
+#define READ_USEC (20 * USEC_PER_MSEC)
+
+/* Each event comes with a descriptor. */
+#define EVENTS_PER_READ 256
+#define READS_MAX 4
+
+struct window {
+	const struct placer *placer;
+	const struct id_list *threads;
+	/* Of each slice, in the form that an event's file has. */
+	char *paths[SLICES_MAX];
+	struct ballots *ballots;
+};
+
+void ballot_cast(struct ballot *ballot, const struct numa_node *node)
+{
+	if (ballot->lead == 0)
+		ballot->node = node;
+	ballot->votes++;
+	ballot->lead = node == ballot->node ? ballot->lead + 1 : ballot->lead - 1;
+}
+
+static struct path path_of(int fd)
+{
+	struct path path = {};
+
+	if (readlink(fd_path(fd).text, path.text, sizeof(path.text) - 1) < 0)
+		path.text[0] = '\0';
+	return path;
+}
+
+/* The innermost one. */
+static const struct held_slice *slice_of(const struct window *window, int fd)
+{
+	const struct path path = path_of(fd);
+	const struct held_slice *found = NULL;
+	const char *shortest = NULL;
+
+	for (size_t i = 0; i < window->placer->n_slices; i++) {
+		const char *slice = window->paths[i];
+		const char *rest =
+			slice ? after_prefix(path.text, streq(slice, "/") ? "" : slice) : NULL;
+
+		if (rest && *rest == '/' && (!shortest || rest > shortest)) {
+			shortest = rest;
+			found = &window->placer->slices[i];
+		}
+	}
+	return found;
+}
+
+static void count_event(struct window *window, const struct fanotify_event_metadata *event)
+{
+	const struct held_slice *slice =
+		id_list_has(window->threads, event->pid) ? slice_of(window, event->fd) : NULL;
+	struct ballots *ballots = window->ballots;
+	size_t at = 0;
+
+	if (!slice)
+		return;
+	while (at < ballots->n_ballots && ballots->list[at].thread != event->pid)
+		at++;
+	ballots->n_ballots = MAX(ballots->n_ballots, at + 1);
+	ballots->list[at].thread = event->pid;
+	ballot_cast(&ballots->list[at], slice->site.cpu_node);
+}
+
+static void read_events(int fd, struct window *window)
+{
+	struct fanotify_event_metadata events[EVENTS_PER_READ];
+	ssize_t size = sizeof(events);
+
+	for (int reads = 0; reads < READS_MAX && size == sizeof(events); reads++) {
+		size = read(fd, events, sizeof(events));
+		for (ssize_t i = 0; i < size / (ssize_t)sizeof(*events); i++) {
+			if (events[i].fd >= 0)
+				count_event(window, &events[i]);
+			closep(&events[i].fd);
+		}
+	}
+}
+
+int sample_threads(const struct placer *placer, const struct id_list *threads, uint64_t window_usec,
+		   struct ballots *ballots)
+{
+	struct window window = { .placer = placer, .threads = threads, .ballots = ballots };
+	_cleanup_close_ int fd =
+		fanotify_init(FAN_CLASS_NOTIF | FAN_REPORT_TID | FAN_NONBLOCK | FAN_CLOEXEC,
+			      O_RDONLY | O_NONBLOCK | O_NOATIME | O_LARGEFILE | O_CLOEXEC);
+	int r = fd < 0 ? -errno : 0;
+
+	/* The mounts are the container's own, so others' calls are not slowed. */
+	for (size_t i = 0; r == 0 && i < placer->n_slices; i++) {
+		window.paths[i] = strdup(path_of(placer->slices[i].fd).text);
+		if (fanotify_mark(fd, FAN_MARK_ADD | FAN_MARK_MOUNT, FAN_ACCESS | FAN_MODIFY,
+				  AT_FDCWD, fd_path(placer->slices[i].fd).text) < 0)
+			r = -errno;
+	}
+	for (uint64_t end_usec = now_usec() + window_usec; r == 0 && now_usec() < end_usec;) {
+		usleep(READ_USEC);
+		read_events(fd, &window);
+	}
+	for (size_t i = 0; i < placer->n_slices; i++)
+		free(window.paths[i]);
+	return r;
+}

@@ -1,0 +1,235 @@
+/* From the slices setting to the directories that it names at present. */
+#include <errno.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <linux/openat2.h>
+
+#include "api/tree.h"
+#include "daemon/placer/claims.h"
+#include "daemon/placer/placer.h"
+
+struct subdirectory {
+	char name[NAME_MAX + 1];
+	struct statx_timestamp birth;
+};
+
+int placer_open(const struct placer *placer, const char *path)
+{
+	return open_confined(placer->root_fd, path[0] ? path : "/", O_PATH,
+			     RESOLVE_IN_ROOT | RESOLVE_NO_MAGICLINKS);
+}
+
+struct held_slice *slice_by_tag(struct placer *placer, unsigned int tag)
+{
+	for (size_t i = 0; i < placer->n_slices; i++)
+		if (placer->slices[i].tag == tag)
+			return &placer->slices[i];
+	return NULL;
+}
+
+static int tell_kernel(const struct placer *placer, const struct held_slice *slice)
+{
+	const struct slice *rule = slice->rule;
+
+	/* The kernel takes the highest number for one that is not given. */
+	return dprintf(placer->kernel_fd,
+		       "%u fd=%d node=%u cpu_node=%u pull=%d low=%" PRIu64 " high=%" PRIu64,
+		       slice->tag, slice->fd, slice->site.memory_node->id, slice->site.cpu_node->id,
+		       rule->pulls, rule->low_bytes, rule->high_bytes) < 0 ?
+		       -errno :
+		       0;
+}
+
+static void let_go(struct placer *placer, struct held_slice *slice)
+{
+	if (placer->kernel_fd >= 0)
+		dprintf(placer->kernel_fd, "%u none", slice->tag);
+	close(slice->fd);
+	close(slice->lock_fd);
+	memmove(slice, slice + 1,
+		(size_t)(placer->slices + --placer->n_slices - slice) * sizeof(*slice));
+}
+
+/* The node with the fewest of the rule's directories, of those with CPUs and memory to use. */
+static unsigned int deal(const struct placer *placer, const struct slice *rule)
+{
+	size_t fewest = SIZE_MAX;
+	unsigned int best = 0;
+
+	for (size_t i = 0; i < placer->topology.n_nodes; i++) {
+		const struct numa_node *node = &placer->topology.nodes[i];
+		size_t count = 0;
+
+		for (size_t at = 0; at < placer->n_slices; at++)
+			count += placer->slices[at].rule == rule &&
+				 placer->slices[at].node == node->id;
+		if (count < fewest && topology_is_whole(node, &placer->allowed)) {
+			fewest = count;
+			best = node->id;
+		}
+	}
+	return best;
+}
+
+/* Returns true if it is held already, and may stay as it is. */
+static bool keep(struct placer *placer, const struct held_slice *found)
+{
+	for (struct held_slice *slice = placer->slices; slice < placer->slices + placer->n_slices;
+	     slice++) {
+		struct error ignored;
+		struct site site;
+
+		if (slice->device != found->device || slice->inode != found->inode)
+			continue;
+		if (slice->was_seen) {
+			if (!found->rule->round_robin && found->rule->node != slice->node)
+				note_problem(placer, "%s is the same directory as %s",
+					     found->directory.text, slice->directory.text);
+			return true;
+		}
+		slice->was_seen = slice->rule == found->rule &&
+				  topology_site(&placer->topology, slice->node, &placer->allowed,
+						&site, &ignored) == 0;
+		slice->directory = found->directory;
+		if (slice->was_seen)
+			return true;
+		let_go(placer, slice);
+		break;
+	}
+	return false;
+}
+
+static int claim(struct placer *placer, struct held_slice *slice, const struct stat *status,
+		 struct error *error)
+{
+	int claimed = claim_find(status), r;
+
+	if (placer->n_slices == SLICES_MAX)
+		return error_set(error, -E2BIG, "a container has %d slices at most", SLICES_MAX);
+	if (!is_placeable(slice->fd))
+		return error_set(error, -EOPNOTSUPP, "it is not on ext4, XFS or overlayfs");
+	slice->node = slice->rule->node;
+	if (slice->rule->round_robin)
+		slice->node = claimed >= 0 ? (unsigned int)claimed : deal(placer, slice->rule);
+	r = topology_site(&placer->topology, slice->node, &placer->allowed, &slice->site, error);
+	if (r < 0)
+		return r;
+	if (claimed >= 0 && (unsigned int)claimed != slice->node)
+		return error_set(error, -EBUSY, "another container has tied it to node %d",
+				 claimed);
+
+	slice->tag = ++placer->last_tag;
+	slice->lock_fd = claim_take(status, slice->node);
+	r = slice->lock_fd < 0 || placer->kernel_fd < 0 ? MIN(slice->lock_fd, 0) :
+							  tell_kernel(placer, slice);
+	if (r < 0) {
+		closep(&slice->lock_fd);
+		return error_errno(error, r, "cannot claim it");
+	}
+	return 0;
+}
+
+/* fd is the result of opening the directory, and is taken. */
+static void hold(struct placer *placer, const struct slice *rule, const char *directory, int fd)
+{
+	struct held_slice slice = { .rule = rule, .directory = printable(directory), .fd = fd };
+	struct error error;
+	struct stat status;
+
+	if (fd < 0 || fstat(fd, &status) < 0 || !S_ISDIR(status.st_mode)) {
+		note_problem(placer, "%s: %s", slice.directory.text,
+			     strerror(fd < 0 ? -fd : ENOTDIR));
+		closep(&fd);
+		return;
+	}
+	slice.device = status.st_dev;
+	slice.inode = status.st_ino;
+	slice.was_seen = true;
+	if (keep(placer, &slice)) {
+		close(fd);
+	} else if (claim(placer, &slice, &status, &error) < 0) {
+		note_problem(placer, "%s: %s", slice.directory.text, error.text);
+		close(fd);
+	} else {
+		placer->slices[placer->n_slices++] = slice;
+	}
+}
+
+/* By age, so that a placer which starts later deals as the first one did. */
+static int compare_subdirectories(const void *left, const void *right)
+{
+	const struct subdirectory *a = left, *b = right;
+
+	return COMPARE(a->birth.tv_sec, b->birth.tv_sec)	   ?:
+		       COMPARE(a->birth.tv_nsec, b->birth.tv_nsec) ?:
+								     strverscmp(a->name, b->name);
+}
+
+/* Lists one more than can be held, so that the excess is reported. */
+static size_t list_subdirectories(DIR *dir, struct subdirectory *list)
+{
+	const struct dirent *entry;
+	size_t count = 0;
+
+	for (size_t seen = 0;
+	     count <= SLICES_MAX && seen < TREE_ENTRIES_MAX && (entry = readdir(dir)); seen++) {
+		struct statx status = {};
+
+		if ((entry->d_type != DT_DIR && entry->d_type != DT_UNKNOWN) ||
+		    streq(entry->d_name, ".") || streq(entry->d_name, "..") ||
+		    streq(entry->d_name, "lost+found") ||
+		    statx(dirfd(dir), entry->d_name, AT_SYMLINK_NOFOLLOW, STATX_TYPE | STATX_BTIME,
+			  &status) < 0 ||
+		    !S_ISDIR(status.stx_mode))
+			continue;
+		snprintf(list[count].name, sizeof(list[count].name), "%s", entry->d_name);
+		list[count++].birth = status.stx_btime;
+	}
+	qsort(list, count, sizeof(*list), compare_subdirectories);
+	return count;
+}
+
+static void hold_subdirectories(struct placer *placer, const struct slice *rule)
+{
+	static struct subdirectory list[SLICES_MAX + 1];
+	_cleanup_close_ int fd = placer_open(placer, rule->directory);
+	_cleanup_closedir_ DIR *dir = fd < 0 ? NULL : opendir(fd_path(fd).text);
+
+	if (!dir) {
+		note_problem(placer, "%s/: %s", printable(rule->directory).text,
+			     strerror(fd < 0 ? -fd : errno));
+		return;
+	}
+	for (size_t i = 0, count = list_subdirectories(dir, list); i < count; i++) {
+		char path[2 * sizeof(struct short_text)];
+
+		snprintf(path, sizeof(path), "%.255s/%.255s", rule->directory, list[i].name);
+		hold(placer, rule, path,
+		     open_confined(fd, list[i].name, O_PATH, RESOLVE_NO_SYMLINKS));
+	}
+}
+
+void slices_refresh(struct placer *placer)
+{
+	const struct slice *first = placer->rules.list, *end = first + placer->rules.n_slices;
+
+	for (size_t i = 0; i < placer->n_slices; i++)
+		placer->slices[i].was_seen = false;
+
+	/* A directory that is named comes before one that is dealt. */
+	for (const struct slice *rule = first; rule < end; rule++)
+		if (!rule->round_robin)
+			hold(placer, rule, rule->directory[0] ? rule->directory : "/",
+			     placer_open(placer, rule->directory));
+	for (const struct slice *rule = first; rule < end; rule++) {
+		if (rule->round_robin)
+			hold_subdirectories(placer, rule);
+		if (placer->kernel_fd < 0 && (rule->pulls || rule->high_bytes != UNLIMITED))
+			note_problem(placer, "+pull, +high and +low take the patched kernel; "
+					     "the rest holds");
+	}
+
+	for (size_t i = placer->n_slices; i-- > 0;)
+		if (!placer->slices[i].was_seen)
+			let_go(placer, &placer->slices[i]);
+}

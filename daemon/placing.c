@@ -1,0 +1,144 @@
+#include "daemon/placing.h"
+
+#include <errno.h>
+#include <sys/socket.h>
+
+#include "api/bundle.h"
+#include "api/programs.h"
+#include "daemon/affinity.h"
+#include "daemon/log.h"
+#include "daemon/placer/protocol.h"
+#include "daemon/spawn.h"
+
+#define RESTART_USEC (5 * USEC_PER_SEC)
+
+/* Each start takes the tick about a millisecond. */
+#define STARTS_MAX 32
+
+static void end_process(struct placing *placing)
+{
+	int r;
+
+	placing->reports = sd_event_source_disable_unref(placing->reports);
+	if (placing->report)
+		pageqos__placer_report__free_unpacked(TAKE_PTR(placing->report), NULL);
+	if (!placing->pid)
+		return;
+	placing->ended_pid = TAKE(placing->pid, 0);
+	spawn_end(placing->ended_pid);
+	r = affinity_restore(placing->ended_pid);
+	if (r < 0)
+		log_errno(r, "Cannot give back the affinity of pinned threads");
+}
+
+void placing_stop(struct placing *placing)
+{
+	end_process(placing);
+	free(TAKE_PTR(placing->slices));
+	placing->problem.text[0] = '\0';
+	placing->restart_usec = 0;
+}
+
+static void set_problem(struct container *container, const char *text)
+{
+	if (text[0] && !container->placing.problem.text[0])
+		log_info("The placement of %s is incomplete: %s",
+			 printable(container->record->name).text, printable(text).text);
+	container->placing.problem = printable(text);
+}
+
+static int on_report(_unused_ sd_event_source *source, int fd, _unused_ uint32_t events,
+		     void *userdata)
+{
+	static uint8_t packed[PLACER_REPORT_MAX_SIZE];
+	struct container *container = userdata;
+	struct placing *placing = &container->placing;
+	ssize_t size = recv(fd, packed, sizeof(packed), MSG_DONTWAIT);
+	Pageqos__PlacerReport *report;
+
+	if (size < 0 && (errno == EAGAIN || errno == EINTR))
+		return 0;
+	report = size > 0 ? pageqos__placer_report__unpack(NULL, (size_t)size, packed) : NULL;
+	if (!report) {
+		end_process(placing);
+		placing->restart_usec = now_usec() + RESTART_USEC;
+		if (!placing->problem.text[0])
+			placing->problem = printable(PLACER_NAME " has ended");
+		return 0;
+	}
+
+	placing->migrations += report->migrations;
+	placing->moved_bytes += report->moved_bytes;
+	set_problem(container, report->problem);
+	report = TAKE(placing->report, report);
+	if (report)
+		pageqos__placer_report__free_unpacked(report, NULL);
+	return 0;
+}
+
+static int start(struct container *container, sd_event *event, struct error *error)
+{
+	char *arguments[2 * VOLUMES_MAX + 6], **next = arguments, home[16];
+	struct placing *placing = &container->placing;
+	const Pageqos__Record *record = container->record;
+
+	snprintf(home, sizeof(home), "%d", placing->home);
+	if (placing->in_kernel)
+		*next++ = "--kernel";
+	if (placing->home != HOME_NONE) {
+		*next++ = "--home";
+		*next++ = home;
+	}
+	for (size_t i = 0; i < MIN(record->n_volumes, VOLUMES_MAX); i++) {
+		*next++ = "--volume";
+		*next++ = record->volumes[i];
+	}
+	*next++ = "--";
+	*next++ = placing->slices;
+	*next = NULL;
+	return spawn_helper(PLACER_NAME, container, arguments,
+			    &(struct listener){ event, on_report, &placing->reports },
+			    &placing->pid, error);
+}
+
+static void follow_settings(const struct registry *registry, struct container *container,
+			    bool in_kernel)
+{
+	const char *slices = setting_text(&container->settings, SETTING_SLICES);
+	struct placing *placing = &container->placing;
+	int home = container->home.is_in_force && registry->machine->topology.n_nodes > 1 ?
+			   (int)container->home.memory_node :
+			   HOME_NONE;
+
+	if (placing->slices && (!streq(placing->slices, slices) || placing->home != home ||
+				placing->in_kernel != in_kernel || !container->listed))
+		placing_stop(placing);
+	if (placing->slices || !container->listed ||
+	    (home == HOME_NONE &&
+	     !setting_differs_from_default(&container->settings, SETTING_SLICES)))
+		return;
+	placing->slices = strdup(slices);
+	placing->home = home;
+	placing->in_kernel = in_kernel;
+}
+
+void placers_tend(const struct registry *registry, bool in_kernel, sd_event *event)
+{
+	unsigned int starts = 0;
+
+	for (size_t i = 0; i < registry->n_containers && !registry->dry_run; i++) {
+		struct container *container = registry->containers[i];
+		struct placing *placing = &container->placing;
+		struct error error;
+
+		follow_settings(registry, container, in_kernel);
+		if (!placing->slices || placing->pid || now_usec() < placing->restart_usec ||
+		    spawn_is_dying(placing->ended_pid) || starts++ >= STARTS_MAX ||
+		    start(container, event, &error) == 0)
+			continue;
+		end_process(placing);
+		set_problem(container, error.text);
+		/* A unit's process is looked up at the next tick. */
+		placing->restart_usec = container->record->pid > 0 ? now_usec() + RESTART_USEC : 0;
+	}
+}

@@ -1,0 +1,153 @@
+"""numa-home, on two nodes with a CPU each."""
+
+import subprocess
+import time
+from pathlib import Path
+
+import pytest
+from conftest import Bare, managed, metric, signal_daemon
+
+from lib import guest, numa
+from lib.guest import MIB, run, wait_for
+
+HOME = "pageqos.io/numa-home"
+FILE = Path("/data/homed")
+
+
+def where(container):
+    pid = int(next(pid for procs in container.cgroup.glob("**/cgroup.procs")
+                   for pid in procs.read_text().split()))
+    return numa.allowed(pid), numa.allowed(pid, "Mems")
+
+
+def cache_on(node, mib=48):
+    with guest.disk_rate(0, 0):
+        guest.make_file(FILE, mib)
+        guest.drop_caches()
+        run("numactl", f"-m{node}", "dd", f"if={FILE}", "of=/dev/null", "bs=1M")
+
+
+@pytest.mark.parametrize("runtime, driver", [("runc", "systemd"), ("crun", "systemd"),
+                                             ("runc", "cgroupfs"), ("crun", "cgroupfs")])
+def test_it_holds_from_the_first_instruction(configure, runtime, driver):
+    configure(f"[runtime]\npath = {runtime}\n")
+    container = Bare("first", {HOME: "1"}, driver, ["grep", "_allowed_list", "/proc/self/status"])
+    status, output = container.runtime("run", "-b", container.bundle, "first")
+    assert (status, output.split()) == (0, ["Cpus_allowed_list:", "1", "Mems_allowed_list:", "1"])
+
+
+@pytest.mark.parametrize("key, value", [(HOME, "2"), ("pageqos.io/slices", "/data=0,/tmp=2")])
+def test_a_node_that_does_not_exist_is_refused(bare, key, value):
+    container = Bare("nowhere", {key: value})
+    status, output = container.runtime("create", "-b", container.bundle, "nowhere")
+    assert status != 0 and "NUMA node 2 does not exist; this machine has nodes 0, 1" in output
+    bare("somewhere")
+    assert "nodes 0, 1" in run("pageqos", "set", "somewhere", "numa-home=7", check=False).stderr
+
+
+@pytest.mark.parametrize("runtime", ["runc", "crun"])
+@pytest.mark.parametrize("cpuset, stays", [({"cpus": "0"}, ("0", "0-1")),
+                                           ({"mems": "0"}, ("0-1", "0"))])
+def test_the_users_cpuset_wins_and_the_conflict_is_reported(bare, configure, runtime, cpuset, stays):
+    configure(f"[runtime]\npath = {runtime}\n")
+    container = bare("bound", annotations={HOME: "1"}, driver="systemd", resources={"cpu": cpuset})
+    assert "conflicts with" in managed("bound")["not_in_force"]["numa-home"]
+    assert where(container) == stays
+
+
+def test_a_cpuset_that_comes_later_wins_too_and_is_what_comes_back(bare):
+    container = bare("later", annotations={HOME: "1"})
+    (container.cgroup / "cpuset.cpus").write_text("0")
+    wait_for(lambda: managed("later")["not_in_force"])
+    assert where(container) == ("0", "0-1")
+    run("pageqos", "set", "later", "numa-home=auto")
+    assert managed("later")["numa_home"] == 0
+    run("pageqos", "set", "later", "numa-home=")
+    assert where(container) == ("0", "0-1")
+
+
+@pytest.mark.parametrize("node", [0, 1])
+def test_auto_goes_where_its_volumes_are_cached(bare, node):
+    cache_on(node)
+    assert where(bare("warm", annotations={HOME: "auto"}))[0] == str(node)
+    assert "it held most of its cache" in wait_for(
+        lambda: (text := run("pageqos", "explain", "warm").stdout).count("Placement") and text)
+
+
+@pytest.mark.parametrize("busy", [0, 1])
+def test_without_cache_auto_avoids_the_busy_node(bare, busy):
+    guest.drop_caches()
+    with subprocess.Popen(["taskset", "-c", str(busy), "sh", "-c", "while :; do :; done"]) as hog:
+        try:
+            time.sleep(4)
+            assert where(bare("cold", annotations={HOME: "auto"}))[0] == str(1 - busy)
+        finally:
+            hog.kill()
+
+
+@pytest.mark.parametrize("ending", ["TERM", "KILL"])
+def test_it_is_put_back_when_the_daemon_ends(bare, ending):
+    container = bare("ending", annotations={HOME: "1"})
+    assert where(container) == ("1", "1")
+    signal_daemon(ending)
+    wait_for(lambda: where(container) == ("0-1", "0-1"))
+    run("systemctl", "start", "pageqosd")
+    assert where(container) == ("1", "1")
+
+
+def test_more_memory_than_the_home_has_kills_nobody():
+    mib = numa.node_mib(1) + 32
+    container = Bare("greedy", {HOME: "1"}, command=[
+        "python3", "-c", f"import time; time.sleep(1); print(len(b'x' * ({mib} << 20)) >> 20)"])
+    assert container.runtime("run", "-b", container.bundle, "greedy") == (0, f"{mib}\n")
+
+
+def test_cache_elsewhere_comes_home_at_a_bounded_rate_and_counts_against_that_pool(bare):
+    cache_on(0, 192)
+    bare("late", command=["sh", "-c", f"exec sleep 1000 <{FILE}"])
+    assert numa.part_on(FILE, 0) > 0.9
+    start = time.time()
+    run("pageqos", "set", "late", "numa-home=1")
+    wait_for(lambda: managed("late")["moved_bytes"] > 170 * MIB, 60)
+    assert time.time() - start > 170 / 64
+    wait_for(lambda: numa.part_on(FILE, 1) == 1)
+
+    pools = {pool["domain"]: pool["pool_bytes"] for pool in guest.status()["pools"]}
+    assert managed("late")["cache_target_bytes"] < numa.node_mib(1) * MIB < pools["/"]
+    assert managed("late")["cache_target_bytes"] == pytest.approx(pools["numa:1"], rel=0.1)
+    assert metric("container_numa_home") == 1
+
+
+def test_a_neighbours_cache_in_a_shared_volume_stays_where_it_is(bare):
+    guest.make_file(FILE, 32)
+    guest.drop_caches()
+    bare("owner", annotations={HOME: "0"}, command=["sh", "-c", f"cksum {FILE} >&-; sleep 1000"])
+    wait_for(lambda: managed("owner")["nodes"][0]["cache_bytes"] >= 32 * MIB)
+    assert managed("owner")["locality"] > 0.9
+    assert metric("container_numa_cache_bytes", 'numa_node="0"') >= 32 * MIB
+    bare("neighbour", annotations={HOME: "1"})
+    time.sleep(4)
+    assert numa.part_on(FILE, 0) == 1
+    run("pageqos", "set", "owner", "numa-home=1")
+    wait_for(lambda: numa.part_on(FILE, 1) == 1)
+    assert "(home)" in run("pageqos", "status").stdout
+
+
+def test_a_thread_that_has_a_pinned_ones_id_is_left_alone(bare):
+    guest.make_file(FILE, 32)
+    container = bare("brief", annotations={"pageqos.io/slices": "/data=1"}, command=[
+        "sh", "-c", f"fio --name=a --thread --filename={FILE} --time_based --runtime=1h "
+        "--invalidate=0 >/dev/null; sleep 1000"])
+    thread = wait_for(lambda: next((
+        int(one) for one in (container.cgroup / "cgroup.threads").read_text().split()
+        if numa.thread_bytes(int(one)) > 8 * MIB and numa.allowed(int(one)) == "1"), 0))
+    placer = run("pgrep", "-x", "pageqos-placer").stdout.strip()
+    run("kill", "-STOP", placer)
+    run("kill", "-KILL", thread)
+    wait_for(lambda: not Path(f"/proc/{thread}").exists())
+    Path("/proc/sys/kernel/ns_last_pid").write_text(str(thread - 1))
+    with subprocess.Popen(["taskset", "-c", "1", "sleep", "3"]) as stranger:
+        assert stranger.pid == thread
+        run("kill", "-KILL", placer)
+        wait_for(lambda: not list(Path("/run/pageqos").glob("undo-pins-*")))
+        assert numa.allowed(thread) == "1"
