@@ -4,6 +4,9 @@
 #include <sys/mman.h>
 #include <sys/syscall.h>
 
+/* A page that is in use at that moment stays, and a later sample would hardly find it. */
+#define MOVE_TRIES 3
+
 /* libnuma has this call, but linking it into the static hook would bring a resolver along. */
 static long move_pages(size_t n_pages, void **pages, const int *targets, int *nodes, int flags)
 {
@@ -70,17 +73,20 @@ uint64_t chunk_move(struct chunk *chunk, unsigned int node, uint64_t *left_bytes
 {
 	int targets[CHUNK_PAGES_MAX], nodes[CHUNK_PAGES_MAX];
 	void *strays[CHUNK_PAGES_MAX];
-	size_t n_strays;
+	size_t n_strays, n_left;
 
 	memcpy(strays, chunk->pages, chunk->n_pages * sizeof(*strays));
 	n_strays = locate(strays, chunk->n_pages, nodes, (int)node);
 	for (size_t i = 0; i < n_strays; i++)
 		targets[i] = (int)node;
-	/* After a failure the kernel reports on only some pages, so they are all looked up again.
-	 */
-	move_pages(n_strays, strays, targets, nodes, MPOL_MF_MOVE_ALL);
-	*left_bytes = locate(strays, n_strays, nodes, (int)node) * (uint64_t)getpagesize();
-	return n_strays * (uint64_t)getpagesize() - *left_bytes;
+	n_left = n_strays;
+	for (int tries = 0; n_left > 0 && tries < MOVE_TRIES; tries++) {
+		move_pages(n_left, strays, targets, nodes, MPOL_MF_MOVE_ALL);
+		/* After a failure the kernel reports on only some pages. */
+		n_left = locate(strays, n_left, nodes, (int)node);
+	}
+	*left_bytes = n_left * (uint64_t)getpagesize();
+	return (n_strays - n_left) * (uint64_t)getpagesize();
 }
 
 void chunk_close(struct chunk *chunk)

@@ -5,6 +5,7 @@
 
 #include "api/file.h"
 #include "api/parse.h"
+#include "api/paths.h"
 #include "api/slices.h"
 
 #define FILE_MAX_SIZE (64 * KIB)
@@ -169,6 +170,26 @@ int topology_check(const char *directory, const struct settings *settings, struc
 		       0;
 }
 
+static void read_allowed(const char *cgroup, const char *file, struct idset *allowed)
+{
+	char directory[PATH_MAX], path[2 * PATH_MAX];
+
+	snprintf(directory, sizeof(directory), "%s/container/", cgroup);
+	for (char *slash; (slash = strrchr(directory, '/'));) {
+		*slash = '\0';
+		snprintf(path, sizeof(path), CGROUP_MOUNT "%s/%s", directory, file);
+		if (idset_read(AT_FDCWD, path, allowed) == 0)
+			return;
+	}
+	memset(allowed, UINT8_MAX, sizeof(*allowed));
+}
+
+void cpuset_read(const char *cgroup, struct cpuset *allowed)
+{
+	read_allowed(cgroup, "cpuset.cpus.effective", &allowed->cpus);
+	read_allowed(cgroup, "cpuset.mems.effective", &allowed->nodes);
+}
+
 /* The node's file has "Node 0 " before each key of /proc/meminfo. */
 static uint64_t bytes_after(const char *text, const char *key)
 {
@@ -191,6 +212,7 @@ int node_memory_read(unsigned int id, struct node_memory *memory)
 	if (r != 0)
 		return r;
 	*memory = (struct node_memory){
+		.has_huge_pages = bytes_after(text, "HugePages_Total:") > 0,
 		.total_bytes = bytes_after(text, "MemTotal:"),
 		.free_bytes = bytes_after(text, "MemFree:"),
 		.active_cache_bytes = bytes_after(text, "Active(file):"),

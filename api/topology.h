@@ -34,6 +34,9 @@ struct cpuset {
 	struct idset nodes;
 };
 
+/* From the cgroup that crun's processes are in, or the nearest one around it that has a cpuset. */
+void cpuset_read(const char *cgroup, struct cpuset *allowed);
+
 /* What stands for a node: itself, or for what it lacks, the nearest that has it. */
 struct site {
 	const struct numa_node *cpu_node;
@@ -66,6 +69,7 @@ struct node_memory {
 	uint64_t inactive_cache_bytes;
 	/* Dirty or under writeback. */
 	uint64_t dirty_bytes;
+	bool has_huge_pages;
 };
 
 int node_memory_read(unsigned int id, struct node_memory *memory);

@@ -7,13 +7,23 @@
 #include <sys/syscall.h>
 #include <sys/vfs.h>
 
-bool is_placeable(int fd)
+static long type_of(int fd)
 {
 	struct statfs filesystem;
 
-	return fstatfs(fd, &filesystem) == 0 &&
-	       (filesystem.f_type == EXT4_SUPER_MAGIC || filesystem.f_type == XFS_SUPER_MAGIC ||
-		filesystem.f_type == OVERLAYFS_SUPER_MAGIC);
+	return fstatfs(fd, &filesystem) == 0 ? filesystem.f_type : 0;
+}
+
+bool is_on_overlay(int fd)
+{
+	return type_of(fd) == OVERLAYFS_SUPER_MAGIC;
+}
+
+bool is_placeable(int fd)
+{
+	long type = type_of(fd);
+
+	return type == EXT4_SUPER_MAGIC || type == XFS_SUPER_MAGIC || type == OVERLAYFS_SUPER_MAGIC;
 }
 
 struct fd_path fd_path(int fd)
@@ -47,9 +57,11 @@ static int enter(struct tree *tree, int path_fd, struct stat *status)
 		return -EAGAIN;
 
 	fd = open(fd_path(path_fd).text, O_RDONLY | O_NONBLOCK | O_NOATIME | O_CLOEXEC);
-	if (fd >= 0 && !is_directory)
+	if (fd < 0)
+		return -EAGAIN;
+	if (!is_directory)
 		return TAKE_FD(fd);
-	tree->levels[tree->depth] = fd < 0 ? NULL : fdopendir(fd);
+	tree->levels[tree->depth] = fdopendir(fd);
 	if (tree->levels[tree->depth]) {
 		tree->depth++;
 		fd = -1;

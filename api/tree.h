@@ -26,6 +26,7 @@ struct tree {
 
 /* Whether the descriptor is on a file system whose cache can be placed: a local disk's. */
 bool is_placeable(int fd);
+bool is_on_overlay(int fd);
 
 /* Starts a zeroed or closed tree at fd, which may be O_PATH, and stays the caller's. */
 void tree_open(struct tree *tree, int fd);

@@ -5,7 +5,7 @@
 
 #include "api/paths.h"
 #include "api/process.h"
-#include "daemon/narrowing.h"
+#include "api/topology.h"
 
 static bool is_alive(struct thread thread)
 {
@@ -59,12 +59,24 @@ struct short_text affinity_log_name(pid_t placer)
 	return name;
 }
 
+/* The kernel keeps what was asked for under a cpuset that leaves part of it, or none. */
+bool affinity_is_ours(struct thread thread, const struct narrowing *narrowing,
+		      const struct idset *allowed)
+{
+	struct idset now, left = idset_common(&narrowing->writing, allowed);
+
+	return affinity_get(thread, &now) == 0 &&
+	       (narrowing_holds(narrowing, &now) ||
+		idset_equal(&now, idset_count(&left) > 0 ? &left : allowed));
+}
+
 static void give_back(const Pageqos__Narrowing *subject, const struct narrowing *narrowing)
 {
 	struct thread thread = { subject->thread, subject->start_time };
-	struct idset cpus;
+	struct cpuset allowed;
 
-	if (affinity_get(thread, &cpus) == 0 && narrowing_holds(narrowing, &cpus))
+	cpuset_read(subject->cgroup, &allowed);
+	if (affinity_is_ours(thread, narrowing, &allowed.cpus))
 		affinity_set(thread, &narrowing->original);
 }
 

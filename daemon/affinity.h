@@ -3,7 +3,7 @@
 
 #include <sys/types.h>
 
-#include "api/idset.h"
+#include "daemon/narrowing.h"
 
 struct thread {
 	pid_t id;
@@ -13,6 +13,10 @@ struct thread {
 /* Each returns -ESRCH once the thread has ended. The empty set stands for all CPUs. */
 int affinity_get(struct thread thread, struct idset *cpus);
 int affinity_set(struct thread thread, const struct idset *cpus);
+
+/* False once it has ended, or someone else has set its affinity. Its cpuset allows those CPUs. */
+bool affinity_is_ours(struct thread thread, const struct narrowing *narrowing,
+		      const struct idset *allowed);
 
 /* The name, in the run directory, of the undo log of the placer with that pid. */
 struct short_text affinity_log_name(pid_t placer);

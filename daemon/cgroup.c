@@ -189,7 +189,7 @@ int cgroup_read_u64(struct cgroup *cgroup, enum cgroup_file file, uint64_t *valu
 	return r;
 }
 
-static int write_at(int dir_fd, const char *name, const char *text)
+int cgroup_write_at(int dir_fd, const char *name, const char *text)
 {
 	_cleanup_close_ int fd = openat(dir_fd, name, O_WRONLY | O_TRUNC | O_CLOEXEC);
 
@@ -198,7 +198,7 @@ static int write_at(int dir_fd, const char *name, const char *text)
 
 int cgroup_write(struct cgroup *cgroup, enum cgroup_file file, const char *text)
 {
-	return write_at(cgroup->dir_fd, file_names[file], text);
+	return cgroup_write_at(cgroup->dir_fd, file_names[file], text);
 }
 
 const char *cgroup_file_name(enum cgroup_file file)
@@ -229,5 +229,6 @@ int cgroup_enable_controllers(struct cgroup *cgroup)
 	r = parent ? cgroup_enable_controllers(parent) : 0;
 	if (r < 0)
 		return r;
-	return write_at(parent ? parent->dir_fd : root_fd, "cgroup.subtree_control", "+memory +io");
+	return cgroup_write_at(parent ? parent->dir_fd : root_fd, "cgroup.subtree_control",
+			       "+memory +io");
 }

@@ -77,6 +77,9 @@ int cgroup_read_u64(struct cgroup *cgroup, enum cgroup_file file, uint64_t *valu
 
 int cgroup_write(struct cgroup *cgroup, enum cgroup_file file, const char *text);
 
+/* The same by a directory's descriptor, for any thread. */
+int cgroup_write_at(int dir_fd, const char *name, const char *text);
+
 const char *cgroup_file_name(enum cgroup_file file);
 struct path cgroup_file_path(const struct cgroup *cgroup, enum cgroup_file file);
 

@@ -2,6 +2,7 @@
 
 #include <errno.h>
 
+#include "daemon/id_list.h"
 #include "daemon/log.h"
 #include "daemon/policy/home.h"
 #include "daemon/registry.h"
@@ -23,9 +24,12 @@ static struct home_candidate describe(const struct registry *registry,
 {
 	const struct numa_node *node = &registry->machine->topology.nodes[index];
 	struct home_candidate candidate = { .busy = registry->machine->loads[index].busy };
+	struct cpuset wanted = { .cpus = node->cpus };
 	struct node_memory memory;
 
-	if (!topology_is_whole(node, bound) || node_memory_read(node->id, &memory) < 0)
+	idset_add(&wanted.nodes, node->id);
+	if (!topology_is_whole(node, bound) || cpuset_conflicts_below(container->cgroup, &wanted) ||
+	    node_memory_read(node->id, &memory) < 0)
 		return candidate;
 	candidate.is_possible = true;
 	candidate.used = 1 - (double)node_room_bytes(&memory) / (double)MAX(memory.total_bytes, 1);
@@ -78,20 +82,29 @@ static int find_site(const struct registry *registry, struct container *containe
 	return r ?: topology_site(topology, home->node, bound, site, error);
 }
 
-static void bind_memory(const struct registry *registry, struct container *container,
-			const struct idset *nodes)
+static bool may_bind(const struct container *container, const struct node_memory *memory)
 {
-	const struct topology *topology = &registry->machine->topology;
-	struct home *home = &container->home;
-	uint64_t stray_bytes = 0;
-	struct node_memory memory;
+	struct id_list threads = {};
+	uint64_t mapped_bytes = 0;
 
 	for (size_t i = 0; i < container->n_node_uses; i++)
-		if (topology->nodes[i].id != home->memory_node)
-			stray_bytes += container->node_uses[i].mapped_bytes;
+		mapped_bytes += container->node_uses[i].mapped_bytes;
+	/* First without the threads, which take longer to count. */
+	if (!home_may_bind(memory, mapped_bytes, 0))
+		return false;
+	id_list_read(container->cgroup->dir_fd, "cgroup.threads", &threads);
+	return !threads.overflowed && home_may_bind(memory, mapped_bytes, threads.n_ids);
+}
+
+/* The guard ends a binding. */
+static void bind_memory(struct container *container, const struct idset *nodes)
+{
+	struct home *home = &container->home;
+	struct node_memory memory;
+
 	home->is_bound =
-		node_memory_read(home->memory_node, &memory) == 0 &&
-		home_binds_memory(&memory, cpuset_has_nodes(home->hold, nodes), stray_bytes);
+		cpuset_has_nodes(home->hold, nodes) ||
+		(node_memory_read(home->memory_node, &memory) == 0 && may_bind(container, &memory));
 	home->is_bound &= cpuset_set_nodes(home->hold, home->is_bound ? nodes : NULL) == 0;
 }
 
@@ -131,7 +144,7 @@ static int settle(const struct registry *registry, struct container *container, 
 	if (idset_equal(&wanted.nodes, &bound.nodes))
 		home->is_bound = cpuset_set_nodes(home->hold, NULL) == 0;
 	else
-		bind_memory(registry, container, &wanted.nodes);
+		bind_memory(container, &wanted.nodes);
 	return 0;
 }
 
@@ -150,6 +163,7 @@ static void tend(const struct registry *registry, struct container *container)
 		home->is_in_force = true;
 	} else {
 		home_leave(home);
+		home->reason = NULL;
 		if (!streq(home->problem.text, printable(error.text).text) &&
 		    !cgroup_is_gone(container->cgroup))
 			log_warning("numa-home of %s is not in force: %s",

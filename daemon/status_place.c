@@ -11,7 +11,9 @@ const char *placement_not_in_force(const struct container *container, enum setti
 	return problem[0] ? problem : NULL;
 }
 
-static void add_home(const struct home *home, struct status *status, Pageqos__ContainerStatus *out)
+/* problem is its placer's. */
+static void add_home(const struct home *home, const char *problem, struct status *status,
+		     Pageqos__ContainerStatus *out)
 {
 	struct short_text *reason = status_allocate(status, 1, sizeof(*reason));
 
@@ -19,10 +21,10 @@ static void add_home(const struct home *home, struct status *status, Pageqos__Co
 	out->home = home->node;
 	if (!reason)
 		return;
-	snprintf(reason->text, sizeof(reason->text), "%s; %s", home->reason ?: "as set",
-		 home->is_bound ? "its CPUs and memory are bound there" :
-				  "only its CPUs are bound there, since the node is nearly full or "
-				  "its memory is elsewhere");
+	snprintf(reason->text, sizeof(reason->text), "%s; %s bound there%s%.128s",
+		 home->reason ?: "as set",
+		 home->is_bound ? "its CPUs and memory are" : "only its CPUs are",
+		 problem[0] ? "; " : "", problem);
 	out->home_reason = reason->text;
 }
 
@@ -37,7 +39,10 @@ void status_add_placement(const struct node *node, const struct container *conta
 	out->migrations = container->placing.migrations;
 	out->moved_bytes = container->placing.moved_bytes;
 	if (container->home.is_in_force)
-		add_home(&container->home, status, out);
+		add_home(&container->home,
+			 container->settings.text[SETTING_SLICES] ? "" :
+								    container->placing.problem.text,
+			 status, out);
 	if (report) {
 		out->slices = report->slices;
 		out->n_slices = report->n_slices;

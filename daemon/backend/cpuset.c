@@ -2,9 +2,12 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <pthread.h>
 
 #include "daemon/id_list.h"
 #include "daemon/log.h"
+
+#define WIDENING_USEC (100 * USEC_PER_MSEC)
 
 enum part {
 	CPUS,
@@ -56,25 +59,66 @@ static int read_part(struct cgroup *cgroup, enum part part, struct idset *value)
 	return cgroup_read(cgroup, parts[part].file, &text) ?: idset_parse(text, value);
 }
 
-static int write_part(struct cgroup *cgroup, enum part part, const struct idset *value)
+static int write_part(int cgroup_fd, enum part part, const struct idset *value)
 {
 	_cleanup_free_ char *text = idset_format(value);
 
-	return text ? cgroup_write(cgroup, parts[part].file, text[0] ? text : "\n") : -ENOMEM;
+	return text ? cgroup_write_at(cgroup_fd, cgroup_file_name(parts[part].file),
+				      text[0] ? text : "\n") :
+		      -ENOMEM;
 }
 
-/* The kernel lets no cgroup with tasks go back to an empty value. All there can be means the same.
+/* The kernel lets no cgroup with tasks go back to an empty value. All that can be means the same.
  */
-static int put_back(struct cgroup *cgroup, enum part part, const struct idset *original)
+static int put_back(int cgroup_fd, enum part part, const struct idset *original)
 {
 	const char *stand_ins[] = { parts[part].possible, parts[part].inherited };
-	int r = write_part(cgroup, part, original);
+	int r = write_part(cgroup_fd, part, original);
 	struct idset all;
 
 	for (size_t i = 0; r < 0 && idset_count(original) == 0 && i < ARRAY_SIZE(stand_ins); i++)
-		r = idset_read(cgroup->dir_fd, stand_ins[i], &all) ?:
-								     write_part(cgroup, part, &all);
+		r = idset_read(cgroup_fd, stand_ins[i], &all) ?: write_part(cgroup_fd, part, &all);
 	return r;
+}
+
+struct widening {
+	int cgroup_fd;
+	struct idset original;
+};
+
+static void *run_widening(void *argument)
+{
+	_cleanup_free_ struct widening *widening = argument;
+
+	put_back(widening->cgroup_fd, NODES, &widening->original);
+	close(widening->cgroup_fd);
+	return NULL;
+}
+
+/*
+ * The new value holds at once, but the write returns only after a pass for each thread. A thread of
+ * its own waits for that. Returns -ETIMEDOUT while it does.
+ */
+static int put_back_nodes(int cgroup_fd, const struct idset *original)
+{
+	struct widening *widening = malloc(sizeof(*widening));
+	int fd = fcntl(cgroup_fd, F_DUPFD_CLOEXEC, 0);
+	uint64_t end_usec = now_usec() + WIDENING_USEC;
+	pthread_t thread;
+
+	if (widening)
+		*widening = (struct widening){ fd, *original };
+	if (!widening || fd < 0 || pthread_create(&thread, NULL, run_widening, widening) != 0) {
+		free(widening);
+		closep(&fd);
+		return put_back(cgroup_fd, NODES, original);
+	}
+	while (pthread_tryjoin_np(thread, NULL) != 0) {
+		if (now_usec() > end_usec)
+			return -pthread_detach(thread) ?: -ETIMEDOUT;
+		usleep(USEC_PER_MSEC);
+	}
+	return 0;
 }
 
 static int read_bound(struct cpuset_hold *hold, enum part part, struct idset *bound)
@@ -152,7 +196,7 @@ static int narrow(struct cpuset_hold *hold, enum part part, const struct idset *
 	if (!was_narrowed)
 		value->written = *wanted;
 	value->writing = *wanted;
-	r = save_log() ?: write_part(hold->cgroup, part, wanted);
+	r = save_log() ?: write_part(hold->cgroup->dir_fd, part, wanted);
 	if (r == 0)
 		value->written = *wanted;
 	else
@@ -160,17 +204,28 @@ static int narrow(struct cpuset_hold *hold, enum part part, const struct idset *
 	return r;
 }
 
-static int widen(struct cpuset_hold *hold, enum part part)
+static bool is_ours(struct cpuset_hold *hold, enum part part)
 {
 	struct idset now;
+
+	return read_part(hold->cgroup, part, &now) == 0 &&
+	       narrowing_holds(&hold->values[part], &now);
+}
+
+static int widen(struct cpuset_hold *hold, enum part part)
+{
+	const struct idset *original = &hold->values[part].original;
 	int r = 0;
 
 	if (!hold->is_narrowed[part])
 		return 0;
-	if (read_part(hold->cgroup, part, &now) == 0 && narrowing_holds(&hold->values[part], &now))
-		r = put_back(hold->cgroup, part, &hold->values[part].original);
-	hold->is_narrowed[part] = r < 0;
-	return r ?: save_log();
+	if (is_ours(hold, part))
+		r = part == NODES ? put_back_nodes(hold->cgroup->dir_fd, original) :
+				    put_back(hold->cgroup->dir_fd, part, original);
+	if (is_ours(hold, part))
+		return r ?: -EBUSY;
+	hold->is_narrowed[part] = false;
+	return save_log();
 }
 
 static int set_part(struct cpuset_hold *hold, enum part part, const struct idset *wanted)
@@ -202,8 +257,11 @@ void cpuset_release(struct cpuset_hold **hold)
 {
 	if (!*hold)
 		return;
-	set_part(*hold, NODES, NULL);
 	set_part(*hold, CPUS, NULL);
+	set_part(*hold, NODES, NULL);
+	/* It stays in the undo log, for the end of the daemon. */
+	if ((*hold)->is_narrowed[CPUS] || (*hold)->is_narrowed[NODES])
+		return;
 	LIST_REMOVE(*hold, link);
 	cgroup_unref((*hold)->cgroup);
 	free(TAKE_PTR(*hold));
@@ -218,7 +276,7 @@ static void undo(const Pageqos__Narrowing *subject, const struct narrowing *narr
 			read_part(cgroup, part, &now);
 
 	if (r == 0 && narrowing_holds(narrowing, &now))
-		r = put_back(cgroup, part, &narrowing->original);
+		r = put_back(cgroup->dir_fd, part, &narrowing->original);
 	if (r < 0 && r != -ENOENT)
 		log_errno(r, "Cannot put back %s of %s", cgroup_file_name(parts[part].file),
 			  printable(subject->cgroup).text);

@@ -24,7 +24,7 @@ int cpuset_set_nodes(struct cpuset_hold *hold, const struct idset *nodes);
 /* Whether the daemon has bound its memory to those nodes. */
 bool cpuset_has_nodes(const struct cpuset_hold *hold, const struct idset *nodes);
 
-/* Puts both back, and frees *hold, which may be NULL. */
+/* Puts both back, and if that works frees *hold, which may be NULL. */
 void cpuset_release(struct cpuset_hold **hold);
 
 /* Puts back what a daemon that died had left. */

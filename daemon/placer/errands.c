@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <fcntl.h>
 
+#include "api/chunk.h"
 #include "daemon/placer/claims.h"
 #include "daemon/placer/owner.h"
 
@@ -14,7 +15,12 @@
 /* The time between a slice's passes doubles, from a second to about four minutes. */
 #define PASS_DOUBLINGS_MAX 8
 
+#define MOVE_USEC (CHUNK_BYTES * USEC_PER_SEC / MOVE_BYTES_PER_SEC)
+
 #define SEARCH_USEC (3 * USEC_PER_SEC)
+
+/* A home that had no room for some pages is tried again this much later. */
+#define RETRY_USEC (60 * USEC_PER_SEC)
 
 /* A slice inside another has passes of its own, by whichever container holds it. */
 static bool is_slice(const struct stat *directory)
@@ -54,6 +60,9 @@ static bool begin_slice(struct errands *errands, struct placer *placer)
 	      (struct mover){ .node = due->site.memory_node->id,
 			      .turn = errands->mover.turn + 1,
 			      .known_bytes = due->placed_bytes,
+			      /* Its lower layers are other containers' too. */
+			      .is_wanted = is_on_overlay(due->fd) ? page_is_ours : NULL,
+			      .userdata = placer,
 			      .tree.skips = is_slice });
 	return true;
 }
@@ -120,6 +129,8 @@ static void finish(struct errands *errands, struct held_slice *slice)
 		slice->pass_usec = now_usec() + (USEC_PER_SEC << slice->passes);
 		slice->passes = MIN(slice->passes + 1, PASS_DOUBLINGS_MAX);
 	}
+	if (!errands->tag && errands->mover.lacked_room && !errands->retry_usec)
+		errands->retry_usec = now_usec() + RETRY_USEC;
 	closep(&errands->mover.fd);
 	tree_close(&errands->mover.tree);
 	errands->is_busy = false;
@@ -143,6 +154,8 @@ static int64_t step(struct errands *errands, struct placer *placer)
 		return 0;
 	if (placer->home == HOME_NONE)
 		return -ENOENT;
+	if (errands->retry_usec && now_usec() > errands->retry_usec)
+		errands->retry_usec = errands->volumes_done = errands->n_visited = 0;
 	if (errands->volumes_done == placer->n_volumes)
 		return search(errands, placer) ? 0 : -ENOENT;
 	begin_volume(errands, placer);
@@ -165,7 +178,9 @@ uint64_t errands_run(struct errands *errands, struct placer *placer)
 	errands->due_usec = start_usec + looked_usec * (REST_FACTOR + 1);
 	if (moved_bytes < 0)
 		return UNLIMITED;
-	errands->due_usec += (uint64_t)moved_bytes * USEC_PER_SEC / MOVE_BYTES_PER_SEC;
+	/* A move of any size interrupts every CPU. */
+	if (moved_bytes > 0)
+		errands->due_usec = MAX(errands->due_usec, now_usec() - MOVE_USEC / 2) + MOVE_USEC;
 	placer->moved_bytes += (uint64_t)moved_bytes;
 	return errands->due_usec;
 }

@@ -20,6 +20,7 @@ struct errands {
 	struct id_list processes;
 	DIR *descriptors;
 	uint64_t search_usec;
+	uint64_t retry_usec;
 	struct file_id {
 		dev_t device;
 		ino_t inode;

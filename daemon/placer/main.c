@@ -92,29 +92,13 @@ static int enter(const struct options *options, struct placer *placer)
 	return r < 0 ? error_errno(error, r, "Cannot read the NUMA nodes") : TAKE_FD(process_fd);
 }
 
-/* From the cgroup that crun's processes are in, or the nearest one around it that has a cpuset. */
-static void read_allowed(const char *cgroup, const char *file, struct idset *allowed)
-{
-	char directory[PATH_MAX], path[2 * PATH_MAX];
-
-	snprintf(directory, sizeof(directory), "%s/container/", cgroup);
-	for (char *slash; (slash = strrchr(directory, '/'));) {
-		*slash = '\0';
-		snprintf(path, sizeof(path), CGROUP_MOUNT "%s/%s", directory, file);
-		if (idset_read(AT_FDCWD, path, allowed) == 0)
-			return;
-	}
-	memset(allowed, UINT8_MAX, sizeof(*allowed));
-}
-
 /* Returns when the next one is due. */
 static uint64_t run_round(struct placer *placer, struct pins *pins)
 {
 	uint64_t start_usec = now_usec(), rest_usec;
 
 	placer->problem.text[0] = '\0';
-	read_allowed(placer->cgroup, "cpuset.cpus.effective", &placer->allowed.cpus);
-	read_allowed(placer->cgroup, "cpuset.mems.effective", &placer->allowed.nodes);
+	cpuset_read(placer->cgroup, &placer->allowed);
 	slices_refresh(placer);
 	rest_usec = (now_usec() - start_usec) * ROUND_REST_FACTOR;
 	if (placer->kernel_fd < 0 && placer->rules.n_slices > 0 && placer->topology.n_nodes > 1 &&

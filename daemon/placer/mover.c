@@ -39,6 +39,8 @@ static uint64_t do_chunk(struct mover *mover)
 	}
 	if (is_wanted && has_room(mover))
 		moved_bytes = chunk_move(&chunk, mover->node, &stray_bytes);
+	else
+		mover->lacked_room |= is_wanted;
 	mover->cache_bytes += cache_bytes;
 	mover->placed_bytes += sub_or_zero(cache_bytes, stray_bytes);
 	return moved_bytes;

@@ -25,6 +25,7 @@ struct mover {
 	/* So far. */
 	uint64_t cache_bytes;
 	uint64_t placed_bytes;
+	bool lacked_room;
 };
 
 /* Does one chunk or one entry. Returns the bytes moved, or -ENOENT at the end. */

@@ -23,13 +23,14 @@ static struct pin *find(const struct pins *pins, pid_t thread)
 	return NULL;
 }
 
-static int save_log(const struct pins *pins)
+static int save_log(const struct pins *pins, const struct placer *placer)
 {
 	struct narrowing_log log = {};
 
 	for (size_t i = 0; i < pins->n_pins; i++) {
 		Pageqos__Narrowing subject = PAGEQOS__NARROWING__INIT;
 
+		subject.cgroup = (char *)placer->cgroup;
 		subject.thread = pins->list[i].thread.id;
 		subject.start_time = pins->list[i].thread.start_time;
 		narrowing_log_add(&log, subject, &pins->list[i].cpus);
@@ -106,22 +107,12 @@ static void list_threads(struct pins *pins, const struct placer *placer)
 	pins->threads = threads;
 }
 
-/* False once it has ended, or someone else has set its affinity. A smaller cpuset is no such one.
- */
-static bool is_still_ours(struct pin *pin, const struct placer *placer)
-{
-	struct idset now, within = idset_common(&pin->cpus.written, &placer->allowed.cpus);
-
-	return affinity_get(pin->thread, &now) == 0 &&
-	       (narrowing_holds(&pin->cpus, &now) || idset_equal(&now, &within));
-}
-
 static void release_stale(struct pins *pins, const struct placer *placer, bool only_heirs)
 {
 	size_t kept = 0;
 
 	for (struct pin *pin = pins->list; pin < pins->list + pins->n_pins; pin++) {
-		if (!is_still_ours(pin, placer))
+		if (!affinity_is_ours(pin->thread, &pin->cpus, &placer->allowed.cpus))
 			continue;
 		if (pin->misses >= MISSES_MAX && !(only_heirs && pin->node))
 			affinity_set(pin->thread, &pin->cpus.original);
@@ -129,7 +120,7 @@ static void release_stale(struct pins *pins, const struct placer *placer, bool o
 			pins->list[kept++] = *pin;
 	}
 	if (TAKE(pins->n_pins, kept) != kept)
-		save_log(pins);
+		save_log(pins, placer);
 }
 
 /* Notes where the ballot's thread is to go. Returns whether that is a change. */
@@ -163,7 +154,7 @@ static bool plan_move(struct pins *pins, const struct placer *placer, const stru
 /* The log comes first, so that the daemon can undo whatever a killed placer has done. */
 static void move_threads(struct pins *pins, struct placer *placer)
 {
-	int r = save_log(pins);
+	int r = save_log(pins, placer);
 
 	if (r < 0)
 		note_problem(placer, "cannot write the undo log: %s", strerror(-r));
@@ -186,7 +177,9 @@ static bool follow_ballots(struct pins *pins, struct placer *placer, uint64_t wi
 	int r;
 
 	memset(ballots.list, 0, TAKE(ballots.n_ballots, 0) * sizeof(*ballots.list));
-	r = placer->n_slices ? sample_threads(placer, &pins->threads, window_usec, &ballots) : 0;
+	r = placer->n_slices && !pins->threads.overflowed ?
+		    sample_threads(placer, &pins->threads, window_usec, &ballots) :
+		    0;
 	if (r < 0)
 		note_problem(placer, "cannot sample its threads with fanotify: %s", strerror(-r));
 
@@ -209,7 +202,8 @@ bool pins_tend(struct pins *pins, struct placer *placer)
 
 	list_threads(pins, placer);
 	if (pins->threads.overflowed)
-		note_problem(placer, "a stock kernel has %d threads followed at most", TASKS_MAX);
+		note_problem(placer, "on a stock kernel, no more than %d threads can be followed",
+			     TASKS_MAX);
 	release_stale(pins, placer, true);
 	if (now_usec() - pins->sampled_usec <
 	    (pins->is_unsettled ? BUSY_PERIOD_USEC : CALM_PERIOD_USEC))

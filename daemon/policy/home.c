@@ -9,8 +9,9 @@
 #define MARGIN_DIVISOR 4
 #define HYSTERESIS_DIVISOR 12
 
-/* The daemon waits while the kernel moves this much. */
-#define STRAY_MAX_BYTES (64 * MIB)
+/* The daemon waits while the kernel moves all mapped pages, in one pass for each thread. */
+#define MAPPED_MAX_BYTES (64 * MIB)
+#define THREADS_MAX 32
 
 static bool is_better(const struct home_candidate *a, const struct home_candidate *b)
 {
@@ -36,12 +37,13 @@ uint64_t home_headroom_bytes(const struct node_memory *memory)
 			   memory->dirty_bytes + memory->total_bytes / MARGIN_DIVISOR);
 }
 
-bool home_binds_memory(const struct node_memory *memory, bool is_bound, uint64_t stray_bytes)
+/* A database that reserves more huge pages than its home has would fail to start. */
+bool home_may_bind(const struct node_memory *memory, uint64_t mapped_bytes, size_t threads)
 {
-	if (is_bound)
-		return home_headroom_bytes(memory) > 0;
-	return stray_bytes <= STRAY_MAX_BYTES &&
-	       home_headroom_bytes(memory) > stray_bytes + memory->total_bytes / HYSTERESIS_DIVISOR;
+	return !memory->has_huge_pages && mapped_bytes <= MAPPED_MAX_BYTES &&
+	       threads <= THREADS_MAX &&
+	       home_headroom_bytes(memory) >
+		       mapped_bytes + memory->total_bytes / HYSTERESIS_DIVISOR;
 }
 
 /* The entitlements of a home's containers fit its pool, so only what they borrowed can exceed it.

@@ -22,8 +22,5 @@ int home_choose(const struct home_candidate *candidates, size_t n_candidates);
 /* What anonymous memory could still take of a node, beyond a margin; 0 when it is tight. */
 uint64_t home_headroom_bytes(const struct node_memory *memory);
 
-/*
- * Whether to bind a container's memory to its home, besides its CPUs. stray_bytes is what binding
- * would have the kernel move there at once.
- */
-bool home_binds_memory(const struct node_memory *memory, bool is_bound, uint64_t stray_bytes);
+/* Whether to start binding a container's memory to its home, besides its CPUs. */
+bool home_may_bind(const struct node_memory *memory, uint64_t mapped_bytes, size_t threads);

@@ -115,6 +115,19 @@ def test_a_helper_can_pull_the_threads_that_it_serves(claims, pull):
     wait_for(lambda: numa.allowed(pid) == numa.allowed(served) == "0-1", 10)
 
 
+def test_each_of_many_threads_has_a_pin_of_its_own(claims):
+    file = sparse_file(claims.tie(1) / "file", 1)
+    process = claims.group.start(f"""exec python3 -c 'if True:
+        import os, threading, time
+        def read(fd):
+            while os.pread(fd, 1, 0):
+                time.sleep(0.5)
+        for _ in range(100):
+            threading.Thread(target=read, args=(os.open("{file}", os.O_RDONLY),)).start()'""")
+    tasks = Path(f"/proc/{process.pid}/task")
+    wait_for(lambda: [numa.allowed(int(task.name)) for task in tasks.iterdir()].count("1") == 100)
+
+
 def test_a_renamed_file_changes_slices_and_a_hard_link_keeps_its_first(claims):
     first, second = claims.tie(0), claims.tie(1)
     for name, mib in (("moved", 4), ("linked", 8)):

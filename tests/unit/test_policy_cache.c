@@ -126,6 +126,19 @@ TEST(a_limited_ancestor_is_a_pool_within_the_node)
 	expect_targets(&world, (uint64_t[]){ 100, 200, 1200 });
 }
 
+TEST(containers_with_a_home_share_its_pool_and_others_have_the_rest)
+{
+	struct world world;
+
+	start(&world, 1600);
+	world.domains[world.now.n_domains++] =
+		(struct domain_sample){ .is_home = true, .room_bytes = 640 * MIB };
+	add(&world, 1000, true)->home_domain = 1;
+	add(&world, 2000, true)->home_domain = 1;
+	add(&world, 100, true);
+	expect_targets(&world, (uint64_t[]){ 200, 400, 900 });
+}
+
 TEST(unmanaged_processes_keep_their_active_cache)
 {
 	struct world world;
@@ -267,6 +280,7 @@ int main(void)
 		cmocka_unit_test(floors_and_ceilings_hold),
 		cmocka_unit_test(floors_beyond_the_pool_shrink_in_proportion),
 		cmocka_unit_test(a_limited_ancestor_is_a_pool_within_the_node),
+		cmocka_unit_test(containers_with_a_home_share_its_pool_and_others_have_the_rest),
 		cmocka_unit_test(unmanaged_processes_keep_their_active_cache),
 		cmocka_unit_test(cache_above_a_cap_is_dropped_but_not_the_last_clean_pages),
 		cmocka_unit_test(a_budget_bounds_the_pool_and_makes_each_target_a_cap),

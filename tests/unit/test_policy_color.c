@@ -9,7 +9,7 @@
 #define POOL_MIB 1500
 
 struct world {
-	struct domain_sample domain;
+	struct domain_sample domains[2];
 	struct container_sample containers[CONTAINERS_MAX];
 	/* Each reads this much data at random; 0 for a scan, which misses whatever it holds. */
 	uint64_t data_mib[CONTAINERS_MAX];
@@ -39,7 +39,7 @@ static void tick(struct world *world)
 {
 	struct plan plan;
 
-	world->now.domains = &world->domain;
+	world->now.domains = world->domains;
 	world->now.containers = world->containers;
 	assert_int_equal(policy_decide(&world->plan, &world->now, &plan), 0);
 	plan_free(&world->plan);
@@ -72,7 +72,7 @@ static void run(struct world *world, int ticks)
 static void start(struct world *world, size_t count, const enum color *colors)
 {
 	*world = (struct world){
-		.domain = { .path = "/", .room_bytes = POOL_MIB * MIB / 15 * 16 },
+		.domains[0] = { .path = "/", .room_bytes = POOL_MIB * MIB / 15 * 16 },
 		.now = { .seconds = 1, .n_domains = 1, .color_rate = 0.02, .color_period_sec = 1 },
 	};
 	for (size_t i = 0; i < count; i++)
@@ -295,9 +295,38 @@ TEST(steady_colors_settle_and_leave_each_busy_container_its_entitlement)
 	}
 }
 
+TEST(a_loan_does_not_take_a_home_beyond_its_pool)
+{
+	struct world world;
+
+	start(&world, 3, (enum color[]){ COLOR_GREEN, COLOR_RED, COLOR_NONE });
+	world.domains[world.now.n_domains++] =
+		(struct domain_sample){ .is_home = true, .room_bytes = 640 * MIB };
+	world.containers[1].home_domain = world.containers[2].home_domain = 1;
+	run(&world, 20);
+	assert_true(target_mib(&world, 1) + target_mib(&world, 2) <= 600);
+	assert_near(target_mib(&world, 2), 300, 1e-4);
+	plan_free(&world.plan);
+}
+
+TEST(the_load_of_a_working_set_is_its_peak_while_red)
+{
+	struct world world;
+
+	start(&world, 2, (enum color[]){ COLOR_GREEN, COLOR_GREEN });
+	run(&world, 5);
+	world.containers[0].color = COLOR_RED;
+	world.containers[0].app_bytes_per_sec *= 10;
+	run(&world, 10);
+	assert_near(world.plan.containers[0].color.working_set_load, 2000 * MIB, 0.01);
+	plan_free(&world.plan);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
+		cmocka_unit_test(a_loan_does_not_take_a_home_beyond_its_pool),
+		cmocka_unit_test(the_load_of_a_working_set_is_its_peak_while_red),
 		cmocka_unit_test(the_four_cases_move_two_percent_a_second),
 		cmocka_unit_test(rate_and_period_are_the_nodes_and_nothing_moves_without_pressure),
 		cmocka_unit_test(a_lender_that_turns_red_is_repaid_and_stops_short_next_time),

@@ -51,10 +51,13 @@ static DEFINE_XARRAY(pins);
 static void release_stale(struct work_struct *work);
 static DECLARE_DELAYED_WORK(releaser, release_stale);
 
-/* Not the pid, which changes in an exec and is reused. */
+/*
+ * Not the pid, which changes in an exec and is reused. A task can be smaller than its type, by the
+ * unused end of its last member.
+ */
 static unsigned long index_of(struct task_struct *task)
 {
-	return (unsigned long)task / sizeof(*task);
+	return (unsigned long)task / offsetof(struct task_struct, thread);
 }
 
 static void put_pin(struct pin *pin)
