@@ -33,7 +33,7 @@ def test_it_holds_from_the_first_instruction(configure, runtime, driver):
     configure(f"[runtime]\npath = {runtime}\n")
     container = Bare("first", {HOME: "1"}, driver, ["grep", "_allowed_list", "/proc/self/status"])
     status, output = container.runtime("run", "-b", container.bundle, "first")
-    assert (status, output.split()) == (0, ["Cpus_allowed_list:", "1", "Mems_allowed_list:", "1"])
+    assert status == 0 and output.endswith("Cpus_allowed_list:\t1\nMems_allowed_list:\t1\n")
 
 
 @pytest.mark.parametrize("key, value", [(HOME, "2"), ("pageqos.io/slices", "/data=0,/tmp=2")])
@@ -112,9 +112,10 @@ def test_cache_elsewhere_comes_home_at_a_bounded_rate_and_counts_against_that_po
     assert time.time() - start > 170 / 64
     wait_for(lambda: numa.part_on(FILE, 1) > 0.97)
 
-    pools = {pool["domain"]: pool["pool_bytes"] for pool in guest.status()["pools"]}
-    assert managed("late")["cache_target_bytes"] < numa.node_mib(1) * MIB < pools["/"]
-    assert managed("late")["cache_target_bytes"] == pytest.approx(pools["numa:1"], rel=0.1)
+    status = guest.status()
+    pools = {pool["domain"]: pool["pool_bytes"] for pool in status["pools"]}
+    assert pools["numa:1"] < min(numa.node_mib(1) * MIB, pools["/"])
+    assert status["containers"][0]["cache_target_bytes"] == pytest.approx(pools["numa:1"], rel=0.01)
     assert metric("container_numa_home") == 1
 
 
