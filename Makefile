@@ -1,9 +1,10 @@
-# `make` only builds. kernel, demo, test and bench install the Debian packages that they need.
+# `make` only builds. The packages, kernel, demo, test and bench install the Debian packages that they need.
 
 VERSION := 0.1.0
 
 PREFIX ?= /usr/local
 BINDIR ?= $(PREFIX)/bin
+DATADIR ?= $(PREFIX)/share
 UNITDIR ?= $(PREFIX)/lib/systemd/system
 BUILD ?= build
 
@@ -28,6 +29,8 @@ MAINS := $(SHIM_MAINS) api/cli/main.c probes/main.c daemon/main.c daemon/placer/
 PROGRAMS := $(addprefix $(BUILD)/bin/,pageqos-runtime pageqos-hook pageqos-probe pageqosd pageqos \
 	pageqos-placer)
 
+COMPLETION = $(DATADIR)/bash-completion/completions/pageqos
+
 API_LIBS := -lyajl -linih -lprotobuf-c -lm
 DAEMON_LIBS := -lsystemd -lcgroup -lmicrohttpd -pthread
 # libcurl and libmariadb are loaded by the probes that need them.
@@ -37,7 +40,7 @@ SHIM_LIBS ?= -static-pie -lyajl_s -linih -lprotobuf-c
 
 objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(1))
 
-.PHONY: all install uninstall kernel kernel-patches clean
+.PHONY: all install uninstall deb node-bundle kernel kernel-deb kernel-patches clean
 .DELETE_ON_ERROR:
 .SECONDARY:
 
@@ -84,14 +87,28 @@ install: all
 	sed 's|@BINDIR@|$(BINDIR)|g' deploy/systemd/pageqosd.service.in \
 		>"$(DESTDIR)$(UNITDIR)/pageqosd.service"
 	chmod 644 "$(DESTDIR)$(UNITDIR)/pageqosd.service"
+	install -D -m 644 deploy/bash/pageqos "$(DESTDIR)$(COMPLETION)"
 
 uninstall:
 	rm -f $(foreach name,$(notdir $(PROGRAMS)),"$(DESTDIR)$(BINDIR)/$(name)") \
-		"$(DESTDIR)$(UNITDIR)/pageqosd.service"
+		"$(DESTDIR)$(UNITDIR)/pageqosd.service" "$(DESTDIR)$(COMPLETION)"
+
+deb:
+	@tests/install-packages build package
+	@deploy/debian/build $(or $(DEB_VERSION),$(VERSION)) $(BUILD)
+
+# What the DaemonSet's image carries: the programs, with their own libraries.
+node-bundle:
+	@tests/install-packages build package
+	@deploy/kubernetes/bundle $(BUILD)
 
 # KERNEL_SRC names a Linux 6.12 tree to use in place of Debian's; it is copied, and left as it is.
 kernel:
 	@kernel/build
+
+# KERNEL_CONFIG names a configuration to use in place of Debian's, or is "guest".
+kernel-deb:
+	@kernel/build-deb $(BUILD) $(KERNEL_CONFIG)
 
 kernel-patches:
 	@kernel/export-patches $(BUILD)/kernel-patches

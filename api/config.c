@@ -22,6 +22,8 @@ static const struct config defaults = {
 	.allow_env = true,
 	.cache_budget_bytes = UNLIMITED,
 	.utility = true,
+	/* Twice the kubelet's default for evictionHard. */
+	.eviction_margin_bytes = 200 * MIB,
 	.color_percent = 2,
 	.color_period_sec = 1,
 	.metrics_address = "127.0.0.1",
@@ -75,6 +77,17 @@ static int set_cache_budget(char *value, struct config *config)
 static int set_utility(char *value, struct config *config)
 {
 	return parse_bool(value, &config->utility);
+}
+
+static int set_eviction_margin(char *value, struct config *config)
+{
+	struct error error;
+	uint64_t bytes;
+	int r = parse_bound(lower_case(value), 0, &bytes, &error);
+
+	if (r == 0)
+		config->eviction_margin_bytes = bytes;
+	return r;
 }
 
 static int set_host_network(char *value, struct config *config)
@@ -132,6 +145,7 @@ static const struct option {
 	{ NULL, "cache_budget", set_cache_budget,
 	  "none, or a size from 16Mi up, such as 512Mi or 1.5G" },
 	{ "node", "utility", set_utility, "true or false" },
+	{ "node", "eviction_margin", set_eviction_margin, "none, or a size such as 200Mi" },
 	{ "probes", "host_network", set_host_network, "true or false" },
 	{ "colors", "rate", set_color_rate, "a percentage from 0 to 50, such as 2% or 0.5%" },
 	{ "colors", "period", set_color_period, "whole seconds from 1 to 3600, such as 5s" },
@@ -274,7 +288,8 @@ static int on_option(void *userdata, const char *section, const char *key, const
 	if (!option)
 		error_set(fault(parser, &spare), -EINVAL,
 			  "\"%s\" is not an option of [%s]; the options are [runtime] path, "
-			  "[node] max_weight, allow_env, sharing, cache_budget and utility, "
+			  "[node] max_weight, allow_env, sharing, cache_budget, utility and "
+			  "eviction_margin, "
 			  "[probes] host_network, [colors] rate and period, [metrics] listen, and "
 			  "a container's settings under [unit PATTERN]",
 			  printable(key).text, printable(section).text);

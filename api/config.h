@@ -25,6 +25,7 @@ struct config {
 	uint64_t cache_budget_bytes;
 	/* Containers that gain little from cache lend it to those that gain more. */
 	bool utility;
+	uint64_t eviction_margin_bytes;
 	/* Network probes run even in a container on the host's network. */
 	bool host_network;
 	/* The most of its cache that a container gives up by color in one period. */

@@ -5,8 +5,9 @@
 
 #include "api/text.h"
 
-/* Podman calls the runtime with no PATH at all. */
-#define USUAL_PLACES "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin"
+/* Podman calls the runtime with no PATH at all. CRI-O's packages keep their own off it. */
+#define USUAL_PLACES \
+	"/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin:/usr/libexec/crio"
 
 /* Returns -ELOOP for the caller itself, such as a wrapper that was installed under runc's name. */
 static int check_program(const char *path)

@@ -15,6 +15,7 @@ static const char *const file_names[N_CGROUP_FILES] = {
 	[CPU_STAT] = "cpu.stat",
 	[CPUSET_CPUS] = "cpuset.cpus",
 	[CPUSET_MEMS] = "cpuset.mems",
+	[CRUN_EVENTS] = "container/cgroup.events",
 	[IO_MAX] = "io.max",
 	[IO_PRESSURE] = "io.pressure",
 	[IO_STAT] = "io.stat",

@@ -14,6 +14,8 @@ enum cgroup_file {
 	CPU_STAT,
 	CPUSET_CPUS,
 	CPUSET_MEMS,
+	/* crun freezes the cgroup that its processes are in, one level down. */
+	CRUN_EVENTS,
 	IO_MAX,
 	IO_PRESSURE,
 	IO_STAT,

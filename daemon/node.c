@@ -13,6 +13,7 @@ static int decide(struct node *node, struct snapshot *now, struct plan *plan)
 	now->lends_by_utility = node->registry.config->utility;
 	now->budget_bytes = node->registry.config->cache_budget_bytes;
 	now->has_budget = now->budget_bytes != UNLIMITED;
+	now->eviction_margin_bytes = node->registry.config->eviction_margin_bytes;
 	now->color_rate = node->registry.config->color_percent / 100;
 	now->color_period_sec = node->registry.config->color_period_sec;
 	r = sense_node(&node->sensor, &node->registry, now);

@@ -32,6 +32,8 @@ struct pool_plan {
 	unsigned int containers;
 	/* The cache that its containers hold. */
 	uint64_t held_bytes;
+	/* It is smaller because the kubelet is close to evicting, and its targets are caps. */
+	bool nears_eviction;
 	/* They have filled it, or a pool around it. */
 	bool pressure;
 	/* The sum of its containers' cache-min, as far as their ceilings allow. */

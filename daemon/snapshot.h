@@ -19,7 +19,10 @@ struct domain_sample {
 	/* The cache that is there, and that the free memory could take. */
 	uint64_t room_bytes;
 	uint64_t active_cache_bytes;
+	uint64_t inactive_cache_bytes;
 	uint64_t dirty_bytes;
+	/* The kubelet evicts pods when its free memory and inactive cache run low. */
+	bool is_kubelets;
 };
 
 /* What an application reads from files, in bytes per second. */
@@ -115,6 +118,8 @@ struct snapshot {
 	/* The most cache that all containers may hold together. */
 	bool has_budget;
 	uint64_t budget_bytes;
+	/* What is to stay of those two, in the kubelet's domains. */
+	uint64_t eviction_margin_bytes;
 	/* The part of what it has that a container may give up by color in each period. */
 	double color_rate;
 	double color_period_sec;

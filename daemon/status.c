@@ -44,6 +44,7 @@ static void add_pools(const struct node *node, struct status *status)
 		pool->pool_bytes = node->plan.pools[i].pool_bytes;
 		pool->containers = node->plan.pools[i].containers;
 		pool->floors_bytes = node->plan.pools[i].floors_bytes;
+		pool->nears_eviction = node->plan.pools[i].nears_eviction;
 		pool->total_weight = node->plan.pools[i].total_weight;
 	}
 }

@@ -4,6 +4,7 @@
 #include <mariadb/errmsg.h>
 #include <mariadb/mysql.h>
 
+#include "api/paths.h"
 #include "api/text.h"
 #include "probes/files.h"
 #include "probes/kinds.h"
@@ -40,6 +41,20 @@ static MYSQL *connection;
 static char *password;
 static struct sql_usage usage;
 
+/* A copy that brings its own libraries, as the DaemonSet's does, has their plugins beside them. */
+static void find_plugins(void)
+{
+	struct path self = {};
+	char path[2 * PATH_MAX];
+
+	if (readlink("/proc/self/exe", self.text, sizeof(self.text) - 1) < 0)
+		return;
+	snprintf(path, sizeof(path), "%.*s../lib/pageqos-mariadb",
+		 (int)(basename(self.text) - self.text), self.text);
+	if (access(path, F_OK) == 0)
+		setenv("MARIADB_PLUGIN_DIR", path, true);
+}
+
 int sql_prepare(_unused_ const struct probe_url *url, struct error *error)
 {
 	static const char *const names[] = { FUNCTIONS(LIBRARY_NAME) NULL };
@@ -48,6 +63,7 @@ int sql_prepare(_unused_ const struct probe_url *url, struct error *error)
 
 	if (!scratch)
 		return r ?: error_set(error, -ENOMEM, "Cannot set libmariadb up");
+	find_plugins();
 	/* Finding a plugin loads it. One that is missing only matters if the server asks for it. */
 	lib.mysql_client_find_plugin(scratch, "caching_sha2_password", AUTHENTICATION_PLUGIN);
 	lib.mysql_client_find_plugin(scratch, "client_ed25519", AUTHENTICATION_PLUGIN);

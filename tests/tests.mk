@@ -9,16 +9,19 @@ UNIT_SOURCES := $(wildcard tests/unit/test_*.c)
 UNIT_TESTS := $(patsubst tests/unit/%.c,$(BUILD)/unit/%,$(UNIT_SOURCES))
 SANITIZE := -O1 -g -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all
 
-.PHONY: test test-kernel-debug unit-tests demo bench bench-numa-here
+.PHONY: test test-kernel-debug test-kernel-deb unit-tests demo bench bench-numa-here
 
 test:
-	@tests/install-packages build guest test
+	@tests/install-packages build guest test package
 	@tests/run
 
 test-kernel-debug:
 	@KERNEL_VARIANT=debug tests/vm/run --kernel=patched --spare-disk --cpus=4 --iops=0 --bps=0 \
 		--append=kunit.enable=1 tests/patched/stress.sh $(STRESS_SEC)
 	@tests/patched/selftests
+
+test-kernel-deb:
+	@tests/patched/package
 
 demo:
 	@tests/install-packages build guest

@@ -92,6 +92,7 @@ static int check_config(const char *text, size_t size, yajl_gen json, struct err
 	else
 		json_put_number(json, "cache_budget", config.cache_budget_bytes);
 	json_put_flag(json, "utility", config.utility);
+	json_put_number(json, "eviction_margin", config.eviction_margin_bytes);
 	json_put_flag(json, "host_network", config.host_network);
 	json_put_real(json, "rate", config.color_percent);
 	json_put_number(json, "period", config.color_period_sec);

@@ -12,4 +12,6 @@ int command_doctor(int argc, char **argv, struct error *error);
 int command_explain(int argc, char **argv, struct error *error);
 int command_remove(int argc, char **argv, struct error *error);
 int command_set(int argc, char **argv, struct error *error);
+int command_setup(int argc, char **argv, struct error *error);
 int command_status(int argc, char **argv, struct error *error);
+int command_top(int argc, char **argv, struct error *error);

@@ -8,11 +8,10 @@
 #include "api/cgroupfs.h"
 #include "api/cli/ask.h"
 #include "api/cli/commands.h"
+#include "api/cli/engines.h"
 #include "api/file.h"
 #include "api/json_walk.h"
 #include "api/programs.h"
-
-#define DOCKER_CONFIG "/etc/docker/daemon.json"
 
 /* A check describes what it found, and returns 0, WARNING or a negative errno value. */
 #define WARNING 1
@@ -106,12 +105,16 @@ static int check_runtime(struct error *finding)
 static int check_shim(struct error *finding)
 {
 	struct path path;
-	int r = find_sibling(HOOK_NAME, &path, finding) ?:
-							  find_sibling(WRAPPER_NAME, &path, finding);
+	int r = find_sibling(HOOK_NAME, &path, finding)		  ?:
+			find_sibling(PLACER_NAME, &path, finding) ?:
+			find_sibling(WRAPPER_NAME, &path, finding);
 
 	if (r < 0)
 		return error_wrap(finding, r, "Run `make install` again");
-	return error_set(finding, 0, "%s, with its hook", printable(path.text).text);
+	return error_set(finding, 0,
+			 "%s, with its hook. Rootless containers run unmanaged: a weight takes "
+			 "from other users, so only root may register one",
+			 printable(path.text).text);
 }
 
 static int check_probes(struct error *finding)
@@ -173,12 +176,9 @@ static int check_docker(struct error *finding)
 
 	if (registered && (access(registered, X_OK) == 0 || find_program(registered, &path)))
 		return error_set(finding, 0, "Runs %s as pageqos", printable(registered).text);
-	find_sibling(WRAPPER_NAME, &path, finding);
 	return error_set(finding, WARNING,
-			 "It has no working pageqos runtime; put \"runtimes\": {\"pageqos\": "
-			 "{\"path\": \"%s\"}} into " DOCKER_CONFIG
-			 ", and run `systemctl reload docker`",
-			 printable(path.text).text);
+			 "It has no working pageqos runtime; run `pageqos setup docker`, and then "
+			 "`systemctl reload docker`");
 }
 
 static const struct check {

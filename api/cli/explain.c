@@ -17,6 +17,11 @@ static void explain_pool(const Pageqos__Status *status, const Pageqos__PoolStatu
 	if (status->cache_budget_bytes > 0)
 		printf("  budget    %s for the whole node, so each target is also a cap\n",
 		       format_bytes(status->cache_budget_bytes).text);
+	for (size_t i = 0; i < status->n_pools; i++)
+		if (status->pools[i]->nears_eviction)
+			printf("  kubelet   active cache leaves little of %s available, so targets "
+			       "there are caps\n",
+			       printable(status->pools[i]->domain).text);
 	if (status->swap_margin_bytes >= MIB)
 		printf("  swap      the node has lately swapped, so its pool is %s smaller\n",
 		       format_bytes(status->swap_margin_bytes).text);

@@ -11,6 +11,7 @@ static const struct command {
 	int (*run)(int argc, char **argv, struct error *error);
 } commands[] = {
 	{ "status", "[--json]", "List the managed containers", command_status },
+	{ "top", "[--once]", "Watch their colors, cache and bandwidth", command_top },
 	{ "explain", "CONTAINER", "Show how its target and limits came about", command_explain },
 	{ "set", "CONTAINER KEY=VALUE...", "Change its settings while it runs", command_set },
 	{ "add", "UNIT [KEY=VALUE...]", "Manage a systemd unit or a cgroup, such as a VM's",
@@ -18,6 +19,8 @@ static const struct command {
 	{ "remove", "UNIT", "Stop managing what was added", command_remove },
 	{ "check", "FILE", "Print what a config.json or a pageqos.conf resolves to",
 	  command_check },
+	{ "setup", "ENGINE [--dry-run] [--undo] [--config FILE]",
+	  "Add the runtime to docker, containerd or podman", command_setup },
 	{ "doctor", "", "Check this node, and say how to mend it", command_doctor },
 };
 
@@ -25,7 +28,9 @@ static void print_usage(FILE *out)
 {
 	fputs("usage: pageqos COMMAND [ARGUMENT...]\n\n", out);
 	for (size_t i = 0; i < ARRAY_SIZE(commands); i++)
-		fprintf(out, "  %-7s %-23s %s\n", commands[i].name, commands[i].arguments,
+		fprintf(out, "  %-7s %-23s%s %s\n", commands[i].name, commands[i].arguments,
+			strlen(commands[i].arguments) > 23 ? "\n                                 " :
+							     "",
 			commands[i].summary);
 }
 

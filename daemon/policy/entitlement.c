@@ -75,16 +75,17 @@ static void divide_pool(const struct snapshot *now, size_t domain, struct plan *
 }
 
 static void find_actions(const struct container_sample *container, const struct pool_plan *pool,
-			 bool has_budget, struct container_plan *plan)
+			 bool has_budget, bool nears_eviction, struct container_plan *plan)
 {
 	plan->share_bytes = (uint64_t)((double)pool->pool_bytes * container->weight /
 				       (double)pool->total_weight);
 	/* The kernel passes protection that is not used to siblings, which nobody asked for. */
 	plan->protected_bytes = MIN(plan->target_bytes, plan->demand_bytes);
 	plan->cap_bytes = container->cache_max_bytes;
-	if (has_budget) {
+	if (has_budget || nears_eviction) {
 		/* Others' floors must not cost it its program, nor the room to load more of it. */
-		uint64_t program_bytes = MIN(2 * container->mapped_bytes, plan->share_bytes);
+		uint64_t program_bytes = MIN(2 * container->mapped_bytes,
+					     has_budget ? plan->share_bytes : UNLIMITED);
 
 		/* In whole MiB, so that a steady node gets no writes. */
 		plan->cap_bytes =
@@ -112,9 +113,20 @@ int stage_entitlement(const struct snapshot *now, struct plan *plan)
 	return 0;
 }
 
+static bool is_near_eviction(const struct snapshot *now, const struct container_sample *container,
+			     const struct plan *plan)
+{
+	size_t domain = container->domain;
+
+	while (domain != NODE_DOMAIN && !plan->pools[domain].nears_eviction)
+		domain = now->domains[domain].parent;
+	return plan->pools[domain].nears_eviction;
+}
+
 void stage_actions(const struct snapshot *now, struct plan *plan)
 {
 	for (size_t i = 0; i < now->n_containers; i++)
 		find_actions(&now->containers[i], &plan->pools[now->containers[i].domain],
-			     now->has_budget, &plan->containers[i]);
+			     now->has_budget, is_near_eviction(now, &now->containers[i], plan),
+			     &plan->containers[i]);
 }

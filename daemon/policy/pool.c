@@ -28,11 +28,26 @@ bool draws_on(const struct snapshot *now, const struct container_sample *contain
 	return at == domain || container->home_domain == domain;
 }
 
+/*
+ * The kubelet counts active cache as memory in use. Once that leaves little, the part of the margin
+ * that is not inactive cache has to be free.
+ */
+static uint64_t kept_for_kubelet(const struct snapshot *now, const struct domain_sample *domain)
+{
+	uint64_t margin_bytes = MIN(now->eviction_margin_bytes, domain->room_bytes / 4 * 3);
+
+	if (!domain->is_kubelets ||
+	    sub_or_zero(domain->room_bytes, domain->active_cache_bytes) / 2 >= margin_bytes)
+		return 0;
+	return sub_or_zero(margin_bytes, domain->inactive_cache_bytes);
+}
+
 static struct pool_plan size_pool(const struct snapshot *now, size_t index)
 {
 	const struct domain_sample *domain = &now->domains[index];
 	uint64_t outsiders_bytes = domain->active_cache_bytes;
-	struct pool_plan pool = {};
+	uint64_t kept_bytes = kept_for_kubelet(now, domain);
+	struct pool_plan pool = { .nears_eviction = kept_bytes > 0 };
 
 	for (size_t i = 0; i < now->n_containers; i++) {
 		const struct container_sample *container = &now->containers[i];
@@ -45,8 +60,9 @@ static struct pool_plan size_pool(const struct snapshot *now, size_t index)
 		outsiders_bytes = sub_or_zero(outsiders_bytes, container->active_cache_bytes);
 	}
 
-	pool.pool_bytes = domain->room_bytes - domain->room_bytes / MARGIN_DIVISOR -
-			  MIN(outsiders_bytes, domain->room_bytes / OUTSIDERS_DIVISOR);
+	pool.pool_bytes =
+		domain->room_bytes - MAX(domain->room_bytes / MARGIN_DIVISOR, kept_bytes) -
+		MIN(outsiders_bytes, (domain->room_bytes - kept_bytes) / OUTSIDERS_DIVISOR);
 	return pool;
 }
 

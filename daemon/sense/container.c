@@ -197,7 +197,7 @@ static int sense_calls(struct container *container, struct container_sample *sam
 	return 0;
 }
 
-/* Both files are optional: a kernel without PSI has no io.pressure. */
+/* These files are optional: a kernel without PSI has no io.pressure. */
 static void sense_state(struct container *container, double seconds,
 			struct container_sample *sample)
 {
@@ -208,6 +208,8 @@ static void sense_state(struct container *container, double seconds,
 						  line_value(text, "total", 0)) /
 				  USEC_PER_SEC / seconds;
 	if (cgroup_read(container->cgroup, CGROUP_EVENTS, &text) == 0)
+		sample->paused = keyed_value(text, "frozen");
+	if (!sample->paused && cgroup_read(container->cgroup, CRUN_EVENTS, &text) == 0)
 		sample->paused = keyed_value(text, "frozen");
 }
 

@@ -55,7 +55,6 @@ int sense_node_domain(struct sensor *sensor, struct snapshot *now)
 {
 	struct domain_sample *node = APPEND(now->domains, now->n_domains);
 	_cleanup_free_ char *text = NULL;
-	uint64_t other_kib;
 	int r;
 
 	if (!node)
@@ -72,10 +71,19 @@ int sense_node_domain(struct sensor *sensor, struct snapshot *now)
 	node->path = "/";
 	node->active_cache_bytes = keyed_value(text, "Active(file):") * KIB;
 	node->dirty_bytes = (keyed_value(text, "Dirty:") + keyed_value(text, "Writeback:")) * KIB;
-	other_kib = keyed_value(text, "Inactive(file):") + keyed_value(text, "MemFree:");
-	node->room_bytes =
-		sub_or_zero(node->active_cache_bytes + other_kib * KIB, sensor->reserve_bytes);
+	node->inactive_cache_bytes = keyed_value(text, "Inactive(file):") * KIB;
+	node->room_bytes = sub_or_zero(node->active_cache_bytes + node->inactive_cache_bytes +
+					       keyed_value(text, "MemFree:") * KIB,
+				       sensor->reserve_bytes);
 	return 0;
+}
+
+/* With either driver, and with --cgroup-root: /kubepods, /kubelet.slice/kubelet-kubepods.slice. */
+static bool is_kubepods(const char *path)
+{
+	const char *name = strstr(basename(path), "kubepods");
+
+	return name && (streq(name, "kubepods") || streq(name, "kubepods.slice"));
 }
 
 static ssize_t add_domain(struct cgroup *cgroup, uint64_t limit_bytes, size_t parent,
@@ -99,7 +107,9 @@ static ssize_t add_domain(struct cgroup *cgroup, uint64_t limit_bytes, size_t pa
 		.room_bytes =
 			sub_or_zero(limit_bytes, sub_or_zero(used_bytes, cache_bytes_in(stat))),
 		.active_cache_bytes = keyed_value(stat, "active_file"),
+		.inactive_cache_bytes = keyed_value(stat, "inactive_file"),
 		.dirty_bytes = dirty_bytes_in(stat),
+		.is_kubelets = is_kubepods(cgroup->path),
 	};
 	return domain - now->domains;
 }

@@ -11,14 +11,29 @@ static int compare_flows(const void *left, const void *right)
 	return COMPARE(a->device, b->device) ?: COMPARE(a->container, b->container);
 }
 
+/*
+ * The limit of a pod is the sum of its containers', so it binds no more than their own. As a domain
+ * it would keep the pod from lending to others, and from borrowing.
+ */
+static struct cgroup *surroundings(struct container *container)
+{
+	struct cgroup *parent = container->cgroup->parent;
+
+	if (container->record->pod[0] && parent && parent->parent &&
+	    read_memory_limit(container->cgroup) <= read_memory_limit(parent))
+		return parent->parent;
+	return parent;
+}
+
 static int add_container(struct sensor *sensor, struct container *container, struct snapshot *now)
 {
-	ssize_t domain = sense_domain(sensor, container->cgroup->parent, now);
+	ssize_t domain = sense_domain(sensor, surroundings(container), now);
 	size_t index = now->n_containers++;
 	int r;
 
 	if (domain < 0)
 		return (int)domain;
+	now->domains[NODE_DOMAIN].is_kubelets |= !!container->record->pod[0];
 	now->containers[index] = (struct container_sample){
 		.id = container->cgroup->id,
 		.domain = (size_t)domain,

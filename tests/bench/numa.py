@@ -26,7 +26,7 @@ MIB = 1 << 20
 
 # Each round drops the file's pages, writes them anew, syncs and reads them back.
 CHECKPOINT = "--rw=write --verify=null --loops=1000000 --invalidate=1 --end_fsync=1"
-SAMPLE_SEC, LOCATE_EVERY, TURN_SEC = 0.1, 10, 0.5
+SAMPLE_SEC, LOCATE_EVERY, TURN_SEC = 0.1, 10, 0.15
 
 # Bursts on every CPU, so that the scheduler has reason to move threads.
 BURSTS = """

@@ -42,7 +42,7 @@ def test_the_example_conf_shows_the_defaults(node):
     assert check(node, TOP / "deploy/pageqos.conf") == check(node, node.conf) == {
         "path": None, "max_weight": 10000, "allow_env": True, "sharing": "contended",
         "cache_budget": None, "utility": True, "host_network": False, "rate": 2, "period": 1,
-        "listen": "127.0.0.1:9742", "units": []}
+        "eviction_margin": 200 << 20, "listen": "127.0.0.1:9742", "units": []}
 
 
 def test_check_prints_a_budget_and_units(node):

@@ -16,6 +16,7 @@ def test_install_honours_prefix_and_destdir_and_can_be_undone(tmp_path):
     unit = "lib/systemd/system/pageqosd.service"
     assert make("install") == [
         "bin/pageqos", "bin/pageqos-hook", "bin/pageqos-placer", "bin/pageqos-probe",
-        "bin/pageqos-runtime", "bin/pageqosd", unit]
+        "bin/pageqos-runtime", "bin/pageqosd", unit,
+        "share/bash-completion/completions/pageqos"]
     assert "\nExecStart=/opt/q/bin/pageqosd\n" in (tmp_path / "opt/q" / unit).read_text()
     assert make("uninstall") == []

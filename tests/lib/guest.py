@@ -16,6 +16,7 @@ from typing import Any, TypeVar
 MIB = 1 << 20
 CGROUPS = Path("/sys/fs/cgroup")
 SWITCHES = Path("/sys/kernel/mm/pageqos")
+OBEY_MAILBOX = ("bash", "-c", 'while read -r line; do eval "$line" & done <>/mailbox/commands')
 T = TypeVar("T")
 
 if not Path("/host/parameters").exists():
@@ -142,9 +143,7 @@ class Container:
         os.mkfifo(self.mailbox / "commands")
         self.id = run(*docker_run(
             "-d", f"--name={name}", f"--runtime={runtime}", f"-ePAGEQOS_WEIGHT={weight}",
-            f"-v{self.mailbox}:/mailbox", *options),
-            "bash", "-c", 'while read -r line; do eval "$line" & done <>/mailbox/commands'
-        ).stdout.strip()
+            f"-v{self.mailbox}:/mailbox", *options), *OBEY_MAILBOX).stdout.strip()
         self.cgroup = next(CGROUPS.glob(f"**/*{self.id}*"))
 
     def send(self, command: str) -> None:

@@ -2,6 +2,7 @@
 
 import ctypes
 import mmap
+import resource
 from collections import Counter
 from functools import cache
 from pathlib import Path
@@ -40,7 +41,10 @@ def allowed(thread: int, what: str = "Cpus") -> str:
 
 
 def page_nodes(file: Path, samples: int = 256) -> dict[int, float]:
-    """The part of the file's cached pages that is on each node."""
+    """The part of the file's cached pages that is on each node.
+
+    It is empty if a page was dropped meanwhile, since this has then read it onto a node of its own.
+    """
     libnuma = ctypes.CDLL("libnuma.so.1")
     if file.stat().st_size == 0:
         return {}
@@ -51,12 +55,15 @@ def page_nodes(file: Path, samples: int = 256) -> dict[int, float]:
         cached = [page for page, flag in enumerate(flags.raw) if flag & 1]
         chosen = cached[::len(cached) // samples | 1]
         mapped.madvise(mmap.MADV_RANDOM)
+        faults = resource.getrusage(resource.RUSAGE_THREAD).ru_majflt
         for page in chosen:
             libnuma.madvise(ctypes.c_void_p(start + page * mmap.PAGESIZE),
                             ctypes.c_size_t(mmap.PAGESIZE), MADV_POPULATE_READ)
         pages = (ctypes.c_void_p * len(chosen))(*(start + page * mmap.PAGESIZE for page in chosen))
         nodes = (ctypes.c_int * len(chosen))()
         libnuma.move_pages(0, ctypes.c_ulong(len(chosen)), pages, None, nodes, 0)
+    if resource.getrusage(resource.RUSAGE_THREAD).ru_majflt > faults:
+        return {}
     counts = Counter(node for node in nodes if node >= 0)
     return {node: count / counts.total() for node, count in counts.items()}
 

@@ -139,6 +139,32 @@ TEST(containers_with_a_home_share_its_pool_and_others_have_the_rest)
 	expect_targets(&world, (uint64_t[]){ 200, 400, 900 });
 }
 
+TEST(active_cache_leaves_the_kubelet_its_margin)
+{
+	static const struct {
+		uint64_t active_mib, inactive_mib, target_mib;
+		bool is_capped;
+	} cases[] = { { 1000, 0, 1500, false },
+		      { 1300, 250, 1500, false },
+		      { 1450, 50, 1450, true },
+		      { 1590, 0, 1400, true } };
+
+	for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
+		struct world world;
+
+		start(&world, 1600);
+		world.now.eviction_margin_bytes = 200 * MIB;
+		world.domains[0].is_kubelets = true;
+		world.domains[0].inactive_cache_bytes = cases[i].inactive_mib * MIB;
+		add(&world, 100, true)->active_cache_bytes = world.domains[0].active_cache_bytes =
+			cases[i].active_mib * MIB;
+		decide(&world);
+		assert_int_equal(world.plan.containers[0].cap_bytes != UNLIMITED,
+				 cases[i].is_capped);
+		expect_targets(&world, &cases[i].target_mib);
+	}
+}
+
 TEST(unmanaged_processes_keep_their_active_cache)
 {
 	struct world world;
@@ -281,6 +307,7 @@ int main(void)
 		cmocka_unit_test(floors_beyond_the_pool_shrink_in_proportion),
 		cmocka_unit_test(a_limited_ancestor_is_a_pool_within_the_node),
 		cmocka_unit_test(containers_with_a_home_share_its_pool_and_others_have_the_rest),
+		cmocka_unit_test(active_cache_leaves_the_kubelet_its_margin),
 		cmocka_unit_test(unmanaged_processes_keep_their_active_cache),
 		cmocka_unit_test(cache_above_a_cap_is_dropped_but_not_the_last_clean_pages),
 		cmocka_unit_test(a_budget_bounds_the_pool_and_makes_each_target_a_cap),

@@ -1,0 +1,124 @@
+/* Docker's daemon.json. */
+#include <errno.h>
+
+#include "api/cli/engines.h"
+#include "api/json.h"
+#include "api/json_walk.h"
+
+#define SPACES " \t\r\n"
+
+/* Where the member that pattern names stands. Of keys that repeat, the last counts. */
+struct member {
+	const char *pattern;
+	bool is_there;
+	enum json_type type;
+	bool is_first;
+	/* After the token before it, after its own first token, and after its last. */
+	size_t start;
+	size_t opened;
+	size_t end;
+	char *string;
+
+	size_t previous_end;
+	bool follows_bracket;
+};
+
+static void member_free(struct member *member)
+{
+	free(member->string);
+}
+
+static int visit(void *userdata, const struct json_event *event, struct error *error)
+{
+	struct member *member = userdata;
+
+	if (json_is_at(event, member->pattern)) {
+		if (event->type != JSON_END) {
+			member->is_there = true;
+			member->type = event->type;
+			member->is_first = member->follows_bracket;
+			member->start = member->previous_end;
+			member->opened = event->end;
+		}
+		member->end = event->end;
+	}
+	member->previous_end = event->end;
+	member->follows_bracket = event->type == JSON_OBJECT;
+	return json_keep(event, member->pattern, &member->string, error);
+}
+
+static int find(const char *text, const char *pattern, struct member *member, struct error *error)
+{
+	member->pattern = pattern;
+	return json_walk(text, strlen(text), visit, member, error);
+}
+
+static bool has_string(const char *text, const char *pattern, const char *value)
+{
+	_cleanup_(member_free) struct member member = {};
+	struct error ignored;
+
+	return find(text, pattern, &member, &ignored) == 0 && member.string &&
+	       streq(member.string, value);
+}
+
+static int cut(char *text, const char *pattern, struct error *error)
+{
+	for (;;) {
+		_cleanup_(member_free) struct member member = {};
+		int r = find(text, pattern, &member, error);
+		const char *rest = text + member.end;
+
+		if (r < 0 || !member.is_there)
+			return r;
+		if (member.is_first && rest[strspn(rest, SPACES)] == ',')
+			rest += strspn(rest, SPACES) + 1;
+		memmove(text + member.start, rest, strlen(rest) + 1);
+	}
+}
+
+/* As the first member of "runtimes", which becomes the first of the file if it is new. */
+static int insert(const char *text, const char *wrapper, FILE *out, struct error *error)
+{
+	_cleanup_(member_free) struct member runtimes = {};
+	_cleanup_json_ yajl_gen json = json_new(out, false);
+	int r = json ? find(text, "runtimes", &runtimes, error) : -ENOMEM;
+	size_t at = runtimes.is_there ? runtimes.opened : strcspn(text, "{") + 1;
+	bool is_alone = text[at + strspn(text + at, SPACES)] == '}';
+
+	if (r < 0)
+		return r;
+	if (runtimes.is_there && runtimes.type != JSON_OBJECT)
+		return error_set(error, -EINVAL, "\"runtimes\" is not an object");
+	fprintf(out, "%.*s%s\n    \"" RUNTIME_NAME "\": {\"path\": ", (int)at, text,
+		runtimes.is_there ? "" : "\n  \"runtimes\": {");
+	json_string(json, wrapper);
+	fprintf(out, "}%s%s%s", runtimes.is_there ? "" : "\n  }", is_alone ? "\n" : ",", text + at);
+	return 0;
+}
+
+int edit_docker(const char *text, const char *wrapper, FILE *out, struct error *error)
+{
+	bool is_blank = !text[strspn(text, SPACES)];
+	_cleanup_free_ char *copy = strdup(is_blank && wrapper ? "{}\n" : text);
+	_cleanup_(member_free) struct member runtimes = {};
+	int r;
+
+	if (!copy)
+		return error_errno(error, -ENOMEM, "Cannot hold it");
+	if (wrapper ? has_string(copy, "runtimes." RUNTIME_NAME ".path", wrapper) : is_blank) {
+		fputs(text, out);
+		return 0;
+	}
+	r = cut(copy, "runtimes." RUNTIME_NAME, error) ?: find(copy, "runtimes", &runtimes, error);
+	if (r == 0 && wrapper && runtimes.is_there && runtimes.type == JSON_NULL)
+		r = cut(copy, "runtimes", error);
+	if (r < 0 || wrapper)
+		return r ?: insert(copy, wrapper, out, error);
+
+	/* Docker does not start with a default that it does not know. */
+	if (has_string(copy, "default-runtime", RUNTIME_NAME))
+		r = cut(copy, "default-runtime", error);
+	fputs(copy, out);
+	return r;
+}

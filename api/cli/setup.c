@@ -1,0 +1,216 @@
+/* pageqos setup: adds the runtime to an engine's configuration, or takes it out. */
+#include <errno.h>
+#include <fcntl.h>
+#include <sys/stat.h>
+
+#include "api/cli/commands.h"
+#include "api/cli/engines.h"
+#include "api/file.h"
+#include "api/json_walk.h"
+#include "api/programs.h"
+#include "api/text.h"
+
+#define BACKUP_SUFFIX ".before-pageqos"
+
+static const struct engine {
+	const char *name;
+	const char *path;
+	engine_edit edit;
+	/* What puts a change in force, and leaves its containers running; or NULL. */
+	const char *reload;
+} engines[] = {
+	{ "docker", DOCKER_CONFIG, edit_docker, "systemctl reload docker" },
+	{ "containerd", "/etc/containerd/config.toml", edit_containerd,
+	  "systemctl restart containerd" },
+	{ "podman", "/etc/containers/containers.conf.d/50-pageqos.conf", edit_podman, NULL },
+};
+
+struct setup {
+	const struct engine *engine;
+	bool dry_run;
+	bool undo;
+	struct path path;
+	struct path backup;
+	struct path wrapper;
+};
+
+static bool parse_arguments(int argc, char **argv, struct setup *setup)
+{
+	const char *path = NULL;
+
+	for (int i = 0; i < argc; i++) {
+		const struct engine *engine = engines;
+
+		while (engine < engines + ARRAY_SIZE(engines) && !streq(argv[i], engine->name))
+			engine++;
+		if (streq(argv[i], "--dry-run"))
+			setup->dry_run = true;
+		else if (streq(argv[i], "--undo"))
+			setup->undo = true;
+		else if (streq(argv[i], "--config") && i + 1 < argc)
+			path = argv[++i];
+		else if (after_prefix(argv[i], "--config="))
+			path = after_prefix(argv[i], "--config=");
+		else if (engine == engines + ARRAY_SIZE(engines) || TAKE(setup->engine, engine))
+			return false;
+	}
+	if (!setup->engine)
+		return false;
+
+	/* A link stays a link. */
+	path = path ?: setup->engine->path;
+	if (!realpath(path, setup->path.text))
+		snprintf(setup->path.text, PATH_MAX, "%s", path);
+	return path[0] && snprintf(setup->backup.text, PATH_MAX, "%s" BACKUP_SUFFIX,
+				   setup->path.text) < PATH_MAX;
+}
+
+/* *text is NULL for a file that does not exist. */
+static int read_text(const char *path, char **text, struct error *error)
+{
+	size_t size;
+	int r = json_read_file(path, text, &size, error);
+
+	if (r == 0 && strlen(*text) < size)
+		return error_set(error, -EINVAL, "%s: %s", printable(path).text,
+				 foreign_encoding(*text, size) ?: "It holds a NUL byte");
+	return r == -ENOENT ? 0 : r;
+}
+
+static int edit(const struct setup *setup, const char *text, bool undo, char **edited,
+		struct error *error)
+{
+	size_t size;
+	FILE *out = open_memstream(edited, &size);
+	int r;
+
+	if (!out)
+		return error_errno(error, -ENOMEM, "Cannot hold it");
+	r = setup->engine->edit(text ?: "", undo ? NULL : setup->wrapper.text, out, error);
+	if (fclose(out) != 0 && r == 0)
+		r = error_errno(error, -ENOMEM, "Cannot hold it");
+	return r < 0 ? error_wrap(error, r, "%s", printable(setup->path.text).text) : 0;
+}
+
+/* Whether text is just what setup made of original, which may be NULL. */
+static bool comes_from(const struct setup *setup, const char *text, const char *original)
+{
+	_cleanup_free_ char *edited = NULL;
+	struct error ignored;
+
+	return edit(setup, original, false, &edited, &ignored) == 0 && edited &&
+	       streq(edited, text);
+}
+
+static struct path directory_of(const char *path)
+{
+	struct path directory;
+
+	snprintf(directory.text, PATH_MAX, "%.*s", (int)(basename(path) - path), path);
+	return directory;
+}
+
+/* NULL removes the file. */
+static int store(const char *path, mode_t mode, const char *text, struct error *error)
+{
+	int r = 0;
+
+	if (text) {
+		mkdir(directory_of(path).text, 0755);
+		r = file_replace(path, mode, text, strlen(text));
+	} else if (unlink(path) < 0 && errno != ENOENT) {
+		r = -errno;
+	}
+	return r < 0 ? error_errno(error, r, "Cannot write %s", printable(path).text) : 0;
+}
+
+static int finish(const struct setup *setup, const char *text, struct error *error)
+{
+	const struct short_text path = printable(setup->path.text);
+	int r;
+
+	if (setup->dry_run) {
+		fprintf(stderr, text ? "%s would become:\n" : "%s would be removed\n", path.text);
+		fputs(text ?: "", stdout);
+		return 0;
+	}
+	r = store(setup->path.text, 0644, text, error);
+	if (r == 0)
+		printf("%s the " RUNTIME_NAME " runtime %s %s\n", setup->undo ? "Removed" : "Added",
+		       setup->undo ? "from" : "to", path.text);
+	if (r == 0 && setup->engine->reload)
+		printf("To put that in force, run: %s\n", setup->engine->reload);
+	return r;
+}
+
+static int add(const struct setup *setup, const char *text, const char *edited, struct error *error)
+{
+	_cleanup_free_ char *without = NULL;
+	struct error ignored;
+	/* A backup is of the file without the runtime, so a second run keeps the first's. */
+	bool is_first = edit(setup, text, true, &without, &ignored) < 0 || !without ||
+			streq(without, text ?: "") || access(setup->backup.text, F_OK) < 0;
+	int r = is_first && !setup->dry_run ? store(setup->backup.text, 0600, text, error) : 0;
+
+	if (r == 0 && text && !setup->dry_run)
+		printf("The file as it was is %s\n", printable(setup->backup.text).text);
+	return r ?: finish(setup, edited, error);
+}
+
+/* The old bytes come back, unless the file has changed since; then only the runtime goes. */
+static int undo(const struct setup *setup, const char *text, const char *edited,
+		struct error *error)
+{
+	_cleanup_free_ char *backup = NULL, *without = NULL;
+	int r = read_text(setup->backup.text, &backup, error);
+	struct error ignored;
+
+	if (r < 0 || !comes_from(setup, text, backup) ||
+	    (backup && (edit(setup, backup, true, &without, &ignored) < 0 || !without ||
+			!streq(without, backup))))
+		return r ?: finish(setup, edited, error);
+	r = finish(setup, backup, error);
+	return r < 0 || setup->dry_run ? r : store(setup->backup.text, 0, NULL, error);
+}
+
+/* dockerd refuses to start with an option that is both a flag and in its file. */
+static int check_dockerd(struct error *error)
+{
+	_cleanup_free_ char *words = NULL;
+	char path[64];
+	size_t size;
+
+	snprintf(path, sizeof(path), "/proc/%ju/cmdline",
+		 (uintmax_t)file_read_number(AT_FDCWD, "/run/docker.pid"));
+	if (file_read(AT_FDCWD, path, MIB, &words, &size) == 0 &&
+	    memmem(words, size, "--add-runtime", strlen("--add-runtime")))
+		return error_set(error, -EEXIST,
+				 "dockerd runs with --add-runtime; add " RUNTIME_NAME
+				 " that way too");
+	return 0;
+}
+
+int command_setup(int argc, char **argv, struct error *error)
+{
+	_cleanup_free_ char *text = NULL, *edited = NULL;
+	struct setup setup = {};
+	int r;
+
+	if (!parse_arguments(argc, argv, &setup))
+		return BAD_USAGE;
+	r = find_sibling(WRAPPER_NAME, &setup.wrapper, error);
+	if (r == 0 && !setup.undo && streq(setup.path.text, DOCKER_CONFIG))
+		r = check_dockerd(error);
+	if (r == 0 || setup.undo)
+		r = read_text(setup.path.text, &text, error);
+	if (r == 0)
+		r = edit(&setup, text, setup.undo, &edited, error);
+	if (r != 0 || !edited)
+		return r;
+
+	if (!streq(edited, text ?: ""))
+		return (setup.undo ? undo : add)(&setup, text, edited, error);
+	printf("%s %s the " RUNTIME_NAME " runtime; nothing to do\n",
+	       printable(setup.path.text).text, setup.undo ? "does not have" : "already has");
+	return 0;
+}

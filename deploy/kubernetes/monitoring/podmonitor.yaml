@@ -1,0 +1,14 @@
+apiVersion: monitoring.coreos.com/v1
+kind: PodMonitor
+metadata:
+  name: pageqos
+  namespace: pageqos
+spec:
+  jobLabel: app.kubernetes.io/name
+  selector:
+    matchLabels:
+      app.kubernetes.io/name: pageqos
+  podMetricsEndpoints:
+    - port: metrics
+      # Or the installer's own container, pod and namespace would replace those of each series.
+      honorLabels: true

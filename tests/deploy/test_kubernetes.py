@@ -1,0 +1,186 @@
+"""containerd's CRI service, called as the kubelet calls it."""
+
+import json
+import time
+from pathlib import Path
+
+import grpc
+import pytest
+import yaml
+from conftest import SHARE, files_of_pageqos, managed
+
+from lib import cri, guest, load
+from lib.cri import Pod, PodContainer
+from lib.fairness import share_error
+from lib.guest import CGROUPS, MIB, run, wait_for
+
+CONFIG = Path("/etc/containerd/config.toml")
+KUBEPODS = CGROUPS / "kubepods.slice"
+NODES_CONFIG = """version = 2
+[plugins."io.containerd.grpc.v1.cri"]
+  sandbox_image = "pause"
+[plugins."io.containerd.grpc.v1.cri".cni]
+  bin_dir = "/usr/lib/cni"
+[plugins."io.containerd.grpc.v1.cri".containerd.runtimes.runc]
+  runtime_type = "io.containerd.runc.v2"
+[plugins."io.containerd.grpc.v1.cri".containerd.runtimes.runc.options]
+  SystemdCgroup = true
+"""
+
+
+def restart_containerd():
+    run("systemctl", "restart", "containerd")
+    wait_for(cri.is_serving, 60)
+
+
+@pytest.fixture(scope="module", autouse=True)
+def node():
+    Path("/etc/cni/net.d/10-pods.conflist").write_text(json.dumps({
+        "cniVersion": "1.0.0", "name": "pods", "plugins": [
+            {"type": "bridge", "ipam": {"type": "host-local", "subnet": "10.88.0.0/24"}}]}))
+    cri.import_images()
+    CONFIG.write_text(NODES_CONFIG)
+    run("pageqos", "setup", "containerd")
+    restart_containerd()
+
+
+@pytest.fixture
+def pod():
+    made = []
+
+    def start(name, qos="burstable", annotations=(), **options):
+        made.append(Pod(name, qos, {f"pageqos.io/{key}": value
+                                    for key, value in dict(annotations).items()}, **options))
+        return made[-1]
+
+    yield start
+    for one in made:
+        one.remove()
+    run("systemctl", "set-property", "--runtime", "kubepods.slice", "MemoryMax=infinity")
+
+
+def test_a_pod_through_its_life(pod):
+    shop = pod("cart", annotations={"weight": "200", "weight.db": "900", "weight.bad": "heavy",
+                                    "probe.db": "http://127.0.0.1:8080/"})
+    assert guest.status()["containers"] == []
+    assert cri.wait_until_ended(shop.start("init", ["true"])) == 0
+    with pytest.raises(grpc.RpcError) as refusal:
+        shop.start("bad", ["true"])
+    assert 'pageqos.io/weight.bad: "heavy" is not a number from 1 to' in refusal.value.details()
+
+    side = shop.start("side", ["sleep", "1000"], variables={"PAGEQOS_WEIGHT": "5"})
+    server = ["python3", "-m", "http.server", "-b", "127.0.0.1", "8080"]
+    first = shop.start("db", server)
+    assert {(one["name"], one["pod"], one["namespace"], one["weight"])
+            for one in guest.status()["containers"]} == {("side", "cart", "shop", 200),
+                                                         ("db", "cart", "shop", 900)}
+    wait_for(lambda: managed(first)["color"] == "green", 60)
+    cri.call("StopContainer", id=first)
+    second = shop.start("db", server, attempt=1)
+    cri.call("RemoveContainer", id=first)
+    assert (managed(first), managed(second)["weight"]) == (None, 900)
+
+    cri.call("UpdateContainerResources", id=side, resources={
+        "memory_limit": 64 * MIB, "cpus": "1", "unified": {"memory.min": str(MIB)}})
+    time.sleep(2)
+    scope = shop.cgroup / f"cri-containerd-{side}.scope"
+    assert [(scope / name).read_text().strip() for name in ("memory.max", "memory.min",
+                                                            "cpuset.cpus")] == [
+        str(64 * MIB), str(MIB), "1"]
+    assert int((scope / "memory.low").read_text()) > 0
+    shop.remove()
+    wait_for(lambda: not guest.status()["containers"] and
+             (KUBEPODS / "memory.low").read_text() == "0\n")
+
+
+def test_weights_hold_between_qos_classes(pod):
+    """The light one is guaranteed, and both have the limits that such pods have."""
+    files = [Path(f"/data/pod{i}") for i in range(2)]
+    with guest.disk_rate(0, 0):
+        for file in files:
+            guest.make_file(file, 600)
+        light = pod("light", "guaranteed", {"weight": "100"})
+        guest.limit_slice(light.slice, 400)
+        containers = [PodContainer(light, "a", 100, resources={"memory_limit": 400 * MIB}),
+                      PodContainer(pod("heavy", "besteffort", {"weight": "400"}), "b", 400)]
+    guest.limit_slice("kubepods.slice", 400)
+    rates = load.measure([load.fio(container, file, load.RANDOM_READS)
+                          for container, file in zip(containers, files)], 15, 15)
+    print(f"{rates[0]:.1f} and {rates[1]:.1f} MiB/s")
+    assert share_error([100, 400], rates) < 0.25
+    assert [pool["domain"] for pool in guest.status()["pools"]] == ["/", "/kubepods.slice"]
+    assert (KUBEPODS / "memory.max").read_text() == f"{400 * MIB}\n"
+
+
+@pytest.mark.parametrize("margin", ["none", "200Mi"])
+def test_cache_does_not_bring_the_kubelet_to_evict(pod, configure, margin):
+    def available_mib():
+        stat = dict(map(str.split, (KUBEPODS / "memory.stat").read_text().splitlines()))
+        used = int((KUBEPODS / "memory.current").read_text()) - int(stat["inactive_file"])
+        return 500 - used / MIB
+
+    configure(f"[node]\neviction_margin = {margin}\n")
+    run("systemctl", "restart", "pageqosd")
+    guest.drop_caches()
+    container = PodContainer(pod("hot", annotations={"cache-min": "1G"}), "hot", 100)
+    guest.limit_slice("kubepods.slice", 500)
+    container.send("truncate -s 450M /data/hot; cat /data/hot /data/hot /data/hot >/dev/null; "
+                   "touch /mailbox/done")
+    wait_for((container.mailbox / "done").exists, 60)
+    time.sleep(4)
+    assert (available_mib() > 100) == (margin != "none")
+
+
+def test_the_daemonset_installs_updates_and_removes_beneath_running_pods(pod, request):
+    base = SHARE / "deploy/kubernetes/base"
+    spec = yaml.safe_load((base / "daemonset.yaml").read_text())["spec"]["template"]["spec"]
+    template = spec["containers"][0]
+    assert spec["hostPID"] and spec["hostNetwork"] and template["securityContext"]["privileged"]
+
+    def install(attempt):
+        installer = daemonset.start(
+            "installer", template["command"], attempt,
+            {"/bundle": "/run/bundle", template["volumeMounts"][0]["mountPath"]: base},
+            {"NODE_IP": "127.0.0.1", "REMOVE_AFTER": "10s"})
+
+        def is_ready():
+            try:
+                return cri.execute(
+                    installer, *template["readinessProbe"]["exec"]["command"]).exit_code == 0
+            except grpc.RpcError:
+                return False
+
+        request.addfinalizer(lambda: print((daemonset.logs / "installer.log").read_text()))
+        wait_for(is_ready, 90)
+        return installer
+
+    run("cp", "-r", SHARE / "node", "/run/bundle")
+    run("pageqos", "setup", "containerd", "--undo")
+    assert CONFIG.read_text() == NODES_CONFIG
+    restart_containerd()
+    request.getfixturevalue("without_pageqos")
+    earlier = pod("earlier", handler="").start("app", ["sleep", "1000"])
+    daemonset = pod("pageqos", handler="", on_node=True)
+    installer = install(0)
+    weighted = pod("weighted", annotations={"weight": "400", "probe": "http://127.0.0.1:8080/"})
+    app = weighted.start("app", ["python3", "-m", "http.server", "-b", "127.0.0.1", "8080"])
+
+    engine = run("systemctl", "show", "-pMainPID", "containerd").stdout
+    cri.call("StopContainer", id=installer, timeout=30)
+    installer = install(1)
+    assert run("systemctl", "show", "-pMainPID", "containerd").stdout == engine
+    assert run("systemctl", "is-active", "pageqos-remove.timer", check=False).returncode != 0
+    wait_for(lambda: managed(app, "/opt/pageqos/bin/pageqos")["color"] == "green", 60)
+    assert 'pod="weighted"} 400' in run("curl", "-s", "127.0.0.1:9742/metrics").stdout
+    daemon = run("systemctl", "show", "--value", "-pMainPID", "pageqosd").stdout.strip()
+    assert "/usr/lib" not in Path(f"/proc/{daemon}/maps").read_text()
+
+    cri.call("StopContainer", id=installer, timeout=30)
+    wait_for(lambda: not Path(f"/proc/{daemon}").exists(), 90)
+    assert cri.execute(app, "echo", "up").stdout == b"up\n"
+    assert cri.wait_until_ended(weighted.start("later", ["true"])) == 0
+    weighted.remove()
+    wait_for(lambda: files_of_pageqos() == [], 90)
+    wait_for(cri.is_serving)
+    assert CONFIG.read_text() == NODES_CONFIG
+    assert cri.execute(earlier, "echo", "up").stdout == b"up\n"

@@ -1,0 +1,110 @@
+"""pageqos setup, on files of the test's own."""
+
+import json
+import tomllib
+
+import pytest
+from conftest import BIN, TOP
+
+WRAPPER = str(BIN / "pageqos-runtime")
+CRI = "io.containerd.grpc.v1.cri"
+
+
+@pytest.fixture
+def setup(node):
+    def run(engine, *options):
+        return node.run("pageqos", "setup", engine, "--config", run.file, *options)
+
+    run.file = node.root / "engine/config"
+    return run
+
+
+def round_trip(setup, engine, text):
+    """Returns the file with the runtime in it."""
+    if text is not None:
+        setup.file.parent.mkdir()
+        setup.file.write_bytes(text.encode())
+    shown = setup(engine, "--dry-run").stdout
+    assert len(list(setup.file.parent.glob("*"))) == (text is not None)
+    assert setup(engine).returncode == 0
+    edited = setup.file.read_text()
+    assert edited == shown and "already has" in setup(engine).stdout
+    assert setup(engine, "--undo").returncode == 0
+    assert [file.read_bytes().decode() for file in setup.file.parent.iterdir()] == (
+        [] if text is None else [text])
+    return edited
+
+
+@pytest.mark.parametrize("text", [
+    None, "", "{}", '{"runtimes": null}', '{"runtimes":{}}', '{\r\n"a": 18446744073709551615}\r\n',
+    '{"x": {"runtimes": 1}, "runtimes": {"crun": {"path": "c"}}, "y": "\\u00e4{"}'])
+def test_docker_gains_the_runtime_and_keeps_the_rest(setup, text):
+    before = json.loads(text or "{}")
+    assert json.loads(round_trip(setup, "docker", text)) == {
+        **before, "runtimes": {**(before.get("runtimes") or {}), "pageqos": {"path": WRAPPER}}}
+
+
+@pytest.mark.parametrize("others", [[], ["a"], ["z"], ["a", "z"]])
+def test_undo_keeps_what_was_changed_since(setup, others):
+    setup("docker")
+    runtimes = {name: {"path": name} for name in others}
+    setup.file.write_text(json.dumps({"default-runtime": "pageqos", "debug": True, "runtimes": {
+        **runtimes, "pageqos": {"path": "/old", "runtimeArgs": []}}}, sort_keys=True))
+    assert setup("docker", "--undo").returncode == 0
+    assert json.loads(setup.file.read_text()) == {"debug": True, "runtimes": runtimes}
+
+
+@pytest.mark.parametrize("text, plugin, systemd", [
+    (None, CRI, False), ("# nothing\n", CRI, False), ("version = 2", CRI, False),
+    ('root = "/x"\r\n', "cri", False),
+    ("version = 3\n[plugins.'io.containerd.cri.v1.runtime'.containerd.runtimes.runc.options]\n"
+     "  SystemdCgroup = true # yes\n", "io.containerd.cri.v1.runtime", True),
+    (f'version = 2\n[plugins."{CRI}".containerd.runtimes]\n'
+     f'[plugins."{CRI}".containerd.runtimes.runc.options]\nSystemdCgroup = true\n'
+     f'[plugins."{CRI}".containerd.runtimes.crun.options]\nSystemdCgroup = false\n'
+     f'[plugins."{CRI}".containerd]\ndefault_runtime_name = "crun"\n', CRI, False)])
+def test_containerd_gets_its_versions_table_and_the_default_runtimes_driver(setup, text, plugin,
+                                                                            systemd):
+    config = tomllib.loads(round_trip(setup, "containerd", text))
+    runtimes = config["plugins"][plugin]["containerd"]["runtimes"]
+    assert "runc" in runtimes and runtimes["pageqos"] == {
+        "runtime_type": "io.containerd.runc.v2", "pod_annotations": ["pageqos.io/*"],
+        "options": {"SystemdCgroup": systemd, "BinaryName": WRAPPER}}
+
+
+@pytest.mark.parametrize("version", ["1.x", "2.x"])
+def test_the_examples_are_what_setup_writes(setup, version):
+    example = (TOP / f"deploy/containerd/config-{version}.toml").read_text()
+    written = round_trip(setup, "containerd", example[:example.rindex("\n\n")])
+    assert tomllib.loads(written.replace(str(BIN), "/usr/local/bin")) == tomllib.loads(example)
+
+
+def test_what_later_lines_rely_on_stays(setup):
+    setup("containerd")
+    setup.file.write_text(setup.file.read_text().replace("false", "true") + "[metrics]\n")
+    assert "already has" in setup("containerd").stdout
+    setup("containerd", "--undo")
+    config = tomllib.loads(setup.file.read_text())
+    assert (config["version"], config["metrics"]) == (2, {})
+    assert list(config["plugins"][CRI]["containerd"]["runtimes"]) == ["runc"]
+
+
+def test_podman_gets_a_file_of_its_own(setup):
+    assert tomllib.loads(round_trip(setup, "podman", None)) == {
+        "engine": {"runtimes": {"pageqos": [WRAPPER]}}}
+
+
+@pytest.mark.parametrize("engine, data, reason", [
+    ("docker", b'{"a": }', "not valid JSON at line 1"), ("docker", b"[]", "not a JSON object"),
+    ("docker", b'{"runtimes": []}', "not an object"), ("docker", "{}".encode("utf-16"), "UTF-16"),
+    ("containerd", b"[plugins.cri.containerd.runtimes.pageqos]\n", "by hand"),
+    ("containerd", b"[plugins.cri.containerd]\nruntimes = {}\n", "inline tables"),
+    ("containerd", b'disabled_plugins = ["cri"]\n', "is disabled"),
+    ("containerd", f'[plugins."{CRI}"]\n'.encode(), "version = 2"),
+    ("containerd", b"# From here on, written by `pageqos setup`.\n", "is missing")])
+def test_a_file_that_cannot_be_edited_stays_as_it_is(setup, engine, data, reason):
+    setup.file.parent.mkdir()
+    setup.file.write_bytes(data)
+    result = setup(engine)
+    assert result.returncode == 1 and reason in result.stderr and str(setup.file) in result.stderr
+    assert [file.read_bytes() for file in setup.file.parent.iterdir()] == [data]

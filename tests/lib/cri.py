@@ -1,0 +1,115 @@
+"""Stands in for the kubelet: makes its slices, and its calls to containerd's CRI service."""
+
+import importlib
+import os
+import sys
+import tempfile
+import uuid
+from collections.abc import Mapping, Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import grpc
+
+from lib import guest
+from lib.guest import CGROUPS, run, wait_for
+
+RUNNING, ENDED = 1, 2
+OWN, NODES = 1, 2
+
+
+@cache
+def messages() -> Any:
+    directory = tempfile.mkdtemp()
+    run(sys.executable, "-m", "grpc_tools.protoc", f"-I{Path(__file__).parent}",
+        f"--python_out={directory}", "cri.proto")
+    sys.path.append(directory)
+    return importlib.import_module("cri_pb2")
+
+
+def call(method: str, result: str = "Id", **fields: object) -> Any:
+    request = getattr(messages(), method, messages().Id)(**fields)
+    with grpc.insecure_channel("unix:///run/containerd/containerd.sock") as channel:
+        return channel.unary_unary(
+            f"/runtime.v1.RuntimeService/{method}", type(request).SerializeToString,
+            getattr(messages(), result).FromString)(request, timeout=120, wait_for_ready=True)
+
+
+def is_serving() -> bool:
+    try:
+        call("Version")
+    except grpc.RpcError:
+        return False
+    return True
+
+
+def import_images() -> None:
+    """A sandbox has no mounts, so its image holds sleep with its libraries."""
+    run("sh", "-c", "tar -hc /usr/bin/sleep $(ldd /usr/bin/sleep | grep -o '/[^ ]*') | "
+        """docker import -c 'CMD ["/usr/bin/sleep", "infinity"]' - pause""")
+    run("sh", "-c", f"docker save pause {guest.image()} | ctr -n k8s.io images import -")
+
+
+class Pod:
+    def __init__(self, name: str, qos: str, annotations: Mapping[str, str],
+                 handler: str = "pageqos", on_node: bool = False):
+        """qos is guaranteed, burstable or besteffort. on_node is privileged, with its namespaces."""
+        uid = str(uuid.uuid4())
+        parents = ["kubepods"] + [f"kubepods-{qos}"] * (qos != "guaranteed")
+        self.slice = f"{parents[-1]}-pod{uid.replace('-', '_')}.slice"
+        self.cgroup = CGROUPS.joinpath(*(f"{parent}.slice" for parent in parents), self.slice)
+        run("systemctl", "start", self.slice)
+        self.security = {"privileged": on_node, "namespaces": {
+            "network": NODES * on_node, "pid": NODES if on_node else OWN}}
+        self.logs = Path(tempfile.mkdtemp(dir="/run"))
+        self.config = {
+            "metadata": {"name": name, "uid": uid, "namespace": "shop"},
+            "annotations": annotations, "log_directory": str(self.logs),
+            "linux": {"cgroup_parent": f"/{self.cgroup.relative_to(CGROUPS)}",
+                      "security": self.security}}
+        self.id = call("RunPodSandbox", config=self.config, runtime_handler=handler).id
+
+    def start(self, name: str, command: Sequence[str], attempt: int = 0,
+              mounts: Mapping[str, object] = {}, variables: Mapping[str, str] = {},
+              resources: Mapping[str, object] = {}) -> str:
+        trees = {"/usr": "/usr", "/data": "/data", **mounts}
+        container_id: str = call("CreateContainer", sandbox_id=self.id, sandbox=self.config, config={
+            "metadata": {"name": name, "attempt": attempt}, "image": {"image": guest.image()},
+            "command": command, "log_path": f"{name}.log",
+            "envs": [{"key": key, "value": value} for key, value in variables.items()],
+            "mounts": [{"container_path": inside, "host_path": str(outside)}
+                       for inside, outside in trees.items()],
+            "linux": {"resources": resources, "security": self.security}}).id
+        call("StartContainer", id=container_id)
+        return container_id
+
+    def remove(self) -> None:
+        if self.cgroup.exists():
+            call("StopPodSandbox", id=self.id)
+            call("RemovePodSandbox", id=self.id)
+            run("systemctl", "stop", self.slice)
+
+
+class PodContainer(guest.Container):
+    """Runs the commands sent to it, as a Docker one does."""
+
+    def __init__(self, pod: Pod, name: str, weight: int, **options: Any):
+        self.name, self.weight = name, weight
+        self.mailbox = Path(tempfile.mkdtemp(prefix=f"{name}-", dir="/run"))
+        os.mkfifo(self.mailbox / "commands")
+        self.id = pod.start(name, guest.OBEY_MAILBOX, mounts={"/mailbox": self.mailbox}, **options)
+        self.cgroup = pod.cgroup / f"cri-containerd-{self.id}.scope"
+
+
+def status_of(container_id: str) -> Any:
+    return call("ContainerStatus", "StatusResult", id=container_id).status
+
+
+def wait_until_ended(container_id: str) -> int:
+    wait_for(lambda: status_of(container_id).state == ENDED, 60)
+    return int(status_of(container_id).exit_code)
+
+
+def execute(container_id: str, *command: str) -> Any:
+    return call("ExecSync", "ExecResult", id=container_id, command=command)
