@@ -58,6 +58,7 @@ ON_STOCK = (
     Scenario("web-beside-batch", (Target("seconds_met", at_least=0.90),), SLO_RIVALS),
     Scenario("color-delay", (Target("to_red_sec", 3), Target("to_green_sec", 3)), ("pageqos",)),
     Scenario("probe-cost", (Target("throughput_lost", 0.01), Target("pss_mib", 3)), ("pageqos",)),
+    Scenario("two-pods", (Target("share_error", 0.10),), NO_RIVALS),
     Scenario("capped-reader", (Target("oom_kills", 0),), NO_RIVALS),
     Scenario("smallest-budget", (Target("cache_vs_unmanaged", 0.10),), LRU_RIVALS),
     Scenario("random-beside-scan", (Target("cached_part", at_least=0.95),), LRU_RIVALS),

@@ -7,7 +7,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from bench import partitions, slices, slo
+from bench import partitions, pods, slices, slo
 from bench.catalog import Setup, scenarios
 from bench.rig import ON_BY_DEFAULT, SLICE, Rig, progress, switch_on
 from lib import guest, load
@@ -212,7 +212,7 @@ def main(request: str) -> None:
         name, control = entry["scenario"].replace("-", "_"), entry["control"]
         progress(f"Run {number} of {len(order['runs'])}: {entry['scenario']}, control: {control}")
         if staged := next(filter(None, (getattr(module, name, None)
-                                        for module in (slo, partitions, slices))), None):
+                                        for module in (slo, partitions, slices, pods))), None):
             figures = staged(setup, control)
         else:
             with rig().under(control, scenarios(setup.kernel)[entry["scenario"]]):

@@ -1,6 +1,5 @@
 """containerd's CRI service, called as the kubelet calls it."""
 
-import json
 import time
 from pathlib import Path
 
@@ -9,39 +8,17 @@ import pytest
 import yaml
 from conftest import SHARE, files_of_pageqos, managed
 
-from lib import cri, guest, load
-from lib.cri import Pod, PodContainer
+from lib import cri, guest
+from lib.cri import CONFIG, NODES_CONFIG, Pod, PodContainer, restart_containerd
 from lib.fairness import share_error
 from lib.guest import CGROUPS, MIB, run, wait_for
 
-CONFIG = Path("/etc/containerd/config.toml")
 KUBEPODS = CGROUPS / "kubepods.slice"
-NODES_CONFIG = """version = 2
-[plugins."io.containerd.grpc.v1.cri"]
-  sandbox_image = "pause"
-[plugins."io.containerd.grpc.v1.cri".cni]
-  bin_dir = "/usr/lib/cni"
-[plugins."io.containerd.grpc.v1.cri".containerd.runtimes.runc]
-  runtime_type = "io.containerd.runc.v2"
-[plugins."io.containerd.grpc.v1.cri".containerd.runtimes.runc.options]
-  SystemdCgroup = true
-"""
-
-
-def restart_containerd():
-    run("systemctl", "restart", "containerd")
-    wait_for(cri.is_serving, 60)
 
 
 @pytest.fixture(scope="module", autouse=True)
 def node():
-    Path("/etc/cni/net.d/10-pods.conflist").write_text(json.dumps({
-        "cniVersion": "1.0.0", "name": "pods", "plugins": [
-            {"type": "bridge", "ipam": {"type": "host-local", "subnet": "10.88.0.0/24"}}]}))
-    cri.import_images()
-    CONFIG.write_text(NODES_CONFIG)
-    run("pageqos", "setup", "containerd")
-    restart_containerd()
+    cri.set_up_node()
 
 
 @pytest.fixture
@@ -94,19 +71,8 @@ def test_a_pod_through_its_life(pod):
 
 
 def test_weights_hold_between_qos_classes(pod):
-    """The light one is guaranteed, and both have the limits that such pods have."""
-    files = [Path(f"/data/pod{i}") for i in range(2)]
-    with guest.disk_rate(0, 0):
-        for file in files:
-            guest.make_file(file, 600)
-        light = pod("light", "guaranteed", {"weight": "100"})
-        guest.limit_slice(light.slice, 400)
-        containers = [PodContainer(light, "a", 100, resources={"memory_limit": 400 * MIB}),
-                      PodContainer(pod("heavy", "besteffort", {"weight": "400"}), "b", 400)]
-    guest.limit_slice("kubepods.slice", 400)
-    rates = load.measure([load.fio(container, file, load.RANDOM_READS)
-                          for container, file in zip(containers, files)], 15, 15)
-    print(f"{rates[0]:.1f} and {rates[1]:.1f} MiB/s")
+    light = pod("light", "guaranteed", {"weight": "100"})
+    rates = cri.race(light, pod("heavy", "besteffort", {"weight": "400"}), 400, 12, 10)
     assert share_error([100, 400], rates) < 0.25
     assert [pool["domain"] for pool in guest.status()["pools"]] == ["/", "/kubepods.slice"]
     assert (KUBEPODS / "memory.max").read_text() == f"{400 * MIB}\n"

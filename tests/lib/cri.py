@@ -1,6 +1,7 @@
 """Stands in for the kubelet: makes its slices, and its calls to containerd's CRI service."""
 
 import importlib
+import json
 import os
 import sys
 import tempfile
@@ -12,11 +13,23 @@ from typing import Any
 
 import grpc
 
-from lib import guest
-from lib.guest import CGROUPS, run, wait_for
+from lib import guest, load
+from lib.guest import CGROUPS, MIB, run, wait_for
 
 RUNNING, ENDED = 1, 2
 OWN, NODES = 1, 2
+
+CONFIG = Path("/etc/containerd/config.toml")
+NODES_CONFIG = """version = 2
+[plugins."io.containerd.grpc.v1.cri"]
+  sandbox_image = "pause"
+[plugins."io.containerd.grpc.v1.cri".cni]
+  bin_dir = "/usr/lib/cni"
+[plugins."io.containerd.grpc.v1.cri".containerd.runtimes.runc]
+  runtime_type = "io.containerd.runc.v2"
+[plugins."io.containerd.grpc.v1.cri".containerd.runtimes.runc.options]
+  SystemdCgroup = true
+"""
 
 
 @cache
@@ -49,6 +62,22 @@ def import_images() -> None:
     run("sh", "-c", "tar -hc /usr/bin/sleep $(ldd /usr/bin/sleep | grep -o '/[^ ]*') | "
         """docker import -c 'CMD ["/usr/bin/sleep", "infinity"]' - pause""")
     run("sh", "-c", f"docker save pause {guest.image()} | ctr -n k8s.io images import -")
+
+
+def restart_containerd() -> None:
+    run("systemctl", "restart", "containerd")
+    wait_for(is_serving, 60)
+
+
+@cache
+def set_up_node() -> None:
+    Path("/etc/cni/net.d/10-pods.conflist").write_text(json.dumps({
+        "cniVersion": "1.0.0", "name": "pods", "plugins": [
+            {"type": "bridge", "ipam": {"type": "host-local", "subnet": "10.88.0.0/24"}}]}))
+    import_images()
+    CONFIG.write_text(NODES_CONFIG)
+    run("pageqos", "setup", "containerd")
+    restart_containerd()
 
 
 class Pod:
@@ -100,6 +129,22 @@ class PodContainer(guest.Container):
         os.mkfifo(self.mailbox / "commands")
         self.id = pod.start(name, guest.OBEY_MAILBOX, mounts={"/mailbox": self.mailbox}, **options)
         self.cgroup = pod.cgroup / f"cri-containerd-{self.id}.scope"
+
+
+def race(guaranteed: Pod, other: Pod, pool_mib: int, warm_up: float, window: float,
+         disk_rate: tuple[int, int] = (1000, 40 * MIB)) -> list[float]:
+    """The MiB/s of a random reader in each. The first has the limits that such a pod has."""
+    files = [Path(f"/data/pod{i}") for i in range(2)]
+    with guest.disk_rate(0, 0, then=disk_rate):
+        for file in files:
+            guest.make_file(file, pool_mib * 3 // 2)
+        guest.drop_caches()
+        guest.limit_slice(guaranteed.slice, pool_mib)
+        containers = [PodContainer(guaranteed, "a", 0, resources={"memory_limit": pool_mib * MIB}),
+                      PodContainer(other, "b", 0)]
+    guest.limit_slice("kubepods.slice", pool_mib)
+    return load.measure([load.fio(container, file, load.RANDOM_READS)
+                         for container, file in zip(containers, files)], warm_up, window)
 
 
 def status_of(container_id: str) -> Any:
