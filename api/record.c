@@ -129,6 +129,15 @@ int record_remove(const char *id, const char *bundle, struct error *error)
 	return 0;
 }
 
+Pageqos__Record *record_copy(const Pageqos__Record *record)
+{
+	_cleanup_free_ uint8_t *packed = malloc(pageqos__record__get_packed_size(record) + 1);
+
+	return packed ? pageqos__record__unpack(NULL, pageqos__record__pack(record, packed),
+						packed) :
+			NULL;
+}
+
 void record_free(Pageqos__Record *record)
 {
 	pageqos__record__free_unpacked(record, NULL);

@@ -41,6 +41,9 @@ int record_read(const char *file_name, Pageqos__Record **record, struct settings
 /* Removes every record of the container with that id and bundle. */
 int record_remove(const char *id, const char *bundle, struct error *error);
 
+/* Returns NULL when memory is short. */
+Pageqos__Record *record_copy(const Pageqos__Record *record);
+
 void record_free(Pageqos__Record *record);
 DEFINE_CLEANUP(Pageqos__Record *, record_free)
 #define _cleanup_record_ _cleanup_(record_freep)

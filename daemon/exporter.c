@@ -14,20 +14,6 @@
 /* The library does a bounded amount of work per run; this bounds the runs between two ticks. */
 #define RUNS_PER_EVENT_MAX 16
 
-static enum MHD_Result respond(struct MHD_Connection *connection, unsigned int code,
-			       struct MHD_Response *response)
-{
-	enum MHD_Result result;
-
-	if (!response)
-		return MHD_NO;
-	MHD_add_response_header(response, MHD_HTTP_HEADER_CONTENT_TYPE,
-				"text/plain; version=0.0.4; charset=utf-8");
-	result = MHD_queue_response(connection, code, response);
-	MHD_destroy_response(response);
-	return result;
-}
-
 static struct MHD_Response *render(const struct node *node)
 {
 	_cleanup_status_ struct status status = {};
@@ -51,6 +37,29 @@ static struct MHD_Response *render(const struct node *node)
 	return response;
 }
 
+static struct MHD_Response *as_text(struct MHD_Response *response)
+{
+	if (response)
+		MHD_add_response_header(response, MHD_HTTP_HEADER_CONTENT_TYPE,
+					"text/plain; version=0.0.4; charset=utf-8");
+	return response;
+}
+
+static void forget_page(struct exporter *exporter)
+{
+	if (exporter->page)
+		MHD_destroy_response(TAKE_PTR(exporter->page));
+}
+
+/* However many scrapes come, they cost one page for each change. */
+static struct MHD_Response *current_page(struct exporter *exporter)
+{
+	if (TAKE(exporter->page_changes, exporter->node->changes) != exporter->node->changes)
+		forget_page(exporter);
+	exporter->page = exporter->page ?: as_text(render(exporter->node));
+	return exporter->page;
+}
+
 static enum MHD_Result on_request(void *exporter, struct MHD_Connection *connection,
 				  const char *url, const char *method, _unused_ const char *version,
 				  _unused_ const char *upload, _unused_ size_t *upload_size,
@@ -58,12 +67,20 @@ static enum MHD_Result on_request(void *exporter, struct MHD_Connection *connect
 {
 	static char hint[] = "GET /metrics\n";
 	bool reads = streq(method, MHD_HTTP_METHOD_GET) || streq(method, MHD_HTTP_METHOD_HEAD);
+	bool is_scrape = reads && streq(url, "/metrics");
+	unsigned int refusal = reads ? MHD_HTTP_NOT_FOUND : MHD_HTTP_METHOD_NOT_ALLOWED;
+	struct MHD_Response *response =
+		is_scrape ? current_page(exporter) :
+			    as_text(MHD_create_response_from_buffer(strlen(hint), hint,
+								    MHD_RESPMEM_PERSISTENT));
+	enum MHD_Result result;
 
-	if (reads && streq(url, "/metrics"))
-		return respond(connection, MHD_HTTP_OK,
-			       render(((struct exporter *)exporter)->node));
-	return respond(connection, reads ? MHD_HTTP_NOT_FOUND : MHD_HTTP_METHOD_NOT_ALLOWED,
-		       MHD_create_response_from_buffer(strlen(hint), hint, MHD_RESPMEM_PERSISTENT));
+	if (!response)
+		return MHD_NO;
+	result = MHD_queue_response(connection, is_scrape ? MHD_HTTP_OK : refusal, response);
+	if (!is_scrape)
+		MHD_destroy_response(response);
+	return result;
 }
 
 static void run(struct exporter *exporter)
@@ -132,6 +149,7 @@ void exporter_tend(struct exporter *exporter)
 	const struct config *config = exporter->config;
 	int r;
 
+	forget_page(exporter);
 	if (exporter->http) {
 		run(exporter);
 	} else if (config->metrics_address[0]) {
@@ -144,6 +162,7 @@ void exporter_tend(struct exporter *exporter)
 
 void exporter_stop(struct exporter *exporter)
 {
+	forget_page(exporter);
 	exporter->io = sd_event_source_disable_unref(exporter->io);
 	if (exporter->http)
 		MHD_stop_daemon(TAKE_PTR(exporter->http));

@@ -32,6 +32,7 @@ static const char usage[] = "usage: pageqosd [--dry-run | --restore]\n\n"
 struct daemon {
 	struct node node;
 	struct exporter exporter;
+	struct config *config;
 	/* False for a dry run beside the real daemon, which keeps the socket and the port. */
 	bool serving;
 	uint64_t next_tick_usec;
@@ -66,18 +67,40 @@ static int on_timer(sd_event_source *source, uint64_t due_usec, void *userdata)
 	return sd_event_source_set_enabled(source, SD_EVENT_ONESHOT);
 }
 
+static int on_reload(_unused_ sd_event_source *source, _unused_ const struct signalfd_siginfo *info,
+		     void *userdata)
+{
+	_cleanup_config_ struct config config = {};
+	struct daemon *daemon = userdata;
+	struct error error;
+
+	if (config_load(&config, &error) < 0) {
+		log_error("The configuration stays as it was: %s", error.text);
+		return 0;
+	}
+	config = TAKE(*daemon->config, config);
+	if (!streq(config.metrics_address, daemon->config->metrics_address) ||
+	    config.metrics_port != daemon->config->metrics_port)
+		exporter_stop(&daemon->exporter);
+	node_reconfigure(&daemon->node, &config);
+	log_info("Reloaded %s", printable(config_path()).text);
+	return 0;
+}
+
 static int add_sources(sd_event *event, struct daemon *daemon, sd_event_source **timer)
 {
-	static const int endings[] = { SIGTERM, SIGINT, SIGHUP };
+	static const int handled[] = { SIGTERM, SIGINT, SIGHUP };
 	sigset_t signals;
 	int r;
 
 	signal(SIGPIPE, SIG_IGN);
 	sigemptyset(&signals);
-	for (size_t i = 0; i < ARRAY_SIZE(endings); i++) {
-		sigaddset(&signals, endings[i]);
+	for (size_t i = 0; i < ARRAY_SIZE(handled); i++) {
+		sigaddset(&signals, handled[i]);
 		sigprocmask(SIG_BLOCK, &signals, NULL);
-		r = sd_event_add_signal(event, NULL, endings[i], NULL, NULL);
+		r = sd_event_add_signal(event, NULL, handled[i],
+					handled[i] == SIGHUP ? on_reload : NULL,
+					handled[i] == SIGHUP ? daemon : NULL);
 		if (r < 0)
 			return r;
 	}
@@ -91,7 +114,7 @@ static int add_sources(sd_event *event, struct daemon *daemon, sd_event_source *
 	return r < 0 ? r : knobs_start(event, daemon->node.registry.dry_run);
 }
 
-static int serve(const struct config *config, bool dry_run, bool serving)
+static int serve(struct config *config, bool dry_run, bool serving)
 {
 	_cleanup_(sd_event_unrefp) sd_event *event = NULL;
 	_cleanup_(sd_event_source_unrefp) sd_event_source *timer = NULL;
@@ -101,6 +124,7 @@ static int serve(const struct config *config, bool dry_run, bool serving)
 		.node.registry = { .config = config,
 				   .machine = &daemon.node.machine,
 				   .dry_run = dry_run },
+		.config = config,
 		.serving = serving,
 	};
 	int r;

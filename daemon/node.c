@@ -46,6 +46,7 @@ static void enforce(struct node *node, struct snapshot now, struct plan plan)
 
 void node_place(struct node *node)
 {
+	node->changes++;
 	homes_tend(&node->homes, &node->registry, node->event);
 	placers_tend(&node->registry, node->backend->has_slices(), node->event);
 }
@@ -57,6 +58,7 @@ void node_tick(struct node *node)
 	struct plan plan = {};
 
 	sense_machine(&node->machine);
+	inbox_deliver(&node->inbox);
 	registry_refresh(&node->registry);
 	units_tend(&node->units, &node->registry);
 	probers_tend(&node->registry, node->event);
@@ -75,6 +77,20 @@ void node_tick(struct node *node)
 				(uint64_t)(now.seconds * USEC_PER_SEC);
 	node->ticks++;
 	node->tick_usec = now_usec() - start_usec;
+}
+
+void node_reconfigure(struct node *node, const struct config *old)
+{
+	struct registry *registry = &node->registry;
+
+	units_reconfigure(&node->units, registry);
+	for (size_t i = 0; i < registry->n_containers; i++) {
+		struct container *container = registry->containers[i];
+
+		container->weight = MIN(container->settings.weight, registry->config->max_weight);
+		if (old->host_network != registry->config->host_network)
+			prober_stop(&container->prober);
+	}
 }
 
 bool node_is_contended(const struct node *node)
@@ -109,6 +125,7 @@ void node_release(struct node *node)
 {
 	enforce(node, (struct snapshot){}, (struct plan){});
 	sensor_free(&node->sensor);
+	inbox_free(&node->inbox);
 	units_free(&node->units);
 	homes_stop(&node->homes);
 	registry_free(&node->registry);

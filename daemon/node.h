@@ -2,6 +2,7 @@
 #pragma once
 
 #include "daemon/backend/backend.h"
+#include "daemon/inbox.h"
 #include "daemon/sense/sense.h"
 #include "daemon/units.h"
 
@@ -12,11 +13,14 @@ struct node {
 	struct homes homes;
 	struct registry registry;
 	struct units units;
+	struct inbox inbox;
 	struct sensor sensor;
 	/* Of the last tick. Containers may have been adopted since, but none dropped. */
 	struct snapshot snapshot;
 	struct plan plan;
 	uint64_t ticks;
+	/* Rises with each tick, and with each change in between that the metrics show. */
+	uint64_t changes;
 	uint64_t tick_usec;
 };
 
@@ -24,6 +28,9 @@ void node_tick(struct node *node);
 
 /* Puts homes and slices in force without waiting for the tick. */
 void node_place(struct node *node);
+
+/* The registry's configuration has just replaced that one. */
+void node_reconfigure(struct node *node, const struct config *old);
 
 /* Whether any container has a disk limit to steer. */
 bool node_is_contended(const struct node *node);

@@ -149,15 +149,11 @@ static int adopt(struct registry *registry, const char *file_name, struct error 
 static Pageqos__Record *new_unit_record(const char *path, uint64_t cgroup_id)
 {
 	Pageqos__Record record = PAGEQOS__RECORD__INIT;
-	_cleanup_free_ uint8_t *packed = NULL;
 
 	record.id = record.cgroup = (char *)path;
 	record.name = basename(record.cgroup);
 	record.cgroup_id = cgroup_id;
-	packed = malloc(pageqos__record__get_packed_size(&record));
-	return packed ? pageqos__record__unpack(NULL, pageqos__record__pack(&record, packed),
-						packed) :
-			NULL;
+	return record_copy(&record);
 }
 
 int registry_add_unit(struct registry *registry, const char *path, uint64_t cgroup_id,

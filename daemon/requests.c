@@ -95,8 +95,16 @@ static int add(struct call *call)
 
 static int remove_unit(struct call *call)
 {
+	call->node->changes++;
 	return units_remove(&call->node->units, &call->node->registry, call->request->remove->unit,
 			    &call->error);
+}
+
+static int keep_record(struct call *call)
+{
+	return call->node->registry.dry_run ?
+		       0 :
+		       inbox_add(&call->node->inbox, call->request->keep_record, &call->error);
 }
 
 static const struct command {
@@ -109,6 +117,7 @@ static const struct command {
 	{ PAGEQOS__REQUEST__COMMAND_SET, true, set },
 	{ PAGEQOS__REQUEST__COMMAND_ADD, true, add },
 	{ PAGEQOS__REQUEST__COMMAND_REMOVE, true, remove_unit },
+	{ PAGEQOS__REQUEST__COMMAND_KEEP_RECORD, true, keep_record },
 };
 
 static int dispatch(struct call *call, uid_t user)

@@ -176,7 +176,7 @@ static int explain_absence(const struct registry *registry, const char *name, st
 		    unit_matches(name, container->cgroup->path))
 			return error_set(error, -EINVAL,
 					 "%s is managed by an entry in %s; edit that, and run "
-					 "`systemctl restart pageqosd`",
+					 "`systemctl reload pageqosd`",
 					 printable(name).text, printable(config_path()).text);
 	}
 	return error_set(error, -ENOENT, "No unit called \"%s\" has been added",
@@ -281,6 +281,42 @@ void units_tend(struct units *units, struct registry *registry)
 	for (size_t i = 0; i < registry->n_containers; i++)
 		if (!registry->containers[i]->file_name)
 			keep_up(registry, registry->containers[i]);
+}
+
+static bool was_added(const struct units *units, const struct container *unit)
+{
+	for (size_t i = 0; i < units->n_added; i++)
+		if (streq(units->added[i].pattern, unit->cgroup->path))
+			return true;
+	return false;
+}
+
+static void follow_rules(struct registry *registry, struct container *unit)
+{
+	const struct unit_rule *rule = registry->config->units;
+	_cleanup_settings_ struct settings settings = SETTINGS_DEFAULT;
+	size_t left = registry->config->n_units;
+	bool is_same = true;
+	struct error error;
+
+	for (; left > 0 && !unit_matches(rule->pattern, unit->cgroup->path); left--)
+		rule++;
+	unit->listed &= left > 0;
+	for (int key = 0; unit->listed && key < N_SETTINGS; key++)
+		is_same &= streq(setting_text(&rule->settings, key),
+				 setting_text(&unit->settings, key));
+	if (!is_same && (settings_copy(&rule->settings, &settings, &error) < 0 ||
+			 registry_set(registry, unit, &settings, &error) < 0))
+		log_error("Cannot change %s: %s", printable(unit->record->name).text, error.text);
+}
+
+void units_reconfigure(struct units *units, struct registry *registry)
+{
+	for (size_t i = 0; i < registry->n_containers; i++)
+		if (!registry->containers[i]->file_name &&
+		    !was_added(units, registry->containers[i]))
+			follow_rules(registry, registry->containers[i]);
+	units->rest_ticks = 0;
 }
 
 void units_free(struct units *units)

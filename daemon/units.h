@@ -36,4 +36,7 @@ int units_remember(struct units *units, const struct registry *registry, const c
 int units_remove(struct units *units, struct registry *registry, const char *name,
 		 struct error *error);
 
+/* Has the units that pageqos.conf matched follow its new sections. */
+void units_reconfigure(struct units *units, struct registry *registry);
+
 void units_free(struct units *units);

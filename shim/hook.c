@@ -27,6 +27,8 @@
 /* Whatever else blocks, the start is held up for less than 2 s. */
 static const struct itimerval deadline = { .it_value = { .tv_sec = 1, .tv_usec = 700000 } };
 
+#define LATE_SEC 60
+
 static const char usage[] = "usage: " HOOK_NAME " [" STAGE_CREATE " | " STAGE_STOP "] <STATE\n"
 			    "An OCI hook, which " WRAPPER_NAME " adds to each container.\n";
 
@@ -73,6 +75,19 @@ static int read_state(struct state *state, struct error *error)
 	return r < 0 ? error_wrap(error, r, "The container's state") : 0;
 }
 
+static bool hand_over(const Pageqos__Record *record, const struct settings *settings)
+{
+	Pageqos__Request request = PAGEQOS__REQUEST__INIT;
+	Pageqos__Record whole = *record;
+	struct setting_list list;
+	struct error ignored;
+
+	record_put_settings(&whole, settings, &list);
+	request.command_case = PAGEQOS__REQUEST__COMMAND_KEEP_RECORD;
+	request.keep_record = &whole;
+	return client_call(&request, DAEMON_TIMEOUT_USEC, NULL, &ignored) == 0;
+}
+
 static int write_record(const struct state *state, const struct bundle *bundle,
 			const struct settings *settings, struct error *error)
 {
@@ -95,7 +110,8 @@ static int write_record(const struct state *state, const struct bundle *bundle,
 		volumes[record.n_volumes] = bundle->volumes[record.n_volumes].destination;
 	if (settings->home == HOME_AUTO)
 		record.cached_on = (uint32_t)(survey_volumes(bundle) + 1);
-	return record_write(&record, settings, error);
+	r = record_write(&record, settings, error);
+	return r < 0 && hand_over(&record, settings) ? 0 : r;
 }
 
 static int register_container(struct state *state, struct error *error)
@@ -153,9 +169,17 @@ static int run(const char *stage, struct error *error)
 	return r;
 }
 
+/* The container goes ahead. On a node that is merely busy, a child still gets it registered. */
 static void on_deadline(_unused_ int number)
 {
-	_exit(EXIT_SUCCESS);
+	/* NOLINTNEXTLINE(bugprone-signal-handler) */
+	if (_Fork() != 0)
+		_exit(EXIT_SUCCESS);
+	/* The runtime waits until they are closed. */
+	dup2(STDIN_FILENO, STDOUT_FILENO);
+	dup2(STDIN_FILENO, STDERR_FILENO);
+	signal(SIGALRM, SIG_DFL);
+	alarm(LATE_SEC);
 }
 
 static void start_clock(void)

@@ -2,6 +2,7 @@
 
 KERNEL ?= stock
 STRESS_SEC ?= 120
+FUZZ_SEC ?= 60
 # Debian's Python packages belong to this interpreter, which may not be first on PATH.
 PYTHON := PYTHONPATH=tests /usr/bin/python3 -B
 
@@ -9,7 +10,7 @@ UNIT_SOURCES := $(wildcard tests/unit/test_*.c)
 UNIT_TESTS := $(patsubst tests/unit/%.c,$(BUILD)/unit/%,$(UNIT_SOURCES))
 SANITIZE := -O1 -g -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all
 
-.PHONY: test test-kernel-debug test-kernel-deb unit-tests demo bench bench-numa-here
+.PHONY: test test-kernel-debug test-kernel-deb unit-tests fuzzer fuzz demo bench bench-numa-here
 
 test:
 	@tests/install-packages build guest test package
@@ -42,10 +43,28 @@ unit-tests:
 	@$(MAKE) --no-print-directory BUILD=$(BUILD)/sanitized CFLAGS='$(SANITIZE)' \
 		$(patsubst $(BUILD)/%,$(BUILD)/sanitized/%,$(UNIT_TESTS))
 
+fuzzer:
+	@$(MAKE) --no-print-directory BUILD=$(BUILD)/fuzz CC=clang WARNINGS= \
+		CFLAGS='$(SANITIZE) -fsanitize=fuzzer-no-link' $(BUILD)/fuzz/fuzzer
+
+# Each target for FUZZ_SEC, on a corpus that is kept in build/fuzz.
+fuzz:
+	@tests/install-packages build test
+	@$(MAKE) --no-print-directory -s fuzzer
+	@for seeds in tests/fuzz/seeds/*; do \
+		name=$${seeds##*/} && echo "$$name" && mkdir -p $(BUILD)/fuzz/$$name && \
+		FUZZ_TARGET=$$name $(BUILD)/fuzz/fuzzer -verbosity=0 -print_funcs=0 \
+			-max_total_time=$(FUZZ_SEC) \
+			-artifact_prefix=$(BUILD)/fuzz/ $(BUILD)/fuzz/$$name $$seeds || exit; \
+	done
+
+$(BUILD)/fuzzer: $(BUILD)/obj/tests/fuzz/targets.o $(BUILD)/libproduct.a
+	$(CC) $(CFLAGS) -fsanitize=fuzzer -o $@ $^ $(DAEMON_LIBS) $(PROBE_LIBS) $(API_LIBS)
+
 $(BUILD)/libproduct.a: $(call objects,$(filter-out $(MAINS),$(SOURCES))) $(PROTO).o
 
 $(BUILD)/unit/%: $(BUILD)/obj/tests/unit/%.o $(BUILD)/libproduct.a
 	@mkdir -p $(@D)
 	$(CC) $(CFLAGS) -o $@ $^ -lcmocka $(DAEMON_LIBS) $(PROBE_LIBS) $(API_LIBS)
 
--include $(patsubst %.o,%.d,$(call objects,$(UNIT_SOURCES)))
+-include $(patsubst %.o,%.d,$(call objects,$(UNIT_SOURCES) tests/fuzz/targets.c))

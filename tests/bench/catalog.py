@@ -59,6 +59,8 @@ ON_STOCK = (
     Scenario("color-delay", (Target("to_red_sec", 3), Target("to_green_sec", 3)), ("pageqos",)),
     Scenario("probe-cost", (Target("throughput_lost", 0.01), Target("pss_mib", 3)), ("pageqos",)),
     Scenario("two-pods", (Target("share_error", 0.10),), NO_RIVALS),
+    Scenario("scale", (Target("tick_vs_reading_1000", 2), Target("writes_per_tick_1000", 0),
+                       Target("rss_mib_250", 16)), ("pageqos",)),
     Scenario("capped-reader", (Target("oom_kills", 0),), NO_RIVALS),
     Scenario("smallest-budget", (Target("cache_vs_unmanaged", 0.10),), LRU_RIVALS),
     Scenario("random-beside-scan", (Target("cached_part", at_least=0.95),), LRU_RIVALS),

@@ -1,8 +1,8 @@
 """Jericho's experiment, on whatever machine this runs on: numa.py DIRECTORY
 
 It needs root, systemd, fio, numactl, numad and a running pageqosd, and touches only its own files
-and scopes. Each thread has a file in a directory of its own. The control `numactl` binds each thread
-and its memory to one node, which is the ideal, and `pageqos` is given only `slices=DIRECTORY/*`.
+and scopes. Each thread has a file in a directory of its own. The control `numactl` binds each
+thread and its memory to one node, which is the ideal. `pageqos` is given only `slices=DIRECTORY/*`.
 """
 
 import argparse
@@ -145,7 +145,7 @@ def watch(threads: Sequence[int], files: Sequence[Path], seconds: float) -> Figu
 
 
 def locality(plan: Plan, control: str) -> Figures:
-    figures = {}
+    figures: Figures = {}
     with ExitStack() as stack:
         for _ in numa.node_of_cpu():
             start(stack, sys.executable, "-c", BURSTS)

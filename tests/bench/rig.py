@@ -32,7 +32,7 @@ def switch_on(*names: str) -> None:
 
 def restart_daemon(stock_backend: bool, setup: Setup, **overrides: object) -> None:
     """A daemon that finds no version of the kernel's interface takes the kernel for a stock one."""
-    node = {"sharing": setup.sharing, "utility": setup.utility, **overrides}
+    node: dict[str, object] = {"sharing": setup.sharing, "utility": setup.utility, **overrides}
     Path("/etc/pageqos").mkdir(exist_ok=True)
     Path("/etc/pageqos/pageqos.conf").write_text(
         "[node]\n" + "".join(f"{key} = {value}\n" for key, value in node.items()))

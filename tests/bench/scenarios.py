@@ -7,7 +7,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from bench import partitions, pods, slices, slo
+from bench import partitions, pods, scale, slices, slo
 from bench.catalog import Setup, scenarios
 from bench.rig import ON_BY_DEFAULT, SLICE, Rig, progress, switch_on
 from lib import guest, load
@@ -16,6 +16,9 @@ from lib.guest import MIB, run, wait_for
 from lib.load import Load
 
 Figures = dict[str, Any]
+
+# Their scenarios start containers of their own.
+STAGED = (slo, partitions, slices, pods, scale)
 
 # After a change, the shares are judged over a window that opens this much later.
 SETTLE_SEC = 10
@@ -211,9 +214,8 @@ def main(request: str) -> None:
     for number, entry in enumerate(order["runs"], 1):
         name, control = entry["scenario"].replace("-", "_"), entry["control"]
         progress(f"Run {number} of {len(order['runs'])}: {entry['scenario']}, control: {control}")
-        if staged := next(filter(None, (getattr(module, name, None)
-                                        for module in (slo, partitions, slices, pods))), None):
-            figures = staged(setup, control)
+        if module := next((module for module in STAGED if hasattr(module, name)), None):
+            figures = getattr(module, name)(setup, control)
         else:
             with rig().under(control, scenarios(setup.kernel)[entry["scenario"]]):
                 figures = globals()[name](rig())

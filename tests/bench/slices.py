@@ -14,6 +14,7 @@ from lib.guest import MIB
 
 # What only samples needs this long to find new threads.
 SETTLE_SEC = 10
+READER = Path(numa.__file__).with_name("reader.py")
 TURNS_SEC = (0.001, 0.05, 0.3, 0.7)
 
 
@@ -43,8 +44,7 @@ def alternating(setup: Setup, control: str) -> Figures:
         Path("/run/reader").write_text(" ".join(map(str, crew.files)))
         for turn_sec in TURNS_SEC:
             with ExitStack() as stack:
-                reader = crew.enter(stack, sys.executable, Path(numa.__file__).with_name("reader.py"),
-                                    "/run/reader", turn_sec)
+                reader = crew.enter(stack, sys.executable, READER, "/run/reader", turn_sec)
                 time.sleep(2)
                 end, nodes = time.time() + setup.window_sec, []
                 while time.time() < end:
@@ -67,5 +67,6 @@ def oversized_slice(setup: Setup, control: str) -> Figures:
         crew.enter(stack, "sh", "-c", f"head -c {2 * numa.node_mib(node)}M /dev/zero >{file}; "
                    f"sync; cat {file} >/dev/null").wait()
         cached_mib = guest.cached_part(file) * file.stat().st_size / MIB
-        return {"oom_kills": kills() - before, "spilled_part": 1 - numa.part_on(file, node),
-                "cached_vs_node": cached_mib / numa.node_mib(node)}
+        spilled = 1 - numa.part_on(file, node)
+    return {"oom_kills": kills() - before, "spilled_part": spilled,
+            "cached_vs_node": cached_mib / numa.node_mib(node)}

@@ -16,7 +16,7 @@ import grpc
 from lib import guest, load
 from lib.guest import CGROUPS, MIB, run, wait_for
 
-RUNNING, ENDED = 1, 2
+ENDED = 2
 OWN, NODES = 1, 2
 
 CONFIG = Path("/etc/containerd/config.toml")
@@ -83,7 +83,7 @@ def set_up_node() -> None:
 class Pod:
     def __init__(self, name: str, qos: str, annotations: Mapping[str, str],
                  handler: str = "pageqos", on_node: bool = False):
-        """qos is guaranteed, burstable or besteffort. on_node is privileged, with its namespaces."""
+        """qos is guaranteed, burstable or besteffort. on_node is privileged, in its namespaces."""
         uid = str(uuid.uuid4())
         parents = ["kubepods"] + [f"kubepods-{qos}"] * (qos != "guaranteed")
         self.slice = f"{parents[-1]}-pod{uid.replace('-', '_')}.slice"
@@ -102,14 +102,16 @@ class Pod:
     def start(self, name: str, command: Sequence[str], attempt: int = 0,
               mounts: Mapping[str, object] = {}, variables: Mapping[str, str] = {},
               resources: Mapping[str, object] = {}) -> str:
-        trees = {"/usr": "/usr", "/data": "/data", **mounts}
-        container_id: str = call("CreateContainer", sandbox_id=self.id, sandbox=self.config, config={
+        trees: dict[str, object] = {"/usr": "/usr", "/data": "/data", **mounts}
+        config = {
             "metadata": {"name": name, "attempt": attempt}, "image": {"image": guest.image()},
             "command": command, "log_path": f"{name}.log",
             "envs": [{"key": key, "value": value} for key, value in variables.items()],
             "mounts": [{"container_path": inside, "host_path": str(outside)}
                        for inside, outside in trees.items()],
-            "linux": {"resources": resources, "security": self.security}}).id
+            "linux": {"resources": resources, "security": self.security}}
+        container_id: str = call("CreateContainer", sandbox_id=self.id, sandbox=self.config,
+                                 config=config).id
         call("StartContainer", id=container_id)
         return container_id
 
@@ -152,7 +154,7 @@ def status_of(container_id: str) -> Any:
 
 
 def wait_until_ended(container_id: str) -> int:
-    wait_for(lambda: status_of(container_id).state == ENDED, 60)
+    wait_for(lambda: bool(status_of(container_id).state == ENDED), 60)
     return int(status_of(container_id).exit_code)
 
 

@@ -48,7 +48,7 @@ def test_a_node_that_does_not_exist_is_refused(bare, key, value):
 @pytest.mark.parametrize("runtime", ["runc", "crun"])
 @pytest.mark.parametrize("cpuset, stays", [({"cpus": "0"}, ("0", "0-1")),
                                            ({"mems": "0"}, ("0-1", "0"))])
-def test_the_users_cpuset_wins_and_the_conflict_is_reported(bare, configure, runtime, cpuset, stays):
+def test_the_users_cpuset_wins_and_the_conflict_is_shown(bare, configure, runtime, cpuset, stays):
     configure(f"[runtime]\npath = {runtime}\n")
     container = bare("bound", annotations={HOME: "1"}, driver="systemd", resources={"cpu": cpuset})
     assert "conflicts with" in managed("bound")["not_in_force"]["numa-home"]

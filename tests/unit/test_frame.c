@@ -33,9 +33,9 @@ TEST(bars_show_what_it_has_and_mark_what_it_is_due)
 {
 	_cleanup_free_ char *text = draw("db", 85, 24);
 
-	assert_contains(text, "db       red        100 [####   |       ]   50M/100M  "
-			      "[###|####       ]  50/ 25%  10M/s\n");
-	assert_contains(text, "300 [#######|#######]  200M/100M  [########  |    ]  50/ 75%");
+	assert_contains(text, "db       red        100 [####  |       ]   50M/100M  "
+			      "[###|###       ]  50/ 25%  10M/s\n");
+	assert_contains(text, "300 [######|#######]  200M/100M  [#######   |   ]  50/ 75%");
 }
 
 TEST(no_line_is_wider_than_the_screen_and_a_name_stays_text)

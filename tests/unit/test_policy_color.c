@@ -222,7 +222,7 @@ TEST(targets_fit_the_pool_and_their_bounds_whatever_the_colors_do)
 			uint64_t sum = 0;
 
 			change_colors(&world, &seed);
-			world.domain.room_bytes = random_between(&seed, 1500, 1600) * MIB;
+			world.domains[0].room_bytes = random_between(&seed, 1500, 1600) * MIB;
 			world.now.n_containers -= i == 100;
 			tick(&world);
 			for (size_t at = 0; at < world.now.n_containers; at++) {

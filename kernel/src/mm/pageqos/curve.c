@@ -177,8 +177,11 @@ static u64 note_read(struct pageqos_curve *curve, u32 key, bool remember)
 	return distance;
 }
 
-static void sample(struct pageqos_group *group, struct pageqos_curve *curve, u32 key, bool remember)
+/* Apart, so that the reads which are not sampled save few registers. */
+static noinline void sample(struct pageqos_group *group, struct pageqos_curve *curve, u64 file,
+			    pgoff_t run, bool remember)
 {
+	u32 key = key_of(file, run);
 	u64 distance;
 
 	if ((key & KEY_SHIFT_MASK) < READ_ONCE(curve->shift) || !spin_trylock(&curve->lock))
@@ -195,16 +198,18 @@ void __pageqos_range_read(struct file *file, loff_t pos, size_t bytes)
 {
 	pgoff_t first = pos >> PAGE_SHIFT, last = (pos + bytes - 1) >> PAGE_SHIFT;
 	struct inode *inode = file->f_mapping->host;
+	struct pageqos_task *task = current->pageqos;
 	struct pageqos_group *group;
 	struct pageqos_curve *curve;
 	u64 seed;
 
 	guard(rcu)();
-	group = pageqos_weighted_group(NULL, pageqos_current_memcg());
+	group = task && task->in_call ? task->flow->group :
+					pageqos_weighted_group(NULL, pageqos_current_memcg());
 	curve = group ? READ_ONCE(group->curve) : NULL;
 	if (!curve)
 		return;
-	pageqos_count(group, PAGEQOS_READ_PAGES, last - first + 1);
+	pageqos_count_own(group, PAGEQOS_READ_PAGES, last - first + 1);
 
 	/* By number, since the inode leaves memory with its last page. */
 	seed = mix((u64)inode->i_sb->s_dev << 32 | inode->i_generation,
@@ -213,7 +218,7 @@ void __pageqos_range_read(struct file *file, loff_t pos, size_t bytes)
 		pgoff_t index = run << SHIFT_MIN | mix(seed, run) % BIT(SHIFT_MIN);
 
 		if (index >= first && index <= last)
-			sample(group, curve, key_of(seed, run), !(file->f_mode & FMODE_NOREUSE));
+			sample(group, curve, seed, run, !(file->f_mode & FMODE_NOREUSE));
 	}
 }
 

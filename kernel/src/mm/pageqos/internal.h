@@ -102,6 +102,13 @@ static inline void pageqos_count(struct pageqos_group *group, enum pageqos_event
 	this_cpu_add(pageqos_events[event], count);
 }
 
+/* For what has no counter in sysfs, and is counted on every read. */
+static inline void pageqos_count_own(struct pageqos_group *group, enum pageqos_event event,
+				     long count)
+{
+	this_cpu_add(group->events[event], count);
+}
+
 u64 pageqos_sum(struct pageqos_group *group, enum pageqos_event event);
 
 /* The pages on the file lists of @memcg itself. */

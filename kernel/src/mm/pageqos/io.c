@@ -77,7 +77,7 @@ static void count_read(struct pageqos_task *task, size_t bytes, u64 fetched)
 	if (task->ahead_bytes)
 		pageqos_count(group, PAGEQOS_AHEAD_BYTES, min(bytes, task->ahead_bytes));
 	task->ahead_bytes = min_t(u64, ahead - missed, AHEAD_MAX_BYTES);
-	pageqos_count(group, PAGEQOS_HIT_BYTES, bytes - missed);
+	pageqos_count_own(group, PAGEQOS_HIT_BYTES, bytes - missed);
 	if (missed)
 		pageqos_count(group, PAGEQOS_MISS_BYTES, missed);
 }
