@@ -88,9 +88,9 @@ def test_it_goes_on_through_a_restart_of_dbus_a_clock_jump_and_the_loss_of_a_dis
         f"fcntl.ioctl(open('/dev/loop-control'), 0x4C81, {disk.removeprefix('/dev/loop')})")
     run("rm", "/run/disk")
     run("systemctl", "restart", "dbus")
-    for jump in ("-1 year", "+1 year"):
+    for name, jump in (("past", "-1 year"), ("future", "+1 year")):
         run("date", f"--set={jump}")
-        assert managed(bare(f"after{jump[0]}", driver="systemd").name)
+        assert managed(bare(name, driver="systemd").name)
         wait_ticks(2)
     assert metric("errors_total") == errors and number(container.cgroup, "memory.low") > 0
 
