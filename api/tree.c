@@ -45,8 +45,8 @@ int open_confined(int dir_fd, const char *path, int flags, uint64_t resolve)
 /* By way of the descriptor, so that the entry cannot have become a device or a pipe meanwhile. */
 static int enter(struct tree *tree, int path_fd, struct stat *status)
 {
-	_cleanup_close_ int fd = -1;
 	bool is_directory;
+	int fd;
 
 	if (fstat(path_fd, status) < 0)
 		return -EAGAIN;
@@ -60,12 +60,12 @@ static int enter(struct tree *tree, int path_fd, struct stat *status)
 	if (fd < 0)
 		return -EAGAIN;
 	if (!is_directory)
-		return TAKE_FD(fd);
+		return fd;
 	tree->levels[tree->depth] = fdopendir(fd);
-	if (tree->levels[tree->depth]) {
+	if (tree->levels[tree->depth])
 		tree->depth++;
-		fd = -1;
-	}
+	else
+		close(fd);
 	return -EAGAIN;
 }
 

@@ -124,7 +124,7 @@ static int settle(const struct registry *registry, struct container *container, 
 	if (!home->is_in_force)
 		sense_node_uses(registry->machine, container);
 	r = find_site(registry, container, &bound, &site, error);
-	if (r < 0)
+	if (r != 0)
 		return r;
 
 	home->memory_node = site.memory_node->id;

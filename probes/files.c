@@ -4,11 +4,11 @@
 #include <fcntl.h>
 #include <linux/magic.h>
 #include <linux/openat2.h>
-#include <sys/syscall.h>
 #include <sys/vfs.h>
 
 #include "api/file.h"
 #include "api/text.h"
+#include "api/tree.h"
 
 #define TEXT_MAX_SIZE (4 * KIB)
 
@@ -20,12 +20,9 @@ struct path url_path(const struct probe_url *url)
 	return path;
 }
 
-static int open_plainly(const char *path, uint64_t flags)
+static int open_plainly(const char *path, int flags)
 {
-	struct open_how how = { .flags = flags | O_CLOEXEC, .resolve = RESOLVE_NO_MAGICLINKS };
-	long fd = syscall(SYS_openat2, AT_FDCWD, path, &how, sizeof(how));
-
-	return fd < 0 ? -errno : (int)fd;
+	return open_confined(AT_FDCWD, path, flags, RESOLVE_NO_MAGICLINKS);
 }
 
 static int refuse(const char *path, struct error *error)

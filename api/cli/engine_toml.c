@@ -157,7 +157,7 @@ int edit_containerd(const char *text, const char *wrapper, FILE *out, struct err
 	struct survey survey;
 	int r = cut_block(text, &rest, error);
 
-	if (r != 0)
+	if (!rest)
 		return r;
 	survey = survey_containerd(rest);
 	if (survey.has_ours)
@@ -199,7 +199,7 @@ int edit_podman(const char *text, const char *wrapper, FILE *out, struct error *
 	_cleanup_free_ char *rest = NULL;
 	int r = cut_block(text, &rest, error);
 
-	if (r != 0)
+	if (!rest)
 		return r;
 	if (!wrapper) {
 		fputs(rest, out);

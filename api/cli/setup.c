@@ -165,7 +165,7 @@ static int undo(const struct setup *setup, const char *text, const char *edited,
 	int r = read_text(setup->backup.text, &backup, error);
 	struct error ignored;
 
-	if (r < 0 || !comes_from(setup, text, backup) ||
+	if (r < 0 || !comes_from(setup, text ?: "", backup) ||
 	    (backup && (edit(setup, backup, true, &without, &ignored) < 0 || !without ||
 			!streq(without, backup))))
 		return r ?: finish(setup, edited, error);

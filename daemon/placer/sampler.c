@@ -93,9 +93,8 @@ int sample_threads(const struct placer *placer, const struct id_list *threads, u
 		   struct ballots *ballots)
 {
 	struct window window = { .placer = placer, .threads = threads, .ballots = ballots };
-	_cleanup_close_ int fd =
-		fanotify_init(FAN_CLASS_NOTIF | FAN_REPORT_TID | FAN_NONBLOCK | FAN_CLOEXEC,
-			      O_RDONLY | O_NONBLOCK | O_NOATIME | O_LARGEFILE | O_CLOEXEC);
+	_cleanup_close_ int fd = fanotify_init(FAN_REPORT_TID | FAN_NONBLOCK | FAN_CLOEXEC,
+					       O_RDONLY | O_NONBLOCK | O_NOATIME | O_CLOEXEC);
 	int r = fd < 0 ? -errno : 0;
 
 	/* The mounts are the container's own, so others' calls are not slowed. */

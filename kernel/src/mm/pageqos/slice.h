@@ -93,8 +93,8 @@ struct pageqos_slice *pageqos_slice_alloc(const struct inode *directory, int nod
 void pageqos_slice_free(struct pageqos_slice *slice);
 
 /*
- * These two run under the lock. The first takes *@fresh if its directory is no slice yet, and returns
- * -EBUSY if that is tied to another node.
+ * These two run under the lock. The first takes *@fresh if its directory is no slice yet, and
+ * returns -EBUSY if that is tied to another node.
  */
 int pageqos_slice_join(struct pageqos_claim *claim, struct pageqos_slice **fresh);
 void pageqos_slice_leave(struct pageqos_claim *claim);

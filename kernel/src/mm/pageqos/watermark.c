@@ -161,7 +161,7 @@ static bool next_job(struct job *job, bool *has_waiters)
 		    (long)(slice->round.is_under_way ? claim->low : claim->high))
 			continue;
 		*has_waiters = true;
-		if (get_jiffies_64() < slice->round.retry_jiffies)
+		if (time_before64(get_jiffies_64(), slice->round.retry_jiffies))
 			continue;
 
 		*job = (struct job){ slice->id, slice->node, claim->low, claim->memcg,
