@@ -21,13 +21,13 @@ def test_it_follows_the_exact_stack_distances(group, disks, name):
 
 
 def test_a_larger_set_is_sampled_more_thinly_and_its_cliff_stays(group, disks):
-    one, blocks = group("one", pageqos_weight=100), 900 * MIB // traces.BLOCK_BYTES
+    one, blocks = group("one", pageqos_weight=100), 600 * MIB // traces.BLOCK_BYTES
     traces.replay(one.path, disks["xfs"] / "large", [*range(blocks)] * 2, os.POSIX_FADV_NORMAL)
     lines = dict(map(str.split, (one.path / "memory.pageqos.curve").read_text().splitlines()))
     near = sum(int(count) for size, count in lines.items()
-               if size.isdigit() and 855 * MIB < int(size) < 990 * MIB)
-    assert near == pytest.approx(900 * MIB, rel=0.05)
-    assert one.stat("samples", "memory.pageqos.stat") < 1800 * MIB / (256 << 10) * 0.8
+               if size.isdigit() and 570 * MIB < int(size) < 660 * MIB)
+    assert near == pytest.approx(600 * MIB, rel=0.05)
+    assert one.stat("samples", "memory.pageqos.stat") < 1200 * MIB / (128 << 10) * 0.8
 
 
 @on_and_off

@@ -18,7 +18,7 @@
 #include "internal.h"
 
 /* One page in 2^shift is sampled. The shift rises whenever more than SAMPLES are within reach. */
-#define SHIFT_MIN 6
+#define SHIFT_MIN 5
 #define SAMPLES 2048
 
 /* Each read takes a new place, until they are used up and the entries move together. */
@@ -116,13 +116,22 @@ static unsigned int entries_from(const struct pageqos_curve *curve, unsigned int
 	return entries;
 }
 
+/* One that holds all that it has read runs fast enough for the samples to slow it. */
+static bool is_too_dense(struct pageqos_group *group, const struct pageqos_curve *curve,
+			 unsigned long entries)
+{
+	return entries > SAMPLES * 3 / 2 ||
+	       (curve->shift == SHIFT_MIN &&
+		entries << SHIFT_MIN <= page_counter_read(&group->memcg->memory));
+}
+
 /* No cache can reach further back than the memory, so older entries go. */
-static void compact(struct pageqos_curve *curve)
+static void compact(struct pageqos_group *group, struct pageqos_curve *curve)
 {
 	unsigned long reach = totalram_pages() >> curve->shift;
 	unsigned int place, kept = 0, first;
 
-	if (min_t(unsigned long, entries_from(curve, 0), reach) > SAMPLES * 3 / 2) {
+	if (is_too_dense(group, curve, min_t(unsigned long, entries_from(curve, 0), reach))) {
 		WRITE_ONCE(curve->shift, curve->shift + 1);
 		reach /= 2;
 	}
@@ -172,8 +181,6 @@ static u64 note_read(struct pageqos_curve *curve, u32 key, bool remember)
 		curve->in_word[BIT_WORD(*slot - 1)]--;
 	}
 	push(curve, slot, key);
-	if (curve->next_place == PLACES)
-		compact(curve);
 	return distance;
 }
 
@@ -188,6 +195,8 @@ static noinline void sample(struct pageqos_group *group, struct pageqos_curve *c
 		return;
 	if ((key & KEY_SHIFT_MASK) >= curve->shift) {
 		distance = note_read(curve, key, remember);
+		if (curve->next_place == PLACES)
+			compact(group, curve);
 		pageqos_count(group, PAGEQOS_SAMPLES, 1);
 		trace_pageqos_sample(cgroup_id(group->memcg->css.cgroup), distance);
 	}
