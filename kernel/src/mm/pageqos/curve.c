@@ -17,12 +17,12 @@
 
 #include "internal.h"
 
-/* One page in 2^shift is sampled. The shift rises whenever more than SAMPLES are within reach. */
+/* One page in 2^shift is sampled. The shift rises whenever more than KEPT_MAX are within reach. */
 #define SHIFT_MIN 5
-#define SAMPLES 2048
+#define KEPT_MAX (PLACES * 3UL / 4)
 
 /* Each read takes a new place, until they are used up and the entries move together. */
-#define PLACES (2 * SAMPLES)
+#define PLACES 4096
 #define SLOTS (2 * PLACES)
 
 /* The low bits of a key hold the highest shift at which its page is sampled. */
@@ -120,7 +120,7 @@ static unsigned int entries_from(const struct pageqos_curve *curve, unsigned int
 static bool is_too_dense(struct pageqos_group *group, const struct pageqos_curve *curve,
 			 unsigned long entries)
 {
-	return entries > SAMPLES * 3 / 2 ||
+	return entries > KEPT_MAX ||
 	       (curve->shift == SHIFT_MIN &&
 		entries << SHIFT_MIN <= page_counter_read(&group->memcg->memory));
 }
@@ -138,7 +138,7 @@ static void compact(struct pageqos_group *group, struct pageqos_curve *curve)
 	for_each_set_bit(place, curve->in_use, PLACES)
 		if ((curve->keys[place] & KEY_SHIFT_MASK) >= curve->shift)
 			curve->keys[kept++] = curve->keys[place];
-	first = kept - min3((unsigned long)kept, reach, SAMPLES * 3UL / 2);
+	first = kept - min3((unsigned long)kept, reach, KEPT_MAX);
 
 	bitmap_zero(curve->in_use, PLACES);
 	memset(curve->in_word, 0, sizeof(curve->in_word));

@@ -102,7 +102,7 @@ static inline void pageqos_count(struct pageqos_group *group, enum pageqos_event
 	this_cpu_add(pageqos_events[event], count);
 }
 
-/* For what has no counter in sysfs, and is counted on every read. */
+/* For what has no counter in sysfs. */
 static inline void pageqos_count_own(struct pageqos_group *group, enum pageqos_event event,
 				     long count)
 {

@@ -75,11 +75,11 @@ static void count_read(struct pageqos_task *task, size_t bytes, u64 fetched)
 	size_t missed = min_t(u64, bytes, ahead);
 
 	if (task->ahead_bytes)
-		pageqos_count(group, PAGEQOS_AHEAD_BYTES, min(bytes, task->ahead_bytes));
+		pageqos_count_own(group, PAGEQOS_AHEAD_BYTES, min(bytes, task->ahead_bytes));
 	task->ahead_bytes = min_t(u64, ahead - missed, AHEAD_MAX_BYTES);
 	pageqos_count_own(group, PAGEQOS_HIT_BYTES, bytes - missed);
 	if (missed)
-		pageqos_count(group, PAGEQOS_MISS_BYTES, missed);
+		pageqos_count_own(group, PAGEQOS_MISS_BYTES, missed);
 }
 
 void __pageqos_io_end(int direction, size_t bytes)
@@ -98,7 +98,7 @@ void __pageqos_io_end(int direction, size_t bytes)
 	if (direction == READ)
 		count_read(task, bytes, fetched);
 	else
-		pageqos_count(flow->group, PAGEQOS_WRITE_BYTES, bytes);
+		pageqos_count_own(flow->group, PAGEQOS_WRITE_BYTES, bytes);
 
 	if (fetched)
 		atomic64_add(fetched, &flow->fetched_bytes);
