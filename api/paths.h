@@ -6,6 +6,9 @@
 /* runc and crun take cgroup v2 from here and nowhere else. */
 #define CGROUP_MOUNT "/sys/fs/cgroup"
 
+/* crun puts a container's processes in this cgroup, below the one that it was given. */
+#define CRUN_CGROUP "container"
+
 #define RUN_DIR "/run/pageqos"
 #define RUN_DIR_VARIABLE "PAGEQOS_RUN_DIR"
 #define SOCKET_NAME "pageqos.sock"

@@ -10,21 +10,13 @@
 
 #define RECORD_MAX_SIZE MIB
 
-/* FNV-1a, over the text and its NUL. */
-static uint64_t hash_text(uint64_t hash, const char *text)
-{
-	for (size_t i = 0, length = strlen(text); i <= length; i++)
-		hash = (hash ^ (unsigned char)text[i]) * UINT64_C(0x100000001b3);
-	return hash;
-}
-
 /* An id is unique only within its engine, and may be any text; with the bundle it is hashed. */
 static struct short_text name_prefix(const char *id, const char *bundle)
 {
 	struct short_text prefix;
 
 	snprintf(prefix.text, sizeof(prefix.text), "%016" PRIx64 "-",
-		 hash_text(hash_text(UINT64_C(0xcbf29ce484222325), id), bundle));
+		 hash_text(hash_text(HASH_START, id), bundle));
 	return prefix;
 }
 

@@ -174,7 +174,7 @@ static void read_allowed(const char *cgroup, const char *file, struct idset *all
 {
 	char directory[PATH_MAX], path[2 * PATH_MAX];
 
-	snprintf(directory, sizeof(directory), "%s/container/", cgroup);
+	snprintf(directory, sizeof(directory), "%s/" CRUN_CGROUP "/", cgroup);
 	for (char *slash; (slash = strrchr(directory, '/'));) {
 		*slash = '\0';
 		snprintf(path, sizeof(path), CGROUP_MOUNT "%s/%s", directory, file);

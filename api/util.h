@@ -89,6 +89,23 @@ static inline uint64_t add_or_unlimited(uint64_t a, uint64_t b)
 	return a > UNLIMITED - b ? UNLIMITED : a + b;
 }
 
+/* Moves mean towards sample by that part of the way. */
+static inline void smooth(double *mean, double sample, double part)
+{
+	*mean += (sample - *mean) * part;
+}
+
+/* FNV-1a, over the text and its NUL. A hash begins as HASH_START. */
+#define HASH_START UINT64_C(0xcbf29ce484222325)
+
+static inline uint64_t hash_text(uint64_t hash, const char *text)
+{
+	do
+		hash = (hash ^ (unsigned char)*text) * UINT64_C(0x100000001b3);
+	while (*text++);
+	return hash;
+}
+
 /* The monotonic clock. */
 static inline uint64_t now_usec(void)
 {

@@ -10,6 +10,20 @@ struct thread {
 	uint64_t start_time;
 };
 
+/* Where a thread may have inherited its affinity from. */
+struct family {
+	pid_t process;
+	pid_t parent;
+};
+
+/* From the thread's directory in /proc. Returns false once it has ended. */
+bool thread_read(int process_fd, struct thread *thread, struct family *family);
+
+static inline bool family_has(struct family family, pid_t process)
+{
+	return family.process == process || family.parent == process;
+}
+
 /* Each returns -ESRCH once the thread has ended. The empty set stands for all CPUs. */
 int affinity_get(struct thread thread, struct idset *cpus);
 int affinity_set(struct thread thread, const struct idset *cpus);
@@ -21,5 +35,6 @@ bool affinity_is_ours(struct thread thread, const struct narrowing *narrowing,
 /* The name, in the run directory, of the undo log of the placer with that pid. */
 struct short_text affinity_log_name(pid_t placer);
 
-/* Gives back what that placer had taken when it ended; for 0, what any had. */
+/* Gives back what that placer had taken when it ended. Any thread may call it. */
 int affinity_restore(pid_t placer);
+int affinity_restore_all(void);

@@ -5,17 +5,15 @@
 #include <sys/stat.h>
 
 #include "api/file.h"
+#include "daemon/aside.h"
 #include "daemon/keyed.h"
-
-/* io.stat is the longest file, at about 100 bytes for each disk. */
-#define FILE_MAX_SIZE (64 * KIB)
 
 static const char *const file_names[N_CGROUP_FILES] = {
 	[CGROUP_EVENTS] = "cgroup.events",
 	[CPU_STAT] = "cpu.stat",
 	[CPUSET_CPUS] = "cpuset.cpus",
 	[CPUSET_MEMS] = "cpuset.mems",
-	[CRUN_EVENTS] = "container/cgroup.events",
+	[CRUN_EVENTS] = CRUN_CGROUP "/cgroup.events",
 	[IO_MAX] = "io.max",
 	[IO_PRESSURE] = "io.pressure",
 	[IO_STAT] = "io.stat",
@@ -73,6 +71,7 @@ void cgroup_unref(struct cgroup *cgroup)
 		struct cgroup *parent = cgroup->parent;
 
 		LIST_REMOVE(cgroup, link);
+		aside_forget(&cgroup->task_reader);
 		for (size_t i = 0; i < N_CGROUP_FILES; i++)
 			closep(&cgroup->fds[i]);
 		closep(&cgroup->dir_fd);
@@ -157,7 +156,7 @@ static int read_kept(struct cgroup *cgroup, enum cgroup_file file, char *buffer)
 		return -errno;
 
 	/* Each of these files is one record to the kernel, so one read takes all of it. */
-	n = pread(*fd, buffer, FILE_MAX_SIZE, 0);
+	n = pread(*fd, buffer, CGROUP_FILE_MAX_SIZE, 0);
 	if (n < 0) {
 		int r = -errno;
 
@@ -165,12 +164,12 @@ static int read_kept(struct cgroup *cgroup, enum cgroup_file file, char *buffer)
 		return r;
 	}
 	buffer[n] = '\0';
-	return (size_t)n < FILE_MAX_SIZE ? 0 : -EFBIG;
+	return (size_t)n < CGROUP_FILE_MAX_SIZE ? 0 : -EFBIG;
 }
 
 int cgroup_read(struct cgroup *cgroup, enum cgroup_file file, const char **text)
 {
-	static char buffer[FILE_MAX_SIZE + 1];
+	static char buffer[CGROUP_FILE_MAX_SIZE + 1];
 	int r = read_kept(cgroup, file, buffer);
 
 	/* The cgroup is gone, or its controller was switched off and on: opening again tells. */
@@ -188,6 +187,11 @@ int cgroup_read_u64(struct cgroup *cgroup, enum cgroup_file file, uint64_t *valu
 	if (r == 0)
 		*value = parse_limit(text);
 	return r;
+}
+
+int cgroup_copy_fd(const struct cgroup *cgroup)
+{
+	return fcntl(cgroup->dir_fd, F_DUPFD_CLOEXEC, 0);
 }
 
 int cgroup_write_at(int dir_fd, const char *name, const char *text)
@@ -209,11 +213,10 @@ const char *cgroup_file_name(enum cgroup_file file)
 
 struct path cgroup_file_path(const struct cgroup *cgroup, enum cgroup_file file)
 {
-	struct path path;
+	struct path path = cgroup_path(cgroup->path);
+	size_t length = strlen(path.text);
 
-	if (snprintf(path.text, sizeof(path.text), "%s%s/%s", mount_point.text, cgroup->path,
-		     file_names[file]) >= (int)sizeof(path.text))
-		path.text[0] = '\0';
+	snprintf(path.text + length, sizeof(path.text) - length, "/%s", file_names[file]);
 	return path;
 }
 

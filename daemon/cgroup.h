@@ -9,12 +9,15 @@
 #include "api/paths.h"
 #include "api/util.h"
 
+/* io.stat is the longest file, at about 100 bytes for each disk. */
+#define CGROUP_FILE_MAX_SIZE (64 * KIB)
+
 enum cgroup_file {
 	CGROUP_EVENTS,
 	CPU_STAT,
 	CPUSET_CPUS,
 	CPUSET_MEMS,
-	/* crun freezes the cgroup that its processes are in, one level down. */
+	/* crun freezes the cgroup that its processes are in. */
 	CRUN_EVENTS,
 	IO_MAX,
 	IO_PRESSURE,
@@ -52,6 +55,8 @@ struct cgroup {
 	/* Belongs to sense/domain.c: the domain that it last resolved to, and when. */
 	size_t domain;
 	uint64_t domain_tick;
+	/* Belongs to sense/tasks.c. */
+	struct aside *task_reader;
 	/* Belongs to backend/knob.c. */
 	struct knob *knobs;
 };
@@ -79,7 +84,10 @@ int cgroup_read_u64(struct cgroup *cgroup, enum cgroup_file file, uint64_t *valu
 
 int cgroup_write(struct cgroup *cgroup, enum cgroup_file file, const char *text);
 
-/* The same by a directory's descriptor, for any thread. */
+/* A descriptor of its directory that the caller owns, for another thread; or -1. */
+int cgroup_copy_fd(const struct cgroup *cgroup);
+
+/* cgroup_write() by such a descriptor. */
 int cgroup_write_at(int dir_fd, const char *name, const char *text);
 
 const char *cgroup_file_name(enum cgroup_file file);

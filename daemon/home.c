@@ -2,6 +2,7 @@
 
 #include <errno.h>
 
+#include "daemon/backend/cpuset.h"
 #include "daemon/id_list.h"
 #include "daemon/log.h"
 #include "daemon/policy/home.h"
@@ -139,7 +140,7 @@ static int settle(const struct registry *registry, struct container *container, 
 
 	r = cpuset_set_cpus(home->hold,
 			    idset_equal(&wanted.cpus, &bound.cpus) ? NULL : &wanted.cpus);
-	if (r < 0)
+	if (r < 0 && r != -EINPROGRESS)
 		return error_errno(error, r, "cannot write its cpuset");
 	if (idset_equal(&wanted.nodes, &bound.nodes))
 		home->is_bound = cpuset_set_nodes(home->hold, NULL) == 0;
@@ -217,7 +218,7 @@ static int on_guard(sd_event_source *source, _unused_ uint64_t due_usec, void *u
 	return sd_event_source_set_enabled(source, SD_EVENT_ONESHOT);
 }
 
-void homes_tend(struct homes *homes, struct registry *registry, sd_event *event)
+void homes_tend(struct homes *homes, struct registry *registry, bool only_changed, sd_event *event)
 {
 	int r = 0;
 
@@ -230,8 +231,15 @@ void homes_tend(struct homes *homes, struct registry *registry, sd_event *event)
 		return;
 	}
 	sd_event_source_set_priority(homes->guard, SD_EVENT_PRIORITY_IMPORTANT - 1);
-	for (size_t i = 0; i < registry->n_containers; i++)
-		tend(registry, registry->containers[i]);
+	if (!only_changed)
+		cpusets_retry();
+	for (size_t i = 0; i < registry->n_containers; i++) {
+		struct container *container = registry->containers[i];
+
+		if (!only_changed || !container->listed ||
+		    container->home.setting != container->settings.home)
+			tend(registry, container);
+	}
 	on_guard(homes->guard, 0, homes);
 }
 

@@ -3,8 +3,9 @@
 
 #include <systemd/sd-event.h>
 
-#include "daemon/backend/cpuset.h"
+#include "api/text.h"
 
+struct cpuset_hold;
 struct registry;
 
 struct home {
@@ -37,8 +38,8 @@ struct homes {
 	sd_event_source *guard;
 };
 
-/* Every tick, and whenever a container comes or its settings change. */
-void homes_tend(struct homes *homes, struct registry *registry, sd_event *event);
+/* Every tick; and between ticks, with only_changed, when a container comes, goes or is set. */
+void homes_tend(struct homes *homes, struct registry *registry, bool only_changed, sd_event *event);
 
 void homes_stop(struct homes *homes);
 

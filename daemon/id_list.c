@@ -8,30 +8,48 @@
 
 #define ID_LIST_MAX_SIZE (TASKS_MAX * sizeof("4194304"))
 
-static void list_ids(int parent_fd, const char *name, const char *file, struct id_list *list)
+static bool walk(int parent_fd, const char *name, cgroup_visitor *visit, void *userdata,
+		 size_t *visited)
 {
-	_cleanup_closedir_ DIR *dir = NULL;
-	_cleanup_free_ char *text = NULL;
-	int fd;
+	int fd = openat(parent_fd, name, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
+	_cleanup_closedir_ DIR *dir = fd < 0 ? NULL : fdopendir(fd);
+	bool goes_on;
 
-	list->overflowed |= ++list->n_cgroups > CGROUPS_MAX;
-	fd = openat(parent_fd, name, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
-	dir = fd < 0 ? NULL : fdopendir(fd);
 	if (!dir) {
 		closep(&fd);
-		return;
+		return true;
 	}
-
-	list->overflowed |= file_read(fd, file, ID_LIST_MAX_SIZE, &text, NULL) == -EFBIG;
-	for (const char *line = text; line && *line && !list->overflowed; line = next_line(line)) {
-		list->overflowed = list->n_ids == TASKS_MAX;
-		if (!list->overflowed)
-			list->ids[list->n_ids++] = (pid_t)strtol(line, NULL, 10);
-	}
-
-	for (const struct dirent *entry; !list->overflowed && (entry = readdir(dir));)
+	goes_on = *visited < CGROUPS_MAX && visit(fd, (*visited)++ == 0, userdata);
+	for (const struct dirent *entry; goes_on && (entry = readdir(dir));)
 		if (entry->d_type == DT_DIR && entry->d_name[0] != '.')
-			list_ids(fd, entry->d_name, file, list);
+			goes_on = walk(fd, entry->d_name, visit, userdata, visited);
+	return goes_on;
+}
+
+bool cgroups_walk(int cgroup_fd, cgroup_visitor *visit, void *userdata)
+{
+	return walk(cgroup_fd, ".", visit, userdata, &(size_t){ 0 });
+}
+
+struct listing {
+	const char *file;
+	struct id_list *list;
+};
+
+static bool list_ids(int cgroup_fd, _unused_ bool is_top, void *userdata)
+{
+	const struct listing *listing = userdata;
+	struct id_list *list = listing->list;
+	_cleanup_free_ char *text = NULL;
+
+	if (file_read(cgroup_fd, listing->file, ID_LIST_MAX_SIZE, &text, NULL) == -EFBIG)
+		return false;
+	for (const char *line = text; line && *line; line = next_line(line)) {
+		if (list->n_ids == TASKS_MAX)
+			return false;
+		list->ids[list->n_ids++] = (pid_t)strtol(line, NULL, 10);
+	}
+	return true;
 }
 
 static int compare_ids(const void *left, const void *right)
@@ -41,7 +59,7 @@ static int compare_ids(const void *left, const void *right)
 
 void id_list_read(int cgroup_fd, const char *file, struct id_list *list)
 {
-	list_ids(cgroup_fd, ".", file, list);
+	list->overflowed = !cgroups_walk(cgroup_fd, list_ids, &(struct listing){ file, list });
 	qsort(list->ids, list->n_ids, sizeof(pid_t), compare_ids);
 }
 

@@ -1,4 +1,4 @@
-/* The processes or the threads in and below a cgroup. */
+/* The cgroups, processes or threads in and below a cgroup. */
 #pragma once
 
 #include <sys/types.h>
@@ -9,10 +9,15 @@
 #define TASKS_MAX 1024
 #define CGROUPS_MAX 64
 
+/* Returns whether the walk is to go on. */
+typedef bool cgroup_visitor(int cgroup_fd, bool is_top, void *userdata);
+
+/* Visits the cgroup and those below it. Returns false if a visit or CGROUPS_MAX has ended that. */
+bool cgroups_walk(int cgroup_fd, cgroup_visitor *visit, void *userdata);
+
 struct id_list {
 	pid_t ids[TASKS_MAX];
 	size_t n_ids;
-	size_t n_cgroups;
 	bool overflowed;
 };
 

@@ -6,26 +6,29 @@
 #define LINE_SIZE 1536
 #define REPEAT_AFTER_USEC (60 * USEC_PER_SEC)
 
+/* A few for each container. */
+#define RECENT_MAX 4096
+
 static struct {
-	char text[LINE_SIZE];
+	uint64_t hash;
 	uint64_t seen_usec;
-} recent_errors[16];
+} recent[RECENT_MAX];
 static uint64_t error_count;
 
 /* A fault that recurs every tick is logged once, however long it lasts. */
 static bool is_repeat(const char *text)
 {
-	uint64_t now = now_usec();
+	uint64_t now = now_usec(), hash = hash_text(HASH_START, text);
 	size_t oldest = 0;
 
-	for (size_t i = 0; i < ARRAY_SIZE(recent_errors); i++) {
-		if (streq(recent_errors[i].text, text))
-			return now - TAKE(recent_errors[i].seen_usec, now) < REPEAT_AFTER_USEC;
-		if (recent_errors[i].seen_usec < recent_errors[oldest].seen_usec)
+	for (size_t i = 0; i < RECENT_MAX && recent[oldest].seen_usec; i++) {
+		if (recent[i].hash == hash)
+			return now - TAKE(recent[i].seen_usec, now) < REPEAT_AFTER_USEC;
+		if (recent[i].seen_usec < recent[oldest].seen_usec)
 			oldest = i;
 	}
-	snprintf(recent_errors[oldest].text, LINE_SIZE, "%s", text);
-	recent_errors[oldest].seen_usec = now;
+	recent[oldest].hash = hash;
+	recent[oldest].seen_usec = now;
 	return false;
 }
 

@@ -10,6 +10,7 @@
 #include "api/cgroupfs.h"
 #include "api/text.h"
 #include "daemon/affinity.h"
+#include "daemon/backend/cpuset.h"
 #include "daemon/backend/knob.h"
 #include "daemon/exporter.h"
 #include "daemon/log.h"
@@ -176,13 +177,15 @@ static void raise_descriptor_limit(void)
 	}
 }
 
+/* Limits come first: a tenant can hold up the rest. */
 static int restore_all(void)
 {
-	int r = cpusets_restore(), of_threads = affinity_restore(0);
+	int of_knobs = backend_restore(), of_cpusets = cpusets_restore();
+	int of_threads = affinity_restore_all();
 
-	if (r < 0 || of_threads < 0)
-		log_errno(r ?: of_threads, "Cannot put back all cpusets and affinities");
-	return backend_restore();
+	if (of_cpusets < 0 || of_threads < 0)
+		log_errno(of_cpusets ?: of_threads, "Cannot put back all cpusets and affinities");
+	return of_knobs;
 }
 
 static int run(bool dry_run, bool restore)

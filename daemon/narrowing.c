@@ -57,8 +57,8 @@ int narrowing_log_save(struct narrowing_log *log, const char *name)
 	return r;
 }
 
-int narrowing_log_replay(const char *name, void (*undo)(const Pageqos__Narrowing *subject,
-							const struct narrowing *narrowing))
+int narrowing_log_replay(const char *name, int (*undo)(const Pageqos__Narrowing *subject,
+						       const struct narrowing *narrowing))
 {
 	_cleanup_free_ char *packed = NULL;
 	Pageqos__NarrowingLog *log;
@@ -69,14 +69,14 @@ int narrowing_log_replay(const char *name, void (*undo)(const Pageqos__Narrowing
 		return r == -ENOENT ? 0 : r;
 	log = pageqos__narrowing_log__unpack(NULL, size, (uint8_t *)packed);
 	r = log && log->version == LOG_VERSION ? 0 : -EBADMSG;
-	for (size_t i = 0; r == 0 && i < log->n_narrowings; i++) {
+	for (size_t i = 0; r != -EBADMSG && i < log->n_narrowings; i++) {
 		const Pageqos__Narrowing *entry = log->narrowings[i];
 		struct narrowing narrowing;
 
 		if (idset_parse(entry->original, &narrowing.original) == 0 &&
 		    idset_parse(entry->written, &narrowing.written) == 0 &&
 		    idset_parse(entry->writing, &narrowing.writing) == 0)
-			undo(entry, &narrowing);
+			r = undo(entry, &narrowing) ?: r;
 	}
 	if (log)
 		pageqos__narrowing_log__free_unpacked(log, NULL);

@@ -44,11 +44,16 @@ static void enforce(struct node *node, struct snapshot now, struct plan plan)
 	node->backend->apply(&node->registry, &node->snapshot, &node->plan);
 }
 
-void node_place(struct node *node)
+static void place(struct node *node, bool only_changed)
 {
 	node->changes++;
-	homes_tend(&node->homes, &node->registry, node->event);
+	homes_tend(&node->homes, &node->registry, only_changed, node->event);
 	placers_tend(&node->registry, node->backend->has_slices(), node->event);
+}
+
+void node_place(struct node *node)
+{
+	place(node, true);
 }
 
 void node_tick(struct node *node)
@@ -62,7 +67,7 @@ void node_tick(struct node *node)
 	registry_refresh(&node->registry);
 	units_tend(&node->units, &node->registry);
 	probers_tend(&node->registry, node->event);
-	node_place(node);
+	place(node, false);
 	/* Limits that nobody steers are worse than none. */
 	if (decide(node, &now, &plan) < 0) {
 		snapshot_free(&now);
@@ -81,16 +86,8 @@ void node_tick(struct node *node)
 
 void node_reconfigure(struct node *node, const struct config *old)
 {
-	struct registry *registry = &node->registry;
-
-	units_reconfigure(&node->units, registry);
-	for (size_t i = 0; i < registry->n_containers; i++) {
-		struct container *container = registry->containers[i];
-
-		container->weight = MIN(container->settings.weight, registry->config->max_weight);
-		if (old->host_network != registry->config->host_network)
-			prober_stop(&container->prober);
-	}
+	units_reconfigure(&node->units, &node->registry);
+	registry_reconfigure(&node->registry, old);
 }
 
 bool node_is_contended(const struct node *node)
@@ -105,9 +102,10 @@ void node_steer(struct node *node)
 {
 	struct snapshot so_far = node->snapshot;
 	_cleanup_free_ struct flow_sample *flows = calloc(so_far.n_flows + 1, sizeof(*flows));
+	size_t last = so_far.n_containers - 1;
 
-	/* After an adoption the plan no longer runs beside the registry. */
-	if (!flows || node->registry.n_containers != so_far.n_containers)
+	/* Once an older cgroup has been adopted, the plan no longer runs beside the registry. */
+	if (!flows || node->registry.containers[last]->cgroup->id != so_far.containers[last].id)
 		return;
 	so_far.flows = memcpy(flows, so_far.flows, so_far.n_flows * sizeof(*flows));
 	so_far.seconds = (double)(now_usec() - node->sensor.read_usec) / USEC_PER_SEC;

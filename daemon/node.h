@@ -26,7 +26,7 @@ struct node {
 
 void node_tick(struct node *node);
 
-/* Puts homes and slices in force without waiting for the tick. */
+/* Puts new homes and slices in force without waiting for the tick. */
 void node_place(struct node *node);
 
 /* The registry's configuration has just replaced that one. */

@@ -2,22 +2,44 @@
 
 #include <errno.h>
 #include <sys/socket.h>
+#include <sys/wait.h>
 
 #include "api/bundle.h"
 #include "api/programs.h"
 #include "daemon/affinity.h"
+#include "daemon/aside.h"
 #include "daemon/log.h"
 #include "daemon/placer/protocol.h"
 #include "daemon/spawn.h"
 
 #define RESTART_USEC (5 * USEC_PER_SEC)
 
-/* Each start takes the tick about a millisecond. */
-#define STARTS_MAX 32
+/* A placer that has been killed may still be pinning a thread. It mostly dies within this long. */
+#define DEATH_USEC (50 * USEC_PER_MSEC)
+#define RESTORE_USEC (200 * USEC_PER_MSEC)
+
+struct restore {
+	pid_t placer;
+	int result;
+};
+
+static void run_restore(void *data)
+{
+	struct restore *restore = data;
+	uint64_t end_usec = now_usec() + DEATH_USEC;
+	siginfo_t death = {};
+
+	while (waitid(P_PID, (id_t)restore->placer, &death, WEXITED | WNOHANG | WNOWAIT) == 0 &&
+	       !death.si_pid && now_usec() < end_usec)
+		usleep(USEC_PER_MSEC);
+	restore->result = affinity_restore(restore->placer);
+}
 
 static void end_process(struct placing *placing)
 {
-	int r;
+	static const struct aside_task task = { run_restore, NULL, sizeof(struct restore),
+						RESTORE_USEC };
+	struct restore restore = { placing->pid, 0 };
 
 	placing->reports = sd_event_source_disable_unref(placing->reports);
 	if (placing->report)
@@ -26,17 +48,22 @@ static void end_process(struct placing *placing)
 		return;
 	placing->ended_pid = TAKE(placing->pid, 0);
 	spawn_end(placing->ended_pid);
-	r = affinity_restore(placing->ended_pid);
-	if (r < 0)
-		log_errno(r, "Cannot give back the affinity of pinned threads");
+	if (aside_run(&task, &restore, &placing->restorer) == 0 && restore.result < 0)
+		log_errno(restore.result, "Cannot give back the affinity of pinned threads");
 }
 
-void placing_stop(struct placing *placing)
+static void placing_stop(struct placing *placing)
 {
 	end_process(placing);
 	free(TAKE_PTR(placing->slices));
 	placing->problem.text[0] = '\0';
 	placing->restart_usec = 0;
+}
+
+void placing_free(struct placing *placing)
+{
+	placing_stop(placing);
+	aside_forget(&placing->restorer);
 }
 
 static void set_problem(struct container *container, const char *text)
@@ -133,8 +160,8 @@ void placers_tend(const struct registry *registry, bool in_kernel, sd_event *eve
 
 		follow_settings(registry, container, in_kernel);
 		if (!placing->slices || placing->pid || now_usec() < placing->restart_usec ||
-		    spawn_is_dying(placing->ended_pid) || starts++ >= STARTS_MAX ||
-		    start(container, event, &error) == 0)
+		    spawn_is_dying(placing->ended_pid) || aside_is_running(&placing->restorer) ||
+		    starts++ >= STARTS_MAX || start(container, event, &error) == 0)
 			continue;
 		end_process(placing);
 		set_problem(container, error.text);

@@ -19,6 +19,8 @@ struct placing {
 	sd_event_source *reports;
 	/* The next one waits for the last to die, or they could pile up. */
 	pid_t ended_pid;
+	/* And for its threads to have their affinity back. */
+	struct aside *restorer;
 	uint64_t restart_usec;
 
 	/* The last report, or NULL. */
@@ -34,4 +36,4 @@ struct placing {
 void placers_tend(const struct registry *registry, bool in_kernel, sd_event *event);
 
 /* Ends the process, and gives its threads their affinity back. */
-void placing_stop(struct placing *placing);
+void placing_free(struct placing *placing);

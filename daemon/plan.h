@@ -93,8 +93,7 @@ struct color_plan {
 	/* Smoothed: its application's bytes per second, and those at the disks. */
 	double load;
 	double disk_load;
-	/* Its cache when it last turned red, and its highest load until it turned back; 0 if it has
-	 * not. */
+	/* Its cache when it last turned red, if ever, and its highest load while that lasted. */
 	uint64_t working_set_bytes;
 	double working_set_load;
 	/* What it keeps for that reason, at its present load. */
@@ -261,4 +260,3 @@ static inline void plan_free(struct plan *plan)
 	free(plan->disks);
 	*plan = (struct plan){};
 }
-#define _cleanup_plan_ _cleanup_(plan_free)

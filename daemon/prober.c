@@ -19,9 +19,6 @@
 #define QUICK_END_USEC (30 * USEC_PER_SEC)
 #define BACK_OFF_DOUBLINGS_MAX 5
 
-/* Each start takes the tick about a millisecond. */
-#define STARTS_PER_TICK_MAX 32
-
 #define INDICATOR_NAME_MAX 15
 
 /* The time so far goes to the color that it has had. */
@@ -195,7 +192,7 @@ void probers_tend(const struct registry *registry, sd_event *event)
 		if (prober->pid)
 			watch_silence(container);
 		else if (prober->probe && now_usec() >= prober->restart_usec &&
-			 !spawn_is_dying(prober->ended_pid) && starts++ < STARTS_PER_TICK_MAX &&
+			 !spawn_is_dying(prober->ended_pid) && starts++ < STARTS_MAX &&
 			 start(container, registry->config->host_network, event, &error) < 0)
 			give_up(container, error.text);
 	}

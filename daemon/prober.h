@@ -25,7 +25,7 @@ struct prober {
 	unsigned int quick_ends;
 
 	enum color color;
-	/* The last report, made fit to show; or NULL. */
+	/* The last report, or NULL. Its texts are the tenant's. */
 	Pageqos__ProbeReport *report;
 	/* Why it cannot measure, or "". */
 	struct error error;

@@ -13,7 +13,7 @@
 static void container_free(struct container *container)
 {
 	prober_stop(&container->prober);
-	placing_stop(&container->placing);
+	placing_free(&container->placing);
 	home_leave(&container->home);
 	free(container->node_uses);
 	counters_free(&container->counters);
@@ -86,6 +86,11 @@ struct container *registry_get(const struct registry *registry, uint64_t cgroup_
 	return NULL;
 }
 
+static void cap_weight(const struct registry *registry, struct container *container)
+{
+	container->weight = MIN(container->settings.weight, registry->config->max_weight);
+}
+
 /*
  * Takes a container that has its record and settings. Returns -ESTALE when the cgroup is gone, and
  * -EAGAIN while a unit makes way.
@@ -118,7 +123,8 @@ static int admit(struct registry *registry, struct container *container, struct 
 	if (r < 0)
 		return error_errno(error, r, "Cannot enable the memory and io controllers for it");
 
-	container->weight = MIN(container->settings.weight, registry->config->max_weight);
+	cap_weight(registry, container);
+	container->home.setting = HOME_NONE;
 	container->listed = true;
 	if (insert(registry, container) < 0)
 		return error_errno(error, -ENOMEM, "Cannot hold it");
@@ -309,9 +315,18 @@ int registry_set(struct registry *registry, struct container *container, struct 
 
 	settings_free(&container->settings);
 	container->settings = TAKE(*settings, SETTINGS_DEFAULT);
-	container->weight = MIN(container->settings.weight, registry->config->max_weight);
+	cap_weight(registry, container);
 	log_info("Changed the settings of %s", printable(container->record->name).text);
 	return 0;
+}
+
+void registry_reconfigure(struct registry *registry, const struct config *old)
+{
+	for (size_t i = 0; i < registry->n_containers; i++) {
+		cap_weight(registry, registry->containers[i]);
+		if (old->host_network != registry->config->host_network)
+			prober_stop(&registry->containers[i]->prober);
+	}
 }
 
 void registry_free(struct registry *registry)

@@ -67,4 +67,7 @@ int registry_add_unit(struct registry *registry, const char *path, uint64_t cgro
 int registry_set(struct registry *registry, struct container *container, struct settings *settings,
 		 struct error *error);
 
+/* Its configuration has just replaced that one. */
+void registry_reconfigure(struct registry *registry, const struct config *old);
+
 void registry_free(struct registry *registry);

@@ -118,7 +118,7 @@ struct snapshot {
 	/* The most cache that all containers may hold together. */
 	bool has_budget;
 	uint64_t budget_bytes;
-	/* What is to stay of those two, in the kubelet's domains. */
+	/* The free memory and inactive cache that is to stay in the kubelet's domains. */
 	uint64_t eviction_margin_bytes;
 	/* The part of what it has that a container may give up by color in each period. */
 	double color_rate;
@@ -142,4 +142,3 @@ static inline void snapshot_free(struct snapshot *snapshot)
 	free(snapshot->disks);
 	*snapshot = (struct snapshot){};
 }
-#define _cleanup_snapshot_ _cleanup_(snapshot_free)

@@ -3,6 +3,9 @@
 
 #include "daemon/registry.h"
 
+/* Of each kind in one tick, to which each adds about a millisecond. */
+#define STARTS_MAX 32
+
 /* Gets the container and a socket with its helper's reports, one packet each. */
 struct listener {
 	sd_event *event;

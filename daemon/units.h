@@ -10,7 +10,7 @@ struct units {
 	/* Each pattern is a cgroup's exact path. */
 	struct unit_rule *added;
 	size_t n_added;
-	/* The stored ones could not be read, and so must not be written over. */
+	/* A newer release has stored them, so they must not be written over. */
 	bool is_newer;
 
 	/* Changes as cgroups come and go. Without that, they are searched after so many ticks. */

@@ -1,12 +1,17 @@
 #include "daemon/backend/cpuset.h"
 
 #include <errno.h>
-#include <fcntl.h>
-#include <pthread.h>
 
+#include "daemon/aside.h"
 #include "daemon/id_list.h"
 #include "daemon/log.h"
+#include "daemon/narrowing.h"
 
+/*
+ * A new value holds at once, but its write returns only after a pass over each thread's memory. A
+ * container that starts waits for the narrowing, and other homes for the widening.
+ */
+#define NARROWING_USEC (500 * USEC_PER_MSEC)
 #define WIDENING_USEC (100 * USEC_PER_MSEC)
 
 enum part {
@@ -28,6 +33,11 @@ struct cpuset_hold {
 	struct cgroup *cgroup;
 	bool is_narrowed[N_PARTS];
 	struct narrowing values[N_PARTS];
+	/* Writes that have not returned. */
+	struct aside *narrowings[N_PARTS];
+	struct aside *widenings[N_PARTS];
+	/* Nobody has it any more, but it is not yet put back. */
+	bool is_released;
 	LIST_ENTRY(cpuset_hold) link;
 };
 
@@ -68,69 +78,52 @@ static int write_part(int cgroup_fd, enum part part, const struct idset *value)
 		      -ENOMEM;
 }
 
-/* The kernel lets no cgroup with tasks go back to an empty value. All that can be means the same.
- */
-static int put_back(int cgroup_fd, enum part part, const struct idset *original)
+/* The kernel lets no cgroup with tasks go back to an empty value: all there is stands in. */
+static int write_value(int cgroup_fd, enum part part, const struct idset *value)
 {
 	const char *stand_ins[] = { parts[part].possible, parts[part].inherited };
-	int r = write_part(cgroup_fd, part, original);
+	int r = write_part(cgroup_fd, part, value);
 	struct idset all;
 
-	for (size_t i = 0; r < 0 && idset_count(original) == 0 && i < ARRAY_SIZE(stand_ins); i++)
+	for (size_t i = 0; r < 0 && idset_count(value) == 0 && i < ARRAY_SIZE(stand_ins); i++)
 		r = idset_read(cgroup_fd, stand_ins[i], &all) ?: write_part(cgroup_fd, part, &all);
 	return r;
 }
 
-struct widening {
+struct write {
 	int cgroup_fd;
-	struct idset original;
+	enum part part;
+	struct idset value;
+	int result;
 };
 
-static void *run_widening(void *argument)
+static void run_write(void *data)
 {
-	_cleanup_free_ struct widening *widening = argument;
+	struct write *write = data;
 
-	put_back(widening->cgroup_fd, NODES, &widening->original);
-	close(widening->cgroup_fd);
-	return NULL;
+	write->result = write_value(write->cgroup_fd, write->part, &write->value);
+	closep(&write->cgroup_fd);
 }
 
-/*
- * The new value holds at once, but the write returns only after a pass for each thread. A thread of
- * its own waits for that. Returns -ETIMEDOUT while it does.
- */
-static int put_back_nodes(int cgroup_fd, const struct idset *original)
+static int write_aside(const struct aside_task *task, const struct cpuset_hold *hold,
+		       enum part part, const struct idset *value, struct aside **overdue)
 {
-	struct widening *widening = malloc(sizeof(*widening));
-	int fd = fcntl(cgroup_fd, F_DUPFD_CLOEXEC, 0);
-	uint64_t end_usec = now_usec() + WIDENING_USEC;
-	pthread_t thread;
+	struct write write = { cgroup_copy_fd(hold->cgroup), part, *value, 0 };
 
-	if (widening)
-		*widening = (struct widening){ fd, *original };
-	if (!widening || fd < 0 || pthread_create(&thread, NULL, run_widening, widening) != 0) {
-		free(widening);
-		closep(&fd);
-		return put_back(cgroup_fd, NODES, original);
-	}
-	while (pthread_tryjoin_np(thread, NULL) != 0) {
-		if (now_usec() > end_usec)
-			return -pthread_detach(thread) ?: -ETIMEDOUT;
-		usleep(USEC_PER_MSEC);
-	}
-	return 0;
+	return aside_run(task, &write, overdue) < 0 ? -EINPROGRESS : write.result;
 }
 
 static int read_bound(struct cpuset_hold *hold, enum part part, struct idset *bound)
 {
 	struct narrowing *value = &hold->values[part];
+	bool is_writing = aside_is_running(&hold->narrowings[part]);
 	struct idset now;
 	int r = read_part(hold->cgroup, part, &now) ?:
 			idset_read(hold->cgroup->dir_fd, parts[part].inherited, bound);
 
 	if (r != 0)
 		return r;
-	if (!hold->is_narrowed[part] || !narrowing_holds(value, &now)) {
+	if (!hold->is_narrowed[part] || (!is_writing && !narrowing_holds(value, &now))) {
 		value->original = now;
 		if (TAKE(hold->is_narrowed[part], false))
 			save_log();
@@ -140,8 +133,18 @@ static int read_bound(struct cpuset_hold *hold, enum part part, struct idset *bo
 	return 0;
 }
 
+static struct cpuset_hold *find_hold(const struct cgroup *cgroup)
+{
+	struct cpuset_hold *hold = LIST_FIRST(&holds);
+
+	while (hold && hold->cgroup != cgroup)
+		hold = LIST_NEXT(hold, link);
+	return hold;
+}
+
 int cpuset_bound(struct cgroup *cgroup, struct cpuset_hold **hold, struct cpuset *bound)
 {
+	*hold = *hold ?: find_hold(cgroup);
 	if (!*hold) {
 		*hold = calloc(1, sizeof(**hold));
 		if (!*hold)
@@ -149,6 +152,7 @@ int cpuset_bound(struct cgroup *cgroup, struct cpuset_hold **hold, struct cpuset
 		(*hold)->cgroup = cgroup_ref(cgroup);
 		LIST_INSERT_HEAD(&holds, *hold, link);
 	}
+	(*hold)->is_released = false;
 	return read_bound(*hold, CPUS, &bound->cpus) ?: read_bound(*hold, NODES, &bound->nodes);
 }
 
@@ -160,48 +164,50 @@ static bool conflicts_in(int dir_fd, enum part part, const struct idset *wanted)
 	       idset_count(&own) > 0 && !idset_meets(&own, wanted);
 }
 
-static bool conflicts_below(int parent_fd, const char *name, const struct cpuset *wanted,
-			    size_t *visited)
-{
-	int fd = openat(parent_fd, name, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
-	_cleanup_closedir_ DIR *dir = fd < 0 ? NULL : fdopendir(fd);
+struct search {
+	const struct cpuset *wanted;
 	bool found;
+};
 
-	if (!dir) {
-		closep(&fd);
-		return false;
-	}
-	found = (*visited)++ > 0 &&
-		(conflicts_in(fd, CPUS, &wanted->cpus) || conflicts_in(fd, NODES, &wanted->nodes));
-	for (const struct dirent *entry;
-	     !found && *visited < CGROUPS_MAX && (entry = readdir(dir));)
-		if (entry->d_type == DT_DIR && entry->d_name[0] != '.')
-			found = conflicts_below(fd, entry->d_name, wanted, visited);
-	return found;
+static bool look_for_conflict(int cgroup_fd, bool is_top, void *userdata)
+{
+	struct search *search = userdata;
+
+	search->found = !is_top && (conflicts_in(cgroup_fd, CPUS, &search->wanted->cpus) ||
+				    conflicts_in(cgroup_fd, NODES, &search->wanted->nodes));
+	return !search->found;
 }
 
 bool cpuset_conflicts_below(const struct cgroup *cgroup, const struct cpuset *wanted)
 {
-	return conflicts_below(cgroup->dir_fd, ".", wanted, &(size_t){ 0 });
+	struct search search = { wanted, false };
+
+	cgroups_walk(cgroup->dir_fd, look_for_conflict, &search);
+	return search.found;
 }
 
 static int narrow(struct cpuset_hold *hold, enum part part, const struct idset *wanted)
 {
+	static const struct aside_task task = { run_write, NULL, sizeof(struct write),
+						NARROWING_USEC };
 	struct narrowing *value = &hold->values[part];
-	bool was_narrowed = TAKE(hold->is_narrowed[part], true);
+	bool was_narrowed = hold->is_narrowed[part];
 	int r;
 
 	if (was_narrowed && idset_equal(wanted, &value->written))
 		return 0;
+	if (aside_is_running(&hold->narrowings[part]) || aside_is_running(&hold->widenings[part]))
+		return -EINPROGRESS;
+	hold->is_narrowed[part] = true;
 	if (!was_narrowed)
 		value->written = *wanted;
 	value->writing = *wanted;
-	r = save_log() ?: write_part(hold->cgroup->dir_fd, part, wanted);
+	r = save_log() ?: write_aside(&task, hold, part, wanted, &hold->narrowings[part]);
 	if (r == 0)
 		value->written = *wanted;
-	else
+	else if (r != -EINPROGRESS)
 		hold->is_narrowed[part] = was_narrowed;
-	return r;
+	return r == -EINPROGRESS && !was_narrowed ? 0 : r;
 }
 
 static bool is_ours(struct cpuset_hold *hold, enum part part)
@@ -214,14 +220,19 @@ static bool is_ours(struct cpuset_hold *hold, enum part part)
 
 static int widen(struct cpuset_hold *hold, enum part part)
 {
-	const struct idset *original = &hold->values[part].original;
-	int r = 0;
+	static const struct aside_task task = { run_write, NULL, sizeof(struct write),
+						WIDENING_USEC };
+	bool is_narrowing = aside_is_running(&hold->narrowings[part]);
+	int r = -EINPROGRESS;
 
 	if (!hold->is_narrowed[part])
 		return 0;
-	if (is_ours(hold, part))
-		r = part == NODES ? put_back_nodes(hold->cgroup->dir_fd, original) :
-				    put_back(hold->cgroup->dir_fd, part, original);
+	/* A value that is still to come would pass for the user's. */
+	if (is_narrowing && !is_ours(hold, part))
+		return r;
+	if (is_ours(hold, part) && !aside_is_running(&hold->widenings[part]))
+		r = write_aside(&task, hold, part, &hold->values[part].original,
+				&hold->widenings[part]);
 	if (is_ours(hold, part))
 		return r ?: -EBUSY;
 	hold->is_narrowed[part] = false;
@@ -232,7 +243,7 @@ static int set_part(struct cpuset_hold *hold, enum part part, const struct idset
 {
 	int r = wanted ? narrow(hold, part, wanted) : widen(hold, part);
 
-	if (r < 0 && !cgroup_is_gone(hold->cgroup))
+	if (r < 0 && r != -EINPROGRESS && !cgroup_is_gone(hold->cgroup))
 		log_errno(r, "Cannot change %s of %s", cgroup_file_name(parts[part].file),
 			  printable(hold->cgroup->path).text);
 	return r;
@@ -253,21 +264,40 @@ bool cpuset_has_nodes(const struct cpuset_hold *hold, const struct idset *nodes)
 	return hold->is_narrowed[NODES] && idset_equal(&hold->values[NODES].written, nodes);
 }
 
-void cpuset_release(struct cpuset_hold **hold)
+/* One that cannot be put back stays, and so in the undo log. */
+static void let_go(struct cpuset_hold *hold)
 {
-	if (!*hold)
+	bool stays = false;
+
+	hold->is_released = true;
+	for (enum part part = 0; part < N_PARTS; part++) {
+		set_part(hold, part, NULL);
+		stays |= hold->is_narrowed[part] || aside_is_running(&hold->narrowings[part]) ||
+			 aside_is_running(&hold->widenings[part]);
+	}
+	if (stays)
 		return;
-	set_part(*hold, CPUS, NULL);
-	set_part(*hold, NODES, NULL);
-	/* It stays in the undo log, for the end of the daemon. */
-	if ((*hold)->is_narrowed[CPUS] || (*hold)->is_narrowed[NODES])
-		return;
-	LIST_REMOVE(*hold, link);
-	cgroup_unref((*hold)->cgroup);
-	free(TAKE_PTR(*hold));
+	LIST_REMOVE(hold, link);
+	cgroup_unref(hold->cgroup);
+	free(hold);
 }
 
-static void undo(const Pageqos__Narrowing *subject, const struct narrowing *narrowing)
+void cpuset_release(struct cpuset_hold **hold)
+{
+	if (*hold)
+		let_go(TAKE_PTR(*hold));
+}
+
+void cpusets_retry(void)
+{
+	for (struct cpuset_hold *next = LIST_FIRST(&holds), *hold; (hold = next);) {
+		next = LIST_NEXT(hold, link);
+		if (hold->is_released)
+			let_go(hold);
+	}
+}
+
+static int undo(const Pageqos__Narrowing *subject, const struct narrowing *narrowing)
 {
 	enum part part = streq(subject->file, cgroup_file_name(CPUSET_CPUS)) ? CPUS : NODES;
 	_cleanup_cgroup_ struct cgroup *cgroup = NULL;
@@ -276,10 +306,11 @@ static void undo(const Pageqos__Narrowing *subject, const struct narrowing *narr
 			read_part(cgroup, part, &now);
 
 	if (r == 0 && narrowing_holds(narrowing, &now))
-		r = put_back(cgroup->dir_fd, part, &narrowing->original);
-	if (r < 0 && r != -ENOENT)
-		log_errno(r, "Cannot put back %s of %s", cgroup_file_name(parts[part].file),
-			  printable(subject->cgroup).text);
+		r = write_value(cgroup->dir_fd, part, &narrowing->original);
+	if (r == 0 || r == -ENOENT)
+		return 0;
+	return log_errno(r, "Cannot put back %s of %s", cgroup_file_name(parts[part].file),
+			 printable(subject->cgroup).text);
 }
 
 int cpusets_restore(void)

@@ -6,7 +6,6 @@
 
 #include "api/topology.h"
 #include "daemon/cgroup.h"
-#include "daemon/narrowing.h"
 
 /* The state of one cgroup's two files, from cpuset_bound() to cpuset_release(). */
 struct cpuset_hold;
@@ -17,15 +16,21 @@ int cpuset_bound(struct cgroup *cgroup, struct cpuset_hold **hold, struct cpuset
 /* Whether a cgroup below has asked for CPUs or nodes of which wanted has none. */
 bool cpuset_conflicts_below(const struct cgroup *cgroup, const struct cpuset *wanted);
 
-/* Each sets one file, or for NULL puts it back. A negative errno value has been logged. */
+/*
+ * Each sets one file, or for NULL puts it back. -EINPROGRESS means that a write has not returned;
+ * any other error has been logged.
+ */
 int cpuset_set_cpus(struct cpuset_hold *hold, const struct idset *cpus);
 int cpuset_set_nodes(struct cpuset_hold *hold, const struct idset *nodes);
 
 /* Whether the daemon has bound its memory to those nodes. */
 bool cpuset_has_nodes(const struct cpuset_hold *hold, const struct idset *nodes);
 
-/* Puts both back, and if that works frees *hold, which may be NULL. */
+/* Puts both back, and takes *hold, which may be NULL. */
 void cpuset_release(struct cpuset_hold **hold);
+
+/* Each tick: puts back what cpuset_release() could not. */
+void cpusets_retry(void);
 
 /* Puts back what a daemon that died had left. */
 int cpusets_restore(void);

@@ -271,7 +271,7 @@ int knobs_start(sd_event *event, bool dry_run)
 	int r;
 
 	is_dry_run = dry_run;
-	if (!event || dry_run)
+	if (dry_run)
 		return 0;
 	inotify_fd = inotify_init1(IN_NONBLOCK | IN_CLOEXEC);
 	if (inotify_fd < 0)

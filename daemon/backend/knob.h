@@ -30,7 +30,7 @@ struct knob {
 
 LIST_HEAD(knob_list, knob);
 
-/* Watches for others' writes, so as to answer them at once. event may be NULL to do without. */
+/* Watches for others' writes, so as to answer them at once. */
 int knobs_start(sd_event *event, bool dry_run);
 
 /* Takes note of values that others have written. */

@@ -3,7 +3,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
-#include <threads.h>
+#include <pthread.h>
 
 #include "api/file.h"
 #include "api/text.h"
@@ -27,16 +27,13 @@
 #define STEP_DIVISOR 8
 #define STEP_MIN_BYTES (256 * KIB)
 
-#define STAT_MAX_SIZE (64 * KIB)
-
 struct reclaim_job {
 	int dir_fd;
 	uint64_t cap_bytes;
 };
 
-/* Guards the three below it. The first batch sets it up. */
-static mtx_t lock;
-static once_flag lock_once = ONCE_FLAG_INIT;
+/* Guards the three below it. */
+static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 static struct reclaim_batch next;
 /* When that batch came; 0 once the thread has taken it. */
 static uint64_t next_usec;
@@ -44,7 +41,7 @@ static bool has_thread;
 
 void reclaim_add(struct reclaim_batch *batch, const struct cgroup *cgroup, uint64_t cap_bytes)
 {
-	_cleanup_close_ int fd = fcntl(cgroup->dir_fd, F_DUPFD_CLOEXEC, 0);
+	_cleanup_close_ int fd = cgroup_copy_fd(cgroup);
 	struct reclaim_job *job = fd < 0 ? NULL : APPEND(batch->jobs, batch->n_jobs);
 
 	if (job)
@@ -70,7 +67,8 @@ static uint64_t excess_bytes(const struct reclaim_job *job)
 {
 	_cleanup_free_ char *stat = NULL;
 
-	if (file_read(job->dir_fd, cgroup_file_name(MEMORY_STAT), STAT_MAX_SIZE, &stat, NULL) < 0)
+	if (file_read(job->dir_fd, cgroup_file_name(MEMORY_STAT), CGROUP_FILE_MAX_SIZE, &stat,
+		      NULL) < 0)
 		return 0;
 	return droppable_bytes(cache_bytes_in(stat), dirty_bytes_in(stat), job->cap_bytes);
 }
@@ -103,18 +101,18 @@ static bool renew(struct reclaim_batch *batch, uint64_t *batch_usec)
 {
 	bool has_work;
 
-	mtx_lock(&lock);
+	pthread_mutex_lock(&lock);
 	if (next_usec) {
 		empty(batch);
 		*batch = TAKE(next, (struct reclaim_batch){});
 		*batch_usec = TAKE(next_usec, 0);
 	}
 	has_thread = has_work = batch->n_jobs > 0 && now_usec() - *batch_usec < BATCH_LIFE_USEC;
-	mtx_unlock(&lock);
+	pthread_mutex_unlock(&lock);
 	return has_work;
 }
 
-static int work(_unused_ void *argument)
+static void *work(_unused_ void *argument)
 {
 	struct reclaim_batch batch = {};
 	uint64_t batch_usec = 0;
@@ -125,29 +123,23 @@ static int work(_unused_ void *argument)
 		usleep((useconds_t)CLAMP(batch.n_jobs * JOB_USEC, ROUND_USEC, USEC_PER_SEC / 2));
 	}
 	empty(&batch);
-	return 0;
-}
-
-static void make_lock(void)
-{
-	mtx_init(&lock, mtx_plain);
+	return NULL;
 }
 
 void reclaim_run(struct reclaim_batch *batch)
 {
-	thrd_t thread;
+	pthread_t thread;
 
-	call_once(&lock_once, make_lock);
-	mtx_lock(&lock);
+	pthread_mutex_lock(&lock);
 	empty(&next);
 	next = TAKE(*batch, (struct reclaim_batch){});
 	next_usec = now_usec();
 	if (!has_thread && next.n_jobs > 0) {
-		has_thread = thrd_create(&thread, work, NULL) == thrd_success;
+		has_thread = pthread_create(&thread, NULL, work, NULL) == 0;
 		if (has_thread)
-			thrd_detach(thread);
+			pthread_detach(thread);
 		else
 			log_error("Cannot start a thread to reclaim cache");
 	}
-	mtx_unlock(&lock);
+	pthread_mutex_unlock(&lock);
 }

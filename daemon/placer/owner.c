@@ -12,7 +12,7 @@
 static uint64_t read_entry(const char *path, uint64_t index)
 {
 	_cleanup_close_ int fd = open(path, O_RDONLY | O_CLOEXEC);
-	uint64_t entry;
+	uint64_t entry = 0;
 
 	return pread(fd, &entry, sizeof(entry), (off_t)(index * sizeof(entry))) < 0 ? 0 : entry;
 }
@@ -25,8 +25,7 @@ bool page_is_ours(const void *page, const void *placer)
 	char path[PATH_MAX] = ".";
 	struct stat status;
 
-	/* crun's processes are one level down. */
-	if (fstatat(cgroup_fd, "container", &status, 0) == 0 && status.st_ino == owner)
+	if (fstatat(cgroup_fd, CRUN_CGROUP, &status, 0) == 0 && status.st_ino == owner)
 		return true;
 	for (size_t length = 1; length + sizeof("/..") < sizeof(path); length += strlen("/..")) {
 		if (fstatat(cgroup_fd, path, &status, 0) < 0)

@@ -1,10 +1,7 @@
 #include "daemon/placer/pins.h"
 
-#include <errno.h>
-#include <fcntl.h>
 #include <sched.h>
 
-#include "api/file.h"
 #include "api/process.h"
 
 /* Windows take a tenth of the time while things change, and a fiftieth otherwise. */
@@ -39,21 +36,16 @@ static int save_log(const struct pins *pins, const struct placer *placer)
 }
 
 /* Fills in a pin that changes nothing. Whoever made a thread real-time has planned for its CPUs. */
-static bool examine(const struct placer *placer, pid_t id, struct pin *pin, pid_t *parent)
+static bool examine(const struct placer *placer, pid_t id, struct pin *pin)
 {
 	_cleanup_close_ int fd = process_open(id, placer->cgroup);
-	_cleanup_free_ char *status = NULL;
-	uint64_t policy, parent_id;
+	uint64_t policy;
 
 	*pin = (struct pin){ .thread.id = id };
-	if (fd < 0 || process_stat(fd, STAT_START_TIME, &pin->thread.start_time) != 0 ||
+	if (fd < 0 || !thread_read(fd, &pin->thread, &pin->family) ||
 	    process_stat(fd, STAT_POLICY, &policy) != 0 ||
-	    process_stat(fd, STAT_PARENT, &parent_id) != 0 ||
-	    file_read(fd, "status", MIB, &status, NULL) != 0 || !strstr(status, "\nTgid:") ||
 	    affinity_get(pin->thread, &pin->cpus.written) < 0)
 		return false;
-	*parent = (pid_t)parent_id;
-	pin->process = (pid_t)strtol(strstr(status, "\nTgid:") + strlen("\nTgid:"), NULL, 10);
 	pin->cpus.writing = pin->cpus.written;
 	/* Given back as "all", it follows a cpuset that grows later. */
 	if (!idset_equal(&pin->cpus.written, &placer->allowed.cpus))
@@ -76,14 +68,13 @@ static struct pin *add(struct pins *pins, const struct pin *pin)
 static void note_heir(struct pins *pins, const struct placer *placer, pid_t id)
 {
 	struct pin heir;
-	pid_t parent;
 
-	if (pins->n_pins == 0 || find(pins, id) || !examine(placer, id, &heir, &parent))
+	if (pins->n_pins == 0 || find(pins, id) || !examine(placer, id, &heir))
 		return;
 	for (size_t i = 0; i < pins->n_pins; i++) {
 		const struct pin *pin = &pins->list[i];
 
-		if ((pin->process == heir.process || pin->process == parent) &&
+		if (family_has(heir.family, pin->family.process) &&
 		    idset_equal(&pin->cpus.written, &heir.cpus.written)) {
 			heir.cpus.original = pin->cpus.original;
 			heir.misses = MISSES_MAX;
@@ -128,13 +119,12 @@ static bool plan_move(struct pins *pins, const struct placer *placer, const stru
 {
 	struct idset wanted = idset_common(&ballot->node->cpus, &placer->allowed.cpus);
 	struct pin *pin = find(pins, ballot->thread), fresh;
-	pid_t parent;
 
 	if (pin)
 		pin->misses = 0;
 	if (pin && pin->node && (pin->node == ballot->node || !ballot_is_clear(ballot)))
 		return false;
-	if (!pin && !examine(placer, ballot->thread, &fresh, &parent))
+	if (!pin && !examine(placer, ballot->thread, &fresh))
 		return false;
 	if (idset_count(&(pin ?: &fresh)->cpus.original) > 0)
 		wanted = idset_common(&wanted, &(pin ?: &fresh)->cpus.original);
@@ -157,7 +147,7 @@ static void move_threads(struct pins *pins, struct placer *placer)
 	int r = save_log(pins, placer);
 
 	if (r < 0)
-		note_problem(placer, "cannot write the undo log: %s", strerror(-r));
+		error_errno(&pins->problem, r, "cannot write the undo log");
 	for (struct pin *pin = pins->list; pin < pins->list + pins->n_pins; pin++) {
 		if (idset_equal(&pin->cpus.written, &pin->cpus.writing))
 			continue;
@@ -181,7 +171,7 @@ static bool follow_ballots(struct pins *pins, struct placer *placer, uint64_t wi
 		    sample_threads(placer, &pins->threads, window_usec, &ballots) :
 		    0;
 	if (r < 0)
-		note_problem(placer, "cannot sample its threads with fanotify: %s", strerror(-r));
+		error_errno(&pins->problem, r, "cannot sample its threads with fanotify");
 
 	for (size_t i = 0; i < pins->n_pins; i++)
 		pins->list[i].misses += placer->n_slices ? 1 : MISSES_MAX;
@@ -204,12 +194,15 @@ bool pins_tend(struct pins *pins, struct placer *placer)
 	if (pins->threads.overflowed)
 		note_problem(placer, "on a stock kernel, no more than %d threads can be followed",
 			     TASKS_MAX);
+	if (pins->problem.text[0])
+		note_problem(placer, "%s", pins->problem.text);
 	release_stale(pins, placer, true);
 	if (now_usec() - pins->sampled_usec <
 	    (pins->is_unsettled ? BUSY_PERIOD_USEC : CALM_PERIOD_USEC))
 		return false;
 
 	pins->sampled_usec = now_usec();
+	pins->problem.text[0] = '\0';
 	has_moves = follow_ballots(pins, placer,
 				   pins->is_unsettled ? BUSY_WINDOW_USEC : CALM_WINDOW_USEC);
 	/* Before the pins that they may have inherited from are forgotten. */

@@ -7,7 +7,7 @@
 
 struct pin {
 	struct thread thread;
-	pid_t process;
+	struct family family;
 	/* NULL for one that has only inherited its narrow affinity. */
 	const struct numa_node *node;
 	struct narrowing cpus;
@@ -23,6 +23,8 @@ struct pins {
 	uint64_t sampled_usec;
 	/* Threads have come, or the last window changed something. */
 	bool is_unsettled;
+	/* Of the last window, or "". */
+	struct error problem;
 };
 
 /* Samples when that is due, pins and releases. Returns whether a thread was pinned. */

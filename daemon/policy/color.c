@@ -94,11 +94,6 @@ static struct party new_party(const struct container_sample *container,
 	};
 }
 
-static double least_bytes(const struct container_sample *container)
-{
-	return (double)MAX(container->cache_min_bytes, CLEAN_KEPT_MIN_BYTES);
-}
-
 /* Its allotment may have changed under its loan. */
 static struct party join_for_cache(const struct container_sample *container,
 				   const struct container_plan *plan)
@@ -106,7 +101,8 @@ static struct party join_for_cache(const struct container_sample *container,
 	double entitled = (double)plan->utility.allotted_bytes;
 
 	return new_party(container, &plan->color,
-			 CLAMP(plan->color.shift_bytes, MIN(least_bytes(container) - entitled, 0),
+			 CLAMP(plan->color.shift_bytes,
+			       MIN((double)least_bytes(container) - entitled, 0),
 			       (double)plan->ceiling_bytes - entitled));
 }
 
@@ -119,7 +115,7 @@ static void bid_for_cache(const struct container_sample *container, double rate,
 			    (double)MIN(plan->demand_bytes, plan->ceiling_bytes));
 
 	party->step = rate * cache;
-	party->spare = target - MAX(least_bytes(container), (double)plan->color.floor_bytes);
+	party->spare = target - (double)MAX(least_bytes(container), plan->color.floor_bytes);
 	party->room = plan->color.unhelped || plan->color.disk_load < 1 ? 0 : usable - target;
 	party->want = rate * target;
 	plan->color.sated = color_is_needy(container->color) && party->room < (double)KIB;

@@ -30,6 +30,8 @@ void divide_by_weight(double pool, struct claim *claims, size_t n_claims)
 
 	for (size_t i = 0; i < n_claims; i++)
 		high = MAX(high, pool / claims[i].weight);
+	if (grant(high, claims, n_claims) <= pool)
+		return;
 	for (int i = 0; i < BISECTIONS; i++) {
 		double middle = (low + high) / 2;
 

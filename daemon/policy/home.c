@@ -46,8 +46,7 @@ bool home_may_bind(const struct node_memory *memory, uint64_t mapped_bytes, size
 		       mapped_bytes + memory->total_bytes / HYSTERESIS_DIVISOR;
 }
 
-/* The entitlements of a home's containers fit its pool, so only what they borrowed can exceed it.
- */
+/* The entitlements in a home fit its pool, so only what was borrowed can exceed it. */
 static void fit_pool(const struct snapshot *now, size_t domain, struct plan *plan)
 {
 	uint64_t target_bytes = 0, borrowed_bytes = 0, excess_bytes;

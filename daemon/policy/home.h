@@ -8,8 +8,7 @@ struct home_candidate {
 	bool is_possible;
 	/* Of the container's own memory, or of its volumes' cache as it started. */
 	uint64_t held_bytes;
-	/* Parts: of the node's CPU time that is busy, and of its memory that is not cache or free.
-	 */
+	/* The parts of its CPU time that is busy, and of its memory that is not cache or free. */
 	double busy;
 	double used;
 	/* The containers that are at home there, for each of its CPUs. */

@@ -136,7 +136,7 @@ void observe_pattern(const struct container_sample *container, double seconds, u
 	struct utility_plan *utility = &plan->utility;
 	/* Hits through a mapping are not seen, and dirty pages cannot be given up. */
 	uint64_t unseen = container->mapped_bytes + container->dirty_bytes;
-	uint64_t least = MAX(MAX(container->cache_min_bytes, CLEAN_KEPT_MIN_BYTES), unseen);
+	uint64_t least = MAX(least_bytes(container), unseen);
 
 	least = MAX(least, plan->color.floor_bytes);
 	if (TAKE(utility->is_measured, container->has_curve) != container->has_curve)

@@ -17,6 +17,8 @@
 #define SWAP_FACTOR 2
 #define SWAP_MARGIN_DIVISOR 2
 #define SWAP_RECOVERY_DIVISOR 32
+
+/* With this much of its own limit in anonymous memory, a container swaps by itself. */
 #define OWN_LIMIT_PART 0.85
 
 bool draws_on(const struct snapshot *now, const struct container_sample *container, size_t domain)

@@ -29,8 +29,8 @@ int stage_disk(const struct snapshot *now, struct plan *plan);
 /* Whether the container draws on that domain's pool, directly, from inside it or as its home. */
 bool draws_on(const struct snapshot *now, const struct container_sample *container, size_t domain);
 
-/* Moves mean towards sample by that part of the way. */
-static inline void smooth(double *mean, double sample, double part)
+/* No loan takes a container below this. */
+static inline uint64_t least_bytes(const struct container_sample *container)
 {
-	*mean += (sample - *mean) * part;
+	return MAX(container->cache_min_bytes, CLEAN_KEPT_MIN_BYTES);
 }

@@ -253,7 +253,7 @@ static void look_for_direct_io(const struct activity *activity, struct counters 
 		return;
 	part = (double)sub_or_zero(activity->read_bytes, activity->cached_bytes) /
 	       (double)activity->read_bytes;
-	counters->direct_part += (part - counters->direct_part) * DIRECT_IO_SMOOTHING;
+	smooth(&counters->direct_part, part, DIRECT_IO_SMOOTHING);
 	counters->does_direct_io = counters->direct_part > DIRECT_IO_PART;
 }
 

@@ -111,7 +111,7 @@ uint64_t estimate_mapped_hits(struct mapping_counters *mappings, const char *mem
 	double active = (double)keyed_value(memory_stat, "active_file");
 	double hits_per_fault;
 
-	mappings->mean_stolen += ((double)stolen - mappings->mean_stolen) * RECLAIM_SMOOTHING;
+	smooth(&mappings->mean_stolen, (double)stolen, RECLAIM_SMOOTHING);
 	mappings->sampled_pages += stolen;
 	if (mappings->mean_stolen < RECLAIM_SAMPLE_MIN_PAGES)
 		mappings->sampled_pages = 0;
@@ -120,8 +120,7 @@ uint64_t estimate_mapped_hits(struct mapping_counters *mappings, const char *mem
 		mappings->mean_activated = 0;
 		return 0;
 	}
-	mappings->mean_activated +=
-		((double)activated - mappings->mean_activated) * RECLAIM_SMOOTHING;
+	smooth(&mappings->mean_activated, (double)activated, RECLAIM_SMOOTHING);
 
 	hits_per_fault =
 		2 * mappings->mean_activated / mappings->mean_stolen * (1 + active / inactive);

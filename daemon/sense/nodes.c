@@ -65,8 +65,7 @@ static void read_load(const char *stat, const struct numa_node *node, struct nod
 	busy_ticks = advance(&load->busy_ticks, busy_ticks);
 	all_ticks = advance(&load->all_ticks, all_ticks);
 	if (all_ticks > 0)
-		load->busy +=
-			((double)busy_ticks / (double)all_ticks - load->busy) * BUSY_SMOOTHING;
+		smooth(&load->busy, (double)busy_ticks / (double)all_ticks, BUSY_SMOOTHING);
 }
 
 void sense_machine(struct machine *machine)

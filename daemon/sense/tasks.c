@@ -3,11 +3,21 @@
 #include <fcntl.h>
 
 #include "api/file.h"
+#include "daemon/aside.h"
 #include "daemon/id_list.h"
 #include "daemon/keyed.h"
 
 /* IPv4 and TCP with timestamps: counted by the interface, but never read by the application. */
 #define PACKET_HEADER_BYTES 52
+
+/* Far more than the most tasks take, on a busy node. */
+#define READ_USEC (500 * USEC_PER_MSEC)
+
+struct reading {
+	int cgroup_fd;
+	bool each_thread;
+	struct task_counters tasks;
+};
 
 static bool read_io(const char *path, struct task_io *io)
 {
@@ -41,11 +51,11 @@ static uint64_t read_received_bytes(pid_t process)
 	return total;
 }
 
-static void read_threads(const struct cgroup *cgroup, struct task_counters *tasks)
+static void read_threads(int cgroup_fd, struct task_counters *tasks)
 {
 	struct id_list list = {};
 
-	id_list_read(cgroup->dir_fd, "cgroup.threads", &list);
+	id_list_read(cgroup_fd, "cgroup.threads", &list);
 	tasks->threads = list.overflowed ? NULL : calloc(list.n_ids + 1, sizeof(*tasks->threads));
 	if (!tasks->threads)
 		return;
@@ -60,11 +70,14 @@ static void read_threads(const struct cgroup *cgroup, struct task_counters *task
 	}
 }
 
-void read_tasks(const struct cgroup *cgroup, bool each_thread, struct task_counters *tasks)
+static void read_processes(void *data)
 {
+	struct reading *reading = data;
+	_cleanup_close_ int cgroup_fd = reading->cgroup_fd;
+	struct task_counters *tasks = &reading->tasks;
 	struct id_list list = {};
 
-	id_list_read(cgroup->dir_fd, "cgroup.procs", &list);
+	id_list_read(cgroup_fd, "cgroup.procs", &list);
 	if (list.overflowed || list.n_ids == 0)
 		return;
 
@@ -77,6 +90,24 @@ void read_tasks(const struct cgroup *cgroup, bool each_thread, struct task_count
 		snprintf(path, sizeof(path), "/proc/%d/io", list.ids[i]);
 		read_io(path, &tasks->all);
 	}
-	if (each_thread)
-		read_threads(cgroup, tasks);
+	if (reading->each_thread)
+		read_threads(cgroup_fd, tasks);
+}
+
+static void discard(void *data)
+{
+	free(((struct reading *)data)->tasks.threads);
+}
+
+void read_tasks(struct cgroup *cgroup, bool each_thread, struct task_counters *tasks)
+{
+	static const struct aside_task task = { read_processes, discard, sizeof(struct reading),
+						READ_USEC };
+	struct reading reading = { .each_thread = each_thread };
+
+	if (aside_is_running(&cgroup->task_reader))
+		return;
+	reading.cgroup_fd = cgroup_copy_fd(cgroup);
+	if (aside_run(&task, &reading, &cgroup->task_reader) == 0)
+		*tasks = reading.tasks;
 }
