@@ -301,7 +301,7 @@ static int on_option(void *userdata, const char *section, const char *key, const
 
 int config_parse(const char *text, size_t size, struct config *config, struct error *error)
 {
-	struct parser parser = { .config = config, .rest = after_prefix(text, UTF8_BOM) ?: text };
+	struct parser parser = { .config = config, .rest = skip_bom(text) };
 	const char *advice = foreign_encoding(text, size);
 	int line;
 

@@ -69,15 +69,23 @@ int find_runtime(const struct config *config, struct path *found, struct error *
 		       0;
 }
 
-int find_sibling(const char *name, struct path *found, struct error *error)
+int sibling_path(const char *name, struct path *path, struct error *error)
 {
 	struct path self = {};
-	int r;
 
 	if (readlink("/proc/self/exe", self.text, sizeof(self.text) - 1) < 0)
 		return error_errno(error, -errno, "Cannot read /proc/self/exe");
-	snprintf(found->text, sizeof(found->text), "%.*s%s", (int)(basename(self.text) - self.text),
+	snprintf(path->text, sizeof(path->text), "%.*s%s", (int)(basename(self.text) - self.text),
 		 self.text, name);
+	return 0;
+}
+
+int find_sibling(const char *name, struct path *found, struct error *error)
+{
+	int r = sibling_path(name, found, error);
+
+	if (r < 0)
+		return r;
 	r = check_program(found->text);
 	return r < 0 ? error_errno(error, r, "Cannot run %s", printable(found->text).text) : 0;
 }

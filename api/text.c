@@ -90,6 +90,20 @@ struct short_text format_bytes(uint64_t bytes)
 	return result;
 }
 
+struct short_text format_address(const char *host, uint16_t port)
+{
+	struct short_text result;
+
+	snprintf(result.text, sizeof(result.text), strchr(host, ':') ? "[%s]:%u" : "%s:%u", host,
+		 port);
+	return result;
+}
+
+const char *skip_bom(const char *text)
+{
+	return after_prefix(text, UTF8_BOM) ?: text;
+}
+
 const char *foreign_encoding(const char *data, size_t size)
 {
 	if (size >= 2 && (after_prefix(data, "\xff\xfe") || after_prefix(data, "\xfe\xff") ||

@@ -27,7 +27,12 @@ size_t utf8_char_length(const char *text, size_t length);
 
 bool is_utf8(const char *text);
 
+/* "127.0.0.1:80" or "[::1]:80", from a numeric address. */
+struct short_text format_address(const char *host, uint16_t port);
+
 #define UTF8_BOM "\xef\xbb\xbf"
+
+const char *skip_bom(const char *text);
 
 /* Returns advice for a file that is in no ASCII-based encoding, else NULL. data ends in a NUL. */
 const char *foreign_encoding(const char *data, size_t size);

@@ -31,8 +31,7 @@ bool is_on_overlay(int fd);
 /* Starts a zeroed or closed tree at fd, which may be O_PATH, and stays the caller's. */
 void tree_open(struct tree *tree, int fd);
 
-/* Returns a descriptor for reading, -EAGAIN after an entry that is no file, or -ENOENT at the end.
- */
+/* Returns a descriptor to read, -EAGAIN after an entry that is no file, or -ENOENT at the end. */
 int tree_next(struct tree *tree, struct stat *status);
 
 void tree_close(struct tree *tree);

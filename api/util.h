@@ -21,6 +21,8 @@
 #define USEC_PER_SEC UINT64_C(1000000)
 #define USEC_PER_MSEC UINT64_C(1000)
 
+#define EXIT_USAGE 2
+
 /* No limit: "max" in a cgroup file. */
 #define UNLIMITED UINT64_MAX
 

@@ -16,7 +16,7 @@
 
 #define NOBODY 65534
 #define GROUPS_MAX 64
-#define PROC_FILE_MAX_SIZE MIB
+#define STATUS_MAX_SIZE MIB
 
 /* A probe is the first thing to give up when the node is out of memory. */
 #define OOM_SCORE "500"
@@ -41,7 +41,7 @@ static int read_identity(struct identity *identity)
 	char *user, *group, *groups, *capabilities;
 	int r = lseek(status_fd, 0, SEEK_SET) < 0 ?
 			-errno :
-			file_read_fd(status_fd, PROC_FILE_MAX_SIZE, &text, NULL);
+			file_read_fd(status_fd, STATUS_MAX_SIZE, &text, NULL);
 
 	if (r != 0 || !text)
 		return r ?: -EIO;

@@ -106,7 +106,7 @@ int files_read_text(const char *path, char **text, struct error *error)
 
 	while (size > 0 && strchr("\r\n", data[size - 1]))
 		data[--size] = '\0';
-	start = after_prefix(data, UTF8_BOM) ?: data;
+	start = skip_bom(data);
 	memmove(data, start, strlen(start) + 1);
 	*text = TAKE_PTR(data);
 	return 0;

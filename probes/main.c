@@ -13,7 +13,6 @@
 #include "probes/sandbox.h"
 #include "probes/watch.h"
 
-#define EXIT_USAGE 2
 #define START_POLL_USEC (250 * USEC_PER_MSEC)
 
 static const char usage[] =

@@ -4,7 +4,7 @@
 #include <mariadb/errmsg.h>
 #include <mariadb/mysql.h>
 
-#include "api/paths.h"
+#include "api/programs.h"
 #include "api/text.h"
 #include "probes/files.h"
 #include "probes/kinds.h"
@@ -44,21 +44,18 @@ static struct sql_usage usage;
 /* A copy that brings its own libraries, as the DaemonSet's does, has their plugins beside them. */
 static void find_plugins(void)
 {
-	struct path self = {};
-	char path[2 * PATH_MAX];
+	struct error ignored;
+	struct path path;
 
-	if (readlink("/proc/self/exe", self.text, sizeof(self.text) - 1) < 0)
-		return;
-	snprintf(path, sizeof(path), "%.*s../lib/pageqos-mariadb",
-		 (int)(basename(self.text) - self.text), self.text);
-	if (access(path, F_OK) == 0)
-		setenv("MARIADB_PLUGIN_DIR", path, true);
+	if (sibling_path("../lib/pageqos-mariadb", &path, &ignored) == 0 &&
+	    access(path.text, F_OK) == 0)
+		setenv("MARIADB_PLUGIN_DIR", path.text, true);
 }
 
 int sql_prepare(_unused_ const struct probe_url *url, struct error *error)
 {
 	static const char *const names[] = { FUNCTIONS(LIBRARY_NAME) NULL };
-	int r = library_load("libmariadb.so.3", names, &lib, error);
+	int r = library_load(MARIADB_LIBRARY, names, &lib, error);
 	MYSQL *scratch = r < 0 ? NULL : lib.mysql_init(NULL);
 
 	if (!scratch)

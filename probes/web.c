@@ -4,6 +4,7 @@
 #include <curl/curl.h>
 #include <errno.h>
 
+#include "api/programs.h"
 #include "api/text.h"
 #include "probes/kinds.h"
 #include "probes/library.h"
@@ -52,15 +53,14 @@ static size_t on_body(char *data, size_t one, size_t size, void *userdata)
 int web_prepare(const struct probe_url *url, struct error *error)
 {
 	static const char *const names[] = { FUNCTIONS(LIBRARY_NAME) NULL };
-	bool six = strchr(url->host, ':');
 	_cleanup_free_ char *whole = NULL;
-	int r = library_load("libcurl.so.4", names, &lib, error);
+	int r = library_load(CURL_LIBRARY, names, &lib, error);
 
 	if (r < 0)
 		return r;
-	snprintf(address.text, sizeof(address.text), "%s://%s%s%s:%u",
-		 url->kind == PROBE_HTTPS ? "https" : "http", six ? "[" : "", url->host,
-		 six ? "]" : "", url->port);
+	snprintf(address.text, sizeof(address.text), "%s://%.64s",
+		 url->kind == PROBE_HTTPS ? "https" : "http",
+		 format_address(url->host, url->port).text);
 	handle = lib.curl_global_init(CURL_GLOBAL_DEFAULT) ? NULL : lib.curl_easy_init();
 	if (!handle || asprintf(&whole, "%s/%s", address.text, url->path ?: "") < 0)
 		return error_set(error, -ENOMEM, "Cannot set libcurl up");
@@ -77,7 +77,7 @@ int web_prepare(const struct probe_url *url, struct error *error)
 	    lib.curl_easy_setopt(handle, CURLOPT_FORBID_REUSE, 1L) ||
 	    lib.curl_easy_setopt(handle, CURLOPT_NOSIGNAL, 1L) ||
 	    lib.curl_easy_setopt(handle, CURLOPT_TIMEOUT, (long)TIMEOUT_SEC) ||
-	    lib.curl_easy_setopt(handle, CURLOPT_USERAGENT, "pageqos-probe") ||
+	    lib.curl_easy_setopt(handle, CURLOPT_USERAGENT, PROBE_NAME) ||
 	    lib.curl_easy_setopt(handle, CURLOPT_HEADERFUNCTION, on_header) ||
 	    lib.curl_easy_setopt(handle, CURLOPT_WRITEFUNCTION, on_body))
 		return error_set(error, -EOPNOTSUPP, "This libcurl lacks an option that is needed");

@@ -74,14 +74,12 @@ static int check_config(const char *text, size_t size, yajl_gen json, struct err
 {
 	_cleanup_config_ struct config config = {};
 	int r = config_parse(text, size, &config, error);
-	bool six = strchr(config.metrics_address, ':');
-	char listen[128] = "off";
+	struct short_text listen = { "off" };
 
 	if (r < 0)
 		return r;
 	if (config.metrics_address[0])
-		snprintf(listen, sizeof(listen), "%s%s%s:%u", six ? "[" : "",
-			 config.metrics_address, six ? "]" : "", config.metrics_port);
+		listen = format_address(config.metrics_address, config.metrics_port);
 	yajl_gen_map_open(json);
 	json_put_text(json, "path", config.runtime_path);
 	json_put_number(json, "max_weight", config.max_weight);
@@ -96,7 +94,7 @@ static int check_config(const char *text, size_t size, yajl_gen json, struct err
 	json_put_flag(json, "host_network", config.host_network);
 	json_put_real(json, "rate", config.color_percent);
 	json_put_number(json, "period", config.color_period_sec);
-	json_put_text(json, "listen", listen);
+	json_put_text(json, "listen", listen.text);
 	put_units(json, &config);
 	yajl_gen_map_close(json);
 	return 0;
@@ -106,7 +104,7 @@ static bool is_bundle(const char *path, const char *text)
 {
 	const char *extension = strrchr(path, '.');
 
-	text = after_prefix(text, UTF8_BOM) ?: text;
+	text = skip_bom(text);
 	return text[strspn(text, " \t\r\n")] == '{' ||
 	       (extension && strcasecmp(extension, ".json") == 0);
 }

@@ -119,7 +119,7 @@ static int check_shim(struct error *finding)
 
 static int check_probes(struct error *finding)
 {
-	static const char *const libraries[] = { "libmariadb.so.3", "libcurl.so.4" };
+	static const char *const libraries[] = { MARIADB_LIBRARY, CURL_LIBRARY };
 	struct path path;
 
 	if (find_sibling(PROBE_NAME, &path, finding) < 0)

@@ -76,7 +76,7 @@ static struct survey survey_containerd(const char *text)
 		struct short_text table = {};
 
 		survey.uses_systemd = false;
-		for (const char *at = after_prefix(text, UTF8_BOM) ?: text; *at;
+		for (const char *at = skip_bom(text); *at;
 		     at += strcspn(at, "\n"), at += *at == '\n') {
 			struct short_text line = squeeze(at);
 
@@ -133,8 +133,7 @@ static void print_runtimes(const struct survey *survey, const char *wrapper, FIL
 					       "\"io.containerd.cri.v1.runtime\"" };
 	const char *plugin = plugins[CLAMP(survey->version, 1, ARRAY_SIZE(plugins)) - 1];
 
-	/* In 1.x any table of runtimes replaces the built-in one. The user may come to rely on it.
-	 */
+	/* In 1.x any table of runtimes replaces the built-in one, so this outlasts an undo. */
 	if (!survey->has_runc && streq(survey->default_runtime, "runc"))
 		fprintf(out,
 			"[plugins.%s.containerd.runtimes.runc]\n"

@@ -2,8 +2,6 @@
 #include "api/cli/commands.h"
 #include "api/text.h"
 
-#define EXIT_USAGE 2
-
 static const struct command {
 	const char *name;
 	const char *arguments;
