@@ -92,11 +92,10 @@ static struct survey survey_containerd(const char *text)
 static int cut_block(const char *text, char **rest, struct error *error)
 {
 	const char *begin = strstr(text, BEGIN_MARK), *end = begin ? strstr(begin, END_MARK) : "";
-	const char *advice = foreign_encoding(text, strlen(text));
 
-	if (advice || !end)
-		return error_set(error, -EINVAL, "%s",
-				 advice ?: "The comment that ends pageqos's lines is missing");
+	if (!end)
+		return error_set(error, -EINVAL,
+				 "The comment that ends pageqos's lines is missing");
 	end += strcspn(end, "\n");
 	if (asprintf(rest, "%.*s%s", (int)(begin ? (size_t)(begin - text) : strlen(text)), text,
 		     end + (*end == '\n')) >= 0)

@@ -70,10 +70,10 @@ static int read_text(const char *path, char **text, struct error *error)
 {
 	size_t size;
 	int r = json_read_file(path, text, &size, error);
+	const char *advice = r == 0 ? foreign_encoding(*text, size) : NULL;
 
-	if (r == 0 && strlen(*text) < size)
-		return error_set(error, -EINVAL, "%s: %s", printable(path).text,
-				 foreign_encoding(*text, size) ?: "It holds a NUL byte");
+	if (advice)
+		return error_set(error, -EINVAL, "%s: %s", printable(path).text, advice);
 	return r == -ENOENT ? 0 : r;
 }
 
@@ -92,14 +92,19 @@ static int edit(const struct setup *setup, const char *text, bool undo, char **e
 	return r < 0 ? error_wrap(error, r, "%s", printable(setup->path.text).text) : 0;
 }
 
-/* Whether text is just what setup made of original, which may be NULL. */
-static bool comes_from(const struct setup *setup, const char *text, const char *original)
+/* Whether the edit works on text, and makes just that of it. NULL stands for no file. */
+static bool edit_gives(const struct setup *setup, const char *text, bool undo, const char *expected)
 {
 	_cleanup_free_ char *edited = NULL;
 	struct error ignored;
 
-	return edit(setup, original, false, &edited, &ignored) == 0 && edited &&
-	       streq(edited, text);
+	return edit(setup, text, undo, &edited, &ignored) == 0 && edited &&
+	       streq(edited, expected ?: "");
+}
+
+static bool lacks_runtime(const struct setup *setup, const char *text)
+{
+	return edit_gives(setup, text, true, text);
 }
 
 static struct path directory_of(const char *path)
@@ -145,14 +150,12 @@ static int finish(const struct setup *setup, const char *text, struct error *err
 
 static int add(const struct setup *setup, const char *text, const char *edited, struct error *error)
 {
-	_cleanup_free_ char *without = NULL;
-	struct error ignored;
 	/* A backup is of the file without the runtime, so a second run keeps the first's. */
-	bool is_first = edit(setup, text, true, &without, &ignored) < 0 || !without ||
-			streq(without, text ?: "") || access(setup->backup.text, F_OK) < 0;
-	int r = is_first && !setup->dry_run ? store(setup->backup.text, 0600, text, error) : 0;
+	bool backs_up = !setup->dry_run &&
+			(lacks_runtime(setup, text) || access(setup->backup.text, F_OK) < 0);
+	int r = backs_up ? store(setup->backup.text, 0600, text, error) : 0;
 
-	if (r == 0 && text && !setup->dry_run)
+	if (r == 0 && backs_up && text)
 		printf("The file as it was is %s\n", printable(setup->backup.text).text);
 	return r ?: finish(setup, edited, error);
 }
@@ -161,13 +164,10 @@ static int add(const struct setup *setup, const char *text, const char *edited, 
 static int undo(const struct setup *setup, const char *text, const char *edited,
 		struct error *error)
 {
-	_cleanup_free_ char *backup = NULL, *without = NULL;
+	_cleanup_free_ char *backup = NULL;
 	int r = read_text(setup->backup.text, &backup, error);
-	struct error ignored;
 
-	if (r < 0 || !comes_from(setup, text ?: "", backup) ||
-	    (backup && (edit(setup, backup, true, &without, &ignored) < 0 || !without ||
-			!streq(without, backup))))
+	if (r < 0 || !edit_gives(setup, backup, false, text) || !lacks_runtime(setup, backup))
 		return r ?: finish(setup, edited, error);
 	r = finish(setup, backup, error);
 	return r < 0 || setup->dry_run ? r : store(setup->backup.text, 0, NULL, error);

@@ -89,6 +89,20 @@ def test_what_later_lines_rely_on_stays(setup):
     assert list(config["plugins"][CRI]["containerd"]["runtimes"]) == ["runc"]
 
 
+@pytest.mark.parametrize("engine, text, later", [
+    ("docker", "{}", ""),
+    ("containerd", "", '[plugins.cri.containerd]\ndefault_runtime_name = "pageqos"\n')])
+def test_a_second_run_keeps_the_first_backup_and_does_not_name_it(setup, engine, text, later):
+    setup.file.parent.mkdir()
+    setup.file.write_text(text)
+    backup = setup.file.with_name("config.before-pageqos")
+    assert str(backup) in setup(engine).stdout
+    setup.file.write_text(setup.file.read_text().replace(WRAPPER, "/moved") + later)
+    result = setup(engine)
+    assert "Added" in result.stdout and str(backup) not in result.stdout
+    assert backup.read_text() == text and WRAPPER in setup.file.read_text()
+
+
 def test_podman_gets_a_file_of_its_own(setup):
     assert tomllib.loads(round_trip(setup, "podman", None)) == {
         "engine": {"runtimes": {"pageqos": [WRAPPER]}}}
