@@ -62,19 +62,55 @@ static bool has_string(const char *text, const char *pattern, const char *value)
 	       streq(member.string, value);
 }
 
+struct cutter {
+	struct member member;
+	const char *text;
+	/* How much of text has been copied or passed over, and where the copy ends. */
+	size_t done;
+	char *out;
+};
+
+static int visit_to_cut(void *userdata, const struct json_event *event, struct error *error)
+{
+	struct cutter *cutter = userdata;
+	struct member *member = &cutter->member;
+	int r = visit(member, event, error);
+	const char *rest = cutter->text + event->end;
+	bool follows_first;
+
+	if (r < 0 || event->type == JSON_OBJECT || event->type == JSON_ARRAY ||
+	    !json_is_at(event, member->pattern))
+		return r;
+
+	/* A first member takes the comma after it along, which makes the next one the first. */
+	follows_first = member->start < cutter->done;
+	if (!follows_first)
+		cutter->out = mempcpy(cutter->out, cutter->text + cutter->done,
+				      member->start - cutter->done);
+	cutter->done = member->end;
+	if ((member->is_first || follows_first) && rest[strspn(rest, SPACES)] == ',')
+		cutter->done += strspn(rest, SPACES) + 1;
+	return 0;
+}
+
+/* Takes out every member that pattern names. */
 static int cut(char *text, const char *pattern, struct error *error)
 {
-	for (;;) {
-		_cleanup_(member_free) struct member member = {};
-		int r = find(text, pattern, &member, error);
-		const char *rest = text + member.end;
+	struct cutter cutter = { .member.pattern = pattern, .out = text };
+	_cleanup_(member_free) struct member last = {};
+	_cleanup_free_ char *original = NULL;
+	/* Offsets hold only in a text that is valid to its end. */
+	int r = find(text, pattern, &last, error);
 
-		if (r < 0 || !member.is_there)
-			return r;
-		if (member.is_first && rest[strspn(rest, SPACES)] == ',')
-			rest += strspn(rest, SPACES) + 1;
-		memmove(text + member.start, rest, strlen(rest) + 1);
-	}
+	if (r < 0 || !last.is_there)
+		return r;
+	cutter.text = original = strdup(text);
+	if (!original)
+		return error_errno(error, -ENOMEM, "Cannot hold it");
+	r = json_walk(original, strlen(original), visit_to_cut, &cutter, error);
+	memcpy(cutter.out, original + cutter.done, strlen(original + cutter.done) + 1);
+	member_free(&cutter.member);
+	return r;
 }
 
 /* As the first member of "runtimes", which becomes the first of the file if it is new. */

@@ -54,6 +54,15 @@ def test_undo_keeps_what_was_changed_since(setup, others):
     assert json.loads(setup.file.read_text()) == {"debug": True, "runtimes": runtimes}
 
 
+@pytest.mark.parametrize("keys", ["ppp", "ppa", "app", "papbp"])
+def test_undo_takes_out_a_key_however_often_it_stands(setup, keys):
+    setup.file.parent.mkdir()
+    members = ['"pageqos": {"path": "/old"}' if key == "p" else f'"{key}": 1' for key in keys]
+    setup.file.write_text('{"runtimes": {' + " , ".join(members) + "}}")
+    assert setup("docker", "--undo").returncode == 0
+    assert json.loads(setup.file.read_text()) == {"runtimes": {k: 1 for k in keys if k != "p"}}
+
+
 @pytest.mark.parametrize("text, plugin, systemd", [
     (None, CRI, False), ("# nothing\n", CRI, False), ("version = 2", CRI, False),
     ('root = "/x"\r\n', "cri", False),
@@ -111,6 +120,7 @@ def test_podman_gets_a_file_of_its_own(setup):
 @pytest.mark.parametrize("engine, data, reason", [
     ("docker", b'{"a": }', "not valid JSON at line 1"), ("docker", b"[]", "not a JSON object"),
     ("docker", b'{"runtimes": []}', "not an object"), ("docker", "{}".encode("utf-16"), "UTF-16"),
+    ("docker", b'{"runtimes": {"pageqos": 1', "not valid JSON"),
     ("containerd", b"[plugins.cri.containerd.runtimes.pageqos]\n", "by hand"),
     ("containerd", b"[plugins.cri.containerd]\nruntimes = {}\n", "inline tables"),
     ("containerd", b'disabled_plugins = ["cri"]\n', "is disabled"),
