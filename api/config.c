@@ -10,7 +10,6 @@
 #include "api/parse.h"
 #include "api/text.h"
 
-#define CONFIG_MAX_SIZE MIB
 #define UNIT_WORD "unit"
 /* Each container keeps 16 MiB whatever the budget, so a smaller one is a slip, such as "512". */
 #define BUDGET_MIN_BYTES (16 * MIB)
@@ -337,7 +336,7 @@ int config_load(struct config *config, struct error *error)
 		return 0;
 	config->runtime_in_doubt = r < 0;
 	if (r < 0)
-		return error_errno(error, r, "Cannot read %s", printable(config_path()).text);
+		return file_read_error(r, config_path(), CONFIG_MAX_SIZE, error);
 	r = config_parse(text, size, config, error);
 	return r < 0 ? error_wrap(error, r, "%s", printable(config_path()).text) : 0;
 }

@@ -5,6 +5,7 @@
 
 #define CONFIG_PATH "/etc/pageqos/pageqos.conf"
 #define CONFIG_VARIABLE "PAGEQOS_CONFIG"
+#define CONFIG_MAX_SIZE MIB
 
 /* The units or cgroups that a pattern matches are managed with these settings. */
 struct unit_rule {

@@ -4,7 +4,7 @@
 #include <fcntl.h>
 #include <sys/stat.h>
 
-#include "api/util.h"
+#include "api/text.h"
 
 int file_read_fd(int fd, size_t max_size, char **data, size_t *size)
 {
@@ -56,6 +56,14 @@ int file_read(int dir_fd, const char *path, size_t max_size, char **data, size_t
 	_cleanup_close_ int fd = openat(dir_fd, path, O_RDONLY | O_CLOEXEC | O_NOCTTY);
 
 	return fd < 0 ? -errno : file_read_fd(fd, max_size, data, size);
+}
+
+int file_read_error(int code, const char *path, size_t max_size, struct error *error)
+{
+	if (code == -EFBIG)
+		return error_set(error, code, "%s is larger than the limit of %s",
+				 printable(path).text, format_bytes(max_size).text);
+	return error_errno(error, code, "Cannot read %s", printable(path).text);
 }
 
 uint64_t file_read_number(int dir_fd, const char *path)

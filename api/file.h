@@ -1,9 +1,9 @@
 /* Whole files. Errors are negative errno values. */
 #pragma once
 
-#include <stddef.h>
-#include <stdint.h>
 #include <sys/types.h>
+
+#include "api/error.h"
 
 /*
  * Reads path, relative to dir_fd, into a new buffer with a NUL after its last byte. Returns -EFBIG
@@ -13,6 +13,9 @@ int file_read(int dir_fd, const char *path, size_t max_size, char **data, size_t
 
 /* The same, from the descriptor's position to its end. */
 int file_read_fd(int fd, size_t max_size, char **data, size_t *size);
+
+/* Puts such a read's error into words that name the file, and the limit if it is past that. */
+int file_read_error(int code, const char *path, size_t max_size, struct error *error);
 
 /* The number that a kernel file starts with, or 0 if there is none or the file cannot be read. */
 uint64_t file_read_number(int dir_fd, const char *path);

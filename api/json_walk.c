@@ -175,8 +175,5 @@ int json_read_file(const char *path, char **text, size_t *size, struct error *er
 {
 	int r = file_read(AT_FDCWD, path, JSON_MAX_SIZE, text, size);
 
-	if (r == -EFBIG)
-		return error_set(error, r, "%s is larger than the limit of %s",
-				 printable(path).text, format_bytes(JSON_MAX_SIZE).text);
-	return r < 0 ? error_errno(error, r, "Cannot read %s", printable(path).text) : 0;
+	return r < 0 ? file_read_error(r, path, JSON_MAX_SIZE, error) : 0;
 }

@@ -95,11 +95,8 @@ int files_read_text(const char *path, char **text, struct error *error)
 	if (fd < 0)
 		return fd;
 	r = file_read_fd(fd, TEXT_MAX_SIZE, &data, &size);
-	if (r == -EFBIG)
-		return error_set(error, r, "%s is larger than %s", printable(path).text,
-				 format_bytes(TEXT_MAX_SIZE).text);
 	if (r != 0)
-		return error_errno(error, r, "Cannot read %s", printable(path).text);
+		return file_read_error(r, path, TEXT_MAX_SIZE, error);
 	advice = foreign_encoding(data, size);
 	if (advice)
 		return error_set(error, -EINVAL, "%s: %s", printable(path).text, advice);

@@ -1,10 +1,12 @@
 /* pageqos check: what a config.json or a pageqos.conf resolves to. */
 #include <errno.h>
+#include <fcntl.h>
 #include <strings.h>
 
 #include "api/bundle.h"
 #include "api/cli/commands.h"
 #include "api/config.h"
+#include "api/file.h"
 #include "api/json.h"
 #include "api/json_walk.h"
 #include "api/text.h"
@@ -100,13 +102,28 @@ static int check_config(const char *text, size_t size, yajl_gen json, struct err
 	return 0;
 }
 
+static bool has_extension(const char *path, const char *extension)
+{
+	return strcasecmp(strrchr(path, '.') ?: "", extension) == 0;
+}
+
 static bool is_bundle(const char *path, const char *text)
 {
-	const char *extension = strrchr(path, '.');
-
 	text = skip_bom(text);
-	return text[strspn(text, " \t\r\n")] == '{' ||
-	       (extension && strcasecmp(extension, ".json") == 0);
+	return text[strspn(text, " \t\r\n")] == '{' || has_extension(path, ".json");
+}
+
+/* Under any other name than *.conf, only its text tells which limit it has. */
+static int read_either(const char *path, char **text, size_t *size, struct error *error)
+{
+	size_t max_size = has_extension(path, ".conf") ? CONFIG_MAX_SIZE : JSON_MAX_SIZE;
+	int r = file_read(AT_FDCWD, path, max_size, text, size);
+
+	if (r != 0)
+		return file_read_error(r, path, max_size, error);
+	if (*size > CONFIG_MAX_SIZE && !is_bundle(path, *text))
+		return file_read_error(-EFBIG, path, CONFIG_MAX_SIZE, error);
+	return 0;
 }
 
 int command_check(int argc, char **argv, struct error *error)
@@ -120,7 +137,7 @@ int command_check(int argc, char **argv, struct error *error)
 		return BAD_USAGE;
 	if (!json)
 		return error_errno(error, -ENOMEM, "Cannot print the result");
-	r = json_read_file(argv[0], &text, &size, error);
+	r = read_either(argv[0], &text, &size, error);
 	if (r < 0)
 		return r;
 	r = (is_bundle(argv[0], text) ? check_bundle : check_config)(text, size, json, error);

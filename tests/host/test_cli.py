@@ -53,6 +53,18 @@ def test_check_prints_a_budget_and_units(node):
         ("machine-*.scope", 1 << 20)]
 
 
+@pytest.mark.parametrize("name", ["pageqos.conf", "draft"])
+def test_check_holds_a_conf_to_the_limit_that_the_node_does(node, name):
+    path = node.root / name
+    path.write_text("max_weight = 7\n".ljust(1 << 20, "#"))
+    assert check(node, path)["max_weight"] == 7
+    path.write_text(path.read_text() + "#")
+    node.env["PAGEQOS_CONFIG"] = str(path)
+    for result in (node.run("pageqos", "check", path), node.create()):
+        assert result.returncode == 1
+        assert f"{path} is larger than the limit of 1.0 MiB" in result.stderr
+
+
 def test_check_prints_nothing_but_the_cause_for_a_bad_file(node):
     node.write_bundle(env=["PAGEQOS_CACHE_MAX=1,5G"])
     result = node.run("pageqos", "check", node.config_json)
