@@ -293,8 +293,8 @@ static int on_option(void *userdata, const char *section, const char *key, const
 			  "a container's settings under [unit PATTERN]",
 			  printable(key).text, printable(section).text);
 	else
-		error_set(fault(parser, &spare), -EINVAL, "%s: \"%s\" is not %s", option->key,
-			  printable(value).text, option->allowed);
+		error_set(fault(parser, &spare), -EINVAL, "%s: \"%s\" is not %s%s", option->key,
+			  printable(value).text, option->allowed, comma_advice(value));
 	return true;
 }
 

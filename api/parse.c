@@ -4,15 +4,25 @@
 #include <errno.h>
 #include <strings.h>
 
+#include "api/text.h"
+
 #define NO_BREAK_SPACE "\xc2\xa0"
+
+/* A byte-order mark is as invisible, and comes along with a value that is read from a file. */
+static const char *after_space(const char *text)
+{
+	if (isspace((unsigned char)*text))
+		return text + 1;
+	return after_prefix(text, NO_BREAK_SPACE) ?: after_prefix(text, UTF8_BOM);
+}
 
 static size_t leading_spaces(const char *text)
 {
-	size_t n = 0;
+	const char *at = text;
 
-	while (isspace((unsigned char)text[n]) || after_prefix(text + n, NO_BREAK_SPACE))
-		n += isspace((unsigned char)text[n]) ? 1 : 2;
-	return n;
+	for (const char *next; (next = after_space(at));)
+		at = next;
+	return (size_t)(at - text);
 }
 
 char *trim(char *text)
@@ -58,6 +68,14 @@ const char *parse_decimal(const char *text, double *value)
 	snprintf(number, sizeof(number), "%.*s", (int)length, text);
 	*value = strtod(number, NULL);
 	return text + length + leading_spaces(text + length);
+}
+
+const char *comma_advice(const char *value)
+{
+	for (const char *at = value; *at; at++)
+		if (isdigit((unsigned char)at[0]) && at[1] == ',' && isdigit((unsigned char)at[2]))
+			return "; a number takes no comma, and a fraction takes a decimal point";
+	return "";
 }
 
 /* Returns the power of 2 that the unit stands for. */

@@ -8,7 +8,7 @@
 /* The kernel numbers NUMA nodes below 1024. */
 #define NUMA_NODE_MAX 1023U
 
-/* Cuts spaces, no-break ones included, from both ends in place. */
+/* Cuts spaces, no-break ones and byte-order marks included, from both ends in place. */
 char *trim(char *text);
 
 char *lower_case(char *text);
@@ -18,6 +18,9 @@ int parse_whole(const char *text, unsigned int min, unsigned int max, unsigned i
 
 /* Reads "12" or "1.5" and the spaces after it. Returns what follows, or NULL for no number. */
 const char *parse_decimal(const char *text, double *value);
+
+/* Ends the message about a bad value: advice if it has a comma between digits, else "". */
+const char *comma_advice(const char *value);
 
 /* "512Mi", "512m", "1.5G", "2 GiB" or bytes. Returns -ERANGE from 8 EiB up. */
 int parse_size(const char *text, uint64_t *bytes);

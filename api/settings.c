@@ -35,8 +35,7 @@ int parse_bound(const char *value, uint64_t none, uint64_t *bytes, struct error 
 		return error_set(error, -EINVAL, "is too large; a size is under 8 EiB");
 	if (r < 0)
 		return error_set(error, r,
-				 "is not a size such as 512Mi, 1.5G or a number of bytes%s",
-				 strchr(value, ',') ? "; write a decimal point, and no comma" : "");
+				 "is not a size such as 512Mi, 1.5G or a number of bytes");
 	return 0;
 }
 
@@ -182,7 +181,8 @@ int settings_set(struct settings *settings, enum setting_key key, const char *va
 	if (r < 0 && key == SETTING_PROBE && probe_url_has_password(given))
 		return error_set(error, r, "The value %s", cause.text);
 	if (r < 0)
-		return error_set(error, r, "\"%s\" %s", printable(given).text, cause.text);
+		return error_set(error, r, "\"%s\" %s%s", printable(given).text, cause.text,
+				 key == SETTING_PROBE ? "" : comma_advice(given));
 
 	free(parsed.text[key]);
 	parsed.text[key] = value ? TAKE_PTR(text) : NULL;

@@ -65,6 +65,28 @@ def test_check_holds_a_conf_to_the_limit_that_the_node_does(node, name):
         assert f"{path} is larger than the limit of 1.0 MiB" in result.stderr
 
 
+@pytest.mark.parametrize("text", [
+    "[colors]\nrate = 0,5%", "cache_budget = 1,5G", "[unit a]\nweight = 1,000",
+    "[unit a]\nslo = p99,9<=5ms", "[unit a]\nslo = mean<=1,5ms", "[unit a]\ncache-max = 1,5G",
+    "[unit a]\nslices = /a=0+high:1,5G"])
+def test_a_comma_in_a_number_is_named(node, text):
+    node.conf.write_text(text)
+    assert "a number takes no comma" in node.run("pageqos", "check", node.conf).stderr
+
+
+def test_a_byte_order_mark_within_a_file_is_passed_over(node):
+    node.write_bundle(env=["PAGEQOS_WEIGHT=\ufeff800\r"])
+    node.conf.write_bytes("\ufeff[node]\r\n\ufeff# joined\r\n\ufeff[unit a]\r\nweight=5".encode())
+    assert check(node, node.config_json)["weight"] == 800
+    assert check(node, node.conf)["units"][0]["weight"] == 5
+
+
+@pytest.mark.parametrize("encoding", ["utf-16", "utf-16-le", "utf-16-be", "utf-32"])
+def test_a_conf_in_utf16_is_named(node, encoding):
+    node.conf.write_bytes("[node]\r\n".encode(encoding))
+    assert "UTF-16" in node.run("pageqos", "check", node.conf).stderr
+
+
 def test_check_prints_nothing_but_the_cause_for_a_bad_file(node):
     node.write_bundle(env=["PAGEQOS_CACHE_MAX=1,5G"])
     result = node.run("pageqos", "check", node.config_json)
