@@ -108,6 +108,6 @@ const char *foreign_encoding(const char *data, size_t size)
 {
 	if (size >= 2 && (after_prefix(data, "\xff\xfe") || after_prefix(data, "\xfe\xff") ||
 			  !data[0] != !data[1]))
-		return "It is in UTF-16 or UTF-32; save it as UTF-8";
+		return WIDE_TEXT_ADVICE;
 	return memchr(data, '\0', size) ? "It holds a NUL byte; save it as UTF-8 text" : NULL;
 }

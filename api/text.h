@@ -34,5 +34,7 @@ struct short_text format_address(const char *host, uint16_t port);
 
 const char *skip_bom(const char *text);
 
+#define WIDE_TEXT_ADVICE "It is in UTF-16 or UTF-32; save it as UTF-8"
+
 /* Returns advice for a file that is in no ASCII-based encoding, else NULL. data ends in a NUL. */
 const char *foreign_encoding(const char *data, size_t size);

@@ -1,14 +1,18 @@
 #include "probes/lines.h"
 
+#include "api/text.h"
+
 static void end_line(struct lines *lines)
 {
 	size_t length = TAKE(lines->length, 0);
+	char *line;
 
 	if (length > 0 && lines->partial[length - 1] == '\r')
 		length--;
 	lines->partial[length] = '\0';
-	if (!TAKE(lines->dropping, false) && length > 0)
-		lines->take(lines->userdata, lines->partial);
+	line = (char *)skip_bom(lines->partial);
+	if (!TAKE(lines->dropping, false) && line[0])
+		lines->take(lines->userdata, line);
 }
 
 void lines_feed(struct lines *lines, const char *data, size_t size)

@@ -6,7 +6,7 @@
 #define LINE_MAX_SIZE (16 * KIB)
 
 struct lines {
-	/* Gets each line without its end. A longer line than LINE_MAX_SIZE is dropped. */
+	/* Gets each line of up to LINE_MAX_SIZE, without a byte-order mark and without its end. */
 	void (*take)(void *userdata, char *line);
 	void *userdata;
 

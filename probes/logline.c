@@ -1,10 +1,9 @@
 #include "probes/logline.h"
 
+#include <ctype.h>
 #include <strings.h>
 
 #include "api/parse.h"
-
-#define NONE (-1.0)
 
 /* More seconds than this are a date, as in nginx's $msec. */
 #define SECONDS_MAX 1e6
@@ -20,10 +19,17 @@ static double number_usec(const char *text, size_t length, bool *has_point)
 	*has_point = memchr(text, '.', length);
 	if (length == 0 || strspn(text, DIGITS ".") != length || !parse_decimal(text, &value) ||
 	    memchr(text, '.', length) != memrchr(text, '.', length))
-		return NONE;
+		return LOGLINE_NONE;
 	if (*has_point)
-		return value < SECONDS_MAX ? value * 1e6 : NONE;
+		return value < SECONDS_MAX ? value * 1e6 : LOGLINE_NONE;
 	return value;
+}
+
+static bool has_comma(const char *text)
+{
+	size_t length = strspn(text, DIGITS);
+
+	return length > 0 && text[length] == ',' && isdigit((unsigned char)text[length + 1]);
 }
 
 static double value_usec(const char *text)
@@ -31,6 +37,8 @@ static double value_usec(const char *text)
 	bool has_point;
 
 	text += strspn(text, " :\"");
+	if (has_comma(text))
+		return LOGLINE_COMMA;
 	return number_usec(text, strcspn(text, " \t\",}"), &has_point);
 }
 
@@ -65,13 +73,14 @@ static double json_usec(const char *at)
 		if (rest && rest[strspn(rest, " ")] == ':')
 			return value_usec(rest);
 	}
-	return NONE;
+	return LOGLINE_NONE;
 }
 
 /* A client chooses what stands in quotes, so no time is taken from there. */
 double logline_usec(const char *line)
 {
-	double first_with_point = NONE, last_whole = NONE;
+	double first_with_point = LOGLINE_NONE, last_whole = LOGLINE_NONE;
+	bool saw_comma = false;
 	int after_request = -1;
 
 	line += strspn(line, " \t");
@@ -100,7 +109,10 @@ double logline_usec(const char *line)
 			first_with_point = usec;
 		else if (!has_point && usec >= 0 && after_request > FIELDS_AFTER_REQUEST)
 			last_whole = usec;
+		saw_comma |= has_comma(at) && strspn(at, DIGITS ",") == length;
 		at += length;
 	}
-	return first_with_point >= 0 ? first_with_point : last_whole;
+	if (first_with_point >= 0)
+		return first_with_point;
+	return saw_comma ? LOGLINE_COMMA : last_whole;
 }

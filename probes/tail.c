@@ -5,6 +5,9 @@
 #include "api/text.h"
 #include "probes/files.h"
 
+/* A hole is one run of NULs; UTF-16 has one with each ASCII character. */
+#define WIDE_TEXT_NUL_RUNS 4
+
 struct progress {
 	double read_bytes;
 	double skipped_bytes;
@@ -130,4 +133,20 @@ int tail_read(struct tail *tail, const char *path, double *scale, struct error *
 	if (progress.read_bytes > 0)
 		*scale += progress.skipped_bytes / progress.read_bytes;
 	return 0;
+}
+
+/* From the last bytes, since the start may be a hole or another program's. */
+const char *tail_advice(const struct tail *tail)
+{
+	size_t nul_runs = 0;
+
+	for (size_t i = 1; i < tail->seen_size; i++)
+		nul_runs += tail->seen[i - 1] && !tail->seen[i];
+	if (nul_runs >= WIDE_TEXT_NUL_RUNS)
+		return WIDE_TEXT_ADVICE;
+
+	/* A CR at the very end may be half of a CRLF that is still being written. */
+	if (tail->lines.length > 1 && memchr(tail->lines.partial, '\r', tail->lines.length - 1))
+		return "Its lines end in CR alone; end them in LF or CRLF";
+	return NULL;
 }

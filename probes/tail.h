@@ -26,4 +26,7 @@ struct tail {
  */
 int tail_read(struct tail *tail, const char *path, double *scale, struct error *error);
 
+/* Returns advice if what was last read cannot be cut into lines, else NULL. */
+const char *tail_advice(const struct tail *tail);
+
 void tail_close(struct tail *tail);

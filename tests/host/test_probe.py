@@ -69,12 +69,35 @@ def endless(start, piece, pause=0.0):
     (b"green", "green"), (b"\xef\xbb\xbf Yellow \r\n", "yellow"), (b"RED\n\n", "red"),
     (b"secret", "does not hold green"), (b"", "does not hold green"),
     ("red".encode("utf-16"), "UTF-16"), (b"red" + b" " * 5000, "larger than"),
-], ids=["plain", "bom", "case", "other", "empty", "utf-16", "large"])
+    ("red".encode("utf-16-le"), "UTF-16"), ("red".encode("utf-16-be"), "UTF-16"),
+    ("\r\n\tred\u00a0\r".encode(), "red"),
+], ids=["plain", "bom", "case", "other", "empty", "utf-16", "large", "le", "be", "spaces"])
 def test_a_color_file_as_people_save_it(tmp_path, content, expected):
     (tmp_path / "color").write_bytes(content)
     line, status = probe(f"file://{tmp_path}/color")
     assert expected in line and "secret" not in line
     assert line.startswith("unknown") == (status == 1) == (line != expected)
+
+
+def test_an_access_log_as_people_save_it(tmp_path):
+    line = '::1 - - [18/Dec/2026:10:00:00 +0000] "GET / HTTP/1.1" 200 612 0.012\n'
+    cases = [(line.encode(), "mean=12.0ms"), (b'\xef\xbb\xbf{"RT": 0.012}\r\n', "mean=12.0ms"),
+             (line.replace("\n", " \r\n").encode(), "mean=12.0ms"),
+             (line.replace("\n", "\r").encode() * 2, "CR alone"),
+             (line.replace(" 0.0", " rt=0,0").encode(), "have a comma"),
+             (line.replace(" 0.012", "").encode(), "no request time"),
+             *((line.encode(f"utf-{form}"), "UTF-16") for form in ("16", "16-le", "16-be", "32"))]
+    # Side by side, since each takes a second.
+    probes = []
+    for number, (content, _) in enumerate(cases):
+        log = tmp_path / str(number)
+        log.touch()
+        probes.append(subprocess.Popen(
+            [BIN / "pageqos-probe", "--count=3", f"accesslog://{log}"], stdout=subprocess.PIPE))
+        probes[-1].stdout.readline()
+        log.write_bytes(content)
+    for process, (_, expected) in zip(probes, cases):
+        assert expected in process.communicate(timeout=60)[0].decode()
 
 
 @pytest.mark.parametrize("kind", ["file", "accesslog"])

@@ -25,6 +25,12 @@ TEST(a_log_line_gives_its_request_time)
 		{ "{\"uri\":\"\\\"request_time\\\":9\", \"request_time\": \"0.012\"}", 12000 },
 		{ "{\"a\":\"rt\",\"request_time\":0.012}", 12000 },
 		{ "10.0.0.1 - rt=9.5 7.5 [18/Dec/2026] \"GET /\" 200 612 0.012", 12000 },
+		{ COMBINED " RT=0.012 ", 12000 },
+		{ COMBINED " 1,2 0.012", 12000 },
+		{ "{\"rt\":12000,\"a\":1}", 12000 },
+		{ COMBINED " 81 0,012", LOGLINE_COMMA },
+		{ COMBINED " rt=1,250", LOGLINE_COMMA },
+		{ "{\"request_time\":\"0,012\"}", LOGLINE_COMMA },
 		{ COMBINED, -1 },
 		{ COMMON, -1 },
 		{ COMBINED " \"0.5\"", -1 },
@@ -89,6 +95,10 @@ TEST(a_log_is_followed_across_rotation_and_truncation)
 	assert_int_equal(truncate("log", 5000), 0);
 	append("log", "after a hole\n");
 	expect_lines(&tail, "after a hole,");
+	assert_null(tail_advice(&tail));
+	put_file("log", "\xef\xbb\xbf{}\r\nhalf\r");
+	expect_lines(&tail, "{},");
+	assert_null(tail_advice(&tail));
 	tail_close(&tail);
 }
 
