@@ -3,7 +3,9 @@
 #include <errno.h>
 #include <mariadb/errmsg.h>
 #include <mariadb/mysql.h>
+#include <mariadb/mysqld_error.h>
 
+#include "api/parse.h"
 #include "api/programs.h"
 #include "api/text.h"
 #include "probes/files.h"
@@ -104,6 +106,25 @@ static int set_options(bool by_socket, struct error *error)
 	return 0;
 }
 
+/* A password may hold any of these, so they are sent, and named only once it has been refused. */
+static bool password_looks_mistyped(void)
+{
+	_cleanup_free_ char *copy = password ? strdup(password) : NULL;
+
+	return copy &&
+	       (!streq(trim(copy), password) || strpbrk(password, "\r\n") || !is_utf8(password));
+}
+
+static int refuse_login(struct error *error)
+{
+	if (lib.mysql_errno(connection) == ER_ACCESS_DENIED_ERROR && password_looks_mistyped())
+		return fail(
+			"Cannot log in; the password file has spaces around the password, a second "
+			"line, or bytes that are not UTF-8",
+			error);
+	return fail("Cannot log in", error);
+}
+
 static int log_in(const struct probe_url *url, struct error *error)
 {
 	const char *host = url->host;
@@ -119,7 +140,7 @@ static int log_in(const struct probe_url *url, struct error *error)
 	if (r == 0 &&
 	    !lib.mysql_real_connect(connection, host, url->user ?: DEFAULT_USER, password ?: "",
 				    NULL, url->port, host ? NULL : socket.text, 0))
-		r = fail("Cannot log in", error);
+		r = refuse_login(error);
 	return r;
 }
 

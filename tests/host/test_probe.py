@@ -1,5 +1,6 @@
 """pageqos-probe by hand, on files and on mock servers of its own."""
 
+import hashlib
 import os
 import socket
 import ssl
@@ -211,3 +212,23 @@ def test_a_server_gets_no_file_and_the_password_is_never_shown(serve, tmp_path, 
     line, _ = probe(f"mysql://{address}?user=probe&password-file={password}")
     assert line.startswith("unknown") and b"probe" in received[0]
     assert "hunter2" not in line and b"hunter2" not in b"".join(received)
+
+
+@pytest.mark.parametrize("content, sent, expected", [
+    (b"Pw 1", b"Pw 1", "log in: denied"), (b"\xef\xbb\xbfPw 1\r\n\r\n", b"Pw 1", "log in: denied"),
+    (b"Pw 1 \r\n", b"Pw 1 ", "spaces around"), (b"Pw\n1\n", b"Pw\n1", "a second line"),
+    (b"Pw\xe4", b"Pw\xe4", "not UTF-8"), (b"x" * 4097, None, "limit of 4.0 KiB"),
+    *(("Pw 1".encode(form), None, "UTF-16") for form in ("utf-16", "utf-16-le", "utf-16-be")),
+], ids=["plain", "bom", "space", "lines", "latin-1", "large", "utf-16", "le", "be"])
+def test_a_password_file_as_people_save_it(serve, tmp_path, content, sent, expected):
+    received = []
+    (tmp_path / "password").write_bytes(content)
+    address = serve(mysql_server([(2, b"\xff\x15\x04#28000denied")], received))
+    line, _ = probe(f"mysql://{address}?password-file={tmp_path}/password")
+    assert expected in line and "Pw" not in line
+    if sent is None:
+        assert not received
+    else:
+        once = hashlib.sha1(sent).digest()
+        mask = hashlib.sha1(b"12345678123456789012" + hashlib.sha1(once).digest()).digest()
+        assert bytes(a ^ b for a, b in zip(once, mask)) in received[0]
