@@ -1,17 +1,23 @@
-/* libFuzzer targets for the project's own parsers. FUZZ_TARGET names one; seeds/ has each's start.
- */
+/* libFuzzer targets for the project's own parsers. FUZZ_TARGET names one; seeds/ starts each. */
+#include <fcntl.h>
 #include <math.h>
 
 #include "api/bundle.h"
 #include "api/cli/engines.h"
 #include "api/config.h"
+#include "api/file.h"
 #include "api/idset.h"
 #include "api/json_walk.h"
+#include "api/process.h"
+#include "api/record.h"
 #include "daemon/keyed.h"
+#include "probes/files.h"
 #include "probes/histogram.h"
 #include "probes/lines.h"
 #include "probes/logline.h"
+#include "probes/tail.h"
 #include "shim/call.h"
+#include "shim/identity.h"
 #include "shim/splice.h"
 
 #define WRAPPER "/bin/pageqos-runtime"
@@ -137,6 +143,7 @@ static void fuzz_containerd(char *text, _unused_ size_t size)
 	free(apply(edit_containerd, text, WRAPPER));
 	free(apply(edit_containerd, text, NULL));
 	free(apply(edit_podman, text, WRAPPER));
+	free(apply(edit_podman, text, NULL));
 }
 
 static void fuzz_kernel(char *text, _unused_ size_t size)
@@ -162,6 +169,70 @@ static void fuzz_text(char *text, size_t size)
 	require(is_utf8(shown.text) && !strpbrk(shown.text, "\033\n\r\177"));
 }
 
+/* The container's /proc/PID/cgroup, and after a NUL the hook's. */
+static void fuzz_cgroup(char *text, size_t size)
+{
+	const char *of_hook = text + MIN(strlen(text) + 1, size);
+	_cleanup_free_ char *path = NULL;
+
+	if (identity_cgroup_path(text, of_hook, &path, &(struct error){}) == 0)
+		require(!streq(path, "/") && !strchr(path, '\n'));
+}
+
+static void fuzz_record(char *text, size_t size)
+{
+	_cleanup_record_ Pageqos__Record *record =
+		pageqos__record__unpack(NULL, size, (uint8_t *)text);
+	_cleanup_settings_ struct settings settings = SETTINGS_DEFAULT;
+
+	if (record)
+		record_get_settings(record, &settings, &(struct error){});
+}
+
+static char scratch[] = "/tmp/pageqos-fuzz.XXXXXX";
+static struct path scratch_file;
+static int scratch_fd = -1;
+
+static void remove_scratch(void)
+{
+	unlink(scratch_file.text);
+	rmdir(scratch);
+}
+
+/* Returns an empty file, which has the name that process_stat() looks for. */
+static int open_scratch(void)
+{
+	if (scratch_fd < 0) {
+		require(mkdtemp(scratch) && atexit(remove_scratch) == 0);
+		snprintf(scratch_file.text, PATH_MAX, "%s/stat", scratch);
+		scratch_fd = open(scratch, O_PATH | O_CLOEXEC);
+	}
+	unlink(scratch_file.text);
+	return open(scratch_file.text, O_WRONLY | O_CREAT | O_CLOEXEC, 0600);
+}
+
+/* What reads from a file: a growing log, a color or a password, and /proc/PID/stat. */
+static void fuzz_file(char *text, size_t size)
+{
+	struct tail tail = { .lines.take = take_log_line };
+	_cleanup_close_ int fd = open_scratch();
+	_cleanup_free_ char *words = NULL;
+	struct error error;
+	uint64_t value;
+	double scale;
+
+	require(file_write_all(fd, text, size / 2) == 0);
+	require(tail_read(&tail, scratch_file.text, &scale, &error) == 1);
+	require(file_write_all(fd, text + size / 2, size - size / 2) == 0);
+	require(tail_read(&tail, scratch_file.text, &scale, &error) == 0);
+	tail_advice(&tail);
+	tail_close(&tail);
+
+	if (files_read_text(scratch_file.text, &words, &error) == 0)
+		require(strstr(text, words));
+	process_stat(scratch_fd, STAT_FLAGS, &value);
+}
+
 static const struct {
 	const char *name;
 	void (*run)(char *text, size_t size);
@@ -171,6 +242,8 @@ static const struct {
 	{ "logline", fuzz_logline }, { "histogram", fuzz_histogram },
 	{ "docker", fuzz_docker },   { "containerd", fuzz_containerd },
 	{ "kernel", fuzz_kernel },   { "text", fuzz_text },
+	{ "cgroup", fuzz_cgroup },   { "record", fuzz_record },
+	{ "file", fuzz_file },
 };
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
