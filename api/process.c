@@ -11,16 +11,24 @@
 #define STAT_NAME 2
 #define PF_FORKNOEXEC 0x40
 
+char *process_cgroup_in(const char *text)
+{
+	const char *path =
+		after_prefix(text, "0::") ?: after_prefix(strstr(text, "\n0::") ?: "", "\n0::");
+
+	return path ? strndup(path, strcspn(path, "\n")) : NULL;
+}
+
 static bool is_within(int process_fd, const char *cgroup)
 {
-	_cleanup_free_ char *text = NULL;
+	_cleanup_free_ char *text = NULL, *path = NULL;
 	const char *rest;
 
 	if (file_read(process_fd, "cgroup", PROC_FILE_MAX_SIZE, &text, NULL) != 0)
 		return false;
-	rest = after_prefix(text, "0::") ?: after_prefix(strstr(text, "\n0::") ?: "", "\n0::");
-	rest = rest ? after_prefix(rest, cgroup) : NULL;
-	return rest && (*rest == '/' || *rest == '\n');
+	path = process_cgroup_in(text);
+	rest = path ? after_prefix(path, cgroup) : NULL;
+	return rest && (*rest == '/' || !*rest);
 }
 
 int process_open(pid_t id, const char *cgroup)

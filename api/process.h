@@ -13,6 +13,9 @@ enum stat_field {
 	STAT_POLICY = 41,
 };
 
+/* The path in the text of a /proc/PID/cgroup, as a new string; or NULL. */
+char *process_cgroup_in(const char *text);
+
 /*
  * Returns the directory, which is that one task's for good: once the task has ended, reading from
  * it fails, whoever has the id by then. Returns -ESRCH unless it is in or below cgroup, if that is

@@ -5,6 +5,7 @@
 #include <inttypes.h>
 
 #include "api/file.h"
+#include "api/message.h"
 #include "api/paths.h"
 #include "api/text.h"
 
@@ -61,7 +62,6 @@ int record_write(const Pageqos__Record *record, const struct settings *settings,
 		 struct error *error)
 {
 	struct setting_list list;
-	_cleanup_free_ uint8_t *packed = NULL;
 	Pageqos__Record stored = *record;
 	char name[64];
 	int r;
@@ -71,11 +71,7 @@ int record_write(const Pageqos__Record *record, const struct settings *settings,
 
 	snprintf(name, sizeof(name), "%.17s%" PRIu64, name_prefix(record->id, record->bundle).text,
 		 record->cgroup_id);
-	packed = malloc(pageqos__record__get_packed_size(&stored));
-	r = packed ? make_run_dirs() : -ENOMEM;
-	if (r == 0)
-		r = file_replace(record_path(name).text, 0600, packed,
-				 pageqos__record__pack(&stored, packed));
+	r = make_run_dirs() ?: message_save(&stored.base, record_path(name).text);
 	return r < 0 ? error_errno(error, r, "Cannot write %s", record_path(name).text) : 0;
 }
 

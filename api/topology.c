@@ -65,7 +65,7 @@ void topology_free(struct topology *topology)
 	*topology = (struct topology){};
 }
 
-const struct numa_node *topology_node(const struct topology *topology, unsigned int id)
+static const struct numa_node *topology_node(const struct topology *topology, unsigned int id)
 {
 	for (size_t i = 0; i < topology->n_nodes; i++)
 		if (topology->nodes[i].id == id)

@@ -49,9 +49,6 @@ int topology_read(const char *directory, struct topology *topology);
 void topology_free(struct topology *topology);
 #define _cleanup_topology_ _cleanup_(topology_free)
 
-/* Returns NULL for a node that does not exist. */
-const struct numa_node *topology_node(const struct topology *topology, unsigned int id);
-
 /* Whether the node has CPUs and memory, and the cpuset allows both. */
 bool topology_is_whole(const struct numa_node *node, const struct cpuset *allowed);
 

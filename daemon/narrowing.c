@@ -4,6 +4,7 @@
 #include <fcntl.h>
 
 #include "api/file.h"
+#include "api/message.h"
 #include "api/paths.h"
 
 #define LOG_VERSION 1
@@ -27,7 +28,6 @@ static int store(const struct narrowing_log *log, const char *path)
 {
 	_cleanup_free_ Pageqos__Narrowing **list = calloc(log->n_entries + 1, sizeof(void *));
 	Pageqos__NarrowingLog message = PAGEQOS__NARROWING_LOG__INIT;
-	_cleanup_free_ uint8_t *packed = NULL;
 
 	if (!list || log->out_of_memory)
 		return -ENOMEM;
@@ -37,10 +37,7 @@ static int store(const struct narrowing_log *log, const char *path)
 	message.narrowings = list;
 	for (; message.n_narrowings < log->n_entries; message.n_narrowings++)
 		list[message.n_narrowings] = &log->entries[message.n_narrowings];
-	packed = malloc(pageqos__narrowing_log__get_packed_size(&message));
-	if (!packed)
-		return -ENOMEM;
-	return file_replace(path, 0600, packed, pageqos__narrowing_log__pack(&message, packed));
+	return message_save(&message.base, path);
 }
 
 int narrowing_log_save(struct narrowing_log *log, const char *name)

@@ -106,7 +106,8 @@ static int admit(struct registry *registry, struct container *container, struct 
 		return error_errno(error, r == -ENOENT ? -ESTALE : r, "Cannot open its cgroup");
 	other = find_overlap(registry, container->cgroup);
 	/* A pattern can match a container's scope before its hook has run. */
-	if (other && !other->file_name && (container->file_name || !other->listed)) {
+	if (other && container_is_unit(other) &&
+	    (!container_is_unit(container) || !other->listed)) {
 		if (TAKE(other->listed, false))
 			log_info("The unit %s makes way for the container %s",
 				 printable(other->record->name).text,
@@ -229,7 +230,7 @@ void registry_scan(struct registry *registry)
 		return;
 
 	for (size_t i = 0; i < registry->n_containers; i++)
-		registry->containers[i]->listed &= !registry->containers[i]->file_name;
+		registry->containers[i]->listed &= container_is_unit(registry->containers[i]);
 	for (const struct dirent *entry; dir && (entry = readdir(dir));)
 		if (entry->d_name[0] != '.')
 			complete &= visit(registry, entry->d_name);
@@ -255,9 +256,10 @@ void registry_refresh(struct registry *registry)
 		if (container->listed && container->file_name)
 			remove_record(registry, container->file_name);
 		log_info("%s %s", printable(container->record->name).text,
-			 container->listed || container->file_name ? "has stopped" :
-								     "is no longer managed");
-		made_way |= !container->file_name;
+			 container->listed || !container_is_unit(container) ?
+				 "has stopped" :
+				 "is no longer managed");
+		made_way |= container_is_unit(container);
 		container_free(container);
 	}
 	registry->n_containers = kept;
@@ -267,14 +269,16 @@ void registry_refresh(struct registry *registry)
 }
 
 /* Higher is better, and 0 is no match. */
-static int match_rank(const Pageqos__Record *record, const char *name)
+static int match_rank(const struct container *container, const char *name)
 {
+	const Pageqos__Record *record = container->record;
+
 	if (streq(record->id, name))
 		return 3;
 	if (streq(record->name, name))
 		return 2;
-	return name[0] && (record->bundle[0] ? !!after_prefix(record->id, name) :
-					       unit_matches(name, record->cgroup));
+	return name[0] && (container_is_unit(container) ? unit_matches(name, record->cgroup) :
+							  !!after_prefix(record->id, name));
 }
 
 ssize_t registry_find(const struct registry *registry, const char *name, struct error *error)
@@ -283,7 +287,7 @@ ssize_t registry_find(const struct registry *registry, const char *name, struct 
 	int best = 1;
 
 	for (size_t i = 0; i < registry->n_containers; i++) {
-		int rank = match_rank(registry->containers[i]->record, name);
+		int rank = match_rank(registry->containers[i], name);
 
 		if (rank < best || !registry->containers[i]->listed)
 			continue;

@@ -35,6 +35,11 @@ struct container {
 	uint64_t told_usec;
 };
 
+static inline bool container_is_unit(const struct container *container)
+{
+	return !container->file_name;
+}
+
 struct registry {
 	/* In rising order of cgroup id. */
 	struct container **containers;

@@ -68,7 +68,7 @@ static int set(struct call *call)
 		return (int)index;
 	container = registry->containers[index];
 	r = change(&container->settings, call->request->set, &settings, &call->error);
-	if (r == 0 && !container->file_name)
+	if (r == 0 && container_is_unit(container))
 		r = units_remember(&call->node->units, registry, container->cgroup->path, &settings,
 				   &call->error);
 	if (r == 0)

@@ -81,7 +81,7 @@ int spawn_helper(const char *name, struct container *container, char *const *own
 	*next++ = process;
 	*next++ = "--cgroup";
 	*next++ = container->cgroup->path;
-	if (!container->file_name)
+	if (container_is_unit(container))
 		*next++ = "--unit";
 	while (*own_arguments && next < arguments + ARGUMENTS_MAX - 1)
 		*next++ = *own_arguments++;

@@ -4,6 +4,7 @@
 #include <fcntl.h>
 
 #include "api/file.h"
+#include "api/message.h"
 #include "api/text.h"
 #include "daemon/keyed.h"
 #include "daemon/log.h"
@@ -65,8 +66,7 @@ static int store(const struct units *units, const struct unit_rule *except, stru
 		struct setting_list settings;
 	} *entries = calloc(units->n_added + 1, sizeof(*entries));
 	Pageqos__AddedUnits stored = PAGEQOS__ADDED_UNITS__INIT;
-	_cleanup_free_ uint8_t *packed = NULL;
-	int r = -ENOMEM;
+	int r;
 
 	if (units->is_newer)
 		return error_set(
@@ -83,10 +83,7 @@ static int store(const struct units *units, const struct unit_rule *except, stru
 		if (&units->added[i] != except)
 			list[stored.n_units++] = &entries[i].record;
 	}
-	packed = list && entries ? malloc(pageqos__added_units__get_packed_size(&stored)) : NULL;
-	if (packed)
-		r = file_replace(run_path(ADDED_NAME).text, 0600, packed,
-				 pageqos__added_units__pack(&stored, packed));
+	r = list && entries ? message_save(&stored.base, run_path(ADDED_NAME).text) : -ENOMEM;
 	return r < 0 ? error_errno(error, r, "Cannot write %s", run_path(ADDED_NAME).text) : 0;
 }
 
@@ -153,7 +150,7 @@ int units_add(struct units *units, struct registry *registry, const char *name,
 			printable(name).text, choice.count);
 
 	*container = registry_get(registry, choice.cgroup_id);
-	is_new = !*container || (*container)->file_name;
+	is_new = !*container || !container_is_unit(*container);
 	r = is_new ? registry_add_unit(registry, choice.path.text, choice.cgroup_id, settings,
 				       error) :
 		     0;
@@ -172,7 +169,7 @@ static int explain_absence(const struct registry *registry, const char *name, st
 	for (size_t i = 0; i < registry->n_containers; i++) {
 		const struct container *container = registry->containers[i];
 
-		if (container->listed && !container->file_name &&
+		if (container->listed && container_is_unit(container) &&
 		    unit_matches(name, container->cgroup->path))
 			return error_set(error, -EINVAL,
 					 "%s is managed by an entry in %s; edit that, and run "
@@ -202,7 +199,7 @@ int units_remove(struct units *units, struct registry *registry, const char *nam
 	for (size_t i = 0; i < registry->n_containers; i++) {
 		struct container *container = registry->containers[i];
 
-		if (!container->file_name && streq(container->cgroup->path, rule->pattern))
+		if (container_is_unit(container) && streq(container->cgroup->path, rule->pattern))
 			container->listed = false;
 	}
 	forget(units, rule);
@@ -279,7 +276,7 @@ void units_tend(struct units *units, struct registry *registry)
 				    &(struct match){ registry, &config->units[i] });
 	}
 	for (size_t i = 0; i < registry->n_containers; i++)
-		if (!registry->containers[i]->file_name)
+		if (container_is_unit(registry->containers[i]))
 			keep_up(registry, registry->containers[i]);
 }
 
@@ -313,7 +310,7 @@ static void follow_rules(struct registry *registry, struct container *unit)
 void units_reconfigure(struct units *units, struct registry *registry)
 {
 	for (size_t i = 0; i < registry->n_containers; i++)
-		if (!registry->containers[i]->file_name &&
+		if (container_is_unit(registry->containers[i]) &&
 		    !was_added(units, registry->containers[i]))
 			follow_rules(registry, registry->containers[i]);
 	units->rest_ticks = 0;

@@ -9,6 +9,7 @@
 #include "api/file.h"
 #include "api/json_walk.h"
 #include "api/paths.h"
+#include "api/process.h"
 
 /* crun puts the processes one level below the scope. */
 #define CRUN_SUFFIX ".scope/container"
@@ -16,20 +17,11 @@
 #define FULL_ID_LENGTH 64
 #define SHORT_ID_LENGTH 12
 
-/* Returns a new string, or NULL. */
-static char *unified_path(const char *text)
-{
-	const char *line = strstr(text, "\n0::");
-	const char *path = line ? line + strlen("\n0::") : after_prefix(text, "0::");
-
-	return path ? strndup(path, strcspn(path, "\n")) : NULL;
-}
-
 int identity_cgroup_path(const char *of_container, const char *of_hook, char **path,
 			 struct error *error)
 {
-	_cleanup_free_ char *container = unified_path(of_container);
-	_cleanup_free_ char *hook = unified_path(of_hook);
+	_cleanup_free_ char *container = process_cgroup_in(of_container);
+	_cleanup_free_ char *hook = process_cgroup_in(of_hook);
 	const char *below;
 	size_t length;
 

@@ -4,6 +4,7 @@
 #include <fcntl.h>
 
 #include "api/file.h"
+#include "api/message.h"
 #include "daemon/backend/backend.h"
 #include "daemon/log.h"
 
@@ -19,7 +20,6 @@ int undo_save(const struct knob_list *knobs)
 {
 	_cleanup_free_ Pageqos__Change *changes = NULL, **pointers = NULL;
 	Pageqos__UndoLog log = PAGEQOS__UNDO_LOG__INIT;
-	_cleanup_free_ uint8_t *packed = NULL;
 	const struct knob *knob;
 
 	LIST_FOREACH(knob, knobs, link) {
@@ -49,12 +49,7 @@ int undo_save(const struct knob_list *knobs)
 		pointers[i] = &changes[i];
 	log.version = UNDO_VERSION;
 	log.changes = pointers;
-
-	packed = malloc(pageqos__undo_log__get_packed_size(&log));
-	if (!packed)
-		return -ENOMEM;
-	return file_replace(run_path(UNDO_NAME).text, 0600, packed,
-			    pageqos__undo_log__pack(&log, packed));
+	return message_save(&log.base, run_path(UNDO_NAME).text);
 }
 
 static int undo_change(const Pageqos__Change *change)
