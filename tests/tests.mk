@@ -3,6 +3,7 @@
 KERNEL ?= stock
 STRESS_SEC ?= 120
 FUZZ_SEC ?= 60
+SOAK_SEC ?= 1800
 # Debian's Python packages belong to this interpreter, which may not be first on PATH.
 PYTHON := PYTHONPATH=tests /usr/bin/python3 -B
 
@@ -10,11 +11,18 @@ UNIT_SOURCES := $(wildcard tests/unit/test_*.c)
 UNIT_TESTS := $(patsubst tests/unit/%.c,$(BUILD)/unit/%,$(UNIT_SOURCES))
 SANITIZE := -O1 -g -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all
 
-.PHONY: test test-kernel-debug test-kernel-deb unit-tests fuzzer fuzz demo bench bench-numa-here
+.PHONY: test test-all soak test-kernel-debug test-kernel-deb unit-tests fuzzer fuzz demo bench
+.PHONY: bench-numa-here
 
-test:
-	@tests/install-packages build guest test package
-	@tests/run
+test test-all:
+	@tests/install-packages build guest test package kernel kernel-source
+	@tests/run $(if $(filter test-all,$@),--all)
+
+# KERNEL is stock, patched or debug.
+soak:
+	@$(if $(filter debug,$(KERNEL)),KERNEL_VARIANT=debug) tests/vm/run --memory=2048 \
+		--kernel=$(KERNEL:debug=patched) --timeout=$$(($(SOAK_SEC) + 3000)) $(SOAK_FLAGS) \
+		tests/bench/guest.sh soak $(SOAK_SEC)
 
 test-kernel-debug:
 	@KERNEL_VARIANT=debug tests/vm/run --kernel=patched --spare-disk --cpus=4 --iops=0 --bps=0 \
@@ -25,7 +33,7 @@ test-kernel-deb:
 	@tests/patched/package
 
 demo:
-	@tests/install-packages build guest
+	@tests/install-packages build guest bench
 	@$(PYTHON) -m bench.demo --kernel $(KERNEL)
 
 bench:
@@ -60,6 +68,10 @@ fuzz:
 
 $(BUILD)/fuzzer: $(BUILD)/obj/tests/fuzz/targets.o $(BUILD)/libproduct.a
 	$(CC) $(CFLAGS) -fsanitize=fuzzer -o $@ $^ $(DAEMON_LIBS) $(PROBE_LIBS) $(API_LIBS)
+
+$(BUILD)/bench/tools/%: tests/bench/%.c
+	@mkdir -p $(@D)
+	$(CC) $(LANGUAGE) $(WARNINGS) $(CFLAGS) -o $@ $<
 
 $(BUILD)/libproduct.a: $(call objects,$(filter-out $(MAINS),$(SOURCES))) $(PROTO).o
 

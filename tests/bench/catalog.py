@@ -1,6 +1,9 @@
 """The scenarios with their rivals and targets, and the settings of a run."""
 
 from dataclasses import dataclass, field
+from typing import Any
+
+Figures = dict[str, Any]
 
 # rig.py, servers.py, partitions.py and numa.py say what each one is.
 ALL_CONTROLS = ("none", "mglru", "bfq", "iocost", "memory-max", "memory-low", "senpai", "static",
@@ -119,7 +122,7 @@ class Setup:
     fio: str = ""
     warm_up_sec: int = 15
     window_sec: int = 20
-    # For every scenario: strict.
+    # "strict" puts every scenario under strict sharing.
     sharing: str = "contended"
     utility: str = "true"
 

@@ -2,8 +2,9 @@
 
 import argparse
 
+from bench import report
 from bench.catalog import Setup
-from bench.launch import run_in_guest
+from bench.launch import TOP, run_in_guest
 from lib.fairness import shares
 
 
@@ -13,7 +14,7 @@ def main() -> None:
     setup = Setup(kernel=parser.parse_args().kernel)
 
     print(f"{len(setup.weights)} Docker containers read at random through the page cache, from one "
-          "disk.\nThis takes about five minutes, and two more the first time.", flush=True)
+          "disk.", flush=True)
     acts = (run["figures"] for run in run_in_guest(setup, [
         {"scenario": "buffered-reads", "control": "none"},
         {"scenario": "buffered-reads", "control": "pageqos"},
@@ -29,6 +30,10 @@ def main() -> None:
                                       for run in (plain, managed)), sep="  ")
     print(f"{'PV':>6}  {0:11.2f}  {plain['pv']:19.2f}  {managed['pv']:19.2f}")
     print("\nPV is the mean distance from the weights' ratios. The figures are fio's own.")
+    picture = TOP / "build/demo.png"
+    report.plot_course(setup.weights, {f"--runtime={name}": run["mib_by_second"] for name, run in (
+        ("runc", plain), ("pageqos", managed))}, picture)
+    print(f"{picture} shows them second by second.")
 
     print("\nSecond act: a MariaDB that misses its SLO, beside a quiet one that meets its own.",
           flush=True)

@@ -1,3 +1,3 @@
 #!/bin/bash
-# Runs scenarios.py in the guest.
-cd /opt/pageqos/tests && exec python3 -m bench.scenarios "$@"
+# Runs a module of this directory in the guest.
+cd /opt/pageqos/tests && exec python3 -m "bench.$1" "${@:2}"

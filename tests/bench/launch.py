@@ -24,10 +24,11 @@ def run_in_guest(setup: Setup, runs: list[Run]) -> Iterator[Run]:
     print(f"Booting the {setup.kernel} guest", file=sys.stderr, flush=True)
     memory_mib = max(1536, 1024 + setup.pool_mib,
                      512 + setup.servers * (128 + setup.table_mib // 2))
+    subprocess.run(["make", "-sC", TOP, "build/bench/tools/reread"], stdout=sys.stderr, check=True)
     command = [str(TOP / "tests/vm/run"), f"--kernel={setup.kernel}", f"--iops={setup.iops}",
                f"--bps={setup.bps}", f"--memory={memory_mib}", f"--nodes={setup.nodes}",
-               f"--cpus={max(2, setup.nodes)}",
-               f"--timeout={timeout}", str(TOP / "tests/bench/guest.sh"),
+               f"--cpus={max(2, setup.nodes)}", f"--share={TOP}/build/bench/tools",
+               f"--timeout={timeout}", str(TOP / "tests/bench/guest.sh"), "scenarios",
                json.dumps({"setup": asdict(setup), "runs": runs})]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as guest:
         for line in guest.stdout or ():

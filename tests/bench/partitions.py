@@ -9,17 +9,14 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
-from bench.catalog import Setup
+from bench.catalog import Figures, Setup
 from bench.rig import MANAGED, ON_BY_DEFAULT, progress, restart_daemon, switch_on
 from bench.servers import Stage, other_bytes, staged
 from lib import guest, load, traces
 from lib.guest import MIB, Container, run, wait_for
 from lib.load import Load
 from lib.models import MODELS
-
-Figures = dict[str, Any]
 
 BUDGET_PARTS = (0.05, 0.1, 0.2, 0.4, 0.8)
 KEPT_THROUGHPUT = 0.97
@@ -44,10 +41,6 @@ def data_file(name: str, mib: float) -> Path:
 def beyond_memory(name: str) -> Path:
     memory_kib = int(Path("/proc/meminfo").read_text().split()[1])
     return data_file(name, 2 * memory_kib / 1024)
-
-
-def cache_bytes(container: Container) -> int:
-    return container.counter("memory.stat", "active_file", "inactive_file")
 
 
 @contextmanager
@@ -80,7 +73,7 @@ def watch(jobs: Sequence[Load], seconds: int) -> Figures:
 
     before, caches = counts(), []
     while time.time() < before[0] + seconds:
-        caches.append(sum(cache_bytes(job.container) for job in jobs) / MIB)
+        caches.append(sum(job.container.cache_bytes() for job in jobs) / MIB)
         time.sleep(0.3)
     elapsed, read, fetched = (now - then for now, then in zip(counts(), before))
     return {"total_mib_per_sec": read / MIB / elapsed, "hit_ratio": 1 - fetched / read,
@@ -156,7 +149,7 @@ def mixed_readers(setup: Setup, control: str) -> Figures:
                         str(round(size) + other_bytes(container)))
                 time.sleep(2 * pass_sec)
                 ratios.append(watch(jobs, setup.window_sec)["hit_ratio"])
-            caches = [cache_bytes(container) // MIB for container in stage.containers]
+            caches = [container.cache_bytes() // MIB for container in stage.containers]
     return {"hit_ratio": max(ratios), "hit_ratios": ratios, "caches_mib": caches}
 
 

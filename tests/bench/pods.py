@@ -3,7 +3,7 @@
 from bench.catalog import Setup
 from bench.rig import MANAGED
 from bench.servers import staged
-from lib import cri
+from lib import cri, load
 from lib.fairness import share_error
 
 WEIGHTS = {"guaranteed": 100, "besteffort": 400}
@@ -16,7 +16,7 @@ def two_pods(setup: Setup, control: str) -> dict[str, float]:
                         "pageqos" if control in MANAGED else "") for qos, weight in WEIGHTS.items()]
         for pod in pods:
             stage.stack.callback(pod.remove)
-        rates = cri.race(pods[0], pods[1], setup.pool_mib, setup.warm_up_sec, setup.window_sec,
-                         (setup.iops, setup.bps))
+        rates = load.measure(cri.race(pods[0], pods[1], setup.pool_mib, (setup.iops, setup.bps)),
+                             setup.warm_up_sec, setup.window_sec)
     return {"share_error": share_error(list(WEIGHTS.values()), rates),
             "total_mib_per_sec": sum(rates)}

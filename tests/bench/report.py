@@ -78,6 +78,22 @@ def print_table(summaries: list[Summary]) -> None:
               f"{spread:19} {verdict}".rstrip())
 
 
+def plot_course(weights: list[int], courses: dict[str, list[list[float]]], path: Path) -> None:
+    """A panel for each control, with a line for each container's MiB in each second."""
+    from matplotlib.figure import Figure
+
+    picture = Figure(figsize=(8, 2.8), layout="constrained")
+    panels = picture.subplots(1, len(courses), sharey=True)
+    for axes, (title, lines) in zip(panels, courses.items()):
+        for weight, line in reversed(list(zip(weights, lines))):
+            axes.plot(line, label=f"weight {weight}")
+        axes.set(title=title, xlabel="seconds")
+        axes.spines[["top", "right"]].set_visible(False)
+    panels[0].set(ylabel="MiB/s read", ylim=(0, None))
+    panels[0].legend(frameon=False, ncols=2)
+    picture.savefig(path, dpi=100)
+
+
 def plot(summaries: list[Summary], kernel: str, path: Path) -> None:
     """A panel for each figure that has a target: medians as bars, with the spread and the bound."""
     from matplotlib.figure import Figure

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from bench.catalog import Scenario, Setup
 from lib import guest
-from lib.guest import CGROUPS, SWITCHES, Container, run
+from lib.guest import CGROUPS, MECHANISMS, ON_BY_DEFAULT, SWITCHES, Container, run
 
 SLICE = "bench.slice"
 DISK = "vdb"
@@ -16,8 +16,6 @@ PAGE_BYTES = 4 << 10
 # iocost orders requests only while it, and not the disk, is what they wait for.
 IOCOST_PERCENT = 90
 MANAGED = ("pageqos", "stock")
-ON_BY_DEFAULT = ("weighted_reclaim", "color_order", "shared_pages", "pacing", "cache_limit",
-                 "eviction_policy", "miss_curve", "slices")
 
 
 def progress(message: str) -> None:
@@ -27,7 +25,7 @@ def progress(message: str) -> None:
 def switch_on(*names: str) -> None:
     """Switches these of the patched kernel's mechanisms on, and the others off."""
     if SWITCHES.exists():
-        guest.set_switches(**{name: name in names for name in (*ON_BY_DEFAULT, "lock_queue")})
+        guest.set_switches(**{name: name in names for name in MECHANISMS})
 
 
 def restart_daemon(stock_backend: bool, setup: Setup, **overrides: object) -> None:

@@ -1,20 +1,22 @@
 """The daemon's own cost with many idle cgroups, beside merely reading their files, and oomd."""
 
 import json
-import os
 import resource
 import subprocess
 import time
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from bench.catalog import Setup
 from bench.servers import staged
+from lib import guest
 from lib.guest import CGROUPS, run, wait_for
 
 TOP = CGROUPS / "scale"
 COUNTS = (10, 100, 250, 1000)
-SETTLE_SEC, WINDOW_SEC, READ_ROUNDS = 4, 6, 5
+SETTLE_SEC, WINDOW_SEC = 2, 12
+NODE_FILES = [Path("/proc", name) for name in ("diskstats", "meminfo", "stat")]
 
 # It reads each cgroup's usage and pressure every second, and never finds one to kill.
 OOMD = {"rulesets": [{"name": "watch", "actions": [{"name": "continue"}], "detectors": [[
@@ -31,45 +33,51 @@ def cpu_sec(pid: int) -> float:
     return time.clock_gettime((~pid << 3) | 2)
 
 
-def cpu_per_sec(pid: int) -> float:
-    before = cpu_sec(pid)
+def cpu_per_sec(*pids: int) -> list[float]:
+    before = list(map(cpu_sec, pids))
     time.sleep(WINDOW_SEC)
-    return (cpu_sec(pid) - before) / WINDOW_SEC
+    return [(cpu_sec(pid) - earlier) / WINDOW_SEC for pid, earlier in zip(pids, before)]
 
 
-def reading_sec(pid: int) -> float:
-    """The kernel's time alone for one read of each file that the daemon keeps open."""
+def files_read_by(pid: int) -> list[Path]:
+    """Those that it reads in every tick."""
     paths = [link.readlink() for link in Path(f"/proc/{pid}/fd").iterdir()]
-    with ExitStack() as stack:
-        files = [stack.enter_context(path.open("rb", buffering=0)) for path in paths
-                 if TOP in path.parents and path.is_file()]
-        rounds = max(READ_ROUNDS, 20000 // len(files))
-        before = resource.getrusage(resource.RUSAGE_SELF).ru_stime
-        for _ in range(rounds):
-            for file in files:
-                os.pread(file.fileno(), 4096, 0)
-    return (resource.getrusage(resource.RUSAGE_SELF).ru_stime - before) / rounds
+    return [*NODE_FILES, *(path for path in paths if TOP in path.parents and path.is_file()
+                           and path.name != "memory.numa_stat")]
+
+
+@contextmanager
+def running(*command: str | Path) -> Iterator[int]:
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+        try:
+            time.sleep(SETTLE_SEC)
+            yield process.pid
+            assert process.poll() is None, f"{command[0]} has ended"
+        finally:
+            process.kill()
 
 
 def measure(count: int) -> dict[str, float]:
     run("systemctl", "restart", "pageqosd")
-    pid = int(run("systemctl", "show", "--value", "-pMainPID", "pageqosd").stdout)
+    pid = guest.daemon_pid()
     wait_for(lambda: run("pageqos", "status").stdout.count("\n") == count + 2)
-    time.sleep(SETTLE_SEC)
-    writes = counter(pid, "io", "syscw:")
-    tick_sec = cpu_per_sec(pid)
-    figures = {"tick_msec": 1000 * tick_sec, "rss_mib": counter(pid, "status", "VmRSS:") / 1024,
-               "writes_per_tick": (counter(pid, "io", "syscw:") - writes) / WINDOW_SEC,
-               "tick_vs_reading": tick_sec / reading_sec(pid)}
-    run("systemctl", "stop", "pageqosd")
-
     Path("/run/oomd.json").write_text(json.dumps(OOMD))
-    with subprocess.Popen(["oomd", "--config=/run/oomd.json", "--interval=1"],
-                          stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as oomd:
-        time.sleep(2)
-        figures["oomd_msec"] = 1000 * cpu_per_sec(oomd.pid)
-        figures["oomd_rss_mib"] = counter(oomd.pid, "status", "VmRSS:") / 1024
-        oomd.kill()
+    time.sleep(2)
+    with (running("/share/reread", *files_read_by(pid)) as reader,
+          running("oomd", "--config=/run/oomd.json", "--interval=1") as oomd):
+        writes = counter(pid, "io", "syscw:")
+        tick_sec, reading_sec, oomd_sec = cpu_per_sec(pid, reader, oomd)
+        figures = {"tick_msec": 1000 * tick_sec, "tick_vs_reading": tick_sec / reading_sec,
+                   "writes_per_tick": (counter(pid, "io", "syscw:") - writes) / WINDOW_SEC,
+                   "rss_mib": counter(pid, "status", "VmRSS:") / 1024, "oomd_msec": 1000 * oomd_sec,
+                   "oomd_rss_mib": counter(oomd, "status", "VmRSS:") / 1024}
+
+    with running("curl", "-s", "127.0.0.1:9742/metrics?[1-10000000]"):
+        ticks, start = guest.metric("ticks_total"), time.time()
+        time.sleep(WINDOW_SEC)
+        figures["ticks_per_sec_scraped"] = (guest.metric("ticks_total") - ticks) / (
+            time.time() - start)
+    run("systemctl", "stop", "pageqosd")
     return figures
 
 

@@ -3,19 +3,17 @@
 import json
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 from bench import partitions, pods, scale, slices, slo
-from bench.catalog import Setup, scenarios
-from bench.rig import ON_BY_DEFAULT, SLICE, Rig, progress, switch_on
+from bench.catalog import Figures, Setup, scenarios
+from bench.rig import SLICE, Rig, progress, switch_on
 from lib import guest, load
 from lib.fairness import pv, share_error
-from lib.guest import MIB, run, wait_for
+from lib.guest import MIB, ON_BY_DEFAULT, run
 from lib.load import Load
-
-Figures = dict[str, Any]
 
 # Their scenarios start containers of their own.
 STAGED = (slo, partitions, slices, pods, scale)
@@ -41,7 +39,8 @@ def all_alike(rig: Rig, options: str) -> Figures:
 
 
 def buffered_reads(rig: Rig) -> Figures:
-    return all_alike(rig, load.RANDOM_READS)
+    jobs = [fio(rig, i, load.RANDOM_READS) for i in range(len(rig.files))]
+    return {**steady(rig, jobs), "mib_by_second": [job.mib_by_second() for job in jobs]}
 
 
 def buffered_writes(rig: Rig) -> Figures:
@@ -109,12 +108,8 @@ def changes(rig: Rig) -> Figures:
 
 def in_each(rig: Rig, commands: list[str]) -> None:
     """Has each container run its command, at the disk's full speed. It may be killed for memory."""
-    marks = [container.mailbox / "done" for container in rig.containers]
-    with rig.disk_rate(0):
-        for container, mark, command in zip(rig.containers, marks, commands):
-            mark.unlink(missing_ok=True)
-            container.send(f"{command}; touch /mailbox/done")
-        wait_for(lambda: all(mark.exists() for mark in marks), 600)
+    with rig.disk_rate(0), ThreadPoolExecutor(len(commands)) as pool:
+        list(pool.map(lambda one, command: one.execute(command, 600), rig.containers, commands))
 
 
 def re_read(rig: Rig) -> Figures:
@@ -189,7 +184,7 @@ def capped(rig: Rig, options: str) -> Figures:
     job.wait_until_started()
     start, peak = time.time() + rig.setup.warm_up_sec, 0
     while time.time() < start + rig.setup.window_sec + 1:
-        peak = max(peak, container.counter("memory.stat", "active_file", "inactive_file"))
+        peak = max(peak, container.cache_bytes())
         time.sleep(0.05)
     load.stop_all([job])
     if managed:

@@ -8,9 +8,9 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from bench.catalog import Setup
-from bench.rig import DISK, MANAGED, ON_BY_DEFAULT, SLICE, restart_daemon, switch_on
+from bench.rig import DISK, MANAGED, SLICE, restart_daemon, switch_on
 from lib import guest, services
-from lib.guest import CGROUPS, MIB, Container, run, wait_for
+from lib.guest import CGROUPS, MIB, ON_BY_DEFAULT, Container, run, wait_for
 from lib.services import Database
 
 SENPAI = {"rulesets": [{"name": "senpai", "detectors": [["always", {"name": "continue"}]],
@@ -26,10 +26,7 @@ def other_bytes(container: Container) -> int:
 
 def preload(container: Container, file: Path, mib: int) -> None:
     """At a slow disk, filling a cache would take most of a run."""
-    done = container.mailbox / "done"
-    done.unlink(missing_ok=True)
-    container.send(f"head -c {mib}M {file} >/dev/null; touch /mailbox/done")
-    wait_for(done.exists, 120)
+    container.execute(f"head -c {mib}M {file} >/dev/null", 120)
 
 
 class Stage:

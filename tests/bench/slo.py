@@ -6,16 +6,13 @@ import statistics
 import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
 
-from bench.catalog import Setup
+from bench.catalog import Figures, Setup
 from bench.rig import progress
 from bench.servers import Stage, preload, staged
 from lib import guest, load, services
 from lib.guest import MIB, Container, run, wait_for
 from lib.services import BY_SOCKET, CLIENTS, Database, Second, Sysbench
-
-Figures = dict[str, Any]
 
 # MemOpLight's two-container experiment, in parts of what one server does alone. Its servers had
 # memory for 70% of one database, and limits of 1.8 to 1.

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from lib import guest, load, traces
+from lib.bare import Worker
 from lib.guest import MIB, run, wait_for
 
 CONF = Path("/etc/pageqos/pageqos.conf")
@@ -15,7 +16,7 @@ SET, SCANNED, SMALL = Path("/data/set"), Path("/data/scanned"), Path("/data/smal
 
 
 def cache_mib(container):
-    return container.counter("memory.stat", "active_file", "inactive_file") / MIB
+    return container.cache_bytes() / MIB
 
 
 def configure(text):
@@ -27,7 +28,7 @@ def configure(text):
 @pytest.fixture(scope="module", autouse=True)
 def files():
     with guest.disk_rate(0, 0):
-        for file, mib in ((SET, 112), (SCANNED, 2000), (SMALL, 64)):
+        for file, mib in ((SET, 112), (SCANNED, 1800), (SMALL, 64)):
             guest.make_file(file, mib)
     with guest.disk_rate(0, 80 * MIB):
         yield
@@ -37,8 +38,8 @@ def files():
 @pytest.fixture
 def pair():
     run("systemctl", "set-property", "--runtime", SLICE, "MemoryMax=infinity")
-    containers = guest.start_containers("part", [100, 100], f"--cgroup-parent={SLICE}")
-    guest.drop_caches()
+    containers = [Worker(f"part{i}", parent=SLICE) for i in range(2)]
+    guest.drop_data()
     yield containers
     for container in containers:
         container.remove()
@@ -64,7 +65,7 @@ def test_a_scan_lends_to_a_loop_and_has_it_back_when_its_pattern_changes(pair):
     assert "it gains nothing from its entitlement" in run("pageqos", "explain", scanner.id).stdout
     wait_for(lambda: looper.status()["curve"][-1]["miss_ratio"] < 0.3, 60)
     assert "it misses" in run("pageqos", "explain", looper.id).stdout
-    assert 'pool_part="0.5"' in run("curl", "-s", "127.0.0.1:9742/metrics").stdout
+    assert 'pool_part="0.5"' in guest.metrics()
 
     load.stop_all(jobs[1:])
     load.fio(scanner, SMALL, f"{load.RANDOM_READS} --norandommap --rate=35m")
@@ -72,6 +73,7 @@ def test_a_scan_lends_to_a_loop_and_has_it_back_when_its_pattern_changes(pair):
              and entry["cache_target_bytes"] >= 64 * MIB)
 
 
+@pytest.mark.thorough
 def test_without_utility_the_scan_keeps_its_half(pair):
     configure("[node]\nutility = false\n")
     start(pair, (SET, load.SEQUENTIAL_READS), (SCANNED, load.SEQUENTIAL_READS))
@@ -81,6 +83,7 @@ def test_without_utility_the_scan_keeps_its_half(pair):
     assert targets[0] == pytest.approx(targets[1], rel=0.05)
 
 
+@pytest.mark.thorough
 def test_a_floor_holds_against_a_heavier_reader_and_floors_beyond_the_pool_are_cut(pair):
     run("pageqos", "set", pair[0].id, "weight=1", "cache-min=80m")
     run("pageqos", "set", pair[1].id, "weight=10000")

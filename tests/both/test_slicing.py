@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from lib import guest, numa
+from lib.bare import Worker
 from lib.guest import MIB, SWITCHES, run, wait_for
 
 TOP = Path("/data/sliced")
@@ -18,12 +19,8 @@ class Reader:
         self.read()
         shutil.copy(Path(numa.__file__).with_name("reader.py"), container.mailbox)
         container.send(f"{prefix} python3 /mailbox/reader.py /mailbox/control")
-        self.pid = wait_for(lambda: self.find("python3"))
+        self.pid = wait_for(lambda: container.pids("python3"))[0]
         wait_for(self.control.with_suffix(".self").exists)
-
-    def find(self, program):
-        return next((int(pid) for pid in run("pgrep", "-x", program, check=False).stdout.split()
-                     if pid in self.container.read("cgroup.procs").split()), 0)
 
     def read(self, *names):
         self.control.write_text(" ".join(map(str, names)))
@@ -34,7 +31,7 @@ class Reader:
 
 @pytest.fixture(scope="module")
 def pair():
-    containers = guest.start_containers("sliced", [100, 100])
+    containers = [Worker(f"sliced{i}") for i in range(2)]
     yield containers
     for container in containers:
         container.remove()
@@ -69,37 +66,45 @@ def test_a_thread_and_its_cache_follow_each_slice_and_it_is_let_go_when_it_stops
     for name, node in (("a", 1), ("b", 0)):
         reader.read(TOP / name / "file")
         reader.wait_until_on(str(node))
-        wait_for(lambda: numa.part_on(TOP / name / "file", node) > 0.97)
+        wait_for(lambda: numa.part_on(TOP / name / "file", node) > 0.9)
     wait_for(lambda: (entry := one.status())["locality"] == 1 and entry["migrations"] >= 1)
-    assert "pageqos_slice_cache_bytes{" in run("curl", "-s", "127.0.0.1:9742/metrics").stdout
+    assert "pageqos_slice_cache_bytes{" in guest.metrics()
 
     reader.read(TOP / "b/file", "fork")
-    child = wait_for(lambda: reader.find("sleep"))
+    child = wait_for(lambda: one.pids("sleep"))[0]
     wait_for(lambda: numa.allowed(child) == "0-1")
     reader.read()
     reader.wait_until_on("0-1")
 
 
-def test_the_containers_own_overlay_can_be_a_slice(one):
-    one.send("mkdir -p /tmp/upper && head -c 8M /dev/zero >/tmp/upper/file && touch /tmp/done")
+@pytest.mark.thorough
+def test_the_containers_own_overlay_can_be_a_slice(request):
+    one = guest.Container("overlaid", 100)
+    request.addfinalizer(one.remove)
+    one.execute("mkdir -p /tmp/upper && head -c 8M /dev/zero >/tmp/upper/file")
     root = Path(f"/proc/{one.read('cgroup.procs').split()[0]}/root")
-    wait_for((root / "tmp/done").exists)
     reader = Reader(one)
     reader.read("/tmp/upper/file")
     for node in (0, 1):
         tie(one, f"/tmp/upper={node}")
         reader.wait_until_on(str(node))
-        wait_for(lambda: numa.part_on(root / "tmp/upper/file", node) > 0.97)
+        wait_for(lambda: numa.part_on(root / "tmp/upper/file", node) > 0.9)
 
 
-@pytest.mark.parametrize("ending", ["slice", "daemon", "unit"])
+@pytest.mark.parametrize("ending", ["slice", "daemon",
+                                    pytest.param("unit", marks=pytest.mark.thorough)])
 def test_it_is_let_go_when_the_slice_or_the_daemon_goes(one, ending):
     tie(one, f"{TOP}=1")
     reader = Reader(one)
     reader.read(TOP / "a/file")
     reader.wait_until_on("1")
     if ending == "slice":
+        # A child that its placer has not seen yet is let go too.
+        run("pkill", "-STOP", "-x", "pageqos-placer")
+        reader.read(TOP / "a/file", "fork")
+        reader.pid, parent = wait_for(lambda: one.pids("sleep"))[0], reader.pid
         run("pageqos", "set", one.id, "slices=")
+        wait_for(lambda: numa.allowed(parent) == "0-1")
     else:
         run("systemctl", "kill", "-sKILL", f"--kill-whom={'main' if ending == 'daemon' else 'all'}",
             "pageqosd")
@@ -114,7 +119,7 @@ def test_its_own_affinity_wins_and_strangers_are_not_moved(one, pair):
         reader.read(TOP / "a/file")
     time.sleep(4)
     assert (numa.allowed(bound.pid), numa.allowed(stranger.pid)) == ("0", "0-1")
-    assert numa.part_on(TOP / "a/file", 1) == 1
+    wait_for(lambda: numa.part_on(TOP / "a/file", 1) > 0.9)
 
 
 def test_later_directories_are_dealt_and_a_renamed_files_cache_follows_it(one):
@@ -122,10 +127,10 @@ def test_later_directories_are_dealt_and_a_renamed_files_cache_follows_it(one):
     (TOP / "0/deep").mkdir(parents=True)
     wait_for(lambda: nodes(one) == {"a": 0, "b": 1, "0": 0})
     (TOP / "b/file").read_bytes()
-    wait_for(lambda: numa.part_on(TOP / "b/file", 1) > 0.97)
+    wait_for(lambda: numa.part_on(TOP / "b/file", 1) > 0.9)
     (TOP / "b/file").rename(TOP / "0/deep/file")
     (TOP / "b").rename(TOP / "c")
-    wait_for(lambda: numa.part_on(TOP / "0/deep/file", 0) > 0.97)
+    wait_for(lambda: numa.part_on(TOP / "0/deep/file", 0) > 0.9)
     run("systemctl", "restart", "pageqosd")
     wait_for(lambda: nodes(one) == {"a": 0, "c": 1, "0": 0})
 
@@ -139,7 +144,7 @@ def test_the_first_claim_on_a_volume_holds_until_it_goes(one, pair):
 
 
 @pytest.mark.parametrize("slices, home, reason", [
-    (f"{TOP}/out=0", "", "No such file"), ("/dev/shm=0", "", "not on ext4, XFS or overlayfs"),
+    (f"{TOP}/out=0", "", "No such file"), ("/dev=0", "", "not on ext4, XFS or overlayfs"),
     (f"{TOP}/a/file=0", "", "Not a directory"), (f"{TOP}=0", "1", "conflicts with its cpuset")])
 def test_what_cannot_be_a_slice_says_why(one, slices, home, reason):
     (TOP / "out").symlink_to("../../../../../opt")

@@ -2,7 +2,7 @@
 
 import json
 import subprocess
-import tempfile
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -12,8 +12,9 @@ from lib import guest
 from lib.guest import CGROUPS, MIB, run, wait_for
 
 WRAPPER = "/usr/local/bin/pageqos-runtime"
-runtimes = pytest.mark.parametrize("runtime", ["runc", "crun"])
-drivers = pytest.mark.parametrize("driver", ["systemd", "cgroupfs"])
+thorough = partial(pytest.param, marks=pytest.mark.thorough)
+runtimes = pytest.mark.parametrize("runtime", ["runc", thorough("crun")])
+drivers = pytest.mark.parametrize("driver", ["systemd", thorough("cgroupfs")])
 
 
 def check(container, runtime, driver):
@@ -43,7 +44,7 @@ def exercise(engine, container, can_update=True):
     assert managed(container)["weight"] == 400
 
 
-@pytest.fixture(scope="module", params=["cgroupfs", "systemd"])
+@pytest.fixture(scope="module", params=[thorough("cgroupfs"), "systemd"])
 def dockers_driver(request):
     """The first also has user namespaces."""
     def restart(text):
@@ -82,8 +83,7 @@ def test_docker(dockers_driver, configure, runtime):
 
 
 def podman_run(engine, owner, *options):
-    root = tempfile.mkdtemp()
-    run("cp", "-aT", guest.root_tree(), root)
+    root = guest.new_root()
     run("chown", "-R", f"{owner}:{owner}", root)
     return run(*engine, "run", "-dt", "--network=none", "-v/usr:/usr:ro", *options,
                "--annotation=pageqos.io/weight=400", "--rootfs", root, "sleep",
@@ -91,21 +91,21 @@ def podman_run(engine, owner, *options):
 
 
 @pytest.mark.parametrize("how, runtime, driver", [
-    ("wrapper", "runc", "systemd"), ("wrapper", "runc", "cgroupfs"),
-    ("wrapper", "crun", "systemd"), ("wrapper", "crun", "cgroupfs"),
-    ("hooks", "runc", "cgroupfs"), ("hooks", "crun", "systemd")])
+    thorough("wrapper", "runc", "systemd"), thorough("wrapper", "runc", "cgroupfs"),
+    thorough("wrapper", "crun", "systemd"), ("wrapper", "crun", "cgroupfs"),
+    thorough("hooks", "runc", "cgroupfs"), thorough("hooks", "crun", "systemd")])
 def test_podman(configure, how, runtime, driver):
     configure(f"[runtime]\npath = {runtime}\n")
     run("pageqos", "setup", "podman")
     engine = ["podman", f"--cgroup-manager={driver}", *(
         ["--runtime=pageqos"] if how == "wrapper" else
         [f"--runtime={runtime}", f"--hooks-dir={SHARE}/deploy/podman"])]
-    is_thorough = (runtime == "crun") == (driver == "systemd")
+    is_exercised = (runtime == "crun") == (driver == "systemd")
     container = podman_run(engine, *((300000, "--uidmap=0:300000:65536") if runtime == "runc"
                                      else (0,)))
     try:
         check(container, runtime, driver)
-        if is_thorough:
+        if is_exercised:
             exercise(engine, container)
     finally:
         run(*engine, "rm", "-f", "-t0", container)
@@ -121,7 +121,7 @@ def test_containerd(configure, runtime, driver):
     run("ctr", "run", "-d", "--env=PATH=/usr/bin",
         f"--runc-binary={WRAPPER}", "--annotation=pageqos.io/weight=400",
         *["--runc-systemd-cgroup", f"--cgroup=system.slice:ctr:{name}"] * (driver == "systemd"),
-        "--mount=type=bind,src=/usr,dst=/usr,options=rbind:ro", "--rootfs", guest.root_tree(), name,
+        "--mount=type=bind,src=/usr,dst=/usr,options=rbind:ro", "--rootfs", guest.new_root(), name,
         "sleep", "1000")
     try:
         check(name, runtime, driver)
@@ -135,6 +135,7 @@ def test_containerd(configure, runtime, driver):
     assert managed(name) is None
 
 
+@pytest.mark.thorough
 def test_a_rootless_container_runs_unmanaged_and_doctor_says_why():
     run("useradd", "-m", "tenant")
     run("install", "-d", "-otenant", "/run/tenant")

@@ -8,9 +8,8 @@ import pytest
 import yaml
 from conftest import SHARE, files_of_pageqos, managed
 
-from lib import cri, guest
+from lib import cri, guest, load
 from lib.cri import CONFIG, NODES_CONFIG, Pod, PodContainer, restart_containerd
-from lib.fairness import share_error
 from lib.guest import CGROUPS, MIB, run, wait_for
 
 KUBEPODS = CGROUPS / "kubepods.slice"
@@ -70,14 +69,15 @@ def test_a_pod_through_its_life(pod):
              (KUBEPODS / "memory.low").read_text() == "0\n")
 
 
+@pytest.mark.thorough
 def test_weights_hold_between_qos_classes(pod):
     light = pod("light", "guaranteed", {"weight": "100"})
-    rates = cri.race(light, pod("heavy", "besteffort", {"weight": "400"}), 400, 12, 10)
-    assert share_error([100, 400], rates) < 0.25
+    load.expect_ratio(cri.race(light, pod("heavy", "besteffort", {"weight": "400"}), 400), 2.8, 5.5)
     assert [pool["domain"] for pool in guest.status()["pools"]] == ["/", "/kubepods.slice"]
     assert (KUBEPODS / "memory.max").read_text() == f"{400 * MIB}\n"
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("margin", ["none", "200Mi"])
 def test_cache_does_not_bring_the_kubelet_to_evict(pod, configure, margin):
     def available_mib():
@@ -90,13 +90,12 @@ def test_cache_does_not_bring_the_kubelet_to_evict(pod, configure, margin):
     guest.drop_caches()
     container = PodContainer(pod("hot", annotations={"cache-min": "1G"}), "hot", 100)
     guest.limit_slice("kubepods.slice", 500)
-    container.send("truncate -s 450M /data/hot; cat /data/hot /data/hot /data/hot >/dev/null; "
-                   "touch /mailbox/done")
-    wait_for((container.mailbox / "done").exists, 60)
+    container.execute("truncate -s 450M /data/hot; cat /data/hot /data/hot /data/hot >/dev/null")
     time.sleep(4)
     assert (available_mib() > 100) == (margin != "none")
 
 
+@pytest.mark.thorough
 def test_the_daemonset_installs_updates_and_removes_beneath_running_pods(pod, request):
     base = SHARE / "deploy/kubernetes/base"
     spec = yaml.safe_load((base / "daemonset.yaml").read_text())["spec"]["template"]["spec"]

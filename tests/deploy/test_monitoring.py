@@ -14,6 +14,7 @@ import pytest
 from conftest import SHARE
 
 from lib import guest, load
+from lib.bare import Worker
 from lib.guest import run, wait_for
 
 PROMETHEUS = SHARE / "deploy/prometheus"
@@ -21,8 +22,7 @@ PROMETHEUS = SHARE / "deploy/prometheus"
 
 @pytest.fixture(scope="module")
 def web():
-    container = guest.Container("web", 400, "-ePAGEQOS_PROBE=http://127.0.0.1:8080/",
-                                "-ePAGEQOS_SLO=p95<=10s")
+    container = Worker("web", 400, {"probe": "http://127.0.0.1:8080/", "slo": "p95<=10s"})
     container.send("python3 -m http.server -b 127.0.0.1 8080")
     guest.make_file(Path("/data/web"), 16)
     load.fio(container, Path("/data/web"), f"{load.DIRECT_READS} --rate=1m")
@@ -61,6 +61,7 @@ def test_top_in_a_pipe_and_in_a_terminal(web):
     assert "\033[32m green" in in_terminal() and "\033[32m" not in in_terminal(NO_COLOR="1")
 
 
+@pytest.mark.thorough
 def test_every_query_of_the_dashboard_has_data_and_series_go_with_their_container(web, tmp_path):
     config = (PROMETHEUS / "prometheus.yml").read_text()
     (tmp_path / "config").write_text(

@@ -9,7 +9,7 @@ from lib import guest
 from lib.guest import run, wait_for
 
 
-@pytest.mark.parametrize("outlives_it", [False, True])
+@pytest.mark.parametrize("outlives_it", [False, pytest.param(True, marks=pytest.mark.thorough)])
 def test_install_run_upgrade_and_purge(without_pageqos, outlives_it):
     old, new = sorted(SHARE.glob("pageqos_*.deb"))
     plain = json.dumps({"bridge": "none", "iptables": False})

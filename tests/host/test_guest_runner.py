@@ -2,6 +2,7 @@
 
 import subprocess
 
+import pytest
 from conftest import TOP
 
 
@@ -11,6 +12,7 @@ def run_in_guest(tmp_path, script, *options):
                           capture_output=True, text=True)
 
 
+@pytest.mark.thorough
 def test_a_hang_times_out_with_the_output_and_the_logs(tmp_path):
     result = run_in_guest(tmp_path, "echo out; echo err >&2; sleep 1000", "--timeout=3")
     assert (result.returncode, result.stdout) == (124, "out\n")
@@ -24,6 +26,7 @@ def test_a_bad_option_boots_nothing(tmp_path):
     assert '--memory: "lots"' in result.stderr
 
 
+@pytest.mark.thorough
 def test_on_cgroup_v1_containers_start_and_both_programs_say_how_to_switch(tmp_path):
     result = run_in_guest(tmp_path, """
         pageqos doctor >/share/doctor

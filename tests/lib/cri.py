@@ -2,7 +2,6 @@
 
 import importlib
 import json
-import os
 import sys
 import tempfile
 import uuid
@@ -126,16 +125,14 @@ class PodContainer(guest.Container):
     """Runs the commands sent to it, as a Docker one does."""
 
     def __init__(self, pod: Pod, name: str, weight: int, **options: Any):
-        self.name, self.weight = name, weight
-        self.mailbox = Path(tempfile.mkdtemp(prefix=f"{name}-", dir="/run"))
-        os.mkfifo(self.mailbox / "commands")
+        self.open_mailbox(name, weight)
         self.id = pod.start(name, guest.OBEY_MAILBOX, mounts={"/mailbox": self.mailbox}, **options)
         self.cgroup = pod.cgroup / f"cri-containerd-{self.id}.scope"
 
 
-def race(guaranteed: Pod, other: Pod, pool_mib: int, warm_up: float, window: float,
-         disk_rate: tuple[int, int] = (1000, 40 * MIB)) -> list[float]:
-    """The MiB/s of a random reader in each. The first has the limits that such a pod has."""
+def race(guaranteed: Pod, other: Pod, pool_mib: int,
+         disk_rate: tuple[int, int] = (1000, 40 * MIB)) -> list[load.Load]:
+    """Starts a random reader in each. The first has the limits that such a pod has."""
     files = [Path(f"/data/pod{i}") for i in range(2)]
     with guest.disk_rate(0, 0, then=disk_rate):
         for file in files:
@@ -145,8 +142,7 @@ def race(guaranteed: Pod, other: Pod, pool_mib: int, warm_up: float, window: flo
         containers = [PodContainer(guaranteed, "a", 0, resources={"memory_limit": pool_mib * MIB}),
                       PodContainer(other, "b", 0)]
     guest.limit_slice("kubepods.slice", pool_mib)
-    return load.measure([load.fio(container, file, load.RANDOM_READS)
-                         for container, file in zip(containers, files)], warm_up, window)
+    return [load.fio(one, file, load.RANDOM_READS) for one, file in zip(containers, files)]
 
 
 def status_of(container_id: str) -> Any:

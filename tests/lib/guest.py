@@ -2,7 +2,9 @@
 
 import json
 import os
+import re
 import signal
+import socket
 import subprocess
 import tempfile
 import time
@@ -16,6 +18,11 @@ from typing import Any, TypeVar
 MIB = 1 << 20
 CGROUPS = Path("/sys/fs/cgroup")
 SWITCHES = Path("/sys/kernel/mm/pageqos")
+ON_BY_DEFAULT = ("weighted_reclaim", "color_order", "shared_pages", "pacing", "cache_limit",
+                 "eviction_policy", "miss_curve", "slices")
+MECHANISMS = (*ON_BY_DEFAULT, "lock_queue")
+# How many times longer everything takes on the debug kernel.
+SLOWNESS = 6 if Path("/proc/lockdep").exists() else 1
 OBEY_MAILBOX = ("bash", "-c", 'while read -r line; do eval "$line" & done <>/mailbox/commands')
 T = TypeVar("T")
 
@@ -32,7 +39,7 @@ def run(*command: object, check: bool = True) -> subprocess.CompletedProcess[str
 
 def wait_for(condition: Callable[[], T], seconds: float = 30) -> T:
     """Returns the condition's first true value."""
-    deadline = time.monotonic() + seconds
+    deadline = time.monotonic() + seconds * SLOWNESS
     while not (value := condition()):
         if time.monotonic() > deadline:
             raise TimeoutError(f"a condition was still false after {seconds} s")
@@ -42,6 +49,31 @@ def wait_for(condition: Callable[[], T], seconds: float = 30) -> T:
 
 def status() -> Any:
     return json.loads(run("pageqos", "status", "--json").stdout)
+
+
+def metrics() -> str:
+    with socket.create_connection(("127.0.0.1", 9742)) as connection:
+        connection.sendall(b"GET /metrics HTTP/1.0\r\n\r\n")
+        return connection.makefile("rb").read().partition(b"\r\n\r\n")[2].decode()
+
+
+def metric(name: str, label: str = "", scrape: str = "") -> float:
+    return next(float(line.split()[-1]) for line in (scrape or metrics()).splitlines()
+                if line.startswith(f"pageqos_{name}") and label in line)
+
+
+def daemon_pid() -> int:
+    return int(run("systemctl", "show", "--value", "-pMainPID", "pageqosd").stdout)
+
+
+def kernel_complaints() -> list[str]:
+    return re.findall(r".*(?:WARNING:|BUG:|oom-kill).*", run("dmesg").stdout)
+
+
+def cache_bytes(cgroup: Path) -> int:
+    """By the kernel's ordinary statistics, not by pageqos's own count."""
+    stat = (cgroup / "memory.stat").read_text()
+    return sum(map(int, re.findall(r"\n(?:in)?active_file (\d+)", stat)))
 
 
 def device_number(name: str) -> str:
@@ -54,6 +86,18 @@ def drop_caches() -> None:
     # An inode that was used lately survives a pass.
     for _ in range(3):
         Path("/proc/sys/vm/drop_caches").write_text("3")
+
+
+def drop_data() -> None:
+    """The same for the data disks alone: QEMU would have to translate every program again."""
+    os.sync()
+    for top in ("/data", "/mnt"):
+        for directory, _, names in os.walk(top):
+            for name in names:
+                with suppress(OSError), open(f"{directory}/{name}", "rb") as file:
+                    os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+    for _ in range(3):
+        Path("/proc/sys/vm/drop_caches").write_text("2")
 
 
 @contextmanager
@@ -86,9 +130,12 @@ def loads_stopped() -> Iterator[None]:
 
 
 def set_switches(**values: bool) -> None:
-    with loads_stopped():
-        for name, on in values.items():
-            (SWITCHES / name).write_text(str(int(on)))
+    changes = {name: int(on) for name, on in values.items()
+               if int((SWITCHES / name).read_text()) != on}
+    if changes:
+        with loads_stopped():
+            for name, value in changes.items():
+                (SWITCHES / name).write_text(str(value))
 
 
 def use_mglru(on: bool) -> None:
@@ -109,8 +156,7 @@ def limit_slice(name: str, mib: int) -> None:
     run("systemctl", "set-property", "--runtime", name, f"MemoryMax={mib}M")
 
 
-@cache
-def root_tree() -> Path:
+def new_root() -> Path:
     """No image can be pulled, so a container's root is a few links into the guest's /usr."""
     root = Path(tempfile.mkdtemp(prefix="root-"))
     root.chmod(0o755)
@@ -123,7 +169,7 @@ def root_tree() -> Path:
 
 @cache
 def image() -> str:
-    run("sh", "-c", f"tar -C {root_tree()} -c . | docker import - base")
+    run("sh", "-c", f"tar -C {new_root()} -c . | docker import - base")
     return "base"
 
 
@@ -138,29 +184,43 @@ class Container:
     """A Docker container that runs the commands sent to it, without the cost of `docker exec`."""
 
     def __init__(self, name: str, weight: int, *options: object, runtime: str = "pageqos"):
-        self.name, self.weight = name, weight
-        self.mailbox = Path(tempfile.mkdtemp(prefix=f"{name}-", dir="/run"))
-        os.mkfifo(self.mailbox / "commands")
+        self.open_mailbox(name, weight)
         self.id = run(*docker_run(
             "-d", f"--name={name}", f"--runtime={runtime}", f"-ePAGEQOS_WEIGHT={weight}",
             f"-v{self.mailbox}:/mailbox", *options), *OBEY_MAILBOX).stdout.strip()
-        self.cgroup = next(CGROUPS.glob(f"**/*{self.id}*"))
+        self.cgroup = next(CGROUPS.glob(f"*/*{self.id}*"))
+
+    def open_mailbox(self, name: str, weight: int) -> None:
+        self.name, self.weight = name, weight
+        self.mailbox = Path(tempfile.mkdtemp(prefix=f"{name}-", dir="/run"))
+        os.mkfifo(self.mailbox / "commands")
 
     def send(self, command: str) -> None:
         (self.mailbox / "commands").write_text(command + "\n")
 
-    def signal(self, program: str, number: int) -> bool:
-        """Signals its processes of that name, and says whether there were any."""
-        found = False
+    def execute(self, command: str, seconds: float = 60) -> None:
+        """Waits until the command has ended, however it does."""
+        done = self.mailbox / "done"
+        done.unlink(missing_ok=True)
+        self.send(f"{command}; touch /mailbox/done")
+        wait_for(done.exists, seconds)
+
+    def pids(self, program: str) -> list[int]:
+        found = []
         for procs in self.cgroup.glob("**/cgroup.procs"):
             for pid in procs.read_text().split():
-                try:
+                with suppress(FileNotFoundError, ProcessLookupError):
                     if Path(f"/proc/{pid}/comm").read_text().strip() == program:
-                        os.kill(int(pid), number)
-                        found = True
-                except (FileNotFoundError, ProcessLookupError):
-                    pass
+                        found.append(int(pid))
         return found
+
+    def signal(self, program: str, number: int) -> None:
+        for pid in self.pids(program):
+            with suppress(ProcessLookupError):
+                os.kill(pid, number)
+
+    def cache_bytes(self) -> int:
+        return cache_bytes(self.cgroup)
 
     def read(self, file: str) -> str:
         return (self.cgroup / file).read_text().strip()

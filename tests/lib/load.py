@@ -3,7 +3,7 @@
 import shutil
 import signal
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -18,6 +18,31 @@ MAPPED_READS = "--rw=randread --ioengine=mmap"
 SPARSE_LOG = "--log_avg_msec=50"
 
 START_SEC = 60
+
+
+def moved_bytes(pid: int, keys: Sequence[str] = ("rchar", "wchar")) -> int:
+    lines = Path(f"/proc/{pid}/io").read_text().splitlines()
+    return sum(int(value) for key, value in map(str.split, lines) if key[:-1] in keys)
+
+
+def expect_rates(meters: Sequence[Callable[[], int]], condition: Callable[..., bool],
+                 window: float = 2, seconds: float = 40) -> None:
+    """Waits for two windows in a row whose MiB/s meet the condition. Each meter counts bytes."""
+    deadline, seen, met = time.monotonic() + seconds, [], 0
+    while met < 2:
+        assert time.monotonic() < deadline, f"the rates were {seen}"
+        before = [meter() for meter in meters]
+        time.sleep(window)
+        seen.append([round((meter() - earlier) / MIB / window, 2)
+                     for meter, earlier in zip(meters, before)])
+        met = met + 1 if condition(*seen[-1]) else 0
+
+
+def expect_ratio(jobs: Sequence["Load"], low: float, high: float, window: float = 2) -> None:
+    """Of the second job's rate to the first's."""
+    wait_until_started(jobs)
+    expect_rates([job.moved_bytes for job in jobs],
+                 lambda first, second: low * first < second < high * first, window, 20 * window)
 
 
 class Load:
@@ -38,18 +63,32 @@ class Load:
         self.container.signal(self.program, signal.SIGTERM)
 
     def wait_until_ended(self) -> None:
-        wait_for(lambda: not self.container.signal(self.program, 0), 60)
+        wait_for(lambda: not self.container.pids(self.program), 60)
 
-    def mib_per_sec(self, start: float, end: float) -> float:
-        """Over a window of wall-clock time."""
-        moved, previous = 0.0, None
+    def moved_bytes(self) -> int:
+        """So far, by its reads and writes."""
+        return moved_bytes(min(self.container.pids(self.program)))
+
+    def logged_mib(self) -> Iterator[tuple[float, float]]:
+        """Each line's wall-clock time and MiB."""
+        previous = None
         for line in self.log.read_text().splitlines() if self.log.exists() else ():
             msec, kib_per_sec, _, size = map(int, line.split(",")[:4])
             # A line without a size has the mean rate since the previous one.
-            if start <= msec / 1000 < end:
-                moved += size or kib_per_sec * 1024 * (msec - (previous or msec)) / 1000
+            moved = size or kib_per_sec * 1024 * (msec - (previous or msec)) / 1000
+            yield msec / 1000, moved / MIB
             previous = msec
-        return moved / MIB / (end - start)
+
+    def mib_per_sec(self, start: float, end: float) -> float:
+        return sum(mib for at, mib in self.logged_mib() if start <= at < end) / (end - start)
+
+    def mib_by_second(self) -> list[float]:
+        """From its first request, without the second in which it ended."""
+        lines = list(self.logged_mib())
+        seconds = [0.0] * (int(lines[-1][0] - lines[0][0]) + 1)
+        for at, mib in lines:
+            seconds[int(at - lines[0][0])] += mib
+        return seconds[:-1]
 
 
 def fio(container: Container, file: Path, options: str) -> Load:

@@ -6,13 +6,22 @@ from pathlib import Path
 import pytest
 
 from lib import guest
-from lib.guest import CGROUPS, SWITCHES, run, wait_for
+from lib.guest import CGROUPS, MECHANISMS, SWITCHES, run, wait_for
 
 TRACING = Path("/sys/kernel/tracing")
-MECHANISMS = ("weighted_reclaim", "color_order", "shared_pages", "pacing", "cache_limit",
-              "eviction_policy", "miss_curve", "slices", "lock_queue")
 
 on_and_off = pytest.mark.parametrize("on", [True, False], ids=["on", "off"])
+
+
+def pytest_collection_modifyitems(items):
+    """Of the pairings, `make test` has ext4 with the classic LRU, and XFS with MGLRU while on."""
+    for item in items:
+        values = getattr(getattr(item, "callspec", None), "params", {})
+        has_mglru = values.get("lru") == "mglru"
+        has_xfs = "xfs" in (values.get("filesystem"), values.get("claims"))
+        is_pair = has_xfs and (has_mglru or "lru" not in values) and values.get("on", True)
+        if (has_mglru or has_xfs) and not is_pair:
+            item.add_marker(pytest.mark.thorough)
 
 
 def switch(name, on):
@@ -51,8 +60,7 @@ class Group:
 
     @property
     def cache_mib(self):
-        """By the kernel's ordinary statistics, not by pageqos's own count."""
-        return (self.stat("active_file") + self.stat("inactive_file")) / guest.MIB
+        return guest.cache_bytes(self.path) / guest.MIB
 
     def remove(self):
         (self.path / "cgroup.kill").write_text("1")
@@ -68,7 +76,7 @@ def group():
         made.append(Group(name, **settings))
         return made[-1]
 
-    guest.drop_caches()
+    guest.drop_data()
     yield make
     for one in reversed(made):
         if one.path.exists():
@@ -113,5 +121,4 @@ def quiet_kernel():
     before = {name: counter(name) for name in MECHANISMS}
     yield
     guest.set_switches(**before)
-    log = run("dmesg").stdout
-    assert not [sign for sign in ("WARNING:", "BUG:", "oom-kill") if sign in log], log
+    assert not guest.kernel_complaints(), run("dmesg").stdout

@@ -7,12 +7,13 @@ import pytest
 from conftest import keyed, sparse_file, switch
 
 from lib import guest, load
-from lib.guest import MIB, run, wait_for
+from lib.bare import Worker
+from lib.guest import MIB, SWITCHES, run, wait_for
 
 
 @pytest.fixture(scope="module")
 def container():
-    started = guest.Container("driven", 400, "-ePAGEQOS_CACHE_MAX=48m")
+    started = Worker("driven", 400, {"cache-max": "48m"})
     yield started
     started.remove()
 
@@ -54,14 +55,13 @@ def test_the_policy_changes_live_and_says_when_the_kernel_has_it_off(container):
 def test_the_daemon_holds_cache_max_while_the_kernel_does_not(container, disks):
     switch("cache_limit", False)
     file = sparse_file(disks["ext4"] / "unlimited", 160)
-    container.send(f"cat {file} >/dev/null; touch /mailbox/done")
-    wait_for((container.mailbox / "done").exists)
-    wait_for(lambda: container.counter("memory.stat", "active_file", "inactive_file") < 50 * MIB)
+    container.execute(f"cat {file} >/dev/null")
+    wait_for(lambda: container.cache_bytes() < 50 * MIB)
     assert container.status()["not_in_force"] == {}
 
 
 def test_a_disk_gets_limits_only_for_what_the_kernel_cannot_pace(container, disks):
-    pair = [container, guest.Container("rival", 100)]
+    pair = [container, Worker("rival")]
     for one in pair:
         guest.make_file(disks["ext4"] / one.name, 256)
 
@@ -93,9 +93,7 @@ def test_a_disk_gets_limits_only_for_what_the_kernel_cannot_pace(container, disk
 
 def test_hits_are_counted_exactly(container, disks):
     def read_mib():
-        lines = run("curl", "-s", "127.0.0.1:9742/metrics").stdout.splitlines()
-        return next(int(line.split()[-1]) / MIB for line in lines
-                    if line.startswith('pageqos_container_app_read_bytes_total{container="driven"'))
+        return guest.metric("container_app_read_bytes_total", "driven") / MIB
 
     file = disks["ext4"] / "small"
     guest.make_file(file, 16)
@@ -127,16 +125,18 @@ def test_strict_sharing_reaches_the_kernel_and_says_when_it_cannot(container):
 
 
 def test_a_color_reaches_the_kernel_stays_fresh_and_expires_without_the_daemon(container):
+    (SWITCHES / "color_order_expiry_sec").write_text("5")
     (container.mailbox / "color").write_text("yellow")
     run("pageqos", "set", "driven", "probe=file:///mailbox/color")
     wait_for(lambda: container.read("memory.pageqos.color") == "yellow")
-    time.sleep(11)
+    time.sleep(6)
     assert container.read("memory.pageqos.color") == "yellow"
 
     run("systemctl", "kill", "--signal=STOP", "pageqosd")
     wait_for(lambda: container.read("memory.pageqos.color") == "none", 15)
     run("systemctl", "restart", "pageqosd")
     run("pageqos", "set", "driven", "probe=")
+    (SWITCHES / "color_order_expiry_sec").write_text("10")
 
 
 @pytest.mark.parametrize("signal", ["TERM", "KILL"])

@@ -43,9 +43,11 @@ def test_the_switches(name, bad):
     expect_refused(SWITCHES / name, NEVER_VALID + bad)
 
 
-def test_the_owner_of_a_delegated_cgroup_cannot_weight_it(group):
-    path = group("delegated").path / "memory.pageqos.weight"
+@pytest.mark.parametrize("name, value", [("weight", "9"), ("color", "red"), ("target", "4096")])
+def test_the_owner_of_a_delegated_cgroup_cannot_raise_it(group, name, value):
+    path = group("delegated").path / f"memory.pageqos.{name}"
+    before = path.read_text()
     os.chown(path, 65534, 65534)
-    result = run("setpriv", "--reuid=65534", "bash", "-c", f"echo 9 >{path}", check=False)
+    result = run("setpriv", "--reuid=65534", "bash", "-c", f"echo {value} >{path}", check=False)
     assert "not permitted" in result.stderr
-    assert path.read_text() == "0\n"
+    assert path.read_text() == before

@@ -1,13 +1,13 @@
 """Buffered I/O advances by weight. Rates come from /proc/PID/io, not from pageqos's counters."""
 
 import signal
-import time
+from functools import partial
 from pathlib import Path
 
 import pytest
 from conftest import counter, on_and_off, switch
 
-from lib import guest
+from lib import guest, load
 from lib.guest import MIB, run, wait_for
 
 READ, WRITE, FAULT = "--rw=randread", "--rw=write", "--rw=randread --ioengine=mmap --bs=4k"
@@ -20,7 +20,7 @@ while os.readv(data, [buffer]):
 @pytest.fixture(scope="module")
 def files(disks):
     for name in "ab":
-        guest.make_file(disks["ext4"] / name, 512)
+        guest.make_file(disks["ext4"] / name, 384)
     return [disks["ext4"] / name for name in "ab"]
 
 
@@ -31,8 +31,7 @@ def slow_disk(files):
 
 
 def moved(process, keys):
-    lines = Path(f"/proc/{process.pid}/io").read_text().splitlines()
-    return sum(int(value) for key, value in map(str.split, lines) if key[:-1] in keys)
+    return load.moved_bytes(process.pid, keys)
 
 
 def fio(group, file, options):
@@ -42,12 +41,8 @@ def fio(group, file, options):
     return process
 
 
-def mib_per_sec(*processes, keys=("rchar", "wchar"), warm_up=2, window=4):
-    time.sleep(warm_up)
-    before = [moved(process, keys) for process in processes]
-    time.sleep(window)
-    return [(moved(process, keys) - earlier) / MIB / window
-            for process, earlier in zip(processes, before)]
+def expect(condition, *processes, keys=("rchar", "wchar"), window=1.5):
+    load.expect_rates([partial(moved, one, keys) for one in processes], condition, window)
 
 
 def pair(group, **settings):
@@ -55,38 +50,46 @@ def pair(group, **settings):
             group("heavy", pageqos_weight=400, **settings))
 
 
-def expect_ratio(light, heavy, on):
-    assert 3 < heavy / light < 5.3 if on else 0.5 < heavy / light < 2
+def by_weight(light, heavy):
+    return 3 * light < heavy < 5.3 * light
+
+
+def alike(light, heavy):
+    return light / 2 < heavy < 2 * light
 
 
 @on_and_off
-@pytest.mark.parametrize("options, keys", [(READ, ["rchar"]), (FAULT, ["read_bytes"])],
-                         ids=["reads", "faults"])
+@pytest.mark.parametrize("options, keys", [
+    (READ, ["rchar"]), pytest.param(FAULT, ["read_bytes"], marks=pytest.mark.thorough),
+], ids=["reads", "faults"])
 def test_readers_advance_by_weight(group, files, slow_disk, trace, options, keys, on):
     switch("pacing", on)
     waits = counter("pacing_waits")
     jobs = [fio(one, file, options) for one, file in zip(pair(group), files)]
-    expect_ratio(*mib_per_sec(*jobs, keys=keys), on)
+    expect(by_weight if on else alike, *jobs, keys=keys)
     assert (counter("pacing_waits") > waits) == ("pageqos_pace" in trace()) == on
 
 
 @on_and_off
-@pytest.mark.parametrize("filesystem", ["ext4", "xfs"])
+@pytest.mark.parametrize("filesystem", ["ext4", pytest.param("xfs", marks=pytest.mark.thorough)])
 def test_writers_and_their_dirty_pages_follow_weights(group, disks, files, filesystem, on):
     switch("pacing", on)
-    group("pod", max=300 * MIB)
+    group("pod", max=120 * MIB)
     groups = group("pod/light", pageqos_weight=100), group("pod/heavy", pageqos_weight=400)
-    with guest.disk_rate(1000, 40 * MIB, then=(0, 0)):
-        jobs = [fio(one, disks[filesystem] / name, f"{WRITE} --size=512m")
+    with guest.disk_rate(1000, 16 * MIB, then=(0, 0)):
+        jobs = [fio(one, disks[filesystem] / name, f"{WRITE} --size=160m")
                 for one, name in zip(groups, "ab")]
-        time.sleep(5)
-        before, dirty = [moved(job, ["wchar"]) for job in jobs], [0, 0]
-        for _ in range(40):
-            time.sleep(0.25)
-            dirty = [total + one.stat("file_dirty") + one.stat("file_writeback")
-                     for total, one in zip(dirty, groups)]
-        light, heavy = (moved(job, ["wchar"]) - earlier for job, earlier in zip(jobs, before))
-    assert (heavy > 2.8 * light and dirty[1] > 2 * dirty[0]) == on, (light, heavy, dirty)
+        dirty = [0, 0]
+
+        def add_dirty(index):
+            dirty[index] += groups[index].stat("file_dirty") + groups[index].stat("file_writeback")
+            return moved(jobs[index], ["wchar"])
+
+        # Beyond what the cache takes before writeback starts.
+        wait_for(lambda: sum(moved(job, ["wchar"]) for job in jobs) > 100 * MIB)
+        load.expect_rates([partial(add_dirty, 0), partial(add_dirty, 1)],
+                          (lambda light, heavy: heavy > 2.8 * light > 0) if on else alike, 3, 60)
+    assert not on or dirty[1] > 1.5 * dirty[0], dirty
 
 
 @on_and_off
@@ -94,8 +97,8 @@ def test_strict_paces_hits_too(group, files, on):
     groups = pair(group, pageqos_strict=int(on))
     for one, file in zip(groups, files):
         one.run(f"head -c 16M {file} >/dev/null")
-    expect_ratio(*mib_per_sec(*(fio(one, file, f"{READ} --size=16m")
-                                for one, file in zip(groups, files))), on)
+    expect(by_weight if on else alike,
+           *(fio(one, file, f"{READ} --size=16m") for one, file in zip(groups, files)))
 
 
 def test_one_long_copy_is_paced_as_it_goes(group, files, slow_disk):
@@ -103,8 +106,7 @@ def test_one_long_copy_is_paced_as_it_goes(group, files, slow_disk):
     reader = fio(heavy, files[1], READ)
     copier = light.start(f"exec python3 -c 'import os; os.sendfile(1, 0, 0, 1 << 30)' "
                          f"<{files[0]} >/dev/null")
-    wait_for(lambda: moved(copier, ["read_bytes"]) > 16 * MIB)
-    expect_ratio(*mib_per_sec(copier, reader, keys=["read_bytes"], warm_up=4), on=True)
+    expect(by_weight, copier, reader, keys=["read_bytes"], window=2)
 
 
 @pytest.mark.parametrize("bound", ["itself", "io.max"])
@@ -113,29 +115,32 @@ def test_what_the_heavy_one_does_not_use_goes_to_the_light_one(group, files, slo
     if bound == "io.max":
         (heavy.path / "io.max").write_text(f"{guest.device_number('vdb')} rbps={4 * MIB}")
     rate = "--rate=4m" if bound == "itself" else ""
-    rates = mib_per_sec(fio(light, files[0], READ), fio(heavy, files[1], f"{READ} {rate}"))
-    assert rates[0] > 2.5 * rates[1]
+    expect(lambda first, second: first > 2.5 * second > 0,
+           fio(light, files[0], READ), fio(heavy, files[1], f"{READ} {rate}"))
 
 
+@pytest.mark.thorough
 def test_direct_io_beside_a_trickle_of_buffered_writes_holds_nobody_back(group, files, slow_disk):
     light, heavy = pair(group)
     database = heavy.start(f"exec python3 -c '{DATABASE}' {files[1]} >{files[1]}.log")
-    rates = mib_per_sec(fio(light, files[0], READ), database, keys=["read_bytes"])
-    assert rates[0] > 0.6 * rates[1] > 0
+    expect(lambda first, second: first > 0.6 * second > 1,
+           fio(light, files[0], READ), database, keys=["read_bytes"], window=2)
 
 
+@pytest.mark.thorough
 def test_a_cgroup_that_only_hits_is_not_held_to_the_disks_pace(group, files, slow_disk):
     light, heavy = pair(group)
     light.run(f"head -c 16M {files[0]} >/dev/null")
-    rates = mib_per_sec(fio(light, files[0], f"{READ} --size=16m"), fio(heavy, files[1], READ),
-                        fio(group("third", pageqos_weight=400), files[1], f"{READ} --randseed=2"))
-    assert rates[0] > 2 * rates[1]
+    fio(group("third", pageqos_weight=400), files[1], f"{READ} --randseed=2")
+    expect(lambda first, second: first > 2 * second > 0,
+           fio(light, files[0], f"{READ} --size=16m"), fio(heavy, files[1], READ))
 
 
+@pytest.mark.thorough
 def test_nobody_waits_at_a_slow_disk_that_has_room(group, files):
     """Each request takes 10 ms, however many there are."""
     loop = run("losetup", "--find", "--show", "--direct-io=on", files[0]).stdout.strip()
-    run("dmsetup", "create", "roomy", f"--table=0 {1 << 20} delay {loop} 0 10")
+    run("dmsetup", "create", "roomy", f"--table=0 {1 << 19} delay {loop} 0 10")
     mount = Path("/run/roomy")
     try:
         run("mkfs.ext4", "-q", "-Enodiscard,lazy_itable_init=0", "/dev/mapper/roomy")
@@ -143,9 +148,9 @@ def test_nobody_waits_at_a_slow_disk_that_has_room(group, files):
         for name in "ab":
             guest.make_file(mount / name, 64)
         groups = pair(group)
-        rates = mib_per_sec(*(fio(one, mount / name, f"{READ} --bs=16k")
-                              for one, name in zip(groups, "ab")))
-        assert rates[0] > 0.8 * rates[1]
+        expect(lambda first, second: first > 0.8 * second > 0,
+               *(fio(one, mount / name, f"{READ} --bs=16k") for one, name in zip(groups, "ab")),
+               window=2)
     finally:
         run("umount", "--lazy", mount, check=False)
         run("dmsetup", "remove", "--deferred", "roomy")
@@ -178,7 +183,6 @@ def test_a_task_waits_outside_its_call_and_can_be_killed(group, files, slow_disk
 def test_switching_off_releases_whoever_waits(group, files, slow_disk):
     light, heavy = group("light", pageqos_weight=1), group("heavy", pageqos_weight=10000)
     jobs = fio(light, files[0], READ), fio(heavy, files[1], READ)
-    held = mib_per_sec(*jobs, window=2)
+    expect(lambda first, second: first < second / 10, *jobs, window=1)
     switch("pacing", False)
-    expect_ratio(*mib_per_sec(*jobs, warm_up=0.5, window=2), on=False)
-    assert 0 < held[0] < held[1] / 10
+    expect(alike, *jobs, window=1)

@@ -117,7 +117,8 @@ def test_split_and_migrated_folios_keep_their_place(group, file):
     assert guest.cached_part(old) < 0.01
 
 
-@pytest.mark.parametrize("policy", MODELS)
+@pytest.mark.parametrize("policy", ["car", *(pytest.param(name, marks=pytest.mark.thorough)
+                                             for name in ("fifo", "mq"))])
 def test_written_data_reads_back_and_a_removed_cgroup_leaves_nothing(group, lru, file, policy):
     one, path = limited(group, policy), file("written", "xfs")
     one.run(f"for i in $(seq 40); do cat /usr/bin/bash; done | tee {path} | cksum >/run/sum; "

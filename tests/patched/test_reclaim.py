@@ -53,6 +53,7 @@ def test_ordinary_reclaim_takes_over_before_anyone_is_killed(group, lru, disks):
     assert pod.stat("oom", "memory.events") == 0
 
 
+@pytest.mark.thorough
 def test_a_hog_gets_the_memory_that_a_spared_group_holds_as_cache(group, lru, disks):
     spared = group("spared", pageqos_weight=10000, pageqos_target=4000 * MIB)
     read(spared, sparse_file(disks["xfs"] / "kept", 900))

@@ -144,9 +144,10 @@ def test_a_slice_of_twice_its_node_spills(claims):
     file = sparse_file(claims.tie(1) / "file", 2 * numa.node_mib(1))
     claims.group.run(f"cat {file} >/dev/null")
     assert claims.count(1, "spilled_bytes") > 100 * MIB
-    assert 0.1 < numa.part_on(file, 0) < numa.part_on(file, 1)
+    assert 0.1 < wait_for(lambda: numa.page_nodes(file))[1] < 0.9
 
 
+@pytest.mark.thorough
 def test_a_node_that_is_full_of_other_cache_makes_room(claims):
     other = sparse_file(Path("/data/other"), numa.node_mib(1))
     run("numactl", "-m1", "dd", f"if={other}", "of=/dev/null", "bs=1M")

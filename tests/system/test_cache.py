@@ -8,7 +8,7 @@ import pytest
 from conftest import managed, number, signal_daemon, wait_ticks
 
 from lib import guest, load
-from lib.guest import MIB, run, wait_for
+from lib.guest import MIB, cache_bytes, run, wait_for
 
 FILES = [Path(f"/data/cache{i}") for i in range(2)]
 
@@ -21,17 +21,12 @@ def files():
         yield
 
 
-def cache_bytes(cgroup):
-    stat = dict(line.split() for line in (cgroup / "memory.stat").read_text().splitlines())
-    return int(stat["active_file"]) + int(stat["inactive_file"])
-
-
-def test_under_pressure_the_cache_follows_the_weights_only_while_the_daemon_runs(docker):
+def test_under_pressure_the_cache_follows_the_weights_only_while_the_daemon_runs(worker):
     """The light one reads as fast as it can, and the heavy one slowly."""
     guest.limit_slice("pressed.slice", 200)
-    light, heavy = (docker(f"pressed{weight}", weight, "--cgroup-parent=pressed.slice")
+    light, heavy = (worker(f"pressed{weight}", weight, parent="pressed.slice")
                     for weight in (100, 400))
-    guest.drop_caches()
+    guest.drop_data()
     jobs = [load.fio(light, FILES[0], "--rw=randread --norandommap --rate=80m"),
             load.fio(heavy, FILES[1], "--rw=randread --norandommap --rate=20m")]
 
@@ -49,7 +44,7 @@ def test_under_pressure_the_cache_follows_the_weights_only_while_the_daemon_runs
 
 
 def test_cache_max_is_enforced_by_reclaim_and_never_by_a_memory_limit(bare):
-    guest.drop_caches()
+    guest.drop_data()
     container = bare("capped", command=["sh", "-c", f"cat {FILES[0]} >/dev/null; sleep 1000"])
     wait_for(lambda: cache_bytes(container.cgroup) > 190 * MIB)
     run("pageqos", "set", "capped", "cache-max=32m")
@@ -106,6 +101,7 @@ def test_a_dry_run_plans_and_writes_nothing(bare):
         assert "to memory.low of /outer/inner/planned" in daemon.stderr.read()
 
 
+@pytest.mark.thorough
 def test_the_pool_shrinks_as_anonymous_memory_grows_and_further_when_the_node_swaps(bare):
     bare("pooled")
     swap = Path("/data/swap")

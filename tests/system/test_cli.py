@@ -6,10 +6,10 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from conftest import managed, metric, metrics, signal_daemon, wait_ticks
+from conftest import managed, signal_daemon, wait_ticks
 
 from lib import guest
-from lib.guest import MIB, run, wait_for
+from lib.guest import MIB, metric, metrics, run, wait_for
 
 AS_NOBODY = ("setpriv", "--reuid=65534", "--regid=65534", "--clear-groups")
 
@@ -99,7 +99,7 @@ def test_metrics_count_what_a_container_did_and_pass_promtool(bare):
     assert metric("tick_duration_seconds") > 0 and metric("errors_total") == 0
     subprocess.run(["promtool", "check", "metrics"], input=metrics(), text=True, check=True)
 
-    container.runtime("delete", "--force", "counted")
+    container.remove()
     assert "pageqos_container_" not in metrics()
 
 

@@ -3,28 +3,29 @@
 from pathlib import Path
 
 import pytest
-from conftest import managed, metric
+from conftest import managed
 
 from lib import guest, load
-from lib.guest import MIB, run, wait_for
+from lib.guest import MIB, metric, run, wait_for
 
 
 @pytest.fixture
-def readers(docker, configure):
+def readers(worker, configure):
     """Two alike, that fill their pool and their disk. They give 10% a second, to save time."""
     configure("[colors]\nrate = 10%\n")
     run("systemctl", "restart", "pageqosd")
-    guest.limit_slice("colors.slice", 260)
-    pair = [docker(name, 100, "--cgroup-parent=colors.slice",
-                   "-ePAGEQOS_PROBE=file:///mailbox/color") for name in ("left", "right")]
-    with guest.disk_rate(0, 0):
+    guest.limit_slice("colors.slice", 200)
+    pair = [worker(name, 100, {"probe": "file:///mailbox/color"}, parent="colors.slice")
+            for name in ("left", "right")]
+    with guest.disk_rate(0, 0, then=(1000, 20 * MIB)):
         for container in pair:
-            guest.make_file(Path(f"/data/{container.name}"), 320)
-        guest.drop_caches()
+            guest.make_file(Path(f"/data/{container.name}"), 240)
+        guest.drop_data()
     jobs = [load.fio(one, Path(f"/data/{one.name}"), f"{load.RANDOM_READS} --norandommap")
             for one in pair]
     yield pair
     load.stop_all(jobs)
+    run("disk-rate", 1000, 40 * MIB)
 
 
 def paint(pair, *colors):
@@ -33,15 +34,15 @@ def paint(pair, *colors):
 
 
 def cache_mib(container):
-    return container.counter("memory.stat", "active_file", "inactive_file") / MIB
+    return container.cache_bytes() / MIB
 
 
 def test_green_lends_to_red_is_repaid_and_remembers(readers):
     left, right = readers
-    wait_for(lambda: 70 < cache_mib(left) < 130 and 70 < cache_mib(right) < 130, 60)
+    wait_for(lambda: 55 < cache_mib(left) < 110 and 55 < cache_mib(right) < 110, 60)
     paint(readers, "green", "red")
+    wait_for(lambda: managed("right")["disk_weight"] > 100 > managed("left")["disk_weight"])
     wait_for(lambda: cache_mib(right) > 3 * cache_mib(left), 60)
-    assert managed("right")["disk_weight"] > 100 > managed("left")["disk_weight"]
     assert "lent" in run("pageqos", "explain", "left").stdout
 
     paint(readers, "red", "red")

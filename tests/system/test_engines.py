@@ -10,6 +10,7 @@ from lib import guest
 from lib.guest import docker_run, run, wait_for
 
 
+@pytest.mark.thorough
 def test_a_docker_container_is_managed_for_its_whole_life(docker):
     container = docker("web", 400)
     entry = managed("web")
@@ -37,16 +38,18 @@ def test_a_bad_value_reaches_the_user_through_docker():
     assert 'PAGEQOS_WEIGHT: "heavy" is not a number from 1 to 10000' in result.stderr
 
 
+@pytest.mark.thorough
 def test_dockers_block_io_weight_is_the_default(docker):
     docker("plain", "", "--blkio-weight=300")
     assert managed("plain")["weight"] == 300
 
 
+@pytest.mark.thorough
 def test_podman_passes_annotations_and_shows_errors():
     def podman(weight, *command):
         return run("podman", "--runtime=/usr/local/bin/pageqos-runtime", "run", "--rm",
                    "--network=none", "-v/usr:/usr:ro", "-v/run/pageqos:/run/pageqos",
-                   f"--annotation=pageqos.io/weight={weight}", "--rootfs", guest.root_tree(),
+                   f"--annotation=pageqos.io/weight={weight}", "--rootfs", guest.new_root(),
                    *command, check=False)
 
     result = podman(800, "/usr/local/bin/pageqos", "status", "--json")
@@ -70,7 +73,7 @@ def test_each_runtime_and_driver_protects_the_cgroup_and_its_ancestors(bare, con
     wait_for(ancestors_cover_both)
 
     for container in (first, second):
-        container.runtime("delete", "--force", container.name)
+        container.remove()
     wait_for(lambda: number(first.cgroup.parents[1], "memory.low") == 0)
 
 

@@ -5,13 +5,14 @@ import socket
 import subprocess
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from conftest import RECORDS, Bare, managed, metric, metrics, number, wait_ticks
+from conftest import RECORDS, managed, number, wait_ticks
 
 from lib import guest
-from lib.guest import CGROUPS, run, wait_for
+from lib.bare import Bare
+from lib.guest import CGROUPS, metric, metrics, run, wait_for
 
 
 def log():
@@ -45,6 +46,7 @@ def test_a_bad_record_is_reported_once_and_left_where_it_is(bare):
     bare("sound", 300)
     good = next(RECORDS.iterdir()).read_bytes()
     bad = {"cut-1": good[:len(good) // 2], "garbage-2": b"\xff" * 40, "newer-3": good + b"\x08\x02"}
+    bad |= {f"many-{i}": b"\xff" for i in range(40)}
     for name, data in bad.items():
         (RECORDS / name).write_bytes(data)
     try:
@@ -52,8 +54,8 @@ def test_a_bad_record_is_reported_once_and_left_where_it_is(bare):
         bare("next", 200)
         wait_ticks(3)
         assert [one["weight"] for one in guest.status()["containers"]] == [300, 200]
-        assert [log().count(f"record {name}:") for name in bad] == [1, 1, 1]
-        assert "It has version 2" in log()
+        text = log()
+        assert {text.count(f"record {name}:") for name in bad} == {1} and "It has version 2" in text
     finally:
         for name in bad:
             (RECORDS / name).unlink()
@@ -95,6 +97,77 @@ def test_it_goes_on_through_a_restart_of_dbus_a_clock_jump_and_the_loss_of_a_dis
     assert metric("errors_total") == errors and number(container.cgroup, "memory.low") > 0
 
 
+@contextmanager
+def delayed(calls, delay, *options):
+    with subprocess.Popen(["strace", "-fqq", "-o/dev/null", f"-p{guest.daemon_pid()}", *options,
+                           f"-etrace={calls}", f"-einject={calls}:delay_enter={delay}"]) as tracer:
+        try:
+            yield
+        finally:
+            tracer.kill()
+
+
+def test_cgroups_that_go_in_mid_tick_leave_no_error_and_no_descriptor(configure):
+    top = CGROUPS / "brief"
+    top.mkdir()
+    configure("[unit /brief/*]\n")
+    run("systemctl", "restart", "pageqosd")
+    descriptors = Path(f"/proc/{guest.daemon_pid()}/fd")
+    before = len(list(descriptors.iterdir()))
+    with delayed("pread64,openat,write", "5ms"):
+        for i in range(40):
+            (top / str(i)).mkdir()
+            time.sleep(0.15)
+            if i >= 10:
+                (top / str(i - 10)).rmdir()
+    run("find", top, "-type", "d", "-delete")
+    wait_for(lambda: len(list(descriptors.iterdir())) <= before)
+    assert "has stopped" in log() and metric("errors_total") == 0, log()
+
+
+def test_a_stranger_with_the_first_processes_id_is_not_entered(bare):
+    Path("/run/stranger-color").write_text("green")
+    container = bare("ended")
+    pid = int((container.cgroup / "cgroup.procs").read_text())
+    container.runtime("kill", "ended", "KILL")
+    wait_for(lambda: not Path(f"/proc/{pid}").exists())
+    Path("/proc/sys/kernel/ns_last_pid").write_text(str(pid - 1))
+    with subprocess.Popen(["sleep", "1000"]) as stranger:
+        try:
+            assert stranger.pid == pid
+            run("pageqos", "set", "ended", "probe=file:///run/stranger-color", "slices=/data=1")
+            assert "first process has ended" in wait_for(lambda: managed("ended")["probe_error"])
+            assert "has ended" in wait_for(lambda: managed("ended")["not_in_force"])["slices"]
+        finally:
+            stranger.kill()
+
+
+def test_a_process_that_hangs_in_exec_does_not_stop_the_ticks(bare, tmp_path):
+    container = bare("hung", command=["sh", "-c", "while sleep 0.3; do :; done"])
+    daemon = guest.daemon_pid()
+    script = Path(guest.__file__).with_name("hung_exec.py")
+    with subprocess.Popen(["sh", "-c", f"exec <>/dev/fuse; echo 0 >{container.cgroup}/cgroup.procs;"
+                           f"exec unshare -m python3 {script} {tmp_path}"]) as server:
+        try:
+            wait_for(lambda: "D" in run("ps", "-Lostate=", daemon).stdout)
+            wait_ticks(3)
+        finally:
+            server.kill()
+    assert guest.daemon_pid() == daemon and "D" not in run("ps", "-Lostate=", daemon).stdout
+
+
+def test_a_slow_reclaim_does_not_stop_the_ticks(bare):
+    container = bare("slow", command=["sh", "-c", "truncate -s64M /data/slow; "
+                                      "cat /data/slow >/dev/null; sleep 1000"])
+    wait_for(lambda: guest.cache_bytes(container.cgroup) > 60 * guest.MIB)
+    with delayed("write", "100s", f"-P{container.cgroup}/memory.reclaim"):
+        wait_ticks(1)
+        run("pageqos", "set", "slow", "cache-max=20m")
+        wait_ticks(4)
+        assert guest.cache_bytes(container.cgroup) > 60 * guest.MIB
+    wait_for(lambda: guest.cache_bytes(container.cgroup) < 30 * guest.MIB)
+
+
 def test_fifty_containers_that_start_together_are_all_registered():
     containers = [Bare(f"crowd{i}", {"pageqos.io/weight": str(i + 1)}) for i in range(50)]
     with ThreadPoolExecutor(len(containers)) as pool:
@@ -104,7 +177,7 @@ def test_fifty_containers_that_start_together_are_all_registered():
             wait_for(lambda: sorted(one["weight"] for one in guest.status()["containers"]) ==
                      list(range(1, 51)))
         finally:
-            list(pool.map(lambda one: one.runtime("delete", "--force", one.name), containers))
+            list(pool.map(lambda one: one.remove(), containers))
 
 
 def test_clients_that_stall_or_flood_stop_neither_the_ticks_nor_a_start(bare):

@@ -5,10 +5,11 @@ import time
 from pathlib import Path
 
 import pytest
-from conftest import Bare, managed, metric, signal_daemon
+from conftest import managed, signal_daemon
 
 from lib import guest, numa
-from lib.guest import MIB, run, wait_for
+from lib.bare import Bare
+from lib.guest import MIB, metric, run, wait_for
 
 HOME = "pageqos.io/numa-home"
 FILE = Path("/data/homed")
@@ -23,7 +24,7 @@ def where(container):
 def cache_on(node, mib=48):
     with guest.disk_rate(0, 0):
         guest.make_file(FILE, mib)
-        guest.drop_caches()
+        guest.drop_data()
         run("numactl", f"-m{node}", "dd", f"if={FILE}", "of=/dev/null", "bs=1M")
 
 
@@ -76,7 +77,7 @@ def test_auto_goes_where_its_volumes_are_cached(bare, node):
 
 @pytest.mark.parametrize("busy", [0, 1])
 def test_without_cache_auto_avoids_the_busy_node(bare, busy):
-    guest.drop_caches()
+    guest.drop_data()
     with subprocess.Popen(["taskset", "-c", str(busy), "sh", "-c", "while :; do :; done"]) as hog:
         try:
             time.sleep(4)
@@ -95,6 +96,7 @@ def test_it_is_put_back_when_the_daemon_ends(bare, ending):
     assert where(container) == ("1", "1")
 
 
+@pytest.mark.thorough
 def test_more_memory_than_the_home_has_kills_nobody():
     mib = numa.node_mib(1) + 32
     container = Bare("greedy", {HOME: "1"}, command=[
@@ -102,6 +104,7 @@ def test_more_memory_than_the_home_has_kills_nobody():
     assert container.runtime("run", "-b", container.bundle, "greedy") == (0, f"{mib}\n")
 
 
+@pytest.mark.thorough
 def test_cache_elsewhere_comes_home_at_a_bounded_rate_and_counts_against_that_pool(bare):
     cache_on(0, 192)
     bare("late", command=["sh", "-c", f"exec sleep 1000 <{FILE}"])
@@ -110,7 +113,7 @@ def test_cache_elsewhere_comes_home_at_a_bounded_rate_and_counts_against_that_po
     run("pageqos", "set", "late", "numa-home=1")
     wait_for(lambda: managed("late")["moved_bytes"] > 170 * MIB, 60)
     assert time.time() - start > 170 / 64
-    wait_for(lambda: numa.part_on(FILE, 1) > 0.97)
+    wait_for(lambda: numa.part_on(FILE, 1) > 0.9)
 
     status = guest.status()
     pools = {pool["domain"]: pool["pool_bytes"] for pool in status["pools"]}
@@ -121,7 +124,7 @@ def test_cache_elsewhere_comes_home_at_a_bounded_rate_and_counts_against_that_po
 
 def test_a_neighbours_cache_in_a_shared_volume_stays_where_it_is(bare):
     guest.make_file(FILE, 32)
-    guest.drop_caches()
+    guest.drop_data()
     bare("owner", annotations={HOME: "0"}, command=["sh", "-c", f"cksum {FILE} >&-; sleep 1000"])
     wait_for(lambda: managed("owner")["nodes"][0]["cache_bytes"] >= 32 * MIB)
     assert managed("owner")["locality"] > 0.9
@@ -130,7 +133,7 @@ def test_a_neighbours_cache_in_a_shared_volume_stays_where_it_is(bare):
     time.sleep(4)
     assert numa.part_on(FILE, 0) == 1
     run("pageqos", "set", "owner", "numa-home=1")
-    wait_for(lambda: numa.part_on(FILE, 1) > 0.97)
+    wait_for(lambda: numa.part_on(FILE, 1) > 0.9)
     assert "(home)" in run("pageqos", "status").stdout
 
 

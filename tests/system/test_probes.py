@@ -6,10 +6,11 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from conftest import managed, metric, metrics, wait_ticks
+from conftest import managed, wait_ticks
 
 from lib import guest, services
-from lib.guest import run, wait_for
+from lib.bare import Worker
+from lib.guest import metric, metrics, run, wait_for
 from lib.services import BY_SOCKET, PASSWORD, Database, Sysbench, sql
 
 
@@ -39,7 +40,7 @@ def probe_pid():
 
 @pytest.fixture(scope="module")
 def database():
-    container = guest.Container("database", 100)
+    container = Worker("database")
     with guest.disk_rate(0, 0):
         started = Database(container, 8, f"{services.THROUGH_THE_CACHE} {services.HISTORY}")
         started.wait_until_ready()
@@ -83,7 +84,8 @@ def test_mariadb_is_green_until_it_is_asked_for_more_than_it_does(database, load
     expect_sli(database.container, "green", "tps", 2, 9)
 
 
-@pytest.mark.parametrize("source", ["history", "totals", "slow-log"])
+@pytest.mark.parametrize("source", ["history", *(pytest.param(name, marks=pytest.mark.thorough)
+                                                 for name in ("totals", "slow-log"))])
 def test_mariadbs_latency_comes_from_whichever_source_it_has(database, load, source):
     sql(database.socket, f"""
         UPDATE performance_schema.setup_consumers SET enabled = {1 + (source != "history")}
@@ -129,8 +131,9 @@ def test_what_mariadb_lacks_is_named_and_its_password_never_is(database, load):
     assert by_hand.stdout.splitlines()[-1].startswith("green   tps=")
 
 
-def test_a_container_starts_red_and_direct_io_is_pointed_out(docker):
-    container = docker("direct", 100, f"-ePAGEQOS_PROBE={BY_SOCKET}", "-ePAGEQOS_SLO=p95<=50ms")
+@pytest.mark.thorough
+def test_a_container_starts_red_and_direct_io_is_pointed_out(worker):
+    container = worker("direct", 100, {"probe": BY_SOCKET, "slo": "p95<=50ms"})
     assert expect(container, "unknown", "Cannot open")["color_seconds"]["red"] > 0
     Database(container, 8, "").wait_until_ready()
     expect(container, "unknown", "performance_schema=ON")
@@ -145,8 +148,8 @@ def test_a_container_starts_red_and_direct_io_is_pointed_out(docker):
     expect(container, "green", "direct I/O", "probe_warning")
 
 
-def test_nginx_by_its_log_across_rotation_and_by_its_answers(docker):
-    container = docker("web", 100)
+def test_nginx_by_its_log_across_rotation_and_by_its_answers(worker):
+    container = worker("web")
     socket = services.start_nginx(container, Path("/usr/share/nginx/html"))
     tell(container, "http://127.0.0.1/", "p95<=500ms")
     expect(container, "green")
@@ -172,8 +175,8 @@ def test_nginx_by_its_log_across_rotation_and_by_its_answers(docker):
     expect(container, "unknown", "second access_log line")
 
 
-def test_a_probe_has_no_privilege_and_no_way_out(docker):
-    container = docker("confined", 100, "--pid=host")
+def test_a_probe_has_no_privilege_and_no_way_out(worker):
+    container = worker("confined", namespaces=["network"])
     Path("/run/color").write_text("green")
     for name, target in (("absolute", "/run/color"), ("relative", "../" * 20 + "run/color"),
                          ("magic", "/proc/1/root/run/color"), ("inside", "/mailbox/color")):
@@ -203,18 +206,15 @@ def test_a_probe_reads_only_what_its_container_may(bare):
     expect(container, "green")
 
 
-def test_a_probe_gives_root_up_when_its_container_does():
+def test_a_probe_gives_root_up_when_its_container_does(bare):
     script = "until [ -e /data/drop ]; do sleep 0.2; done; exec setpriv --reuid=999 sleep 1000"
     Path("/data/roots").write_text("green")
     Path("/data/roots").chmod(0o600)
-    run(*guest.docker_run("-d", "--name=dropper", "--runtime=pageqos",
-                          "-ePAGEQOS_PROBE=file:///data/roots"), "sh", "-c", script)
-    try:
-        wait_for(lambda: managed("dropper")["color"] == "green")
-        Path("/data/drop").touch()
-        wait_for(lambda: "make it readable" in (managed("dropper")["probe_error"] or ""))
-    finally:
-        run("docker", "rm", "-f", "dropper")
+    container = bare("dropper", annotations={"pageqos.io/probe": "file:///data/roots"},
+                     command=["sh", "-c", script], capabilities=["SETUID"])
+    expect(container, "green")
+    Path("/data/drop").touch()
+    expect(container, "unknown", "make it readable")
 
 
 def test_network_probes_on_the_hosts_network_take_the_nodes_leave(bare, configure):
@@ -225,6 +225,7 @@ def test_network_probes_on_the_hosts_network_take_the_nodes_leave(bare, configur
     wait_for(lambda: managed("hosted")["color"] in ("green", "yellow"))
 
 
+@pytest.mark.thorough
 def test_a_probe_that_dies_or_hangs_is_replaced_ever_more_slowly(bare):
     Path("/data/color").write_text("green")
     container = bare("phoenix", annotations={"pageqos.io/probe": "file:///data/color"})

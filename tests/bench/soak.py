@@ -1,0 +1,116 @@
+"""make soak: the ensemble for that many seconds, while other containers come and go."""
+
+import random
+import statistics
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+from lib import guest
+from lib.bare import Worker
+from lib.ensemble import CHECKSUMS, Ensemble, broken_promises
+from lib.guest import CGROUPS, MIB, SLOWNESS, run, wait_for
+
+ROUND_SEC = 20
+# Buffers reach their size in this part of the run, and growth counts from there.
+WARM_UP_PART = 0.15
+REST_SEC = 2
+VISITOR_MIB = 24
+
+# What each may rise by. A leak of a descriptor or a cgroup with each visitor is far more.
+GROWTH_MAX = {"daemon_descriptors": 4, "daemon_anon_kib": 256, "daemon_threads": 2,
+              "helper_descriptors": 4, "helper_anon_kib": 256, "run_files": 2,
+              "dying_cgroups": 16, "kernel_slab_kib": 8192 * SLOWNESS}
+
+
+def visit(number: int, chance: random.Random) -> None:
+    """Writes more than its cache-max, reads it back and checks it, and leaves with cache."""
+    directory = Path(f"/data/visitor{number % 4}")
+    directory.mkdir(exist_ok=True)
+    place = chance.choice([{}, {"numa-home": "auto"}, {"slices": f"{directory}={number % 2}"}])
+    visitor = Worker(f"visitor{number}", chance.randint(50, 1000), {
+        "cache-max": "16m", "cache-policy": chance.choice(["lru", "car", "fifo", "mq"]),
+        "probe": "file:///mailbox/color", **place})
+    (visitor.mailbox / "color").write_text(chance.choice(["green", "yellow", "red"]))
+    visitor.execute(
+        f"fio --name=visit --thread --filename={directory}/file --size={VISITOR_MIB}m --bs=64k "
+        f"--rw=randwrite --randseed={number} --end_fsync=1 {CHECKSUMS} --output=/mailbox/output "
+        "&& touch /mailbox/verified", 300)
+    assert (visitor.mailbox / "verified").exists(), (visitor.mailbox / "output").read_text()
+    visitor.remove()
+    run("rm", "-rf", visitor.mailbox, visitor.bundle)
+
+
+def churn(visitors: list[int], end: float) -> None:
+    while time.time() < end:
+        visitors.append(len(visitors))
+        visit(visitors[-1], random.Random(visitors[-1]))
+        time.sleep(REST_SEC)
+
+
+def number_after(key: str, file: Path) -> int:
+    return int(file.read_text().split(key)[1].split()[0])
+
+
+def census() -> dict[str, int]:
+    """Without visitors, and without the cache that keeps a removed cgroup alive."""
+    for _ in range(2):
+        run("rm", "-rf", *Path("/data").glob("visitor*"))
+        guest.drop_caches()
+        time.sleep(5 * SLOWNESS)
+    daemon = Path(f"/proc/{guest.daemon_pid()}")
+    helpers = [Path(f"/proc/{pid}") for pid in run("pgrep", "-P", daemon.name).stdout.split()]
+    figures = {"daemon_threads": number_after("Threads:", daemon / "status"),
+               "run_files": len(list(Path("/run/pageqos").rglob("*"))),
+               "dying_cgroups": number_after("nr_dying_descendants", CGROUPS / "cgroup.stat"),
+               "kernel_slab_kib": number_after("SUnreclaim:", Path("/proc/meminfo"))}
+    for name, processes in (("daemon", [daemon]), ("helper", helpers)):
+        figures[f"{name}_descriptors"] = sum(len(list(one.glob("fd/*"))) for one in processes)
+        figures[f"{name}_anon_kib"] = sum(number_after("RssAnon:", one / "status")
+                                          for one in processes)
+    return figures
+
+
+def play(ensemble: Ensemble, visitors: list[int], seconds: float) -> list[dict[str, float]]:
+    rounds = []
+    with ThreadPoolExecutor(1) as pool:
+        churning = pool.submit(churn, visitors, time.time() + seconds)
+        while not churning.done():
+            rounds.append(ensemble.observe(ROUND_SEC))
+            print(f"{len(visitors):4} visitors;", ", ".join(
+                f"{name} {value:.2f}" for name, value in rounds[-1].items()), flush=True)
+        churning.result()
+    return rounds
+
+
+def main(seconds: float) -> int:
+    daemon, ensemble = guest.daemon_pid(), Ensemble()
+    visitors: list[int] = []
+    wait_for(ensemble.clients.seconds)
+    rounds = play(ensemble, visitors, seconds * WARM_UP_PART)
+    before = census()
+    rounds += play(ensemble, visitors, seconds * (1 - WARM_UP_PART))
+    after = census()
+    verified_mib = ensemble.verify() // MIB + len(visitors) * VISITOR_MIB
+
+    medians = {name: statistics.median(one[name] for one in rounds) for name in rounds[0]}
+    broken = [name for one in rounds for name in broken_promises(one)]
+    print(f"\n{len(visitors)} visitors, {verified_mib} MiB verified, {len(rounds)} rounds")
+    print("Medians:", ", ".join(f"{name} {value:.2f}" for name, value in medians.items()))
+    print("Rounds with a promise broken:", {name: broken.count(name) for name in set(broken)})
+    print(*(f"{name}: {before[name]} to {after[name]}" for name in GROWTH_MAX), sep="\n")
+    print(f"The daemon's errors: {guest.metric('errors_total'):.0f}")
+
+    failures = [*guest.kernel_complaints(),
+                *(f"{name} grew" for name, most in GROWTH_MAX.items()
+                  if after[name] - before[name] > most),
+                *["the daemon was restarted"] * (guest.daemon_pid() != daemon),
+                # The debug kernel is bound by its CPUs, and nobody there competes for the disk.
+                *(f"broken: {name}" for name in broken_promises(medians) if SLOWNESS == 1)]
+    print(*failures or ["Passed"], sep="\n")
+    return bool(failures)
+
+
+if __name__ == "__main__":
+    sys.exit(main(float(sys.argv[1])))
