@@ -1,6 +1,6 @@
 /*
  * Runs what a tenant can hold up on another thread, and waits only so long for it. A process that
- * hangs in exec blocks its files in /proc, and a cpuset write waits for its memory.
+ * hangs in exec can block its files in /proc, and a cpuset write waits for its memory.
  */
 #pragma once
 

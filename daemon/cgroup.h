@@ -51,6 +51,8 @@ struct cgroup {
 	int fds[N_CGROUP_FILES];
 	unsigned int references;
 	LIST_ENTRY(cgroup) link;
+	/* As of the last cgroup_is_gone(), which each tick calls for each container. */
+	bool is_frozen;
 
 	/* Belongs to sense/domain.c: the domain that it last resolved to, and when. */
 	size_t domain;

@@ -44,7 +44,9 @@ static inline double curve_miss_ratio(const struct curve *curve, uint64_t cache_
 {
 	double missed = curve->cold_bytes;
 
+	if (curve->read_bytes <= 0)
+		return 0;
 	for (size_t point = curve_point(cache_bytes + 1); point < CURVE_POINTS; point++)
 		missed += curve->gain_bytes[point];
-	return curve->read_bytes > 0 ? MIN(missed / curve->read_bytes, 1) : 0;
+	return MIN(missed / curve->read_bytes, 1);
 }

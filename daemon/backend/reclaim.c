@@ -65,12 +65,14 @@ static uint64_t used_bytes(const struct reclaim_job *job)
 
 static uint64_t excess_bytes(const struct reclaim_job *job)
 {
-	_cleanup_free_ char *stat = NULL;
+	_cleanup_free_ char *text = NULL;
+	struct memory_stat stat;
 
-	if (file_read(job->dir_fd, cgroup_file_name(MEMORY_STAT), CGROUP_FILE_MAX_SIZE, &stat,
+	if (file_read(job->dir_fd, cgroup_file_name(MEMORY_STAT), CGROUP_FILE_MAX_SIZE, &text,
 		      NULL) < 0)
 		return 0;
-	return droppable_bytes(cache_bytes_in(stat), dirty_bytes_in(stat), job->cap_bytes);
+	stat = memory_stat_parse(text);
+	return droppable_bytes(cache_bytes_in(&stat), dirty_bytes_in(&stat), job->cap_bytes);
 }
 
 /* From Linux 6.11 on, a request can spare anonymous memory. */

@@ -52,13 +52,14 @@ static void follow_curve(const struct curve *sample, double seconds, struct cont
 			      1 :
 			      sample->read_bytes / (double)MAX(plan->entitlement_bytes, 1);
 	double part = seconds * CLAMP(rate, 1.0 / MEMORY_MAX_SEC, 1.0 / MEMORY_MIN_SEC);
+	bool has_reads = utility->curve.read_bytes > 0 || sample->read_bytes > 0;
 
 	utility->curve_sec += seconds;
 	utility->curve_bytes += sample->read_bytes * seconds;
 	part = MIN(MAX(part, seconds / utility->curve_sec), 1);
 	blend(&utility->curve.read_bytes, sample->read_bytes, part);
 	blend(&utility->curve.cold_bytes, sample->cold_bytes, part);
-	for (size_t point = 0; point < CURVE_POINTS; point++)
+	for (size_t point = 0; has_reads && point < CURVE_POINTS; point++)
 		blend(&utility->curve.gain_bytes[point], sample->gain_bytes[point], part);
 	utility->worth = 1;
 }

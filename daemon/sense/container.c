@@ -1,6 +1,7 @@
 /* One container's memory and I/O, from its cgroup. */
 #include <errno.h>
 
+#include "daemon/keyed.h"
 #include "daemon/memory_stat.h"
 #include "daemon/sense/calls.h"
 #include "daemon/sense/hits.h"
@@ -41,35 +42,34 @@ static int sense_memory(struct container *container, struct container_sample *sa
 			struct activity *activity)
 {
 	struct counters *counters = &container->counters;
+	struct memory_stat stat;
 	uint64_t used_bytes;
-	const char *stat;
+	const char *text;
 	int r;
 
 	sample->memory_limit_bytes = read_memory_limit(container->cgroup);
 	r = cgroup_read_u64(container->cgroup, MEMORY_CURRENT, &used_bytes);
 	if (r == 0)
-		r = cgroup_read(container->cgroup, MEMORY_STAT, &stat);
+		r = cgroup_read(container->cgroup, MEMORY_STAT, &text);
 	if (r != 0)
 		return r;
 
-	sample->cache_bytes = cache_bytes_in(stat);
-	sample->active_cache_bytes = keyed_value(stat, "active_file");
-	sample->dirty_bytes = dirty_bytes_in(stat);
-	sample->mapped_bytes = MIN(keyed_value(stat, "file_mapped"), sample->cache_bytes);
+	stat = memory_stat_parse(text);
+	sample->cache_bytes = cache_bytes_in(&stat);
+	sample->active_cache_bytes = stat.active_file;
+	sample->dirty_bytes = dirty_bytes_in(&stat);
+	sample->mapped_bytes = MIN(stat.file_mapped, sample->cache_bytes);
 	sample->other_bytes = sub_or_zero(used_bytes, sample->cache_bytes);
 
 	activity->buffered_bytes = (int64_t)(sample->dirty_bytes - counters->dirty_bytes);
 	counters->dirty_bytes = sample->dirty_bytes;
-	activity->refault_pages =
-		advance(&counters->refault_pages, keyed_value(stat, "workingset_refault_file"));
+	activity->refault_pages = advance(&counters->refault_pages, stat.workingset_refault_file);
 	activity->cached_bytes =
-		advance(&counters->cached_bytes,
-			keyed_value(stat, "file") + keyed_value(stat, "pgsteal") * getpagesize());
-	activity->near_pages =
-		advance(&counters->near_pages, keyed_value(stat, "workingset_activate_file"));
+		advance(&counters->cached_bytes, stat.file + stat.pgsteal * getpagesize());
+	activity->near_pages = advance(&counters->near_pages, stat.workingset_activate_file);
 	sample->footprint_bytes = sub_or_zero(counters->cached_bytes,
 					      counters->refault_pages * (uint64_t)getpagesize());
-	activity->hit_bytes = estimate_mapped_hits(&counters->mappings, stat);
+	activity->hit_bytes = estimate_mapped_hits(&counters->mappings, &stat);
 	return 0;
 }
 
@@ -207,10 +207,12 @@ static void sense_state(struct container *container, double seconds,
 		sample->stalled = (double)advance(&container->counters.stall_usec,
 						  line_value(text, "total", 0)) /
 				  USEC_PER_SEC / seconds;
-	if (cgroup_read(container->cgroup, CGROUP_EVENTS, &text) == 0)
-		sample->paused = keyed_value(text, "frozen");
-	if (!sample->paused && cgroup_read(container->cgroup, CRUN_EVENTS, &text) == 0)
-		sample->paused = keyed_value(text, "frozen");
+	sample->paused = container->cgroup->is_frozen;
+	if (sample->paused || container->counters.is_not_cruns)
+		return;
+	container->counters.is_not_cruns =
+		cgroup_read(container->cgroup, CRUN_EVENTS, &text) == -ENOENT;
+	sample->paused = !container->counters.is_not_cruns && keyed_value(text, "frozen");
 }
 
 /*

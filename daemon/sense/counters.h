@@ -92,6 +92,8 @@ struct counters {
 	/* Smoothed: the part of its disk reads that did not enter the cache. */
 	double direct_part;
 	bool does_direct_io;
+	/* crun makes its cgroup before the hook runs, so one look tells. */
+	bool is_not_cruns;
 	uint8_t missed;
 	struct task_counters tasks;
 	struct call_counters calls;

@@ -3,6 +3,7 @@
 #include <fcntl.h>
 
 #include "api/file.h"
+#include "daemon/keyed.h"
 #include "daemon/memory_stat.h"
 #include "daemon/sense/parts.h"
 
@@ -90,14 +91,16 @@ static ssize_t add_domain(struct cgroup *cgroup, uint64_t limit_bytes, size_t pa
 			  struct snapshot *now)
 {
 	struct domain_sample *domain;
+	struct memory_stat stat;
 	uint64_t used_bytes;
-	const char *stat;
+	const char *text;
 
 	/* It is being removed, with the containers in it. */
 	if (cgroup_read_u64(cgroup, MEMORY_CURRENT, &used_bytes) < 0 ||
-	    cgroup_read(cgroup, MEMORY_STAT, &stat) < 0)
+	    cgroup_read(cgroup, MEMORY_STAT, &text) < 0)
 		return (ssize_t)parent;
 
+	stat = memory_stat_parse(text);
 	domain = APPEND(now->domains, now->n_domains);
 	if (!domain)
 		return -ENOMEM;
@@ -105,10 +108,10 @@ static ssize_t add_domain(struct cgroup *cgroup, uint64_t limit_bytes, size_t pa
 		.path = cgroup->path,
 		.parent = parent,
 		.room_bytes =
-			sub_or_zero(limit_bytes, sub_or_zero(used_bytes, cache_bytes_in(stat))),
-		.active_cache_bytes = keyed_value(stat, "active_file"),
-		.inactive_cache_bytes = keyed_value(stat, "inactive_file"),
-		.dirty_bytes = dirty_bytes_in(stat),
+			sub_or_zero(limit_bytes, sub_or_zero(used_bytes, cache_bytes_in(&stat))),
+		.active_cache_bytes = stat.active_file,
+		.inactive_cache_bytes = stat.inactive_file,
+		.dirty_bytes = dirty_bytes_in(&stat),
 		.is_kubelets = is_kubepods(cgroup->path),
 	};
 	return domain - now->domains;

@@ -1,7 +1,5 @@
 #include "daemon/sense/hits.h"
 
-#include "daemon/keyed.h"
-
 /* A task that reads this many bytes for each one from a disk is reading something else. */
 #define READS_PER_MISS_MAX 500
 /* Below this many it is reading files. */
@@ -101,14 +99,13 @@ uint64_t estimate_read_hits(const struct task_counters *earlier, struct task_cou
  * inactive list twice, and is activated if it was touched on the second trip. So activations per
  * stolen page are half of the inactive list's hits per miss. The active list is taken to be as hot.
  */
-uint64_t estimate_mapped_hits(struct mapping_counters *mappings, const char *memory_stat)
+uint64_t estimate_mapped_hits(struct mapping_counters *mappings, const struct memory_stat *stat)
 {
-	uint64_t faults = advance(&mappings->major_faults, keyed_value(memory_stat, "pgmajfault"));
-	uint64_t activated =
-		advance(&mappings->activated_pages, keyed_value(memory_stat, "pgactivate"));
-	uint64_t stolen = advance(&mappings->stolen_pages, keyed_value(memory_stat, "pgsteal"));
-	double inactive = (double)keyed_value(memory_stat, "inactive_file");
-	double active = (double)keyed_value(memory_stat, "active_file");
+	uint64_t faults = advance(&mappings->major_faults, stat->pgmajfault);
+	uint64_t activated = advance(&mappings->activated_pages, stat->pgactivate);
+	uint64_t stolen = advance(&mappings->stolen_pages, stat->pgsteal);
+	double inactive = (double)stat->inactive_file;
+	double active = (double)stat->active_file;
 	double hits_per_fault;
 
 	smooth(&mappings->mean_stolen, (double)stolen, RECLAIM_SMOOTHING);

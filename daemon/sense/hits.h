@@ -1,6 +1,7 @@
 /* Estimates of the bytes that applications read from the cache, which Linux does not count. */
 #pragma once
 
+#include "daemon/memory_stat.h"
 #include "daemon/sense/counters.h"
 
 /* Shifts this tick into a history of misses. */
@@ -13,4 +14,4 @@ static inline uint8_t note_miss(uint8_t missed, bool now)
 uint64_t estimate_read_hits(const struct task_counters *earlier, struct task_counters *now);
 
 /* The bytes of mapped files that were touched in the cache since the previous call. */
-uint64_t estimate_mapped_hits(struct mapping_counters *mappings, const char *memory_stat);
+uint64_t estimate_mapped_hits(struct mapping_counters *mappings, const struct memory_stat *stat);

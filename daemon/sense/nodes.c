@@ -12,8 +12,8 @@
 /* CPUs and memory can be plugged in. */
 #define TOPOLOGY_REFRESH_TICKS 60
 
-/* For a container without a home, the figures are only shown. */
-#define USES_REFRESH_TICKS 3
+/* For a container without a home or slices the figures are only shown, and their file is costly. */
+#define USES_REFRESH_TICKS 15
 
 #define BUSY_SMOOTHING 0.5
 
@@ -159,7 +159,7 @@ int sense_homes(const struct registry *registry, uint64_t reserve_bytes, struct 
 
 		if (topology->n_nodes == 1 && fit_node_uses(topology, container))
 			container->node_uses[0].cache_bytes = now->containers[i].cache_bytes;
-		else if (container->home.is_in_force ||
+		else if (container->home.is_in_force || container->placing.slices ||
 			 container->n_node_uses != topology->n_nodes ||
 			 (machine->ticks + i) % USES_REFRESH_TICKS == 0)
 			sense_node_uses(machine, container);

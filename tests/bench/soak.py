@@ -15,7 +15,7 @@ from lib.guest import CGROUPS, MIB, SLOWNESS, run, wait_for
 ROUND_SEC = 20
 # Buffers reach their size in this part of the run, and growth counts from there.
 WARM_UP_PART = 0.15
-REST_SEC = 2
+STAY_SEC = 6 * SLOWNESS
 VISITOR_MIB = 24
 
 # What each may rise by. A leak of a descriptor or a cgroup with each visitor is far more.
@@ -24,29 +24,32 @@ GROWTH_MAX = {"daemon_descriptors": 4, "daemon_anon_kib": 256, "daemon_threads":
               "dying_cgroups": 16, "kernel_slab_kib": 8192 * SLOWNESS}
 
 
-def visit(number: int, chance: random.Random) -> None:
-    """Writes more than its cache-max, reads it back and checks it, and leaves with cache."""
-    directory = Path(f"/data/visitor{number % 4}")
+def visit(name: str, writes: bool) -> None:
+    """One that writes passes its cache-max, checks what it reads back, and leaves with cache."""
+    chance, directory = random.Random(name), Path(f"/data/visitor-{writes}")
     directory.mkdir(exist_ok=True)
-    place = chance.choice([{}, {"numa-home": "auto"}, {"slices": f"{directory}={number % 2}"}])
-    visitor = Worker(f"visitor{number}", chance.randint(50, 1000), {
+    place = chance.choice([{}, {"numa-home": "auto"},
+                           {"slices": f"{directory}={chance.randint(0, 1)}"}])
+    visitor = Worker(name, chance.randint(50, 1000), {
         "cache-max": "16m", "cache-policy": chance.choice(["lru", "car", "fifo", "mq"]),
         "probe": "file:///mailbox/color", **place})
     (visitor.mailbox / "color").write_text(chance.choice(["green", "yellow", "red"]))
-    visitor.execute(
-        f"fio --name=visit --thread --filename={directory}/file --size={VISITOR_MIB}m --bs=64k "
-        f"--rw=randwrite --randseed={number} --end_fsync=1 {CHECKSUMS} --output=/mailbox/output "
-        "&& touch /mailbox/verified", 300)
-    assert (visitor.mailbox / "verified").exists(), (visitor.mailbox / "output").read_text()
+    if writes:
+        visitor.execute(
+            f"fio --name=visit --thread --filename={directory}/file --size={VISITOR_MIB}m --bs=64k "
+            f"--rw=randwrite --randseed={chance.getrandbits(30)} --end_fsync=1 {CHECKSUMS} "
+            "--output=/mailbox/output && touch /mailbox/verified", 300)
+        assert (visitor.mailbox / "verified").exists(), (visitor.mailbox / "output").read_text()
+    else:
+        time.sleep(chance.uniform(0, STAY_SEC))
     visitor.remove()
     run("rm", "-rf", visitor.mailbox, visitor.bundle)
 
 
-def churn(visitors: list[int], end: float) -> None:
+def churn(visitors: list[bool], writes: bool, end: float) -> None:
     while time.time() < end:
-        visitors.append(len(visitors))
-        visit(visitors[-1], random.Random(visitors[-1]))
-        time.sleep(REST_SEC)
+        visit(f"visitor-{writes}-{visitors.count(writes)}", writes)
+        visitors.append(writes)
 
 
 def number_after(key: str, file: Path) -> int:
@@ -72,27 +75,30 @@ def census() -> dict[str, int]:
     return figures
 
 
-def play(ensemble: Ensemble, visitors: list[int], seconds: float) -> list[dict[str, float]]:
+def play(ensemble: Ensemble, visitors: list[bool], seconds: float) -> list[dict[str, float]]:
     rounds = []
-    with ThreadPoolExecutor(1) as pool:
-        churning = pool.submit(churn, visitors, time.time() + seconds)
-        while not churning.done():
+    with ThreadPoolExecutor(2) as pool:
+        churns = [pool.submit(churn, visitors, writes, time.time() + seconds)
+                  for writes in (True, False)]
+        while not all(one.done() for one in churns):
             rounds.append(ensemble.observe(ROUND_SEC))
             print(f"{len(visitors):4} visitors;", ", ".join(
                 f"{name} {value:.2f}" for name, value in rounds[-1].items()), flush=True)
-        churning.result()
+        for one in churns:
+            one.result()
     return rounds
 
 
 def main(seconds: float) -> int:
     daemon, ensemble = guest.daemon_pid(), Ensemble()
-    visitors: list[int] = []
+    # Whether each wrote.
+    visitors: list[bool] = []
     wait_for(ensemble.clients.seconds)
     rounds = play(ensemble, visitors, seconds * WARM_UP_PART)
     before = census()
     rounds += play(ensemble, visitors, seconds * (1 - WARM_UP_PART))
     after = census()
-    verified_mib = ensemble.verify() // MIB + len(visitors) * VISITOR_MIB
+    verified_mib = ensemble.verify() // MIB + sum(visitors) * VISITOR_MIB
 
     medians = {name: statistics.median(one[name] for one in rounds) for name in rounds[0]}
     broken = [name for one in rounds for name in broken_promises(one)]

@@ -72,7 +72,9 @@ def test_a_pod_through_its_life(pod):
 @pytest.mark.thorough
 def test_weights_hold_between_qos_classes(pod):
     light = pod("light", "guaranteed", {"weight": "100"})
-    load.expect_ratio(cri.race(light, pod("heavy", "besteffort", {"weight": "400"}), 400), 2.8, 5.5)
+    heavy = pod("heavy", "besteffort", {"weight": "400"})
+    load.expect_ratio(cri.race(light, heavy, 400, (1000, 16 * MIB)), 2.8, 5.5)
+    run("disk-rate", 1000, 40 * MIB)
     assert [pool["domain"] for pool in guest.status()["pools"]] == ["/", "/kubepods.slice"]
     assert (KUBEPODS / "memory.max").read_text() == f"{400 * MIB}\n"
 

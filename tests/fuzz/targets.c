@@ -11,6 +11,7 @@
 #include "api/process.h"
 #include "api/record.h"
 #include "daemon/keyed.h"
+#include "daemon/memory_stat.h"
 #include "probes/files.h"
 #include "probes/histogram.h"
 #include "probes/lines.h"
@@ -151,6 +152,7 @@ static void fuzz_kernel(char *text, _unused_ size_t size)
 	struct idset set, again;
 
 	keyed_value(text, "file");
+	memory_stat_parse(text);
 	for (const char *line = text; line; line = next_line(line)) {
 		line_value(line, "rbytes", 0);
 		line_device(line);

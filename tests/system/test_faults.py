@@ -142,18 +142,14 @@ def test_a_stranger_with_the_first_processes_id_is_not_entered(bare):
             stranger.kill()
 
 
-def test_a_process_that_hangs_in_exec_does_not_stop_the_ticks(bare, tmp_path):
+def test_a_process_whose_counters_hang_does_not_stop_the_ticks(bare):
+    """On some kernels that file waits for a process that is stuck in exec."""
     container = bare("hung", command=["sh", "-c", "while sleep 0.3; do :; done"])
-    daemon = guest.daemon_pid()
-    script = Path(guest.__file__).with_name("hung_exec.py")
-    with subprocess.Popen(["sh", "-c", f"exec <>/dev/fuse; echo 0 >{container.cgroup}/cgroup.procs;"
-                           f"exec unshare -m python3 {script} {tmp_path}"]) as server:
-        try:
-            wait_for(lambda: "D" in run("ps", "-Lostate=", daemon).stdout)
-            wait_ticks(3)
-        finally:
-            server.kill()
-    assert guest.daemon_pid() == daemon and "D" not in run("ps", "-Lostate=", daemon).stdout
+    daemon, pid = guest.daemon_pid(), (container.cgroup / "cgroup.procs").read_text().split()[0]
+    with delayed("openat", "100s", f"-P/proc/{pid}/io"):
+        wait_ticks(5)
+        assert run("ps", "-Lostate=", daemon).stdout.count("t") > 0
+    assert guest.daemon_pid() == daemon
 
 
 def test_a_slow_reclaim_does_not_stop_the_ticks(bare):

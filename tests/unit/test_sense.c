@@ -11,6 +11,8 @@ TEST(a_key_matches_whole_and_on_its_own_line)
 
 	assert_int_equal(keyed_value("inactive_file 1\nactive_file 2\n", "active_file"), 2);
 	assert_int_equal(keyed_value("file_dirty 1\n", "file"), 0);
+	assert_int_equal(memory_stat_parse("file 3\nfile_thp 1\n\nfil 2").file, 3);
+	assert_int_equal(memory_stat_parse("pgsteal_kswapd 1\npgsteal 7").pgsteal, 7);
 	assert_int_equal(line_device(lines), makedev(8, 16));
 	assert_int_equal(line_value(lines, "rbps", 0), UNLIMITED);
 	assert_int_equal(line_value(lines, "wbps", 0), 7);
@@ -66,19 +68,24 @@ TEST(traffic_is_subtracted_only_if_read_counted_it)
 	assert_int_equal(steady_hits(chatter, (struct task_io){}, 100 * MIB), 20 * MIB);
 }
 
+static uint64_t mapped_hits(struct mapping_counters *mappings, const char *text)
+{
+	struct memory_stat stat = memory_stat_parse(text);
+
+	return estimate_mapped_hits(mappings, &stat);
+}
+
 TEST(mapped_hits_follow_activations_and_need_reclaim)
 {
 	struct mapping_counters pressed = {}, starting = {}, roomy = {};
 
-	assert_int_equal(estimate_mapped_hits(&pressed,
-					      "pgmajfault 100\npgactivate 500\npgsteal 1000\n"
-					      "inactive_file 4096\nactive_file 4096\n"),
+	assert_int_equal(mapped_hits(&pressed, "pgmajfault 100\npgactivate 500\npgsteal 1000\n"
+					       "inactive_file 4096\nactive_file 4096\n"),
 			 200 * getpagesize());
-	assert_int_equal(estimate_mapped_hits(&starting,
-					      "pgmajfault 100\npgactivate 2000\npgsteal 100\n"
-					      "inactive_file 50000000\n"),
+	assert_int_equal(mapped_hits(&starting, "pgmajfault 100\npgactivate 2000\npgsteal 100\n"
+						"inactive_file 50000000\n"),
 			 0);
-	assert_int_equal(estimate_mapped_hits(&roomy, "pgmajfault 100\ninactive_file 4096\n"), 0);
+	assert_int_equal(mapped_hits(&roomy, "pgmajfault 100\ninactive_file 4096\n"), 0);
 }
 
 int main(void)
