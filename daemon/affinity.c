@@ -109,7 +109,7 @@ static bool look_up(pid_t id, struct thread *thread, struct family *family)
 }
 
 /* Those that the pinned thread has started since its placer last looked. */
-static void release_heirs(const Pageqos__Narrowing *subject, const struct narrowing *narrowing)
+static int release_heirs(const Pageqos__Narrowing *subject, const struct narrowing *narrowing)
 {
 	struct family pinned, family;
 	struct id_list threads = {};
@@ -120,13 +120,14 @@ static void release_heirs(const Pageqos__Narrowing *subject, const struct narrow
 
 	snprintf(path, sizeof(path), CGROUP_MOUNT "%s", subject->cgroup);
 	fd = open(path, O_PATH | O_DIRECTORY | O_CLOEXEC);
-	if (look_up(subject->thread, &thread, &pinned))
+	if (look_up(subject->thread, &thread, &pinned) && thread.start_time == subject->start_time)
 		id_list_read(fd, "cgroup.threads", &threads);
 	for (size_t i = 0; i < threads.n_ids; i++)
 		if (get_by_id(threads.ids[i], &cpus) == 0 && narrowing_holds(narrowing, &cpus) &&
 		    look_up(threads.ids[i], &thread, &family) && is_young(thread) &&
 		    family_has(family, pinned.process))
 			affinity_set(thread, &narrowing->original);
+	return 0;
 }
 
 static int give_back(const Pageqos__Narrowing *subject, const struct narrowing *narrowing)
@@ -135,16 +136,14 @@ static int give_back(const Pageqos__Narrowing *subject, const struct narrowing *
 	struct cpuset allowed;
 
 	cpuset_read(subject->cgroup, &allowed);
-	if (affinity_is_ours(thread, narrowing, &allowed.cpus)) {
+	if (affinity_is_ours(thread, narrowing, &allowed.cpus))
 		affinity_set(thread, &narrowing->original);
-		release_heirs(subject, narrowing);
-	}
 	return 0;
 }
 
 int affinity_restore(pid_t placer)
 {
-	return narrowing_log_replay(affinity_log_name(placer).text, give_back);
+	return narrowing_log_replay(affinity_log_name(placer).text, give_back, release_heirs);
 }
 
 int affinity_restore_all(void)
@@ -154,6 +153,6 @@ int affinity_restore_all(void)
 
 	for (const struct dirent *entry; dir && (entry = readdir(dir));)
 		if (after_prefix(entry->d_name, PINS_PREFIX))
-			r = narrowing_log_replay(entry->d_name, give_back) ?: r;
+			r = narrowing_log_replay(entry->d_name, give_back, release_heirs) ?: r;
 	return r;
 }

@@ -102,11 +102,12 @@ static void bind_memory(struct container *container, const struct idset *nodes)
 {
 	struct home *home = &container->home;
 	struct node_memory memory;
-
-	home->is_bound =
+	bool binds =
 		cpuset_has_nodes(home->hold, nodes) ||
 		(node_memory_read(home->memory_node, &memory) == 0 && may_bind(container, &memory));
-	home->is_bound &= cpuset_set_nodes(home->hold, home->is_bound ? nodes : NULL) == 0;
+
+	cpuset_set_nodes(home->hold, binds ? nodes : NULL);
+	home->is_bound = cpuset_has_nodes(home->hold, nodes);
 }
 
 static int settle(const struct registry *registry, struct container *container, struct error *error)

@@ -54,8 +54,23 @@ int narrowing_log_save(struct narrowing_log *log, const char *name)
 	return r;
 }
 
-int narrowing_log_replay(const char *name, int (*undo)(const Pageqos__Narrowing *subject,
-						       const struct narrowing *narrowing))
+static int undo_each(const Pageqos__NarrowingLog *log, narrowing_undo *undo)
+{
+	int r = 0;
+
+	for (size_t i = 0; undo && i < log->n_narrowings; i++) {
+		const Pageqos__Narrowing *entry = log->narrowings[i];
+		struct narrowing narrowing;
+
+		if (idset_parse(entry->original, &narrowing.original) == 0 &&
+		    idset_parse(entry->written, &narrowing.written) == 0 &&
+		    idset_parse(entry->writing, &narrowing.writing) == 0)
+			r = undo(entry, &narrowing) ?: r;
+	}
+	return r;
+}
+
+int narrowing_log_replay(const char *name, narrowing_undo *first, narrowing_undo *second)
 {
 	_cleanup_free_ char *packed = NULL;
 	Pageqos__NarrowingLog *log;
@@ -65,16 +80,8 @@ int narrowing_log_replay(const char *name, int (*undo)(const Pageqos__Narrowing 
 	if (r != 0)
 		return r == -ENOENT ? 0 : r;
 	log = pageqos__narrowing_log__unpack(NULL, size, (uint8_t *)packed);
-	r = log && log->version == LOG_VERSION ? 0 : -EBADMSG;
-	for (size_t i = 0; r != -EBADMSG && i < log->n_narrowings; i++) {
-		const Pageqos__Narrowing *entry = log->narrowings[i];
-		struct narrowing narrowing;
-
-		if (idset_parse(entry->original, &narrowing.original) == 0 &&
-		    idset_parse(entry->written, &narrowing.written) == 0 &&
-		    idset_parse(entry->writing, &narrowing.writing) == 0)
-			r = undo(entry, &narrowing) ?: r;
-	}
+	r = log && log->version == LOG_VERSION ? undo_each(log, first) ?: undo_each(log, second) :
+						 -EBADMSG;
 	if (log)
 		pageqos__narrowing_log__free_unpacked(log, NULL);
 	return r == 0 && unlink(run_path(name).text) < 0 ? -errno : r;

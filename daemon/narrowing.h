@@ -26,9 +26,13 @@ void narrowing_log_add(struct narrowing_log *log, Pageqos__Narrowing subject,
 /* Replaces the file of that name in the run directory, or removes it. Frees the log. */
 int narrowing_log_save(struct narrowing_log *log, const char *name);
 
-/* Calls undo for each entry of that file, and removes it unless one fails. */
-int narrowing_log_replay(const char *name, int (*undo)(const Pageqos__Narrowing *subject,
-						       const struct narrowing *narrowing));
+typedef int narrowing_undo(const Pageqos__Narrowing *subject, const struct narrowing *narrowing);
+
+/*
+ * Calls first for each entry of that file, and after all of those second, which may be NULL.
+ * Removes the file unless a call fails.
+ */
+int narrowing_log_replay(const char *name, narrowing_undo *first, narrowing_undo *second);
 
 static inline bool narrowing_holds(const struct narrowing *narrowing, const struct idset *value)
 {

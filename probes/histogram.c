@@ -15,12 +15,16 @@ static const char *read_labels(const char *at, double *bound)
 		return at;
 	for (at++; *(at += strspn(at, " ,")) != '}'; at++) {
 		bool is_bound = after_prefix(at, "le=") || after_prefix(at, "le ");
+		char *end;
 
 		at = strchr(at, '"');
 		if (!at)
 			return NULL;
 		if (is_bound)
-			*bound = strtod(at + 1, NULL);
+			*bound = strtod(at + 1, &end);
+		/* "0,05" is no bound of 0. */
+		if (is_bound && *end != '"')
+			return NULL;
 		for (at++; *at && *at != '"'; at++)
 			at += at[0] == '\\' && at[1];
 		if (!*at)

@@ -15,7 +15,7 @@ SANITIZE := -O1 -g -fsanitize=address,undefined,float-cast-overflow -fno-sanitiz
 .PHONY: bench-numa-here
 
 test test-all:
-	@tests/install-packages build guest test package kernel kernel-source
+	@tests/install-packages guest
 	@tests/run $(if $(filter test-all,$@),--all)
 
 # KERNEL is stock, patched or debug.

@@ -194,20 +194,24 @@ static int narrow(struct cpuset_hold *hold, enum part part, const struct idset *
 	bool was_narrowed = hold->is_narrowed[part];
 	int r;
 
-	if (was_narrowed && idset_equal(wanted, &value->written))
+	if (was_narrowed && idset_equal(wanted, &value->written) &&
+	    idset_equal(wanted, &value->writing))
 		return 0;
 	if (aside_is_running(&hold->narrowings[part]) || aside_is_running(&hold->widenings[part]))
 		return -EINPROGRESS;
 	hold->is_narrowed[part] = true;
-	if (!was_narrowed)
+	/* After a write that was overdue, the file may hold either value. */
+	if (!was_narrowed || read_part(hold->cgroup, part, &value->written) < 0)
 		value->written = *wanted;
 	value->writing = *wanted;
 	r = save_log() ?: write_aside(&task, hold, part, wanted, &hold->narrowings[part]);
 	if (r == 0)
 		value->written = *wanted;
-	else if (r != -EINPROGRESS)
+	if (r < 0 && r != -EINPROGRESS) {
+		value->writing = value->written;
 		hold->is_narrowed[part] = was_narrowed;
-	return r == -EINPROGRESS && !was_narrowed ? 0 : r;
+	}
+	return r;
 }
 
 static bool is_ours(struct cpuset_hold *hold, enum part part)
@@ -224,11 +228,13 @@ static int widen(struct cpuset_hold *hold, enum part part)
 						WIDENING_USEC };
 	bool is_narrowing = aside_is_running(&hold->narrowings[part]);
 	int r = -EINPROGRESS;
+	struct idset now;
 
 	if (!hold->is_narrowed[part])
 		return 0;
 	/* A value that is still to come would pass for the user's. */
-	if (is_narrowing && !is_ours(hold, part))
+	if (is_narrowing && (read_part(hold->cgroup, part, &now) < 0 ||
+			     !idset_equal(&now, &hold->values[part].writing)))
 		return r;
 	if (is_ours(hold, part) && !aside_is_running(&hold->widenings[part]))
 		r = write_aside(&task, hold, part, &hold->values[part].original,
@@ -261,7 +267,7 @@ int cpuset_set_nodes(struct cpuset_hold *hold, const struct idset *nodes)
 
 bool cpuset_has_nodes(const struct cpuset_hold *hold, const struct idset *nodes)
 {
-	return hold->is_narrowed[NODES] && idset_equal(&hold->values[NODES].written, nodes);
+	return hold->is_narrowed[NODES] && idset_equal(&hold->values[NODES].writing, nodes);
 }
 
 /* One that cannot be put back stays, and so in the undo log. */
@@ -315,5 +321,5 @@ static int undo(const Pageqos__Narrowing *subject, const struct narrowing *narro
 
 int cpusets_restore(void)
 {
-	return narrowing_log_replay(CPUSETS_NAME, undo);
+	return narrowing_log_replay(CPUSETS_NAME, undo, NULL);
 }

@@ -23,7 +23,7 @@ bool cpuset_conflicts_below(const struct cgroup *cgroup, const struct cpuset *wa
 int cpuset_set_cpus(struct cpuset_hold *hold, const struct idset *cpus);
 int cpuset_set_nodes(struct cpuset_hold *hold, const struct idset *nodes);
 
-/* Whether the daemon has bound its memory to those nodes. */
+/* Whether the daemon has bound its memory to those nodes, or is doing so. */
 bool cpuset_has_nodes(const struct cpuset_hold *hold, const struct idset *nodes);
 
 /* Puts both back, and takes *hold, which may be NULL. */

@@ -144,6 +144,7 @@ TEST(a_histogram_is_summed_over_labels_and_compared_with_the_last)
 		     "http_seconds_bucket{le=\"0.1\",handle=\"7\"} 50\n"
 		     "http_seconds_bucket{le=\"+Inf\",handle=\"7\"} 50\n"
 		     "http_seconds_bucket{le=\"1\"} NaN\n"
+		     "http_seconds_bucket{le=\"0,5\"} 100\n"
 		     "http_seconds_other_bucket{le=\"1\"} 999\n"
 		     "http_seconds_sum{path=\"a\"} 2.1\nhttp_seconds_summary 7\n");
 	assert_true(histogram_compare(&earlier, &now, &sample));
