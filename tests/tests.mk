@@ -52,7 +52,7 @@ unit-tests:
 		$(patsubst $(BUILD)/%,$(BUILD)/sanitized/%,$(UNIT_TESTS))
 
 fuzzer:
-	@$(MAKE) --no-print-directory BUILD=$(BUILD)/fuzz CC=clang WARNINGS= \
+	@$(MAKE) --no-print-directory BUILD=$(BUILD)/fuzz CC='$(filter ccache,$(CC)) clang' WARNINGS= \
 		CFLAGS='$(SANITIZE) -fsanitize=fuzzer-no-link' $(BUILD)/fuzz/fuzzer
 
 # Each target for FUZZ_SEC, on a corpus that is kept in build/fuzz.

@@ -18,6 +18,8 @@ KUBEPODS = CGROUPS / "kubepods.slice"
 @pytest.fixture(scope="module", autouse=True)
 def node():
     cri.set_up_node()
+    yield
+    run("pageqos", "setup", "containerd", "--undo")
 
 
 @pytest.fixture

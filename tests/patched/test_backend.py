@@ -91,6 +91,7 @@ def test_a_disk_gets_limits_only_for_what_the_kernel_cannot_pace(container, disk
         pair[1].remove()
 
 
+@pytest.mark.thorough
 def test_hits_are_counted_exactly(container, disks):
     def read_mib():
         return guest.metric("container_app_read_bytes_total", "driven") / MIB

@@ -62,6 +62,7 @@ def test_fifo_evicts_what_was_hit_and_the_lru_does_not(group, file, trace, files
     assert (counter("eviction_policy_victim_pages") > victims) == ("pageqos_evict" in trace()) == on
 
 
+@pytest.mark.thorough
 def test_it_picks_for_kswapd_and_at_an_ancestors_limit(group, lru, file):
     """The policy is the parent's, as it is when crun puts the processes one level down."""
     pod = group("pod", max=LIMIT_MIB * MIB, pageqos_policy="car")

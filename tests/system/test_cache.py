@@ -53,6 +53,7 @@ def test_cache_max_is_enforced_by_reclaim_and_never_by_a_memory_limit(bare):
         assert (container.cgroup / f"memory.{file}").read_text() == untouched
 
 
+@pytest.mark.thorough
 def test_protection_holds_across_a_reload_of_systemd(bare):
     container = bare("reloaded", driver="systemd")
     wait_for(lambda: number(container.cgroup, "memory.low"))

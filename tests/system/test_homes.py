@@ -122,6 +122,7 @@ def test_cache_elsewhere_comes_home_at_a_bounded_rate_and_counts_against_that_po
     assert metric("container_numa_home") == 1
 
 
+@pytest.mark.thorough
 def test_a_neighbours_cache_in_a_shared_volume_stays_where_it_is(bare):
     guest.make_file(FILE, 32)
     guest.drop_data()

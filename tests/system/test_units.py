@@ -49,6 +49,7 @@ def test_a_machines_disk_image_stays_under_its_cache_max_until_it_is_removed():
             machine.terminate()
 
 
+@pytest.mark.thorough
 def test_an_added_service_outlasts_restarts_and_a_reload(service):
     run("pageqos", "add", "sleeper", "weight=300")
     run("pageqos", "set", service, "cache-min=1m")
