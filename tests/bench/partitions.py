@@ -11,10 +11,10 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from bench.catalog import Figures, Setup
-from bench.rig import MANAGED, ON_BY_DEFAULT, progress, restart_daemon, switch_on
+from bench.rig import MANAGED, progress, restart_daemon, switch_on
 from bench.servers import Stage, other_bytes, staged
 from lib import guest, load, traces
-from lib.guest import MIB, Container, run, wait_for
+from lib.guest import MIB, ON_BY_DEFAULT, Container, run, wait_for
 from lib.load import Load
 from lib.models import MODELS
 

@@ -12,7 +12,7 @@ from bench.catalog import Figures, Setup, scenarios
 from bench.rig import SLICE, Rig, progress, switch_on
 from lib import guest, load
 from lib.fairness import pv, share_error
-from lib.guest import MIB, ON_BY_DEFAULT, run
+from lib.guest import MIB, ON_BY_DEFAULT, Container, run
 from lib.load import Load
 
 # Their scenarios start containers of their own.
@@ -109,7 +109,7 @@ def changes(rig: Rig) -> Figures:
 def in_each(rig: Rig, commands: list[str]) -> None:
     """Has each container run its command, at the disk's full speed. It may be killed for memory."""
     with rig.disk_rate(0), ThreadPoolExecutor(len(commands)) as pool:
-        list(pool.map(lambda one, command: one.execute(command, 600), rig.containers, commands))
+        list(pool.map(Container.execute, rig.containers, commands, [600] * len(commands)))
 
 
 def re_read(rig: Rig) -> Figures:

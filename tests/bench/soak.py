@@ -28,11 +28,11 @@ def visit(name: str, writes: bool) -> None:
     """One that writes passes its cache-max, checks what it reads back, and leaves with cache."""
     chance, directory = random.Random(name), Path(f"/data/visitor-{writes}")
     directory.mkdir(exist_ok=True)
-    place = chance.choice([{}, {"numa-home": "auto"},
-                           {"slices": f"{directory}={chance.randint(0, 1)}"}])
+    places: list[dict[str, str]] = [{}, {"numa-home": "auto"},
+                                    {"slices": f"{directory}={chance.randint(0, 1)}"}]
     visitor = Worker(name, chance.randint(50, 1000), {
         "cache-max": "16m", "cache-policy": chance.choice(["lru", "car", "fifo", "mq"]),
-        "probe": "file:///mailbox/color", **place})
+        "probe": "file:///mailbox/color", **chance.choice(places)})
     (visitor.mailbox / "color").write_text(chance.choice(["green", "yellow", "red"]))
     if writes:
         visitor.execute(

@@ -10,6 +10,8 @@ from typing import Any
 from lib import guest
 from lib.guest import CGROUPS
 
+EMPTY: dict[str, str] = {}
+
 
 class Bare:
     def __init__(self, name: str, annotations: Mapping[str, str], driver: str = "cgroupfs",
@@ -45,7 +47,8 @@ class Bare:
         """With an empty environment, as Podman calls it. The container inherits the output."""
         with tempfile.TemporaryFile("w+") as output:
             status = subprocess.run(["/usr/local/bin/pageqos-runtime", *self.flags, *arguments],
-                                    env={}, stdin=subprocess.DEVNULL, stdout=output, stderr=output)
+                                    env=EMPTY, stdin=subprocess.DEVNULL, stdout=output,
+                                    stderr=output)
             output.seek(0)
             return status.returncode, output.read()
 
@@ -64,13 +67,12 @@ class Worker(Bare, guest.Container):
                  **options: Any):
         self.open_mailbox(name, weight)
         self.id = name
-        mounts = ["/mnt", *(f"/etc/{one}" for one in ("alternatives", "passwd", "group", "hosts"))]
-        super().__init__(
-            name, {f"pageqos.io/{key}": value
-                   for key, value in {"weight": str(weight), **settings}.items()},
-            **{"driver": "systemd", "command": guest.OBEY_MAILBOX, "parent": "workers.slice",
-               "mounts": {"/mailbox": self.mailbox, **{path: path for path in mounts}},
-               "namespaces": ("pid", "network"),
-               "capabilities": ("CHOWN", "DAC_OVERRIDE", "NET_BIND_SERVICE", "SETGID", "SETUID"),
-               **options})
+        shared = ["/mnt", *(f"/etc/{one}" for one in ("alternatives", "passwd", "group", "hosts"))]
+        mounts = {"/mailbox": str(self.mailbox), **{path: path for path in shared}}
+        options = {"driver": "systemd", "command": guest.OBEY_MAILBOX, "parent": "workers.slice",
+                   "mounts": mounts, "namespaces": ("pid", "network"),
+                   "capabilities": ("CHOWN", "DAC_OVERRIDE", "NET_BIND_SERVICE", "SETGID",
+                                    "SETUID"), **options}
+        super().__init__(name, {f"pageqos.io/{key}": value for key, value in {
+            "weight": str(weight), **settings}.items()}, **options)
         self.start()

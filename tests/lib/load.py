@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from lib.guest import MIB, Container, wait_for
 
@@ -25,10 +26,11 @@ def moved_bytes(pid: int, keys: Sequence[str] = ("rchar", "wchar")) -> int:
     return sum(int(value) for key, value in map(str.split, lines) if key[:-1] in keys)
 
 
-def expect_rates(meters: Sequence[Callable[[], int]], condition: Callable[..., bool],
+def expect_rates(meters: Sequence[Callable[[], int]], condition: Callable[..., Any],
                  window: float = 2, seconds: float = 40) -> None:
     """Waits for two windows in a row whose MiB/s meet the condition. Each meter counts bytes."""
-    deadline, seen, met = time.monotonic() + seconds, [], 0
+    deadline, met = time.monotonic() + seconds, 0
+    seen: list[list[float]] = []
     while met < 2:
         assert time.monotonic() < deadline, f"the rates were {seen}"
         before = [meter() for meter in meters]
