@@ -219,6 +219,7 @@ static bool visit(struct registry *registry, const char *file_name)
 void registry_scan(struct registry *registry)
 {
 	_cleanup_closedir_ DIR *dir = opendir(run_path(RECORDS_NAME).text);
+	time_t start_sec = time(NULL);
 	struct stat status = {};
 	bool complete = true;
 
@@ -235,7 +236,7 @@ void registry_scan(struct registry *registry)
 		if (entry->d_name[0] != '.')
 			complete &= visit(registry, entry->d_name);
 
-	complete &= labs(time(NULL) - status.st_mtim.tv_sec) >= SETTLED_SEC;
+	complete &= labs(start_sec - status.st_mtim.tv_sec) >= SETTLED_SEC;
 	registry->scanned = complete ? status.st_mtim : (struct timespec){};
 }
 

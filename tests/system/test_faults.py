@@ -5,7 +5,7 @@ import socket
 import subprocess
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from conftest import RECORDS, managed, number, wait_ticks
@@ -165,13 +165,18 @@ def test_a_slow_reclaim_does_not_stop_the_ticks(bare):
 
 
 def test_fifty_containers_that_start_together_are_all_registered():
+    def weights():
+        return sorted(one["weight"] for one in guest.status()["containers"])
+
     containers = [Bare(f"crowd{i}", {"pageqos.io/weight": str(i + 1)}) for i in range(50)]
     with ThreadPoolExecutor(len(containers)) as pool:
         try:
             assert set(pool.map(lambda one: one.runtime("run", "-d", "-b", one.bundle, one.name),
                                 containers)) == {(0, "")}
-            wait_for(lambda: sorted(one["weight"] for one in guest.status()["containers"]) ==
-                     list(range(1, 51)))
+            with suppress(TimeoutError):
+                wait_for(lambda: weights() == list(range(1, 51)))
+            assert weights() == list(range(1, 51)), log() + run(
+                "journalctl", "-n50", "-tpageqos-hook").stdout
         finally:
             list(pool.map(lambda one: one.remove(), containers))
 
