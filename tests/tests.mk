@@ -21,7 +21,7 @@ test test-all:
 # KERNEL is stock, patched or debug.
 soak:
 	@$(if $(filter debug,$(KERNEL)),KERNEL_VARIANT=debug) tests/vm/run --memory=2048 \
-		--kernel=$(KERNEL:debug=patched) --timeout=$$(($(SOAK_SEC) + 3000)) $(SOAK_FLAGS) \
+		--kernel=$(KERNEL:debug=patched) --timeout=$$(($(SOAK_SEC) + 3000)) \
 		tests/bench/guest.sh soak $(SOAK_SEC)
 
 test-kernel-debug:

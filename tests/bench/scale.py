@@ -26,7 +26,7 @@ OOMD = {"rulesets": [{"name": "watch", "actions": [{"name": "continue"}], "detec
 
 
 def counter(pid: int, file: str, key: str) -> int:
-    return int(Path(f"/proc/{pid}/{file}").read_text().split(key)[1].split()[0])
+    return guest.number_after(key, Path(f"/proc/{pid}/{file}"))
 
 
 def cpu_sec(pid: int) -> float:

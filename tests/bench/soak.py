@@ -10,7 +10,7 @@ from pathlib import Path
 from lib import guest
 from lib.bare import Worker
 from lib.ensemble import CHECKSUMS, Ensemble, broken_promises
-from lib.guest import CGROUPS, MIB, SLOWNESS, run, wait_for
+from lib.guest import CGROUPS, MIB, SLOWNESS, number_after, run, wait_for
 
 ROUND_SEC = 20
 # Buffers reach their size in this part of the run, and growth counts from there.
@@ -50,10 +50,6 @@ def churn(visitors: list[bool], writes: bool, end: float) -> None:
     while time.time() < end:
         visit(f"visitor-{writes}-{visitors.count(writes)}", writes)
         visitors.append(writes)
-
-
-def number_after(key: str, file: Path) -> int:
-    return int(file.read_text().split(key)[1].split()[0])
 
 
 def census() -> dict[str, int]:

@@ -66,6 +66,10 @@ def daemon_pid() -> int:
     return int(run("systemctl", "show", "--value", "-pMainPID", "pageqosd").stdout)
 
 
+def number_after(key: str, file: Path) -> int:
+    return int(file.read_text().split(key)[1].split()[0])
+
+
 def kernel_complaints() -> list[str]:
     return re.findall(r".*(?:WARNING:|BUG:|oom-kill).*", run("dmesg").stdout)
 

@@ -1,5 +1,7 @@
 """Real containers, a real daemon and a real kernel. Runs in the guest alone."""
 
+import subprocess
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
@@ -23,6 +25,17 @@ def wait_ticks(count):
 
 def number(cgroup, file):
     return int((cgroup / file).read_text())
+
+
+@contextmanager
+def injected(calls, fault, *options):
+    """strace brings that fault into those of the daemon's system calls."""
+    with subprocess.Popen(["strace", "-qq", "-o/dev/null", f"-p{guest.daemon_pid()}", *options,
+                           f"-etrace={calls}", f"-einject={calls}:{fault}"]) as tracer:
+        try:
+            yield
+        finally:
+            tracer.kill()
 
 
 def signal_daemon(name):

@@ -1,12 +1,10 @@
 """Bandwidth by weight. The bounds tell working from off; `make bench` has the targets."""
 
-import subprocess
 import time
-from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
-from conftest import number, wait_ticks
+from conftest import injected, number, wait_ticks
 
 from lib import guest, load
 from lib.bare import Worker
@@ -102,15 +100,9 @@ def test_the_users_limit_is_a_bound_and_comes_back(containers, start):
             (container.cgroup / "io.max").write_text(f"{device} rbps=max wiops=max")
 
 
-@contextmanager
 def struck_in_mid_tick(signal):
     """Between its write of the undo log and that of a cgroup's file, or between two of those."""
-    with subprocess.Popen(["strace", "-qq", "-o/dev/null", f"-p{guest.daemon_pid()}", "-ewrite",
-                           f"-einject=write:signal={signal}:when=2"]) as tracer:
-        try:
-            yield
-        finally:
-            tracer.kill()
+    return injected("write", f"signal={signal}:when=2")
 
 
 def test_an_upgrade_in_mid_tick_loses_nothing(containers, start):

@@ -5,10 +5,10 @@ import socket
 import subprocess
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
-from conftest import RECORDS, managed, number, wait_ticks
+from conftest import RECORDS, injected, managed, number, wait_ticks
 
 from lib import guest
 from lib.bare import Bare
@@ -97,14 +97,8 @@ def test_it_goes_on_through_a_restart_of_dbus_a_clock_jump_and_the_loss_of_a_dis
     assert metric("errors_total") == errors and number(container.cgroup, "memory.low") > 0
 
 
-@contextmanager
 def delayed(calls, delay, *options):
-    with subprocess.Popen(["strace", "-fqq", "-o/dev/null", f"-p{guest.daemon_pid()}", *options,
-                           f"-etrace={calls}", f"-einject={calls}:delay_enter={delay}"]) as tracer:
-        try:
-            yield
-        finally:
-            tracer.kill()
+    return injected(calls, f"delay_enter={delay}", "-f", *options)
 
 
 def test_cgroups_that_go_in_mid_tick_leave_no_error_and_no_descriptor(configure):
