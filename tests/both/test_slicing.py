@@ -66,7 +66,7 @@ def test_a_thread_and_its_cache_follow_each_slice_and_it_is_let_go_when_it_stops
     for name, node in (("a", 1), ("b", 0)):
         reader.read(TOP / name / "file")
         reader.wait_until_on(str(node))
-        wait_for(lambda: numa.part_on(TOP / name / "file", node) > 0.9)
+        wait_for(lambda: numa.part_on(TOP / name / "file", node) > 0.97)
     wait_for(lambda: (entry := one.status())["locality"] == 1 and entry["migrations"] >= 1)
     assert "pageqos_slice_cache_bytes{" in guest.metrics()
 
@@ -88,7 +88,7 @@ def test_the_containers_own_overlay_can_be_a_slice(request):
     for node in (0, 1):
         tie(one, f"/tmp/upper={node}")
         reader.wait_until_on(str(node))
-        wait_for(lambda: numa.part_on(root / "tmp/upper/file", node) > 0.9)
+        wait_for(lambda: numa.part_on(root / "tmp/upper/file", node) > 0.97)
 
 
 @pytest.mark.parametrize("ending", ["slice", "daemon",
@@ -127,10 +127,10 @@ def test_later_directories_are_dealt_and_a_renamed_files_cache_follows_it(one):
     (TOP / "0/deep").mkdir(parents=True)
     wait_for(lambda: nodes(one) == {"a": 0, "b": 1, "0": 0})
     (TOP / "b/file").read_bytes()
-    wait_for(lambda: numa.part_on(TOP / "b/file", 1) > 0.9)
+    wait_for(lambda: numa.part_on(TOP / "b/file", 1) > 0.97)
     (TOP / "b/file").rename(TOP / "0/deep/file")
     (TOP / "b").rename(TOP / "c")
-    wait_for(lambda: numa.part_on(TOP / "0/deep/file", 0) > 0.9)
+    wait_for(lambda: numa.part_on(TOP / "0/deep/file", 0) > 0.97)
     run("systemctl", "restart", "pageqosd")
     wait_for(lambda: nodes(one) == {"a": 0, "c": 1, "0": 0})
 

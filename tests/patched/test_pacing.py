@@ -89,7 +89,7 @@ def test_writers_and_their_dirty_pages_follow_weights(group, disks, files, files
         wait_for(lambda: sum(moved(job, ["wchar"]) for job in jobs) > 100 * MIB)
         load.expect_rates([partial(add_dirty, 0), partial(add_dirty, 1)],
                           (lambda light, heavy: heavy > 2.8 * light > 0) if on else alike, 3, 60)
-    assert not on or dirty[1] > 1.5 * dirty[0], dirty
+    assert not on or dirty[1] > 2 * dirty[0], dirty
 
 
 @on_and_off

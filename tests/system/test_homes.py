@@ -113,7 +113,7 @@ def test_cache_elsewhere_comes_home_at_a_bounded_rate_and_counts_against_that_po
     run("pageqos", "set", "late", "numa-home=1")
     wait_for(lambda: managed("late")["moved_bytes"] > 170 * MIB, 60)
     assert time.time() - start > 170 / 64
-    wait_for(lambda: numa.part_on(FILE, 1) > 0.9)
+    wait_for(lambda: numa.part_on(FILE, 1) > 0.97)
 
     status = guest.status()
     pools = {pool["domain"]: pool["pool_bytes"] for pool in status["pools"]}
@@ -134,7 +134,7 @@ def test_a_neighbours_cache_in_a_shared_volume_stays_where_it_is(bare):
     time.sleep(4)
     assert numa.part_on(FILE, 0) == 1
     run("pageqos", "set", "owner", "numa-home=1")
-    wait_for(lambda: numa.part_on(FILE, 1) > 0.9)
+    wait_for(lambda: numa.part_on(FILE, 1) > 0.97)
     assert "(home)" in run("pageqos", "status").stdout
 
 
