@@ -22,13 +22,11 @@ char *process_cgroup_in(const char *text)
 static bool is_within(int process_fd, const char *cgroup)
 {
 	_cleanup_free_ char *text = NULL, *path = NULL;
-	const char *rest;
 
 	if (file_read(process_fd, "cgroup", PROC_FILE_MAX_SIZE, &text, NULL) != 0)
 		return false;
 	path = process_cgroup_in(text);
-	rest = path ? after_prefix(path, cgroup) : NULL;
-	return rest && (*rest == '/' || !*rest);
+	return path && path_is_within(path, cgroup);
 }
 
 int process_open(pid_t id, const char *cgroup)

@@ -81,6 +81,13 @@ static inline const char *after_prefix(const char *text, const char *prefix)
 	return strncmp(text, prefix, length) == 0 ? text + length : NULL;
 }
 
+static inline bool path_is_within(const char *path, const char *directory)
+{
+	const char *rest = after_prefix(path, directory);
+
+	return rest && (*rest == '/' || !*rest);
+}
+
 static inline uint64_t sub_or_zero(uint64_t a, uint64_t b)
 {
 	return a > b ? a - b : 0;

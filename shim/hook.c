@@ -4,7 +4,9 @@
  */
 #include <errno.h>
 #include <signal.h>
+#include <sys/prctl.h>
 #include <sys/time.h>
+#include <sys/wait.h>
 #include <syslog.h>
 
 #include "api/client.h"
@@ -27,6 +29,7 @@
 /* Whatever else blocks, the start is held up for less than 2 s. */
 static const struct itimerval deadline = { .it_value = { .tv_sec = 1, .tv_usec = 700000 } };
 
+/* How long the worker may go on after that. */
 #define LATE_SEC 60
 
 static const char usage[] = "usage: " HOOK_NAME " [" STAGE_CREATE " | " STAGE_STOP "] <STATE\n"
@@ -37,6 +40,8 @@ struct state {
 	char *bundle;
 	char *status;
 	unsigned int pid;
+	char *cgroup;
+	uint64_t cgroup_id;
 	bool has_home;
 };
 
@@ -45,6 +50,7 @@ static void state_free(struct state *state)
 	free(state->id);
 	free(state->bundle);
 	free(state->status);
+	free(state->cgroup);
 }
 
 static int visit_state(void *userdata, const struct json_event *event, struct error *error)
@@ -92,15 +98,14 @@ static int write_record(const struct state *state, const struct bundle *bundle,
 			const struct settings *settings, struct error *error)
 {
 	Pageqos__Record record = PAGEQOS__RECORD__INIT;
-	_cleanup_free_ char *name = identity_name(bundle, state->id), *cgroup = NULL;
+	_cleanup_free_ char *name = identity_name(bundle, state->id);
 	char *volumes[VOLUMES_MAX];
-	int r = identity_cgroup((pid_t)state->pid, &cgroup, &record.cgroup_id, error);
+	int r;
 
-	if (r < 0)
-		return r;
 	record.id = state->id;
 	record.name = name ?: state->id;
-	record.cgroup = cgroup;
+	record.cgroup = state->cgroup;
+	record.cgroup_id = state->cgroup_id;
 	record.bundle = state->bundle;
 	record.pid = (int32_t)state->pid;
 	record.pod = bundle->pod;
@@ -120,16 +125,23 @@ static int register_container(struct state *state, struct error *error)
 	_cleanup_config_ struct config config = {};
 	_cleanup_bundle_ struct bundle bundle = {};
 	_cleanup_free_ char *text = NULL;
+	struct error of_cgroup;
 	struct path path;
 	size_t size;
-	int r;
+	int r, found;
 
+	/* First: once the container runs, its first process may move to a cgroup further down. */
+	found = identity_cgroup((pid_t)state->pid, &state->cgroup, &state->cgroup_id, &of_cgroup);
 	snprintf(path.text, sizeof(path.text), "%s/" BUNDLE_FILE, state->bundle);
 	r = json_read_file(path.text, &text, &size, error);
 	if (r == 0)
 		r = bundle_parse(text, size, &bundle, error);
 	if (r < 0 || bundle_is_sandbox(&bundle))
 		return r;
+	if (found < 0) {
+		*error = of_cgroup;
+		return found;
+	}
 
 	r = config_load(&config, error);
 	if (!config.runtime_in_doubt)
@@ -149,8 +161,16 @@ static void tell_daemon(uint64_t timeout_usec)
 	client_call(&request, timeout_usec, NULL, &ignored);
 }
 
+/* Once the hook has ended, a restart may write a new record with the same id and bundle. */
+static int remove_in_time(const struct state *state, pid_t hook, struct error *error)
+{
+	if (getpid() != hook && (prctl(PR_SET_PDEATHSIG, SIGKILL) < 0 || getppid() != hook))
+		return 0;
+	return record_remove(state->id, state->bundle, error);
+}
+
 /* Without a stage, as from a hooks.d file that serves both, the container's status tells it. */
-static int run(const char *stage, struct error *error)
+static int run(const char *stage, pid_t hook, struct error *error)
 {
 	_cleanup_(state_free) struct state state = {};
 	int r = read_state(&state, error);
@@ -158,7 +178,7 @@ static int run(const char *stage, struct error *error)
 	if (r < 0)
 		return r;
 	if (stage ? streq(stage, STAGE_STOP) : state.status && streq(state.status, "stopped")) {
-		r = record_remove(state.id, state.bundle, error);
+		r = remove_in_time(&state, hook, error);
 	} else {
 		r = register_container(&state, error);
 		if (r < 0)
@@ -169,17 +189,50 @@ static int run(const char *stage, struct error *error)
 	return r;
 }
 
-/* The container goes ahead. On a node that is merely busy, a child still gets it registered. */
+static void work(const char *stage, pid_t hook)
+{
+	struct error error;
+
+	if (run(stage, hook, &error) < 0) {
+		/* Runtimes drop the output of a hook that succeeds. */
+		openlog(HOOK_NAME, LOG_PERROR, LOG_DAEMON);
+		syslog(LOG_WARNING, "%s", error.text);
+	}
+}
+
+/*
+ * On a busy node the worker can wait in the kernel, where no signal reaches it. The hook then ends
+ * without it, and the container goes ahead and is registered late. The runtime waits until the
+ * hook's output is closed, so the worker has a pipe in its place. Returns false if there is no
+ * worker.
+ */
+static bool work_in_child(const char *stage, pid_t hook)
+{
+	_cleanup_free_ char *output = NULL;
+	pid_t worker;
+	int ends[2];
+	size_t size;
+
+	if (pipe(ends) < 0 || (worker = fork()) < 0)
+		return false;
+	if (worker == 0) {
+		close(ends[0]);
+		dup2(ends[1], STDOUT_FILENO);
+		dup2(ends[1], STDERR_FILENO);
+		alarm(LATE_SEC);
+		work(stage, hook);
+		return true;
+	}
+	close(ends[1]);
+	if (file_read_fd(ends[0], MIB, &output, &size) == 0)
+		file_write_all(STDERR_FILENO, output, size);
+	waitpid(worker, NULL, 0);
+	return true;
+}
+
 static void on_deadline(_unused_ int number)
 {
-	/* NOLINTNEXTLINE(bugprone-signal-handler) */
-	if (_Fork() != 0)
-		_exit(EXIT_SUCCESS);
-	/* The runtime waits until they are closed. */
-	dup2(STDIN_FILENO, STDOUT_FILENO);
-	dup2(STDIN_FILENO, STDERR_FILENO);
-	signal(SIGALRM, SIG_DFL);
-	alarm(LATE_SEC);
+	_exit(EXIT_SUCCESS);
 }
 
 static void start_clock(void)
@@ -196,7 +249,7 @@ static void start_clock(void)
 int main(int argc, char **argv)
 {
 	const char *stage = argc > 1 ? argv[1] : NULL;
-	struct error error;
+	pid_t hook = getpid();
 
 	if (stage && !streq(stage, STAGE_CREATE) && !streq(stage, STAGE_STOP)) {
 		fputs(usage, stderr);
@@ -204,10 +257,7 @@ int main(int argc, char **argv)
 	}
 
 	start_clock();
-	if (run(stage, &error) < 0) {
-		/* Runtimes drop the output of a hook that succeeds. */
-		openlog(HOOK_NAME, LOG_PERROR, LOG_DAEMON);
-		syslog(LOG_WARNING, "%s", error.text);
-	}
+	if (!work_in_child(stage, hook))
+		work(stage, hook);
 	return EXIT_SUCCESS;
 }

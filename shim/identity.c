@@ -12,7 +12,7 @@
 #include "api/process.h"
 
 /* crun puts the processes one level below the scope. */
-#define CRUN_SUFFIX ".scope/container"
+#define CRUN_SUFFIX ".scope/" CRUN_CGROUP
 
 #define FULL_ID_LENGTH 64
 #define SHORT_ID_LENGTH 12
@@ -22,7 +22,6 @@ int identity_cgroup_path(const char *of_container, const char *of_hook, char **p
 {
 	_cleanup_free_ char *container = process_cgroup_in(of_container);
 	_cleanup_free_ char *hook = process_cgroup_in(of_hook);
-	const char *below;
 	size_t length;
 
 	if (!container || !hook)
@@ -33,8 +32,7 @@ int identity_cgroup_path(const char *of_container, const char *of_hook, char **p
 		*strrchr(container, '/') = '\0';
 
 	/* With cgroups disabled it stays in its engine's, or in a login session's. */
-	below = after_prefix(hook, container);
-	if (streq(container, "/") || (below && (!below[0] || below[0] == '/')))
+	if (streq(container, "/") || path_is_within(hook, container))
 		return error_set(error, -EOPNOTSUPP, "It has no cgroup of its own");
 	*path = TAKE_PTR(container);
 	return 0;

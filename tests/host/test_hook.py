@@ -45,6 +45,23 @@ def test_input_that_never_ends_is_not_waited_for(node):
         assert hook.wait(30) == 0
 
 
+@pytest.mark.parametrize("is_late", [False, True])
+def test_a_removal_that_outlasts_the_hook_spares_the_record_of_a_restart(node, listener, is_late):
+    digest = 0xcbf29ce484222325
+    for byte in f"c1\0{node.bundle}\0".encode():
+        digest = (digest ^ byte) * 0x100000001b3 % 2**64
+    record = node.run_dir / f"containers/{digest:016x}-7"
+    record.parent.mkdir()
+    record.touch()
+    listener.listen()
+    with subprocess.Popen([BIN / "pageqos-hook"], env=node.env, stdin=subprocess.PIPE) as hook:
+        if is_late:
+            hook.wait(30)
+        hook.stdin.write(state(node).encode())
+    listener.accept()[0].close()
+    assert record.exists() == is_late
+
+
 def test_a_70_kb_annotation_is_read_whole(node):
     text = json.dumps({"annotations": {"big": "x" * 70000}, "bundle": "/nowhere", "id": "last"})
     result = node.run("pageqos-hook", "createRuntime", stdin=text)
