@@ -58,6 +58,14 @@ int file_read(int dir_fd, const char *path, size_t max_size, char **data, size_t
 	return fd < 0 ? -errno : file_read_fd(fd, max_size, data, size);
 }
 
+int file_reread(int *fd, const char *path, size_t max_size, char **text)
+{
+	if (*fd < 0)
+		*fd = open(path, O_RDONLY | O_CLOEXEC);
+	return *fd < 0 || lseek(*fd, 0, SEEK_SET) < 0 ? -errno :
+							file_read_fd(*fd, max_size, text, NULL);
+}
+
 int file_read_error(int code, const char *path, size_t max_size, struct error *error)
 {
 	if (code == -EFBIG)

@@ -14,6 +14,9 @@ int file_read(int dir_fd, const char *path, size_t max_size, char **data, size_t
 /* The same, from the descriptor's position to its end. */
 int file_read_fd(int fd, size_t max_size, char **data, size_t *size);
 
+/* For a kernel file that is read often, and stays open in *fd. That starts as -1. */
+int file_reread(int *fd, const char *path, size_t max_size, char **text);
+
 /* Puts such a read's error into words that name the file, and the limit if it is past that. */
 int file_read_error(int code, const char *path, size_t max_size, struct error *error);
 

@@ -1,6 +1,7 @@
 #include "api/message.h"
 
 #include <errno.h>
+#include <fcntl.h>
 
 #include "api/file.h"
 
@@ -10,4 +11,19 @@ int message_save(const ProtobufCMessage *message, const char *path)
 
 	return packed ? file_replace(path, 0600, packed, protobuf_c_message_pack(message, packed)) :
 			-ENOMEM;
+}
+
+void *message_load(const ProtobufCMessageDescriptor *type, const char *path, size_t max_size,
+		   int *code)
+{
+	_cleanup_free_ char *packed = NULL;
+	ProtobufCMessage *message;
+	size_t size;
+
+	*code = file_read(AT_FDCWD, path, max_size, &packed, &size);
+	if (*code != 0)
+		return NULL;
+	message = protobuf_c_message_unpack(type, NULL, size, (uint8_t *)packed);
+	*code = message ? 0 : -EBADMSG;
+	return message;
 }

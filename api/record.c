@@ -1,7 +1,6 @@
 #include "api/record.h"
 
 #include <errno.h>
-#include <fcntl.h>
 #include <inttypes.h>
 
 #include "api/file.h"
@@ -79,14 +78,12 @@ int record_read(const char *file_name, Pageqos__Record **record, struct settings
 		struct error *error)
 {
 	_cleanup_record_ Pageqos__Record *found = NULL;
-	_cleanup_free_ char *packed = NULL;
-	size_t size;
 	int r;
 
-	r = file_read(AT_FDCWD, record_path(file_name).text, RECORD_MAX_SIZE, &packed, &size);
-	if (r < 0)
+	found = message_load(&pageqos__record__descriptor, record_path(file_name).text,
+			     RECORD_MAX_SIZE, &r);
+	if (!found && r != -EBADMSG)
 		return error_errno(error, r, "Cannot read it");
-	found = pageqos__record__unpack(NULL, size, (uint8_t *)packed);
 	if (found && found->version > RECORD_VERSION)
 		return error_set(error, -EPROTONOSUPPORT,
 				 "It has version %u, and this release reads up to %u",

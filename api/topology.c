@@ -199,6 +199,18 @@ static uint64_t bytes_after(const char *text, const char *key)
 	return 0;
 }
 
+struct node_memory node_memory_parse(const char *text)
+{
+	return (struct node_memory){
+		.has_huge_pages = bytes_after(text, "HugePages_Total:") > 0,
+		.total_bytes = bytes_after(text, "MemTotal:"),
+		.free_bytes = bytes_after(text, "MemFree:"),
+		.active_cache_bytes = bytes_after(text, "Active(file):"),
+		.inactive_cache_bytes = bytes_after(text, "Inactive(file):"),
+		.dirty_bytes = bytes_after(text, "Dirty:") + bytes_after(text, "Writeback:"),
+	};
+}
+
 int node_memory_read(unsigned int id, struct node_memory *memory)
 {
 	_cleanup_free_ char *text = NULL;
@@ -209,15 +221,7 @@ int node_memory_read(unsigned int id, struct node_memory *memory)
 	r = file_read(AT_FDCWD, path, FILE_MAX_SIZE, &text, NULL);
 	if (r == -ENOENT && id == 0)
 		r = file_read(AT_FDCWD, "/proc/meminfo", FILE_MAX_SIZE, &text, NULL);
-	if (r != 0)
-		return r;
-	*memory = (struct node_memory){
-		.has_huge_pages = bytes_after(text, "HugePages_Total:") > 0,
-		.total_bytes = bytes_after(text, "MemTotal:"),
-		.free_bytes = bytes_after(text, "MemFree:"),
-		.active_cache_bytes = bytes_after(text, "Active(file):"),
-		.inactive_cache_bytes = bytes_after(text, "Inactive(file):"),
-		.dirty_bytes = bytes_after(text, "Dirty:") + bytes_after(text, "Writeback:"),
-	};
-	return 0;
+	if (r == 0)
+		*memory = node_memory_parse(text);
+	return r;
 }

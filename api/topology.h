@@ -69,6 +69,8 @@ struct node_memory {
 	bool has_huge_pages;
 };
 
+/* From the text of /proc/meminfo, or of a node's. */
+struct node_memory node_memory_parse(const char *text);
 int node_memory_read(unsigned int id, struct node_memory *memory);
 
 /* Its cache, and the free memory that cache could take. */

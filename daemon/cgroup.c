@@ -141,10 +141,17 @@ int cgroup_open(const char *path, uint64_t id, struct cgroup **cgroup)
 bool cgroup_is_gone(struct cgroup *cgroup)
 {
 	const char *text;
+
+	return cgroup_read(cgroup, CGROUP_EVENTS, &text) == -ENOENT;
+}
+
+int cgroup_refresh(struct cgroup *cgroup)
+{
+	const char *text;
 	int r = cgroup_read(cgroup, CGROUP_EVENTS, &text);
 
 	cgroup->is_frozen = r == 0 && keyed_value(text, "frozen");
-	return r == -ENOENT;
+	return r;
 }
 
 static int read_kept(struct cgroup *cgroup, enum cgroup_file file, char *buffer)

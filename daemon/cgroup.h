@@ -51,7 +51,7 @@ struct cgroup {
 	int fds[N_CGROUP_FILES];
 	unsigned int references;
 	LIST_ENTRY(cgroup) link;
-	/* As of the last cgroup_is_gone(), which each tick calls for each container. */
+	/* As of the last cgroup_refresh(). */
 	bool is_frozen;
 
 	/* Belongs to sense/domain.c: the domain that it last resolved to, and when. */
@@ -77,6 +77,9 @@ DEFINE_CLEANUP(struct cgroup *, cgroup_unref)
 #define _cleanup_cgroup_ _cleanup_(cgroup_unrefp)
 
 bool cgroup_is_gone(struct cgroup *cgroup);
+
+/* Brings is_frozen up to date. Returns -ENOENT if the cgroup is gone. */
+int cgroup_refresh(struct cgroup *cgroup);
 
 /* Points text at the file's contents, which last until the next read. */
 int cgroup_read(struct cgroup *cgroup, enum cgroup_file file, const char **text);

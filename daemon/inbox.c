@@ -2,6 +2,7 @@
 
 #include <errno.h>
 
+#include "api/text.h"
 #include "daemon/cgroup.h"
 #include "daemon/log.h"
 
@@ -49,9 +50,14 @@ void inbox_deliver(struct inbox *inbox)
 	inbox->n_records = kept;
 }
 
-void inbox_free(struct inbox *inbox)
+void inbox_close(struct inbox *inbox)
 {
-	while (inbox->n_records > 0)
-		record_free(inbox->records[--inbox->n_records]);
-	free(TAKE_PTR(inbox->records));
+	inbox_deliver(inbox);
+	for (size_t i = 0; i < inbox->n_records; i++) {
+		log_error("%s stays unmanaged until it is restarted: its record cannot be written",
+			  printable(inbox->records[i]->name).text);
+		record_free(inbox->records[i]);
+	}
+	free(inbox->records);
+	*inbox = (struct inbox){};
 }

@@ -14,4 +14,5 @@ int inbox_add(struct inbox *inbox, const Pageqos__Record *record, struct error *
 /* Writes those that it can, for the registry to find, and drops those whose container has gone. */
 void inbox_deliver(struct inbox *inbox);
 
-void inbox_free(struct inbox *inbox);
+/* Makes a last try, and logs those that are lost. */
+void inbox_close(struct inbox *inbox);

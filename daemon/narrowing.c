@@ -1,9 +1,7 @@
 #include "daemon/narrowing.h"
 
 #include <errno.h>
-#include <fcntl.h>
 
-#include "api/file.h"
 #include "api/message.h"
 #include "api/paths.h"
 
@@ -72,17 +70,14 @@ static int undo_each(const Pageqos__NarrowingLog *log, narrowing_undo *undo)
 
 int narrowing_log_replay(const char *name, narrowing_undo *first, narrowing_undo *second)
 {
-	_cleanup_free_ char *packed = NULL;
-	Pageqos__NarrowingLog *log;
-	size_t size;
-	int r = file_read(AT_FDCWD, run_path(name).text, LOG_MAX_SIZE, &packed, &size);
+	int r;
+	Pageqos__NarrowingLog *log = message_load(&pageqos__narrowing_log__descriptor,
+						  run_path(name).text, LOG_MAX_SIZE, &r);
 
-	if (r != 0)
+	if (!log)
 		return r == -ENOENT ? 0 : r;
-	log = pageqos__narrowing_log__unpack(NULL, size, (uint8_t *)packed);
-	r = log && log->version == LOG_VERSION ? undo_each(log, first) ?: undo_each(log, second) :
-						 -EBADMSG;
-	if (log)
-		pageqos__narrowing_log__free_unpacked(log, NULL);
+	r = log->version == LOG_VERSION ? undo_each(log, first) ?: undo_each(log, second) :
+					  -EBADMSG;
+	pageqos__narrowing_log__free_unpacked(log, NULL);
 	return r == 0 && unlink(run_path(name).text) < 0 ? -errno : r;
 }

@@ -123,7 +123,7 @@ void node_release(struct node *node)
 {
 	enforce(node, (struct snapshot){}, (struct plan){});
 	sensor_free(&node->sensor);
-	inbox_free(&node->inbox);
+	inbox_close(&node->inbox);
 	units_free(&node->units);
 	homes_stop(&node->homes);
 	registry_free(&node->registry);

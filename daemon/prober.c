@@ -24,8 +24,11 @@
 /* The time so far goes to the color that it has had. */
 static void set_color(struct prober *prober, enum color color)
 {
-	uint64_t now = now_usec();
+	uint64_t now;
 
+	if (prober->color == COLOR_NONE && color == COLOR_NONE)
+		return;
+	now = now_usec();
 	prober->color_usec[prober->color] += now - (TAKE(prober->counted_usec, now) ?: now);
 	prober->color = color;
 }

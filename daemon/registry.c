@@ -213,22 +213,27 @@ static bool visit(struct registry *registry, const char *file_name)
 	else if (r < 0 && r != -ENOENT && r != -EAGAIN)
 		log_error("Cannot adopt the container of record %s: %s", printable(file_name).text,
 			  error.text);
-	return r != -EAGAIN && r != -ENOMEM && r != -EMFILE && r != -ENFILE;
+	/* Only another record, or the end of a container, can mend these. */
+	return r == 0 || r == -ESTALE || r == -EEXIST || r == -EBADMSG || r == -EFBIG ||
+	       r == -EPROTONOSUPPORT;
 }
 
 void registry_scan(struct registry *registry)
 {
-	_cleanup_closedir_ DIR *dir = opendir(run_path(RECORDS_NAME).text);
+	const struct path path = run_path(RECORDS_NAME);
+	_cleanup_closedir_ DIR *dir = NULL;
 	time_t start_sec = time(NULL);
 	struct stat status = {};
 	bool complete = true;
 
-	if (dir ? fstat(dirfd(dir), &status) < 0 : errno != ENOENT) {
-		log_errno(-errno, "Cannot read %s", run_path(RECORDS_NAME).text);
+	if (stat(path.text, &status) == 0 &&
+	    memcmp(&status.st_mtim, &registry->scanned, sizeof(struct timespec)) == 0)
+		return;
+	dir = opendir(path.text);
+	if (!dir && errno != ENOENT) {
+		log_errno(-errno, "Cannot read %s", path.text);
 		return;
 	}
-	if (dir && memcmp(&status.st_mtim, &registry->scanned, sizeof(struct timespec)) == 0)
-		return;
 
 	for (size_t i = 0; i < registry->n_containers; i++)
 		registry->containers[i]->listed &= container_is_unit(registry->containers[i]);
@@ -249,7 +254,7 @@ void registry_refresh(struct registry *registry)
 	for (size_t i = 0; i < registry->n_containers; i++) {
 		struct container *container = registry->containers[i];
 
-		if (container->listed && !cgroup_is_gone(container->cgroup)) {
+		if (container->listed && cgroup_refresh(container->cgroup) != -ENOENT) {
 			registry->containers[kept++] = container;
 			continue;
 		}
@@ -263,7 +268,9 @@ void registry_refresh(struct registry *registry)
 		made_way |= container_is_unit(container);
 		container_free(container);
 	}
-	registry->n_containers = kept;
+	/* A record may have waited for one of them. */
+	if (TAKE(registry->n_containers, kept) != kept)
+		registry->scanned = (struct timespec){};
 	/* Before a pattern can match that cgroup again. */
 	if (made_way)
 		registry_scan(registry);

@@ -102,9 +102,9 @@ static int remove_unit(struct call *call)
 
 static int keep_record(struct call *call)
 {
-	return call->node->registry.dry_run ?
-		       0 :
-		       inbox_add(&call->node->inbox, call->request->keep_record, &call->error);
+	if (call->node->registry.dry_run)
+		return error_set(&call->error, -EROFS, "A dry run keeps no records");
+	return inbox_add(&call->node->inbox, call->request->keep_record, &call->error);
 }
 
 static const struct command {

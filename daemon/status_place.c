@@ -40,8 +40,9 @@ void status_add_placement(const struct node *node, const struct container *conta
 	out->moved_bytes = container->placing.moved_bytes;
 	if (container->home.is_in_force)
 		add_home(&container->home,
-			 container->settings.text[SETTING_SLICES] ? "" :
-								    container->placing.problem.text,
+			 setting_differs_from_default(&container->settings, SETTING_SLICES) ?
+				 "" :
+				 container->placing.problem.text,
 			 status, out);
 	if (report) {
 		out->slices = report->slices;

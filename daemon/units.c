@@ -29,14 +29,12 @@ static int append(struct units *units, const char *path, struct settings *settin
 
 void units_start(struct units *units)
 {
-	_cleanup_free_ char *packed = NULL;
-	Pageqos__AddedUnits *stored;
-	size_t size;
-	int r = file_read(AT_FDCWD, run_path(ADDED_NAME).text, ADDED_MAX_SIZE, &packed, &size);
+	int r;
+	Pageqos__AddedUnits *stored = message_load(&pageqos__added_units__descriptor,
+						   run_path(ADDED_NAME).text, ADDED_MAX_SIZE, &r);
 
 	if (r == -ENOENT)
 		return;
-	stored = r < 0 ? NULL : pageqos__added_units__unpack(NULL, size, (uint8_t *)packed);
 	units->is_newer = stored && stored->version > ADDED_VERSION;
 	if (!stored || stored->version != ADDED_VERSION)
 		log_error("Cannot read %s, so the units in it are not managed: %s",
@@ -229,9 +227,10 @@ static void manage(const char *path, uint64_t cgroup_id, void *userdata)
 static bool is_due(struct units *units)
 {
 	_cleanup_free_ char *text = NULL;
+	static int fd = -1;
 	uint64_t sign = 0;
 
-	if (file_read(AT_FDCWD, cgroup_path("/cgroup.stat").text, MIB, &text, NULL) == 0)
+	if (file_reread(&fd, cgroup_path("/cgroup.stat").text, MIB, &text) == 0)
 		sign = keyed_value(text, "nr_descendants") << 32 |
 		       keyed_value(text, "nr_dying_descendants");
 	if (TAKE(units->cgroups_sign, sign) == sign && units->rest_ticks-- > 0)

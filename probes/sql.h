@@ -19,7 +19,7 @@ int sql_connect(const struct probe_url *url, struct error *error);
 
 /*
  * Hands the first two columns of each row to take, which may be NULL; NULL reads as "". Returns
- * -EACCES if the server refuses the statement. After any other error the connection is gone.
+ * -EACCES if the server refuses the statement. Any other error leaves the connection useless.
  */
 int sql_query(const char *statement, void (*take)(void *userdata, const char *, const char *),
 	      void *userdata, struct error *error);

@@ -155,7 +155,7 @@ static int check_daemon(struct error *finding)
 
 static int keep_docker_runtime(void *path, const struct json_event *event, struct error *error)
 {
-	return json_keep(event, "runtimes.pageqos.path", path, error);
+	return json_keep(event, "runtimes." RUNTIME_NAME ".path", path, error);
 }
 
 static int check_docker(struct error *finding)

@@ -214,12 +214,15 @@ static int narrow(struct cpuset_hold *hold, enum part part, const struct idset *
 	return r;
 }
 
-static bool is_ours(struct cpuset_hold *hold, enum part part)
+/* Returns 1 while the file holds our value, and 0 once it holds another or is gone. */
+static int is_ours(struct cpuset_hold *hold, enum part part)
 {
 	struct idset now;
+	int r = read_part(hold->cgroup, part, &now);
 
-	return read_part(hold->cgroup, part, &now) == 0 &&
-	       narrowing_holds(&hold->values[part], &now);
+	if (r != 0)
+		return r == -ENOENT ? 0 : r;
+	return narrowing_holds(&hold->values[part], &now);
 }
 
 static int widen(struct cpuset_hold *hold, enum part part)
@@ -227,7 +230,7 @@ static int widen(struct cpuset_hold *hold, enum part part)
 	static const struct aside_task task = { run_write, NULL, sizeof(struct write),
 						WIDENING_USEC };
 	bool is_narrowing = aside_is_running(&hold->narrowings[part]);
-	int r = -EINPROGRESS;
+	int r = -EINPROGRESS, ours;
 	struct idset now;
 
 	if (!hold->is_narrowed[part])
@@ -236,11 +239,12 @@ static int widen(struct cpuset_hold *hold, enum part part)
 	if (is_narrowing && (read_part(hold->cgroup, part, &now) < 0 ||
 			     !idset_equal(&now, &hold->values[part].writing)))
 		return r;
-	if (is_ours(hold, part) && !aside_is_running(&hold->widenings[part]))
+	if (is_ours(hold, part) > 0 && !aside_is_running(&hold->widenings[part]))
 		r = write_aside(&task, hold, part, &hold->values[part].original,
 				&hold->widenings[part]);
-	if (is_ours(hold, part))
-		return r ?: -EBUSY;
+	ours = is_ours(hold, part);
+	if (ours != 0)
+		return ours < 0 ? ours : r ?: -EBUSY;
 	hold->is_narrowed[part] = false;
 	return save_log();
 }

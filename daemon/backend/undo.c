@@ -1,9 +1,7 @@
 #include "daemon/backend/undo.h"
 
 #include <errno.h>
-#include <fcntl.h>
 
-#include "api/file.h"
 #include "api/message.h"
 #include "daemon/backend/backend.h"
 #include "daemon/log.h"
@@ -74,23 +72,19 @@ static int undo_change(const Pageqos__Change *change)
 int backend_restore(void)
 {
 	const struct path path = run_path(UNDO_NAME);
-	_cleanup_free_ char *packed = NULL;
-	Pageqos__UndoLog *log;
-	size_t size;
 	int r;
+	Pageqos__UndoLog *log =
+		message_load(&pageqos__undo_log__descriptor, path.text, UNDO_MAX_SIZE, &r);
 
-	r = file_read(AT_FDCWD, path.text, UNDO_MAX_SIZE, &packed, &size);
-	if (r < 0)
+	if (!log)
 		return r == -ENOENT ? 0 : log_errno(r, "Cannot read %s", path.text);
-	log = pageqos__undo_log__unpack(NULL, size, (uint8_t *)packed);
-	if (!log || log->version != UNDO_VERSION)
+	if (log->version != UNDO_VERSION)
 		r = -EBADMSG;
 
 	for (size_t i = 0; r != -EBADMSG && i < log->n_changes; i++)
 		r = undo_change(log->changes[i]) ?: r;
 	if (r == 0)
 		log_info("Put back %zu values that an earlier daemon had left", log->n_changes);
-	if (log)
-		pageqos__undo_log__free_unpacked(log, NULL);
+	pageqos__undo_log__free_unpacked(log, NULL);
 	return r < 0 ? log_errno(r, "Cannot put back all that %s lists", path.text) : remove_log();
 }

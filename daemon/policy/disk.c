@@ -88,8 +88,7 @@ static void share_disk(struct contest *contest, struct claim *claims)
 		struct flow_plan *flow = &contest->flows[i];
 
 		claims[i] = (struct claim){
-			.weight =
-				flow_weight(contest, i) * flow->miss_ratio * flow_cost(contest, i),
+			.weight = flow_claim(contest, i),
 			.ceiling = measure_appetite(contest, i) * flow_cost(contest, i),
 		};
 		/* A lead says nothing unless the limits of a full disk were at work. */

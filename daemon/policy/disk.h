@@ -60,6 +60,13 @@ static inline double flow_cost(const struct contest *contest, size_t flow)
 	return contest->disk->by_ios ? 1 / request_bytes(&contest->flows[flow]) : 1;
 }
 
+/* Its part of the budget is in proportion to this. */
+static inline double flow_claim(const struct contest *contest, size_t flow)
+{
+	return flow_weight(contest, flow) * contest->flows[flow].miss_ratio *
+	       flow_cost(contest, flow);
+}
+
 /* Whether the flow is a writer that stalls with many dirty pages. */
 bool flow_has_backlog(const struct contest *contest, size_t flow);
 

@@ -170,8 +170,7 @@ void steer_flows(const struct contest *contest)
 
 		if (flow->competing) {
 			budget += flow->allocation * flow_cost(contest, i);
-			plain_claims +=
-				flow_weight(contest, i) * flow->miss_ratio * flow_cost(contest, i);
+			plain_claims += flow_claim(contest, i);
 		}
 	}
 	if (budget <= 0)

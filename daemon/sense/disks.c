@@ -1,6 +1,5 @@
 /* The node's disks, from /proc/diskstats. */
 #include <errno.h>
-#include <fcntl.h>
 #include <sys/sysmacros.h>
 
 #include "api/file.h"
@@ -98,10 +97,11 @@ int sense_disks(struct sensor *sensor, struct snapshot *now)
 {
 	_cleanup_free_ struct disk_counters *disks = NULL;
 	_cleanup_free_ char *text = NULL;
+	static int fd = -1;
 	size_t n_disks = 0;
 	int r;
 
-	r = file_read(AT_FDCWD, "/proc/diskstats", PROC_FILE_MAX_SIZE, &text, NULL);
+	r = file_reread(&fd, "/proc/diskstats", PROC_FILE_MAX_SIZE, &text);
 	if (r < 0)
 		return r;
 

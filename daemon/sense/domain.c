@@ -3,6 +3,7 @@
 #include <fcntl.h>
 
 #include "api/file.h"
+#include "api/topology.h"
 #include "daemon/keyed.h"
 #include "daemon/memory_stat.h"
 #include "daemon/sense/parts.h"
@@ -56,13 +57,15 @@ int sense_node_domain(struct sensor *sensor, struct snapshot *now)
 {
 	struct domain_sample *node = APPEND(now->domains, now->n_domains);
 	_cleanup_free_ char *text = NULL;
+	struct node_memory memory;
+	static int fd = -1;
 	int r;
 
 	if (!node)
 		return -ENOMEM;
 	if (sensor->tick % RESERVE_REFRESH_TICKS == 1)
 		sensor->reserve_bytes = read_reserve_bytes();
-	r = file_read(AT_FDCWD, "/proc/meminfo", PROC_FILE_MAX_SIZE, &text, NULL);
+	r = file_reread(&fd, "/proc/meminfo", PROC_FILE_MAX_SIZE, &text);
 	if (r < 0)
 		return r;
 
@@ -70,12 +73,11 @@ int sense_node_domain(struct sensor *sensor, struct snapshot *now)
 		now->swapped_bytes = read_swapped_bytes(sensor);
 
 	node->path = "/";
-	node->active_cache_bytes = keyed_value(text, "Active(file):") * KIB;
-	node->dirty_bytes = (keyed_value(text, "Dirty:") + keyed_value(text, "Writeback:")) * KIB;
-	node->inactive_cache_bytes = keyed_value(text, "Inactive(file):") * KIB;
-	node->room_bytes = sub_or_zero(node->active_cache_bytes + node->inactive_cache_bytes +
-					       keyed_value(text, "MemFree:") * KIB,
-				       sensor->reserve_bytes);
+	memory = node_memory_parse(text);
+	node->active_cache_bytes = memory.active_cache_bytes;
+	node->inactive_cache_bytes = memory.inactive_cache_bytes;
+	node->dirty_bytes = memory.dirty_bytes;
+	node->room_bytes = sub_or_zero(node_room_bytes(&memory), sensor->reserve_bytes);
 	return 0;
 }
 

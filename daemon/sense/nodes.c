@@ -2,7 +2,6 @@
 
 #include <ctype.h>
 #include <errno.h>
-#include <fcntl.h>
 
 #include "api/file.h"
 #include "daemon/keyed.h"
@@ -72,11 +71,12 @@ void sense_machine(struct machine *machine)
 {
 	const struct topology *topology = &machine->topology;
 	_cleanup_free_ char *stat = NULL;
+	static int fd = -1;
 
 	if (machine->ticks++ % TOPOLOGY_REFRESH_TICKS == 0)
 		refresh_topology(machine);
 	if (topology->n_nodes > 1)
-		file_read(AT_FDCWD, "/proc/stat", PROC_FILE_MAX_SIZE, &stat, NULL);
+		file_reread(&fd, "/proc/stat", PROC_FILE_MAX_SIZE, &stat);
 	for (size_t i = 0; stat && i < topology->n_nodes; i++)
 		read_load(stat, &topology->nodes[i], &machine->loads[i]);
 }

@@ -78,6 +78,23 @@ def test_a_container_that_starts_on_a_full_run_directory_is_managed_once_there_i
         run("umount", "--lazy", RECORDS.parent)
 
 
+def test_a_container_that_cannot_be_adopted_at_first_is_adopted_once_it_can(bare):
+    """A cgroup that holds a process cannot hand down controllers."""
+    run("systemctl", "stop", "pageqosd")
+    container = bare("late", 300)
+    control = container.cgroup.parent / "cgroup.subtree_control"
+    control.write_text(" ".join(f"-{name}" for name in control.read_text().split()))
+    with subprocess.Popen(["sleep", "1000"]) as obstacle:
+        try:
+            control.with_name("cgroup.procs").write_text(str(obstacle.pid))
+            run("systemctl", "start", "pageqosd")
+            wait_ticks(4)
+            assert managed("late") is None and log().count("Cannot enable") == 1
+        finally:
+            obstacle.kill()
+    wait_for(lambda: managed("late"), 10)
+
+
 def test_it_goes_on_through_a_restart_of_dbus_a_clock_jump_and_the_loss_of_a_disk(bare):
     run("truncate", "-s64M", "/run/disk")
     disk = run("losetup", "--find", "--show", "/run/disk").stdout.strip()
@@ -173,6 +190,19 @@ def test_fifty_containers_that_start_together_are_all_registered():
                 "journalctl", "-n50", "-tpageqos-hook").stdout
         finally:
             list(pool.map(lambda one: one.remove(), containers))
+
+
+def test_a_hook_that_waits_in_the_kernel_lets_the_start_go_ahead_and_registers_late(bare):
+    container = bare("held", 300)
+    next(RECORDS.iterdir()).unlink()
+    wait_for(lambda: not managed("held"))
+    state = {"id": "held", "bundle": str(container.bundle),
+             "pid": int((container.cgroup / "cgroup.procs").read_text())}
+    subprocess.run(["strace", "-Df", "-qq", "-o/dev/null", "-P/proc/self/cgroup",
+                    "-einject=openat:delay_exit=8s", "pageqos-hook", "createRuntime"],
+                   input=json.dumps(state).encode(), check=True)
+    assert managed("held") is None
+    assert wait_for(lambda: managed("held"))["weight"] == 300
 
 
 def test_clients_that_stall_or_flood_stop_neither_the_ticks_nor_a_start(bare):
