@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from bench.catalog import Figures, Setup
-from bench.rig import MANAGED, progress, restart_daemon, switch_on
+from bench.rig import MANAGED, is_on_in, progress, restart_daemon, switch_on
 from bench.servers import Stage, other_bytes, staged
 from lib import guest, load, traces
 from lib.guest import MIB, ON_BY_DEFAULT, Container, run, wait_for
@@ -39,7 +39,7 @@ def data_file(name: str, mib: float) -> Path:
 
 
 def beyond_memory(name: str) -> Path:
-    memory_kib = int(Path("/proc/meminfo").read_text().split()[1])
+    memory_kib = guest.number_after("MemTotal:", Path("/proc/meminfo"))
     return data_file(name, 2 * memory_kib / 1024)
 
 
@@ -58,7 +58,7 @@ def readers(stage: Stage, *loads: tuple[Path, str]) -> Iterator[list[Load]]:
 
 def app_bytes(job: Load) -> int:
     """The kernel's count of what fio has asked for."""
-    return sum(int(Path(f"/proc/{pid}/io").read_text().split()[1])
+    return sum(load.moved_bytes(int(pid), ["rchar"])
                for pid in job.container.read("cgroup.procs").split())
 
 
@@ -161,7 +161,7 @@ def small_files(setup: Setup, control: str) -> Figures:
         pair = {True: stage.start([100])[0], False: Container("plain", 100, runtime="runc")}
         stage.stack.callback(pair[False].remove)
         for turn in range(setup.window_sec):
-            managed = turn % 4 in (0, 3)
+            managed = is_on_in(turn)
             switch_on(*ON_BY_DEFAULT if managed and control == "pageqos" else ())
             run("rm", "-rf", "/data/tree")
             guest.drop_caches()
@@ -184,7 +184,7 @@ def hit_ratio(container: Container, policy: str, trace: Sequence[int]) -> float:
 
 
 def hot_and_scans(setup: Setup, control: str) -> Figures:
-    trace = traces.hot_and_scans(POLICY_CACHE_MIB * MIB // traces.BLOCK_BYTES)
+    trace = traces.hot_and_scans(POLICY_CACHE_MIB * MIB // guest.BLOCK_BYTES)
     with staged(setup, control) as stage:
         container = stage.start([100])[0]
         figures = {policy: hit_ratio(container, policy, trace) for policy in ("lru", *MODELS)}
@@ -196,7 +196,7 @@ def hot_and_scans(setup: Setup, control: str) -> Figures:
 
 def against_models(setup: Setup, control: str) -> Figures:
     """The worst of the four traces. Each replay has a new cgroup, with nothing remembered."""
-    size = POLICY_CACHE_MIB * MIB // traces.BLOCK_BYTES
+    size = POLICY_CACHE_MIB * MIB // guest.BLOCK_BYTES
     errors: dict[str, list[float]] = {name: [] for name in (*MODELS, "curve")}
     cgroup = guest.CGROUPS / "replay"
     with staged(setup, control):

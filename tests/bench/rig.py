@@ -7,12 +7,11 @@ from pathlib import Path
 
 from bench.catalog import Scenario, Setup
 from lib import guest
-from lib.guest import CGROUPS, MECHANISMS, ON_BY_DEFAULT, SWITCHES, Container, run
+from lib.guest import (BLOCK_BYTES, CGROUPS, MECHANISMS, ON_BY_DEFAULT, PAGE_BYTES, SWITCHES,
+                       Container, run)
 
 SLICE = "bench.slice"
 DISK = "vdb"
-BLOCK_BYTES = 64 << 10
-PAGE_BYTES = 4 << 10
 # iocost orders requests only while it, and not the disk, is what they wait for.
 IOCOST_PERCENT = 90
 MANAGED = ("pageqos", "stock")
@@ -28,6 +27,11 @@ def switch_on(*names: str) -> None:
         guest.set_switches(**{name: name in names for name in MECHANISMS})
 
 
+def is_on_in(turn: int) -> bool:
+    """On, off, off, on: a steady drift of the CPUs' speed then favours neither."""
+    return turn % 4 in (0, 3)
+
+
 def restart_daemon(stock_backend: bool, setup: Setup, **overrides: object) -> None:
     """A daemon that finds no version of the kernel's interface takes the kernel for a stock one."""
     node: dict[str, object] = {"sharing": setup.sharing, "utility": setup.utility, **overrides}
@@ -41,6 +45,14 @@ def restart_daemon(stock_backend: bool, setup: Setup, **overrides: object) -> No
     if stock_backend:
         run("umount", SWITCHES / "abi_version")
         assert guest.status()["backend"] == "stock"
+
+
+def take_control(control: str, setup: Setup, **overrides: object) -> None:
+    switch_on(*{"pageqos": ON_BY_DEFAULT, "lock-queue": ("lock_queue",)}.get(control, ()))
+    if control in MANAGED:
+        restart_daemon(control == "stock", setup, **overrides)
+    else:
+        run("systemctl", "stop", "pageqosd")
 
 
 class Rig:
@@ -122,12 +134,8 @@ class Rig:
         scheduler = Path(f"/sys/block/{DISK}/queue/scheduler")
         self.weights = list(scenario.weights or self.setup.weights)
         self.runtime = "pageqos" if control in MANAGED else "runc"
-        switch_on(*{"pageqos": ON_BY_DEFAULT, "lock-queue": ("lock_queue",)}.get(control, ()))
-        if self.runtime == "pageqos":
-            restart_daemon(control == "stock", self.setup,
-                           sharing="strict" if scenario.strict else self.setup.sharing)
-        else:
-            run("systemctl", "stop", "pageqosd")
+        take_control(control, self.setup,
+                     sharing="strict" if scenario.strict else self.setup.sharing)
         guest.limit_slice(SLICE, self.setup.pool_mib)
         self.set_weights()
         self.write_weights("io.weight", 10000)

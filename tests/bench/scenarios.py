@@ -9,7 +9,7 @@ from pathlib import Path
 
 from bench import partitions, pods, scale, slices, slo
 from bench.catalog import Figures, Setup, scenarios
-from bench.rig import SLICE, Rig, progress, switch_on
+from bench.rig import SLICE, Rig, is_on_in, progress, switch_on
 from lib import guest, load
 from lib.fairness import pv, share_error
 from lib.guest import MIB, ON_BY_DEFAULT, Container, run
@@ -160,7 +160,7 @@ def equal_cached(rig: Rig) -> Figures:
     time.sleep(rig.setup.warm_up_sec / 3)
     turns: dict[bool, list[tuple[float, float]]] = {True: [], False: []}
     for turn in range(2 * rig.setup.window_sec):
-        on = turn % 4 in (0, 3)
+        on = is_on_in(turn)
         switch_on(*ON_BY_DEFAULT if on else ())
         time.sleep(0.2)
         start = time.time()

@@ -8,9 +8,9 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from bench.catalog import Setup
-from bench.rig import DISK, MANAGED, SLICE, restart_daemon, switch_on
+from bench.rig import DISK, MANAGED, SLICE, take_control
 from lib import guest, services
-from lib.guest import CGROUPS, MIB, ON_BY_DEFAULT, Container, run, wait_for
+from lib.guest import CGROUPS, MIB, Container, run, wait_for
 from lib.services import Database
 
 SENPAI = {"rulesets": [{"name": "senpai", "detectors": [["always", {"name": "continue"}]],
@@ -92,11 +92,7 @@ class Stage:
 @contextmanager
 def staged(setup: Setup, control: str) -> Iterator[Stage]:
     """The disk is at full speed until the stage slows it down."""
-    switch_on(*ON_BY_DEFAULT if control == "pageqos" else ())
-    if control in MANAGED:
-        restart_daemon(control == "stock", setup)
-    else:
-        run("systemctl", "stop", "pageqosd")
+    take_control(control, setup)
     guest.use_mglru(control == "mglru")
     Path(f"/sys/block/{DISK}/queue/read_ahead_kb").write_text(str(setup.read_ahead_kib))
     run("systemctl", "set-property", "--runtime", SLICE, "MemoryMax=infinity")

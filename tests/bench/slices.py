@@ -57,7 +57,7 @@ def alternating(setup: Setup, control: str) -> Figures:
 def oversized_slice(setup: Setup, control: str) -> Figures:
     """A file of twice the last node's size is written and read back."""
     def kills() -> int:
-        return int(Path("/proc/vmstat").read_text().split("oom_kill ")[1].split()[0])
+        return guest.keyed(Path("/proc/vmstat"))["oom_kill"]
 
     node, before = setup.nodes - 1, kills()
     with staged(setup, control), ExitStack() as stack:

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from bench.catalog import Figures, Setup
-from bench.rig import progress
+from bench.rig import is_on_in, progress
 from bench.servers import Stage, preload, staged
 from lib import guest, load, services
 from lib.guest import MIB, Container, run, wait_for
@@ -191,10 +191,9 @@ def probe_cost(setup: Setup, control: str) -> Figures:
         job = Sysbench(database, 0)
         time.sleep(5)
         pid = run("pgrep", "-x", "pageqos-probe").stdout.strip()
-        pss_kib = next(int(line.split()[1]) for line in
-                       Path(f"/proc/{pid}/smaps_rollup").read_text().splitlines() if "Pss:" in line)
+        pss_kib = guest.number_after("Pss:", Path(f"/proc/{pid}/smaps_rollup"))
         for turn in range(setup.phase_sec):
-            on = turn % 4 in (0, 3)
+            on = is_on_in(turn)
             run("kill", "-CONT" if on else "-STOP", pid)
             seen = len(job.seconds())
             wait_for(lambda: len(job.seconds()) >= seen + 3)

@@ -87,7 +87,7 @@ def test_without_utility_the_scan_keeps_its_half(pair):
 def test_a_floor_holds_against_a_heavier_reader_and_floors_beyond_the_pool_are_cut(pair):
     run("pageqos", "set", pair[0].id, "weight=1", "cache-min=80m")
     run("pageqos", "set", pair[1].id, "weight=10000")
-    traces.replay(pair[0].cgroup, SMALL, range(64 * MIB // traces.BLOCK_BYTES))
+    traces.replay(pair[0].cgroup, SMALL, range(64 * MIB // guest.BLOCK_BYTES))
     jobs = start(pair[1:], (SCANNED, load.RANDOM_READS))
     wait_for(lambda: traces.bytes_read_in(pair[1].cgroup) > 2 * POOL_MIB * MIB, 60)
     assert guest.cached_part(SMALL) > 0.95

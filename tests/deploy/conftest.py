@@ -19,6 +19,17 @@ def managed(name, pageqos="pageqos"):
     return next((entry for entry in containers if name in (entry["name"], entry["id"])), None)
 
 
+def ctr_run(name, *options):
+    run("ctr", "run", "-d", "--env=PATH=/usr/bin", *options,
+        "--mount=type=bind,src=/usr,dst=/usr,options=rbind:ro", "--rootfs", guest.new_root(), name,
+        "sleep", "1000")
+
+
+def ctr_remove(name):
+    run("ctr", "task", "rm", "-f", name)
+    run("ctr", "container", "rm", name)
+
+
 def files_of_pageqos():
     return run("find", "/etc", "/opt", "/usr", "/var/lib/systemd", "/var/lib/dpkg",
                *Path("/run").glob("pageqos*"),

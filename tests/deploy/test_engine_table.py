@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 import pytest
-from conftest import DOCKER_CONFIG, SHARE, managed
+from conftest import DOCKER_CONFIG, SHARE, ctr_remove, ctr_run, managed
 
 from lib import guest
 from lib.guest import CGROUPS, MIB, run, wait_for
@@ -118,11 +118,8 @@ def test_podman(configure, how, runtime, driver):
 def test_containerd(configure, runtime, driver):
     configure(f"[runtime]\npath = {runtime}\n")
     name = f"{runtime}-{driver}"
-    run("ctr", "run", "-d", "--env=PATH=/usr/bin",
-        f"--runc-binary={WRAPPER}", "--annotation=pageqos.io/weight=400",
-        *["--runc-systemd-cgroup", f"--cgroup=system.slice:ctr:{name}"] * (driver == "systemd"),
-        "--mount=type=bind,src=/usr,dst=/usr,options=rbind:ro", "--rootfs", guest.new_root(), name,
-        "sleep", "1000")
+    ctr_run(name, f"--runc-binary={WRAPPER}", "--annotation=pageqos.io/weight=400",
+            *["--runc-systemd-cgroup", f"--cgroup=system.slice:ctr:{name}"] * (driver == "systemd"))
     try:
         check(name, runtime, driver)
         assert run("ctr", "task", "exec", "--exec-id=1", name, "echo", "in").stdout == "in\n"
@@ -130,8 +127,7 @@ def test_containerd(configure, runtime, driver):
         wait_for(lambda: managed(name)["state"] == "paused")
         run("ctr", "task", "resume", name)
     finally:
-        run("ctr", "task", "rm", "-f", name)
-        run("ctr", "container", "rm", name)
+        ctr_remove(name)
     assert managed(name) is None
 
 

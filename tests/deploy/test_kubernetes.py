@@ -76,7 +76,7 @@ def test_weights_hold_between_qos_classes(pod):
     light = pod("light", "guaranteed", {"weight": "100"})
     heavy = pod("heavy", "besteffort", {"weight": "400"})
     load.expect_ratio(cri.race(light, heavy, 400, (1000, 16 * MIB)), 2.8, 5.5)
-    run("disk-rate", 1000, 40 * MIB)
+    run("disk-rate", *guest.USUAL_DISK_RATE)
     assert [pool["domain"] for pool in guest.status()["pools"]] == ["/", "/kubepods.slice"]
     assert (KUBEPODS / "memory.max").read_text() == f"{400 * MIB}\n"
 
@@ -85,8 +85,8 @@ def test_weights_hold_between_qos_classes(pod):
 @pytest.mark.parametrize("margin", ["none", "200Mi"])
 def test_cache_does_not_bring_the_kubelet_to_evict(pod, configure, margin):
     def available_mib():
-        stat = dict(map(str.split, (KUBEPODS / "memory.stat").read_text().splitlines()))
-        used = int((KUBEPODS / "memory.current").read_text()) - int(stat["inactive_file"])
+        stat = guest.keyed(KUBEPODS / "memory.stat")
+        used = int((KUBEPODS / "memory.current").read_text()) - stat["inactive_file"]
         return 500 - used / MIB
 
     configure(f"[node]\neviction_margin = {margin}\n")

@@ -3,7 +3,7 @@
 import json
 
 import pytest
-from conftest import CONF, DOCKER_CONFIG, SHARE, files_of_pageqos, managed
+from conftest import CONF, DOCKER_CONFIG, SHARE, ctr_remove, ctr_run, files_of_pageqos, managed
 
 from lib import guest
 from lib.guest import run, wait_for
@@ -34,4 +34,18 @@ def test_install_run_upgrade_and_purge(without_pageqos, outlives_it):
         assert container.read("memory.low") == "0"
         assert run("docker", "exec", "weighted", "echo", "up").stdout == "up\n"
         run("docker", "rm", "-f", "weighted")
+    wait_for(lambda: files_of_pageqos() == [])
+
+
+@pytest.mark.thorough
+def test_it_stays_while_a_container_of_containerd_needs_it(without_pageqos):
+    run("dpkg", "-i", max(SHARE.glob("pageqos_*.deb")))
+    ctr_run("needy", "--runc-binary=/usr/bin/pageqos-runtime")
+    try:
+        refusal = run("dpkg", "--purge", "pageqos", check=False)
+        assert refusal.returncode != 0 and "stop them first" in refusal.stderr
+        assert managed("needy")
+    finally:
+        ctr_remove("needy")
+        run("dpkg", "--purge", "pageqos")
     wait_for(lambda: files_of_pageqos() == [])

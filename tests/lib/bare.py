@@ -10,8 +10,6 @@ from typing import Any
 from lib import guest
 from lib.guest import CGROUPS
 
-EMPTY: dict[str, str] = {}
-
 
 class Bare:
     def __init__(self, name: str, annotations: Mapping[str, str], driver: str = "cgroupfs",
@@ -47,7 +45,7 @@ class Bare:
         """With an empty environment, as Podman calls it. The container inherits the output."""
         with tempfile.TemporaryFile("w+") as output:
             status = subprocess.run(["/usr/local/bin/pageqos-runtime", *self.flags, *arguments],
-                                    env=EMPTY, stdin=subprocess.DEVNULL, stdout=output,
+                                    env={}, stdin=subprocess.DEVNULL, stdout=output,
                                     stderr=output)
             output.seek(0)
             return status.returncode, output.read()

@@ -131,7 +131,7 @@ class PodContainer(guest.Container):
 
 
 def race(guaranteed: Pod, other: Pod, pool_mib: int,
-         disk_rate: tuple[int, int] = (1000, 40 * MIB)) -> list[load.Load]:
+         disk_rate: tuple[int, int] = guest.USUAL_DISK_RATE) -> list[load.Load]:
     """Starts a random reader in each. The first has the limits that such a pod has."""
     files = [Path(f"/data/pod{i}") for i in range(2)]
     with guest.disk_rate(0, 0, then=disk_rate):

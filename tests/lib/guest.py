@@ -16,6 +16,11 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 MIB = 1 << 20
+PAGE_BYTES = 4 << 10
+# Of a request in the loads and the traces.
+BLOCK_BYTES = 64 << 10
+# The requests and bytes a second that tests/vm/run gives a data disk.
+USUAL_DISK_RATE = (1000, 40 * MIB)
 CGROUPS = Path("/sys/fs/cgroup")
 SWITCHES = Path("/sys/kernel/mm/pageqos")
 ON_BY_DEFAULT = ("weighted_reclaim", "color_order", "shared_pages", "pacing", "cache_limit",
@@ -70,6 +75,10 @@ def number_after(key: str, file: Path) -> int:
     return int(file.read_text().split(key)[1].split()[0])
 
 
+def keyed(file: Path) -> dict[str, int]:
+    return {key: int(value) for key, value in map(str.split, file.read_text().splitlines())}
+
+
 def kernel_complaints() -> list[str]:
     return re.findall(r".*(?:WARNING:|BUG:|oom-kill).*", run("dmesg").stdout)
 
@@ -105,7 +114,7 @@ def drop_data() -> None:
 
 
 @contextmanager
-def disk_rate(iops: int, bps: int, then: tuple[int, int] = (1000, 40 * MIB)) -> Iterator[None]:
+def disk_rate(iops: int, bps: int, then: tuple[int, int] = USUAL_DISK_RATE) -> Iterator[None]:
     """Changes the limits of the disk behind /data for a while; 0 lifts one."""
     run("disk-rate", iops, bps)
     try:
@@ -231,8 +240,7 @@ class Container:
 
     def counter(self, file: str, *keys: str) -> int:
         """The sum of those keys' values in a keyed file."""
-        return sum(int(value) for key, value in map(str.split, self.read(file).splitlines())
-                   if key in keys)
+        return sum(value for key, value in keyed(self.cgroup / file).items() if key in keys)
 
     def status(self) -> Any:
         return next((entry for entry in status()["containers"] if entry["id"] == self.id), None)

@@ -7,11 +7,9 @@ from contextlib import contextmanager
 from itertools import accumulate
 from pathlib import Path
 
-from lib.guest import CGROUPS
+from lib.guest import BLOCK_BYTES, CGROUPS, PAGE_BYTES, keyed
 from lib.models import stack_distances
 
-BLOCK_BYTES = 64 << 10
-PAGE_BYTES = 4 << 10
 # Each trace is this many times as long as the cache that it is made for.
 LENGTH = 16
 
@@ -59,8 +57,8 @@ def inside(cgroup: Path) -> Iterator[None]:
 
 def bytes_read_in(cgroup: Path) -> int:
     """By the kernel's ordinary statistics: what the cgroup holds, and what it has lost."""
-    stat = dict(map(str.split, (cgroup / "memory.stat").read_text().splitlines()))
-    return int(stat["file"]) + int(stat["pgsteal"]) * PAGE_BYTES
+    stat = keyed(cgroup / "memory.stat")
+    return stat["file"] + stat["pgsteal"] * PAGE_BYTES
 
 
 def replay(cgroup: Path, file: Path, trace: Sequence[int],
@@ -82,11 +80,11 @@ def curve_error(cgroup: Path, trace: Sequence[int]) -> float:
 
     The sizes are the quarters of the cache that the trace is made for, up to four times that.
     """
-    lines = dict(map(str.split, (cgroup / "memory.pageqos.curve").read_text().splitlines()))
-    read, first = int(lines.pop("read")), int(lines.pop("first"))
+    lines = keyed(cgroup / "memory.pageqos.curve")
+    read, first = lines.pop("read"), lines.pop("first")
     distances = [distance * BLOCK_BYTES for distance in stack_distances(trace)]
     errors = []
     for size in (len(trace) * BLOCK_BYTES * part // 4 // LENGTH for part in range(1, 17)):
-        missed = first + sum(int(count) for step, count in lines.items() if int(step) > size)
+        missed = first + sum(count for step, count in lines.items() if int(step) > size)
         errors.append(abs(missed / read - sum(each > size for each in distances) / len(trace)))
     return max(errors)

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from lib import guest
-from lib.guest import CGROUPS, MECHANISMS, SWITCHES, run, wait_for
+from lib.guest import CGROUPS, MECHANISMS, SWITCHES, keyed, run, wait_for
 
 TRACING = Path("/sys/kernel/tracing")
 
@@ -30,10 +30,6 @@ def switch(name, on):
 
 def counter(name):
     return int((SWITCHES / name).read_text())
-
-
-def keyed(path):
-    return {key: int(value) for key, value in map(str.split, path.read_text().splitlines())}
 
 
 class Group:

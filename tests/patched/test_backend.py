@@ -4,11 +4,11 @@ import time
 from pathlib import Path
 
 import pytest
-from conftest import keyed, sparse_file, switch
+from conftest import sparse_file, switch
 
 from lib import guest, load
 from lib.bare import Worker
-from lib.guest import MIB, SWITCHES, run, wait_for
+from lib.guest import MIB, SWITCHES, keyed, run, wait_for
 
 
 @pytest.fixture(scope="module")

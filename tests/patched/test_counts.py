@@ -1,10 +1,10 @@
 """The kernel counts a weighted cgroup's file bytes, hits and misses."""
 
 import pytest
-from conftest import keyed, on_and_off, switch
+from conftest import on_and_off, switch
 
 from lib import guest
-from lib.guest import MIB, run
+from lib.guest import MIB, keyed, run
 
 MAP = "import mmap; mmap.mmap(0, 0, prot=mmap.PROT_READ)[::4096]"
 SEND = "import os; os.sendfile(1, 0, 0, 1 << 30)"

@@ -21,7 +21,7 @@ def test_it_follows_the_exact_stack_distances(group, disks, name):
 
 
 def test_a_larger_set_is_sampled_more_thinly_and_its_cliff_stays(group, disks):
-    one, blocks = group("one", pageqos_weight=100), 600 * MIB // traces.BLOCK_BYTES
+    one, blocks = group("one", pageqos_weight=100), 600 * MIB // guest.BLOCK_BYTES
     traces.replay(one.path, disks["xfs"] / "large", [*range(blocks)] * 2, os.POSIX_FADV_NORMAL)
     lines = dict(map(str.split, (one.path / "memory.pageqos.curve").read_text().splitlines()))
     near = sum(int(count) for size, count in lines.items()

@@ -12,7 +12,7 @@ from lib.guest import MIB, run, wait_for
 from lib.models import MODELS
 
 LIMIT_MIB = 32
-SIZE = LIMIT_MIB * MIB // traces.BLOCK_BYTES
+SIZE = LIMIT_MIB * MIB // guest.BLOCK_BYTES
 HOT = list(range(SIZE // 2))
 
 

@@ -25,7 +25,7 @@ def readers(worker, configure):
             for one in pair]
     yield pair
     load.stop_all(jobs)
-    run("disk-rate", 1000, 40 * MIB)
+    run("disk-rate", *guest.USUAL_DISK_RATE)
 
 
 def paint(pair, *colors):

@@ -24,7 +24,7 @@ def containers():
     yield pair
     for container in pair:
         container.remove()
-    run("disk-rate", 1000, 40 * MIB)
+    run("disk-rate", *guest.USUAL_DISK_RATE)
 
 
 @pytest.fixture
