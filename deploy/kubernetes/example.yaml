@@ -14,7 +14,12 @@ spec:
   containers:
     - name: mariadb
       image: mariadb:11
-      args: [--innodb-flush-method=fsync, --performance-schema, --skip-networking]
+      args:
+        - --innodb-flush-method=fsync
+        - --performance-schema
+        - --performance-schema-consumer-events-statements-current
+        - --performance-schema-consumer-events-statements-history
+        - --skip-networking
       env:
         - name: MARIADB_ALLOW_EMPTY_ROOT_PASSWORD
           value: "1"
