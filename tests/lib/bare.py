@@ -45,7 +45,7 @@ class Bare:
         """With an empty environment, as Podman calls it. The container inherits the output."""
         with tempfile.TemporaryFile("w+") as output:
             status = subprocess.run(["/usr/local/bin/pageqos-runtime", *self.flags, *arguments],
-                                    env={}, stdin=subprocess.DEVNULL, stdout=output,
+                                    env=dict[str, str](), stdin=subprocess.DEVNULL, stdout=output,
                                     stderr=output)
             output.seek(0)
             return status.returncode, output.read()
