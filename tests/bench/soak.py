@@ -4,6 +4,7 @@ import random
 import statistics
 import sys
 import time
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -71,6 +72,11 @@ def census() -> dict[str, int]:
     return figures
 
 
+def slab_kib() -> Counter[str]:
+    rows = map(str.split, Path("/proc/slabinfo").read_text().splitlines()[2:])
+    return Counter({name: int(objects) * int(size) >> 10 for name, objects, _, size, *_ in rows})
+
+
 def play(ensemble: Ensemble, visitors: list[bool], seconds: float) -> list[dict[str, float]]:
     rounds = []
     with ThreadPoolExecutor(2) as pool:
@@ -91,9 +97,9 @@ def main(seconds: float) -> int:
     visitors: list[bool] = []
     wait_for(ensemble.clients.seconds)
     rounds = play(ensemble, visitors, seconds * WARM_UP_PART)
-    before = census()
+    before, slabs_before = census(), slab_kib()
     rounds += play(ensemble, visitors, seconds * (1 - WARM_UP_PART))
-    after = census()
+    after, slabs_after = census(), slab_kib()
     verified_mib = ensemble.verify() // MIB + sum(visitors) * VISITOR_MIB
 
     medians = {name: statistics.median(one[name] for one in rounds) for name in rounds[0]}
@@ -102,6 +108,7 @@ def main(seconds: float) -> int:
     print("Medians:", ", ".join(f"{name} {value:.2f}" for name, value in medians.items()))
     print("Rounds with a promise broken:", {name: broken.count(name) for name in set(broken)})
     print(*(f"{name}: {before[name]} to {after[name]}" for name in GROWTH_MAX), sep="\n")
+    print("The slab caches that grew most, in KiB:", (slabs_after - slabs_before).most_common(4))
     print(f"The daemon's errors: {guest.metric('errors_total'):.0f}")
 
     failures = [*guest.kernel_complaints(),
