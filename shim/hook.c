@@ -193,41 +193,42 @@ static void work(const char *stage, pid_t hook)
 {
 	struct error error;
 
-	if (run(stage, hook, &error) < 0) {
-		/* Runtimes drop the output of a hook that succeeds. */
-		openlog(HOOK_NAME, LOG_PERROR, LOG_DAEMON);
+	if (run(stage, hook, &error) < 0)
 		syslog(LOG_WARNING, "%s", error.text);
-	}
 }
 
-/*
- * On a busy node the worker can wait in the kernel, where no signal reaches it. The hook then ends
- * without it, and the container goes ahead and is registered late. The runtime waits until the
- * hook's output is closed, so the worker has a pipe in its place. Returns false if there is no
- * worker.
- */
-static bool work_in_child(const char *stage, pid_t hook)
+/* Returns as fork() does. The worker writes to a pipe, whose other end is left in *output_fd. */
+static pid_t start_worker(int *output_fd)
 {
-	_cleanup_free_ char *output = NULL;
 	pid_t worker;
 	int ends[2];
-	size_t size;
 
-	if (pipe(ends) < 0 || (worker = fork()) < 0)
-		return false;
+	if (pipe(ends) < 0)
+		return -1;
+	worker = fork();
 	if (worker == 0) {
-		close(ends[0]);
+		/* The runtime waits until the hook's own output is closed. */
 		dup2(ends[1], STDOUT_FILENO);
 		dup2(ends[1], STDERR_FILENO);
+		signal(SIGALRM, SIG_DFL);
 		alarm(LATE_SEC);
-		work(stage, hook);
-		return true;
 	}
 	close(ends[1]);
-	if (file_read_fd(ends[0], MIB, &output, &size) == 0)
+	*output_fd = ends[0];
+	return worker;
+}
+
+static void await_worker(pid_t worker, int output_fd)
+{
+	_cleanup_free_ char *output = NULL;
+	size_t size;
+	int status;
+
+	if (file_read_fd(output_fd, MIB, &output, &size) == 0)
 		file_write_all(STDERR_FILENO, output, size);
-	waitpid(worker, NULL, 0);
-	return true;
+	if (waitpid(worker, &status, 0) == worker && WIFSIGNALED(status))
+		syslog(LOG_WARNING, "A container may run unmanaged: the hook's worker got SIG%s",
+		       sigabbrev_np(WTERMSIG(status)) ?: "RT");
 }
 
 static void on_deadline(_unused_ int number)
@@ -235,29 +236,42 @@ static void on_deadline(_unused_ int number)
 	_exit(EXIT_SUCCESS);
 }
 
-static void start_clock(void)
+/*
+ * On a busy node the work can wait in the kernel, where no signal reaches it. So a child does it,
+ * and at the deadline the hook ends without that: the container goes ahead, and is registered late.
+ */
+static void work_until_deadline(const char *stage)
 {
-	sigset_t none;
+	pid_t hook = getpid(), worker;
+	int output_fd = -1;
+	sigset_t alarms;
 
-	sigemptyset(&none);
-	sigprocmask(SIG_SETMASK, &none, NULL);
+	sigemptyset(&alarms);
+	sigaddset(&alarms, SIGALRM);
+	sigprocmask(SIG_SETMASK, &alarms, NULL);
 	signal(SIGPIPE, SIG_IGN);
 	signal(SIGALRM, on_deadline);
 	setitimer(ITIMER_REAL, &deadline, NULL);
+	worker = start_worker(&output_fd);
+	sigprocmask(SIG_UNBLOCK, &alarms, NULL);
+
+	if (worker > 0)
+		await_worker(worker, output_fd);
+	else
+		work(stage, hook);
 }
 
 int main(int argc, char **argv)
 {
 	const char *stage = argc > 1 ? argv[1] : NULL;
-	pid_t hook = getpid();
 
 	if (stage && !streq(stage, STAGE_CREATE) && !streq(stage, STAGE_STOP)) {
 		fputs(usage, stderr);
 		return EXIT_SUCCESS;
 	}
 
-	start_clock();
-	if (!work_in_child(stage, hook))
-		work(stage, hook);
+	/* Runtimes drop the output of a hook that succeeds. */
+	openlog(HOOK_NAME, LOG_PERROR, LOG_DAEMON);
+	work_until_deadline(stage);
 	return EXIT_SUCCESS;
 }

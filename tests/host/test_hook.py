@@ -1,6 +1,8 @@
 """pageqos-hook beside a daemon in a bad state. tests/system has it register real containers."""
 
 import json
+import os
+import signal
 import socket
 import subprocess
 
@@ -60,6 +62,15 @@ def test_a_removal_that_outlasts_the_hook_spares_the_record_of_a_restart(node, l
         hook.stdin.write(state(node).encode())
     listener.accept()[0].close()
     assert record.exists() == is_late
+
+
+def test_the_death_of_its_worker_is_reported_and_fails_no_container(node):
+    with subprocess.Popen([BIN / "pageqos-hook"], env=node.env, stdin=subprocess.PIPE,
+                          stderr=subprocess.PIPE, text=True) as hook:
+        while not (worker := subprocess.getoutput(f"pgrep -P {hook.pid}")):
+            assert hook.poll() is None
+        os.kill(int(worker), signal.SIGKILL)
+        assert "worker got SIGKILL" in hook.communicate()[1] and hook.returncode == 0
 
 
 def test_a_70_kb_annotation_is_read_whole(node):
