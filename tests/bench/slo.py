@@ -215,11 +215,12 @@ def second_act(setup: Setup, control: str) -> Figures:
     with staged(setup, control) as stage:
         busy, quiet = stage.start_databases(
             [100, 100], mib, mib * 3 // 2, f"{services.THROUGH_THE_CACHE} {services.HISTORY}")
-        stage.probe(busy.container, BY_SOCKET, "p95<=10ms")
+        # With its whole table cached, the emulated CPUs still give a p95 of 7 to 20 ms.
+        stage.probe(busy.container, BY_SOCKET, "p95<=30ms")
         stage.probe(quiet.container, BY_SOCKET, "p95<=500ms")
         run("disk-rate", setup.server_iops // 3, setup.bps)
         jobs, start = [Sysbench(busy, setup.server_iops), Sysbench(quiet, 5)], time.time()
-        progress(f"{'':5} {'busy, with p95<=10ms':31} quiet, with p95<=500ms")
+        progress(f"{'':5} {'busy, with p95<=30ms':31} quiet, with p95<=500ms")
         colors: list[str] = []
         while colors[-2:] != ["green"] * 2 and time.time() < start + 3 * setup.phase_sec:
             time.sleep(4)
