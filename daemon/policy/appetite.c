@@ -40,13 +40,23 @@
 #define BACKLOG_SEC 0.25
 #define BACKLOG_MIN_BYTES (4 * MIB)
 
+static bool stalls(const struct contest *contest, size_t flow)
+{
+	return flow_stalled(contest, flow) >= MATTERS_STALLED_PART;
+}
+
+/* A task that computes between its reads stalls for little of its time, even behind a queue. */
+static bool is_crowded(const struct contest *contest, size_t flow)
+{
+	return stalls(contest, flow) && contest->full && contest->disk->short_ticks == 0;
+}
+
 bool flow_has_backlog(const struct contest *contest, size_t flow)
 {
 	const struct container_sample *container = flow_container(contest, flow);
 	double write_rate = contest->flows[flow].mean.write_rate;
 
-	return container->stalled >= MATTERS_STALLED_PART &&
-	       write_rate > contest->flows[flow].mean.rate / 2 &&
+	return stalls(contest, flow) && write_rate > contest->flows[flow].mean.rate / 2 &&
 	       (double)container->dirty_bytes >= MAX(write_rate * BACKLOG_SEC, BACKLOG_MIN_BYTES);
 }
 
@@ -65,15 +75,14 @@ bool flow_matters(const struct contest *contest, size_t flow)
 		return true;
 	return plan->rate > MATTERS_DISK_PART * contest->disk->capacity_bytes ||
 	       ios > MATTERS_DISK_PART * contest->disk->capacity_ios ||
-	       (plan->rate > 0 && flow_stalled(contest, flow) >= MATTERS_STALLED_PART);
+	       (plan->rate > 0 && stalls(contest, flow));
 }
 
 /* Per second of waiting, so that a flow that ran for part of a tick does not look slow. */
 static double speed(const struct contest *contest, size_t flow)
 {
-	double stalled = flow_stalled(contest, flow);
-
-	return contest->samples[flow].ios / (stalled >= MATTERS_STALLED_PART ? stalled : 1);
+	return contest->samples[flow].ios /
+	       (stalls(contest, flow) ? flow_stalled(contest, flow) : 1);
 }
 
 bool flow_was_helped(const struct contest *contest, size_t flow)
@@ -96,11 +105,12 @@ static void make_content(struct flow_plan *plan)
 	plan->rest_ticks = 1U << plan->failed_trials;
 }
 
-static void judge_trial(const struct contest *contest, struct flow_plan *plan, bool waiting)
+static void judge_trial(const struct contest *contest, size_t flow)
 {
+	struct flow_plan *plan = &contest->flows[flow];
 	bool reached = plan->rate >= REACHED_PART * plan->allocation;
 	bool taken = plan->rate - plan->previous_rate >= OFFER_TAKEN_PART * plan->offer;
-	bool crowded = waiting && contest->full && contest->disk->short_ticks == 0;
+	bool crowded = is_crowded(contest, flow);
 
 	if (plan->competing && (crowded || (reached && contest->full)))
 		plan->appetite = APPETITE_HUNGRY;
@@ -110,7 +120,7 @@ static void judge_trial(const struct contest *contest, struct flow_plan *plan, b
 		make_content(plan);
 }
 
-static void judge_hungry(const struct contest *contest, size_t flow, bool waiting)
+static void judge_hungry(const struct contest *contest, size_t flow)
 {
 	struct flow_plan *plan = &contest->flows[flow];
 	bool reached = plan->rate >= REACHED_PART * plan->allocation;
@@ -120,7 +130,7 @@ static void judge_hungry(const struct contest *contest, size_t flow, bool waitin
 	if (!contest->disk->contended ||
 	    (flow_has_backlog(contest, flow) && contest->disk->short_ticks < SHORT_TICKS_MAX - 1))
 		return;
-	if (!contest->full || !(waiting || reached || rising))
+	if (!contest->full || !(stalls(contest, flow) || reached || rising))
 		make_content(plan);
 	else if (reached && plan->failed_trials > 0)
 		plan->failed_trials--;
@@ -147,9 +157,9 @@ static void judge(const struct contest *contest, size_t flow)
 		else
 			start_trial(contest, plan, plan->rate);
 	} else if (plan->appetite == APPETITE_ON_TRIAL) {
-		judge_trial(contest, plan, waiting);
+		judge_trial(contest, flow);
 	} else if (plan->appetite == APPETITE_HUNGRY) {
-		judge_hungry(contest, flow, waiting);
+		judge_hungry(contest, flow);
 	} else if (--plan->rest_ticks == 0 || plan->rate > 2 * plan->content_rate) {
 		/* A slow spell of the disk looks like a lack of appetite, so it is tried again. */
 		if (waiting && plan->failed_trials == 1)
@@ -171,7 +181,7 @@ double measure_appetite(const struct contest *contest, size_t flow)
 		return plan->rate + plan->offer;
 	case APPETITE_CONTENT:
 		/* If it waits, a lower rate was forced on it and not chosen. */
-		if (flow_is_waiting(contest, flow))
+		if (flow_is_waiting(contest, flow) || is_crowded(contest, flow))
 			return MAX(plan->rate, plan->content_rate);
 		return plan->rate;
 	default:

@@ -135,7 +135,8 @@ static bool is_short_of_ios(const struct contest *contest)
 	const struct disk_sample *sample = contest->sample;
 
 	if (!is_full_of_bytes(contest, FULL_PART))
-		return is_full_of_ios(contest, FULL_PART);
+		return is_full_of_ios(contest, FULL_PART) ||
+		       (contest->full && contest->disk->by_ios);
 	for (size_t i = 0; did_most_ios(contest, FULL_PART) && i < contest->n_flows; i++) {
 		const struct flow_plan *flow = &contest->flows[i];
 
@@ -178,6 +179,22 @@ static void raise_estimate(double *capacity, double seen, bool at_once)
 		smooth(capacity, seen, at_once ? 1 : CAPACITY_SMOOTHING);
 }
 
+/*
+ * An estimate that rests on the last tick alone may be of a burst. If it stood, the limits would
+ * leave a queue at the disk, which takes no heed of weights.
+ */
+static void forget_burst(const struct contest *contest)
+{
+	struct disk_plan *disk = contest->disk;
+	double part = contest->sample->bytes / MAX(disk->capacity_bytes, 1);
+
+	if (disk->bytes == disk->capacity_bytes && part < 1 &&
+	    is_full_of_bytes(contest, FULL_PART)) {
+		disk->capacity_bytes *= part;
+		disk->capacity_ios *= part;
+	}
+}
+
 static void update_capacity(struct contest *contest, bool growing)
 {
 	const struct disk_sample *sample = contest->sample;
@@ -196,6 +213,7 @@ static void update_capacity(struct contest *contest, bool growing)
 		return;
 	}
 
+	forget_burst(contest);
 	contest->full = is_full(contest, FULL_PART);
 	disk->short_ticks = contest->full || !disk->contended ? 0 : disk->short_ticks + 1;
 	if (disk->short_ticks == 1 && is_full(contest, NEARLY_FULL_PART))

@@ -288,6 +288,50 @@ TEST(shares_follow_a_disk_that_changes_its_rate)
 	}
 }
 
+/* A rate-limited volume saves up credit while it is offered less than it can do. */
+TEST(a_burst_does_not_pass_for_the_capacity)
+{
+	MODEL(model);
+
+	add_four(&model);
+	model.disk_bytes = 42 * MB;
+	tick(&model);
+	model.disk_bytes = 40 * MB;
+	run(&model, 1, 1);
+	assert_near(model.plan.disks[0].capacity_bytes, 40 * MB, 0.01);
+}
+
+TEST(readers_that_also_compute_keep_their_shares_on_an_erratic_disk)
+{
+	for (uint64_t seed = 1; seed <= 10; seed++) {
+		MODEL(model);
+
+		model.seed = seed;
+		model.noise = 5;
+		add_four(&model);
+		for (size_t i = 0; i < 4; i++)
+			model.loads[i].stalled = 0.35;
+		model.loads[3].pass_bytes = 256 * MB;
+		run(&model, 10, 100);
+		expect_shares(&model, 4, 0.03);
+	}
+}
+
+TEST(one_slow_tick_does_not_cost_small_requests_their_share)
+{
+	MODEL(model);
+
+	add_four(&model);
+	model.loads[1].request_bytes = 4096;
+	model.loads[1].stalled = 0.3;
+	run(&model, 20, 1);
+	model.disk_ios = 880;
+	tick(&model);
+	model.disk_ios = 1000;
+	run(&model, 0, 3);
+	expect_shares(&model, 4, 0.05);
+}
+
 TEST(the_rest_take_over_from_one_who_leaves)
 {
 	MODEL(model);
@@ -404,6 +448,9 @@ int main(void)
 		cmocka_unit_test(a_lone_busy_container_is_never_limited),
 		cmocka_unit_test(nobody_is_limited_on_a_disk_with_room),
 		cmocka_unit_test(shares_follow_a_disk_that_changes_its_rate),
+		cmocka_unit_test(a_burst_does_not_pass_for_the_capacity),
+		cmocka_unit_test(readers_that_also_compute_keep_their_shares_on_an_erratic_disk),
+		cmocka_unit_test(one_slow_tick_does_not_cost_small_requests_their_share),
 		cmocka_unit_test(the_rest_take_over_from_one_who_leaves),
 		cmocka_unit_test(a_share_that_is_not_used_goes_to_the_rest),
 		cmocka_unit_test(asynchronous_loads_get_their_shares_without_showing_as_waiting),
