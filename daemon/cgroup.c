@@ -138,13 +138,6 @@ int cgroup_open(const char *path, uint64_t id, struct cgroup **cgroup)
 	return 0;
 }
 
-bool cgroup_is_gone(struct cgroup *cgroup)
-{
-	const char *text;
-
-	return cgroup_read(cgroup, CGROUP_EVENTS, &text) == -ENOENT;
-}
-
 int cgroup_refresh(struct cgroup *cgroup)
 {
 	const char *text;
@@ -152,6 +145,11 @@ int cgroup_refresh(struct cgroup *cgroup)
 
 	cgroup->is_frozen = r == 0 && keyed_value(text, "frozen");
 	return r;
+}
+
+bool cgroup_is_gone(struct cgroup *cgroup)
+{
+	return cgroup_refresh(cgroup) == -ENOENT;
 }
 
 static int read_kept(struct cgroup *cgroup, enum cgroup_file file, char *buffer)

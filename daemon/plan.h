@@ -198,6 +198,7 @@ struct flow_plan {
 		double rate;
 		double write_rate;
 		double ios;
+		double stalled;
 	} mean;
 };
 

@@ -51,13 +51,15 @@ static bool is_crowded(const struct contest *contest, size_t flow)
 	return stalls(contest, flow) && contest->full && contest->disk->short_ticks == 0;
 }
 
+/* A writer can go ticks without a stall or a request while its last batch waits at its limit. */
 bool flow_has_backlog(const struct contest *contest, size_t flow)
 {
-	const struct container_sample *container = flow_container(contest, flow);
-	double write_rate = contest->flows[flow].mean.write_rate;
+	const struct flow_plan *plan = &contest->flows[flow];
+	double dirty_bytes = (double)flow_container(contest, flow)->dirty_bytes;
 
-	return stalls(contest, flow) && write_rate > contest->flows[flow].mean.rate / 2 &&
-	       (double)container->dirty_bytes >= MAX(write_rate * BACKLOG_SEC, BACKLOG_MIN_BYTES);
+	return (stalls(contest, flow) || plan->mean.stalled >= MATTERS_STALLED_PART) &&
+	       plan->mean.write_rate > plan->mean.rate / 2 &&
+	       dirty_bytes >= MAX(plan->mean.write_rate * BACKLOG_SEC, BACKLOG_MIN_BYTES);
 }
 
 bool flow_is_waiting(const struct contest *contest, size_t flow)

@@ -32,6 +32,7 @@ static void observe(const struct contest *contest, size_t index)
 	smooth(&flow->mean.rate, flow->rate, MEAN_SMOOTHING);
 	smooth(&flow->mean.write_rate, sample->write_bytes, MEAN_SMOOTHING);
 	smooth(&flow->mean.ios, sample->ios, MEAN_SMOOTHING);
+	smooth(&flow->mean.stalled, flow_stalled(contest, index), MEAN_SMOOTHING);
 
 	account_flow(contest, index);
 	flow->held = sample->read_bytes * held_seconds >= flow->so_far.allowed_read_bytes ||

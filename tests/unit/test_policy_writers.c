@@ -107,9 +107,26 @@ TEST(a_flooded_disk_is_offered_less_than_it_can_do)
 	assert_true((double)world.plan.flows[1].write_limit < 0.6 * DISK_BYTES);
 }
 
+TEST(a_writer_keeps_its_limit_while_a_batch_drains_unseen)
+{
+	_cleanup_(world_free) struct world world = start();
+
+	for (int second = 0; second < 3; second++)
+		tick(&world);
+	world.flows[0].write_bytes = world.flows[0].ios = 0;
+	world.flows[1].write_bytes = DISK_BYTES;
+	world.containers[0].stalled = 0;
+	for (int second = 0; second < 3; second++)
+		assert_in_range(tick(&world), 256 * KIB, MIB);
+	for (int second = 0; second < 2; second++)
+		tick(&world);
+	assert_int_equal(tick(&world), UNLIMITED);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
+		cmocka_unit_test(a_writer_keeps_its_limit_while_a_batch_drains_unseen),
 		cmocka_unit_test(writes_are_free_while_any_limit_leaves_little_clean_room),
 		cmocka_unit_test(a_sync_ends_within_40_seconds_however_light_the_weight),
 		cmocka_unit_test(a_flooded_disk_is_offered_less_than_it_can_do),
