@@ -215,6 +215,8 @@ struct disk_plan {
 	/* The most that it has lately been seen to do per second; 0 until then. */
 	double capacity_bytes;
 	double capacity_ios;
+	/* The last tick alone raised them. */
+	bool has_leapt;
 	/* Smoothed: the I/O of everything that is not managed. */
 	double outside_bytes;
 	double outside_ios;

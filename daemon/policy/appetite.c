@@ -1,7 +1,7 @@
 /*
  * How much disk a flow would use. No counter tells: a task that waits all the time may be bound by
  * latency, and one that uses asynchronous I/O never shows as waiting. So a flow is offered more,
- * and keeps the offer only while it takes it.
+ * and keeps the offer only while it takes it, or stalls at a disk that is full without it.
  */
 #include <math.h>
 
@@ -33,6 +33,10 @@
 /* A flow that gets this part of its allocation has used it. */
 #define REACHED_PART 0.85
 
+/* One that stalls and gets this part, in bytes or requests, may be kept from the rest by a queue.
+ */
+#define HINDERED_PART 0.5
+
 /* A rate or a speed has risen, beyond noise, at this factor. */
 #define RISEN 1.15
 
@@ -43,12 +47,6 @@
 static bool stalls(const struct contest *contest, size_t flow)
 {
 	return flow_stalled(contest, flow) >= MATTERS_STALLED_PART;
-}
-
-/* A task that computes between its reads stalls for little of its time, even behind a queue. */
-static bool is_crowded(const struct contest *contest, size_t flow)
-{
-	return stalls(contest, flow) && contest->full && contest->disk->short_ticks == 0;
 }
 
 /* A writer can go ticks without a stall or a request while its last batch waits at its limit. */
@@ -65,6 +63,22 @@ bool flow_has_backlog(const struct contest *contest, size_t flow)
 bool flow_is_waiting(const struct contest *contest, size_t flow)
 {
 	return flow_stalled(contest, flow) >= WAITING_PART || flow_has_backlog(contest, flow);
+}
+
+/* A task that computes between its reads stalls for little of its time, even behind a queue. */
+static bool is_hindered(const struct contest *contest, size_t flow)
+{
+	const struct flow_plan *plan = &contest->flows[flow];
+	double part_of_ios = contest->samples[flow].ios / MAX(contest->sample->ios, 1);
+	double use = MAX(plan->rate, part_of_ios * contest->sample->bytes);
+
+	return flow_is_waiting(contest, flow) ||
+	       (stalls(contest, flow) && use >= HINDERED_PART * plan->allocation);
+}
+
+static bool is_crowded(const struct contest *contest, size_t flow)
+{
+	return is_hindered(contest, flow) && contest->full && contest->disk->short_ticks == 0;
 }
 
 bool flow_matters(const struct contest *contest, size_t flow)
@@ -132,7 +146,7 @@ static void judge_hungry(const struct contest *contest, size_t flow)
 	if (!contest->disk->contended ||
 	    (flow_has_backlog(contest, flow) && contest->disk->short_ticks < SHORT_TICKS_MAX - 1))
 		return;
-	if (!contest->full || !(stalls(contest, flow) || reached || rising))
+	if (!contest->full || !(is_hindered(contest, flow) || reached || rising))
 		make_content(plan);
 	else if (reached && plan->failed_trials > 0)
 		plan->failed_trials--;

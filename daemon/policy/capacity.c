@@ -1,7 +1,7 @@
 /*
  * What a disk can do. The estimate rises whenever the disk does more. It falls only when the disk
- * has a backlog, or was offered more and did not deliver, so the limits never mistake their own
- * effect for the disk.
+ * has a backlog, was offered more and did not deliver, or does not repeat a leap, so the limits
+ * cannot wear it down by their own effect.
  */
 #include <math.h>
 
@@ -180,7 +180,7 @@ static void raise_estimate(double *capacity, double seen, bool at_once)
 }
 
 /*
- * An estimate that rests on the last tick alone may be of a burst. If it stood, the limits would
+ * An estimate that leapt in the last tick may be of a burst. If it stood, the limits would
  * leave a queue at the disk, which takes no heed of weights.
  */
 static void forget_burst(const struct contest *contest)
@@ -188,8 +188,7 @@ static void forget_burst(const struct contest *contest)
 	struct disk_plan *disk = contest->disk;
 	double part = contest->sample->bytes / MAX(disk->capacity_bytes, 1);
 
-	if (disk->bytes == disk->capacity_bytes && part < 1 &&
-	    is_full_of_bytes(contest, FULL_PART)) {
+	if (part < 1 && is_full_of_bytes(contest, FULL_PART)) {
 		disk->capacity_bytes *= part;
 		disk->capacity_ios *= part;
 	}
@@ -200,6 +199,7 @@ static void update_capacity(struct contest *contest, bool growing)
 	const struct disk_sample *sample = contest->sample;
 	struct disk_plan *disk = contest->disk;
 	bool unhindered = !any_held(contest);
+	bool had_leapt = TAKE(disk->has_leapt, false);
 	bool at_once = unhindered || (growing && disk->headroom > HEADROOM_MIN);
 
 	/* A disk with a backlog does all that it can, though it may end its requests in bursts. */
@@ -213,7 +213,8 @@ static void update_capacity(struct contest *contest, bool growing)
 		return;
 	}
 
-	forget_burst(contest);
+	if (had_leapt)
+		forget_burst(contest);
 	contest->full = is_full(contest, FULL_PART);
 	disk->short_ticks = contest->full || !disk->contended ? 0 : disk->short_ticks + 1;
 	if (disk->short_ticks == 1 && is_full(contest, NEARLY_FULL_PART))
@@ -227,6 +228,7 @@ static void update_capacity(struct contest *contest, bool growing)
 		disk->short_ticks = 0;
 		contest->full = true;
 	} else if (contest->busy || disk->contended) {
+		disk->has_leapt = at_once && sample->bytes > disk->capacity_bytes;
 		raise_estimate(&disk->capacity_bytes, sample->bytes, at_once);
 		raise_estimate(&disk->capacity_ios, sample->ios, at_once);
 	}

@@ -361,6 +361,38 @@ TEST(a_share_that_is_not_used_goes_to_the_rest)
 	}
 }
 
+TEST(a_database_that_uses_little_of_its_share_is_seldom_limited)
+{
+	MODEL(model);
+	struct load *database;
+	int limited_ticks = 0;
+
+	add(&model, 1900);
+	database = add(&model, 100);
+	database->most_bytes = 0.4 * MB;
+	database->stalled = 0.2;
+	run(&model, 10, 60);
+	assert_near(model.total_bytes, 40 * MB, 0.02);
+	for (int i = 0; i < 60; i++) {
+		tick(&model);
+		limited_ticks += !isinf(database->limit);
+	}
+	assert_in_range(limited_ticks, 0, 6);
+}
+
+TEST(readers_that_fall_short_of_their_limits_do_not_wear_the_capacity_down)
+{
+	MODEL(model);
+
+	add_four(&model);
+	for (int i = 0; i < 30; i++) {
+		tick(&model);
+		for (size_t load = 0; load < 4; load++)
+			model.loads[load].most_bytes = 0.92 * model.loads[load].limit;
+	}
+	assert_true(model.plan.disks[0].capacity_bytes > 0.9 * model.disk_bytes);
+}
+
 TEST(asynchronous_loads_get_their_shares_without_showing_as_waiting)
 {
 	MODEL(model);
@@ -453,6 +485,9 @@ int main(void)
 		cmocka_unit_test(one_slow_tick_does_not_cost_small_requests_their_share),
 		cmocka_unit_test(the_rest_take_over_from_one_who_leaves),
 		cmocka_unit_test(a_share_that_is_not_used_goes_to_the_rest),
+		cmocka_unit_test(a_database_that_uses_little_of_its_share_is_seldom_limited),
+		cmocka_unit_test(
+			readers_that_fall_short_of_their_limits_do_not_wear_the_capacity_down),
 		cmocka_unit_test(asynchronous_loads_get_their_shares_without_showing_as_waiting),
 		cmocka_unit_test(bytes_follow_weights_whatever_the_size_of_requests),
 		cmocka_unit_test(a_scan_is_not_slowed_for_a_reader_that_gains_nothing),
