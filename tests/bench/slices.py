@@ -67,6 +67,6 @@ def oversized_slice(setup: Setup, control: str) -> Figures:
         crew.enter(stack, "sh", "-c", f"head -c {2 * numa.node_mib(node)}M /dev/zero >{file}; "
                    f"sync; cat {file} >/dev/null").wait()
         cached_mib = guest.cached_part(file) * file.stat().st_size / MIB
-        spilled = 1 - numa.part_on(file, node)
+        spilled = 1 - guest.wait_for(lambda: numa.page_nodes(file)).get(node, 0)
     return {"oom_kills": kills() - before, "spilled_part": spilled,
             "cached_vs_node": cached_mib / numa.node_mib(node)}
