@@ -14,22 +14,30 @@
 /* crun puts the processes one level below the scope. */
 #define CRUN_SUFFIX ".scope/" CRUN_CGROUP
 
+/* systemd moves itself down here once it runs, which a late hook may find done. */
+#define INIT_SUFFIX "/init.scope"
+
 #define FULL_ID_LENGTH 64
 #define SHORT_ID_LENGTH 12
+
+static void go_up_if_ends_with(char *path, const char *suffix)
+{
+	size_t length = strlen(path);
+
+	if (length > strlen(suffix) && streq(path + length - strlen(suffix), suffix))
+		*strrchr(path, '/') = '\0';
+}
 
 int identity_cgroup_path(const char *of_container, const char *of_hook, char **path,
 			 struct error *error)
 {
 	_cleanup_free_ char *container = process_cgroup_in(of_container);
 	_cleanup_free_ char *hook = process_cgroup_in(of_hook);
-	size_t length;
 
 	if (!container || !hook)
 		return error_set(error, -EOPNOTSUPP, "It is in no cgroup v2; run `pageqos doctor`");
-	length = strlen(container);
-	if (length > strlen(CRUN_SUFFIX) &&
-	    streq(container + length - strlen(CRUN_SUFFIX), CRUN_SUFFIX))
-		*strrchr(container, '/') = '\0';
+	go_up_if_ends_with(container, INIT_SUFFIX);
+	go_up_if_ends_with(container, CRUN_SUFFIX);
 
 	/* With cgroups disabled it stays in its engine's, or in a login session's. */
 	if (streq(container, "/") || path_is_within(hook, container))

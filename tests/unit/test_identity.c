@@ -20,6 +20,8 @@ TEST(it_is_the_one_where_siblings_compete)
 	expect_cgroup("0::/system.slice/docker-1.scope\n", "/system.slice/docker-1.scope");
 	expect_cgroup("0::/machine.slice/libpod-1.scope/container\n",
 		      "/machine.slice/libpod-1.scope");
+	expect_cgroup("0::/docker/1/init.scope\n", "/docker/1");
+	expect_cgroup("0::/libpod-1.scope/container/init.scope\n", "/libpod-1.scope");
 	expect_cgroup("1:name=systemd:/\n0::/docker/container\n", "/docker/container");
 	expect_cgroup("0::/system.slice/containerd\n", "/system.slice/containerd");
 }
