@@ -1,6 +1,7 @@
 """What can go wrong around the daemon, and what a container must not reach."""
 
 import json
+import os
 import socket
 import subprocess
 import time
@@ -8,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
-from conftest import RECORDS, injected, managed, number, wait_ticks
+from conftest import RECORDS, injected, managed, number, signal_daemon, wait_ticks
 
 from lib import guest
 from lib.bare import Bare
@@ -93,6 +94,23 @@ def test_a_container_that_cannot_be_adopted_at_first_is_adopted_once_it_can(bare
         finally:
             obstacle.kill()
     wait_for(lambda: managed("late"), 10)
+
+
+def test_a_record_that_overlaps_a_container_is_adopted_when_that_is_removed(bare):
+    bare("twin", 300)
+    first = next(RECORDS.iterdir())
+    second = first.with_name(f"second-{first.name.split('-')[-1]}")
+    second.write_bytes(first.read_bytes())
+    wait_for(lambda: "overlaps that of twin" in log())
+    before = log().count("Managing twin")
+    # A directory that has changed lately is read again in any case.
+    signal_daemon("STOP")
+    first.unlink()
+    os.utime(RECORDS, (1, 1))
+    signal_daemon("CONT")
+    wait_for(lambda: log().count("Managing twin") > before, 10)
+    assert managed("twin")["weight"] == 300
+    second.unlink()
 
 
 def test_it_goes_on_through_a_restart_of_dbus_a_clock_jump_and_the_loss_of_a_disk(bare):

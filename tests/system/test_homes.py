@@ -5,7 +5,7 @@ import time
 from pathlib import Path
 
 import pytest
-from conftest import managed, signal_daemon
+from conftest import injected, managed, signal_daemon, wait_ticks
 
 from lib import guest, numa
 from lib.bare import Bare
@@ -65,6 +65,16 @@ def test_a_cpuset_that_comes_later_wins_too_and_is_what_comes_back(bare):
     assert managed("later")["numa_home"] == 0
     run("pageqos", "set", "later", "numa-home=")
     assert where(container) == ("0", "0-1")
+
+
+def test_a_cpuset_that_cannot_be_read_for_a_while_still_comes_back(bare):
+    container = bare("unread", annotations={HOME: "1"})
+    with injected("pread64", "error=ENOMEM", f"-P{container.cgroup}/cpuset.cpus"):
+        wait_ticks(1)
+        run("pageqos", "set", "unread", "numa-home=")
+        wait_ticks(2)
+        assert where(container)[0] == "1"
+    wait_for(lambda: where(container) == ("0-1", "0-1"), 10)
 
 
 @pytest.mark.parametrize("node", [0, 1])
