@@ -33,8 +33,7 @@
 /* A flow that gets this part of its allocation has used it. */
 #define REACHED_PART 0.85
 
-/* One that stalls and gets this part, in bytes or requests, may be kept from the rest by a queue.
- */
+/* One that stalls and gets this part, in bytes or requests, may be held back by a queue. */
 #define HINDERED_PART 0.5
 
 /* A rate or a speed has risen, beyond noise, at this factor. */
