@@ -81,6 +81,13 @@ static inline const char *after_prefix(const char *text, const char *prefix)
 	return strncmp(text, prefix, length) == 0 ? text + length : NULL;
 }
 
+static inline bool has_suffix(const char *text, const char *suffix)
+{
+	size_t length = strlen(text), wanted = strlen(suffix);
+
+	return length >= wanted && streq(text + length - wanted, suffix);
+}
+
 static inline bool path_is_within(const char *path, const char *directory)
 {
 	const char *rest = after_prefix(path, directory);

@@ -31,11 +31,6 @@ static void unescape(char *name)
 	*out = '\0';
 }
 
-static bool has_suffix(const char *name, const char *suffix)
-{
-	return streq(strrchr(name, '.') ?: "", suffix);
-}
-
 static bool name_fits(const char *pattern, const char *name)
 {
 	char plain[NAME_MAX + 1];

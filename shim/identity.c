@@ -22,9 +22,7 @@
 
 static void go_up_if_ends_with(char *path, const char *suffix)
 {
-	size_t length = strlen(path);
-
-	if (length > strlen(suffix) && streq(path + length - strlen(suffix), suffix))
+	if (has_suffix(path, suffix) && !streq(path, suffix))
 		*strrchr(path, '/') = '\0';
 }
 

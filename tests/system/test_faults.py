@@ -96,11 +96,12 @@ def test_a_container_that_cannot_be_adopted_at_first_is_adopted_once_it_can(bare
     wait_for(lambda: managed("late"), 10)
 
 
-def test_a_record_that_overlaps_a_container_is_adopted_when_that_is_removed(bare):
+def test_a_record_that_overlaps_a_container_is_adopted_when_that_is_removed(bare, request):
     bare("twin", 300)
     first = next(RECORDS.iterdir())
     second = first.with_name(f"second-{first.name.split('-')[-1]}")
     second.write_bytes(first.read_bytes())
+    request.addfinalizer(second.unlink)
     wait_for(lambda: "overlaps that of twin" in log())
     before = log().count("Managing twin")
     # A directory that has changed lately is read again in any case.
@@ -110,7 +111,6 @@ def test_a_record_that_overlaps_a_container_is_adopted_when_that_is_removed(bare
     signal_daemon("CONT")
     wait_for(lambda: log().count("Managing twin") > before, 10)
     assert managed("twin")["weight"] == 300
-    second.unlink()
 
 
 def test_it_goes_on_through_a_restart_of_dbus_a_clock_jump_and_the_loss_of_a_disk(bare):
