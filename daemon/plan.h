@@ -82,6 +82,12 @@ struct utility_plan {
 	uint64_t allotted_bytes;
 };
 
+/* A container's cache when it turned red, or 0, and its highest load while that lasted. */
+struct red_spell {
+	uint64_t bytes;
+	double load;
+};
+
 struct color_plan {
 	enum color color;
 	/* Its innermost pool's. */
@@ -93,10 +99,14 @@ struct color_plan {
 	/* Smoothed: its application's bytes per second, and those at the disks. */
 	double load;
 	double disk_load;
-	/* Its cache when it last turned red, if ever, and its highest load while that lasted. */
-	uint64_t working_set_bytes;
-	double working_set_load;
-	/* What it keeps for that reason, at its present load. */
+	/* The last one, and the last that was no passing disturbance. */
+	struct red_spell spell;
+	struct red_spell proven;
+	/* The last is neither proven nor refuted. */
+	bool in_doubt;
+	/* How long it has been red, or has done without more cache than when it was. */
+	double evidence_sec;
+	/* What it keeps for the proven one, at its present load. */
 	uint64_t floor_bytes;
 
 	unsigned int red_periods;

@@ -50,7 +50,7 @@ static const char *cache_reason(const struct color_plan *plan)
 void status_add_loans(const struct container_plan *plan, Pageqos__ContainerStatus *out)
 {
 	out->cache_entitlement_bytes = plan->entitlement_bytes;
-	out->working_set_bytes = plan->color.working_set_bytes;
+	out->working_set_bytes = plan->color.spell.bytes;
 	out->lending_floor_bytes = plan->color.floor_bytes;
 	out->disk_weight = plan->disk_weight;
 	out->color_reason = (char *)cache_reason(&plan->color);

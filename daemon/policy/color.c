@@ -14,6 +14,13 @@
 /* A probe takes some seconds to turn, in which its container has given up a little more. */
 #define WORKING_SET_MARGIN 1.15
 
+/*
+ * A burst or a pause turns a container red too, whatever its cache. So a size is to blame once red
+ * has lasted this long, or comes again before the container has done as long without more cache.
+ */
+#define EVIDENCE_SEC 4
+#define SAME_SIZE_FACTOR 1.02
+
 /* What it needed at one load says nothing once the load is under this part of that. */
 #define LOAD_PART 0.5
 #define LOAD_SMOOTHING 0.4
@@ -55,24 +62,40 @@ static void judge_trial(const struct container_sample *container, struct color_p
 	}
 }
 
-static void observe(const struct container_sample *container, bool is_due, struct color_plan *plan)
+static void follow_spells(const struct container_sample *container, enum color before,
+			  double seconds, struct color_plan *plan)
 {
-	enum color before = TAKE(plan->color, container->color);
+	bool is_red = container->color == COLOR_RED, is_certain = false;
 
+	if (is_red != (before == COLOR_RED))
+		plan->evidence_sec = 0;
+	if (is_red && plan->pressure && (before == COLOR_GREEN || before == COLOR_YELLOW)) {
+		plan->spell = (struct red_spell){ .bytes = container->cache_bytes };
+		is_certain = TAKE(plan->in_doubt, true);
+	}
+	if (is_red ||
+	    (double)container->cache_bytes <= (double)plan->spell.bytes * SAME_SIZE_FACTOR)
+		plan->evidence_sec += seconds;
+	is_certain |= plan->evidence_sec + PERIOD_SLACK_SEC >= EVIDENCE_SEC;
+	plan->in_doubt &= !is_certain;
+
+	/* A rise in load turns it red before the smoothed figure shows that load. */
+	if (is_red && plan->spell.bytes > 0) {
+		plan->spell.load = MAX(plan->spell.load, plan->load);
+		if (is_certain)
+			plan->proven = plan->spell;
+	}
+	plan->floor_bytes = 0;
+	if (plan->load >= LOAD_PART * plan->proven.load)
+		plan->floor_bytes = (uint64_t)((double)plan->proven.bytes * WORKING_SET_MARGIN);
+}
+
+static void observe(const struct container_sample *container, double seconds, bool is_due,
+		    struct color_plan *plan)
+{
 	smooth(&plan->load, (double)container->app_bytes_per_sec, LOAD_SMOOTHING);
 	smooth(&plan->disk_load, (double)container->disk_bytes_per_sec, LOAD_SMOOTHING);
-	if (container->color == COLOR_RED && plan->pressure &&
-	    (before == COLOR_GREEN || before == COLOR_YELLOW)) {
-		plan->working_set_bytes = container->cache_bytes;
-		plan->working_set_load = plan->load;
-	}
-	/* A rise in load turns it red before the smoothed figure shows that load. */
-	if (container->color == COLOR_RED && plan->working_set_bytes > 0)
-		plan->working_set_load = MAX(plan->working_set_load, plan->load);
-	plan->floor_bytes = 0;
-	if (plan->load >= LOAD_PART * plan->working_set_load)
-		plan->floor_bytes =
-			(uint64_t)((double)plan->working_set_bytes * WORKING_SET_MARGIN);
+	follow_spells(container, TAKE(plan->color, container->color), seconds, plan);
 
 	/* It counts down no faster than up, so a brief yellow does not renew the patience. */
 	if (is_due && container->color == COLOR_RED && plan->pressure)
@@ -153,10 +176,15 @@ static int lend_cache(const struct snapshot *now, size_t domain, bool is_due, st
 	return r;
 }
 
+static bool waits_for_turn(const struct snapshot *now, const struct plan *plan, size_t i)
+{
+	return now->containers[i].paced || plan->containers[i].competing;
+}
+
 static bool is_disk_short(const struct snapshot *now, const struct plan *plan)
 {
 	for (size_t i = 0; i < now->n_containers; i++)
-		if (now->containers[i].paced || plan->containers[i].competing)
+		if (waits_for_turn(now, plan, i))
 			return true;
 	return false;
 }
@@ -175,8 +203,13 @@ static int lend_weight(const struct snapshot *now, bool is_due, struct plan *pla
 
 		parties[i] = new_party(container, color, shift);
 		parties[i].step = parties[i].want = now->color_rate * (own + shift);
-		/* One that has been red at this load needs what it has. */
-		parties[i].spare = color->floor_bytes > 0 ? shift : own + shift - least;
+		/*
+		 * One that has been red at this load needs what it has. And what one leaves of its
+		 * share goes to the others already, so lending that would only turn it red.
+		 */
+		parties[i].spare = color->floor_bytes > 0 || !waits_for_turn(now, plan, i) ?
+					   shift :
+					   own + shift - least;
 		parties[i].room = container->stalled < STALLED_PART ? 0 : most - own - shift;
 	}
 	exchange_balance(parties, now->n_containers);
@@ -224,7 +257,7 @@ int stage_color(const struct snapshot *now, struct plan *plan)
 	for (size_t i = 0; i < now->n_containers; i++) {
 		plan->containers[i].color.pressure =
 			plan->pools[now->containers[i].domain].pressure;
-		observe(&now->containers[i], is_due, &plan->containers[i].color);
+		observe(&now->containers[i], now->seconds, is_due, &plan->containers[i].color);
 	}
 	for (size_t domain = 0; r == 0 && domain < now->n_domains; domain++)
 		r = lend_cache(now, domain, is_due, plan, parties, members);

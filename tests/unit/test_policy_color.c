@@ -141,8 +141,9 @@ TEST(a_lender_that_turns_red_is_repaid_and_stops_short_next_time)
 		tick(&world);
 		red_ticks += world.containers[0].color == COLOR_RED;
 	}
-	assert_int_equal(red_ticks, 1);
-	assert_near(world.plan.containers[0].color.working_set_bytes, 400 * MIB, 0.02);
+	/* Each is brief, so it takes the second to blame the size. */
+	assert_int_equal(red_ticks, 2);
+	assert_near(world.plan.containers[0].color.spell.bytes, 400 * MIB, 0.02);
 	assert_in_range(target_mib(&world, 0), 400, 470);
 
 	/* At a tenth of the load it needs less, and what it needed before is no bound. */
@@ -150,6 +151,49 @@ TEST(a_lender_that_turns_red_is_repaid_and_stops_short_next_time)
 	world.needs_mib[0] = 100;
 	run(&world, 300);
 	assert_in_range(target_mib(&world, 0), 100, 125);
+	plan_free(&world.plan);
+}
+
+static void turn_red(struct world *world, size_t index, int ticks)
+{
+	world->containers[index].color = COLOR_RED;
+	run(world, ticks);
+	world->containers[index].color = COLOR_GREEN;
+}
+
+TEST(a_lasting_red_ends_the_lending_and_passing_ones_do_not)
+{
+	struct world world;
+	double floor_mib;
+
+	start(&world, 2, (enum color[]){ COLOR_GREEN, COLOR_RED });
+	for (int i = 0; i < 4; i++) {
+		run(&world, 30);
+		turn_red(&world, 0, 2);
+		assert_int_equal(world.plan.containers[0].color.floor_bytes, 0);
+	}
+	run(&world, 30);
+	floor_mib = target_mib(&world, 0) * 1.15;
+	assert_true(floor_mib < 250);
+
+	turn_red(&world, 0, 4);
+	for (int i = 0; i < 5; i++) {
+		run(&world, 40);
+		assert_near(target_mib(&world, 0), floor_mib, 0.001);
+		turn_red(&world, 0, 2);
+	}
+	plan_free(&world.plan);
+}
+
+TEST(a_lender_that_does_not_wait_for_the_disk_keeps_its_weight)
+{
+	struct world world;
+
+	start(&world, 2, (enum color[]){ COLOR_GREEN, COLOR_RED });
+	world.containers[1].stalled = 1;
+	world.containers[1].paced = true;
+	run(&world, 100);
+	assert_int_equal(world.plan.containers[0].disk_weight, 100);
 	plan_free(&world.plan);
 }
 
@@ -318,7 +362,7 @@ TEST(the_load_of_a_working_set_is_its_peak_while_red)
 	world.containers[0].color = COLOR_RED;
 	world.containers[0].app_bytes_per_sec *= 10;
 	run(&world, 10);
-	assert_near(world.plan.containers[0].color.working_set_load, 2000 * MIB, 0.01);
+	assert_near(world.plan.containers[0].color.proven.load, 2000 * MIB, 0.01);
 	plan_free(&world.plan);
 }
 
@@ -330,6 +374,8 @@ int main(void)
 		cmocka_unit_test(the_four_cases_move_two_percent_a_second),
 		cmocka_unit_test(rate_and_period_are_the_nodes_and_nothing_moves_without_pressure),
 		cmocka_unit_test(a_lender_that_turns_red_is_repaid_and_stops_short_next_time),
+		cmocka_unit_test(a_lasting_red_ends_the_lending_and_passing_ones_do_not),
+		cmocka_unit_test(a_lender_that_does_not_wait_for_the_disk_keeps_its_weight),
 		cmocka_unit_test(a_red_container_that_cache_does_not_help_stops_receiving),
 		cmocka_unit_test(disk_weight_is_lent_too_while_the_disk_is_short),
 		cmocka_unit_test(targets_fit_the_pool_and_their_bounds_whatever_the_colors_do),
