@@ -16,7 +16,7 @@
 
 /*
  * A burst or a pause turns a container red too, whatever its cache. So a size is to blame once red
- * has lasted this long or has come again, and only until the container does as long with no more.
+ * has lasted this long, or comes again before the container has done as long without more cache.
  */
 #define EVIDENCE_SEC 4
 #define SAME_SIZE_FACTOR 1.02
@@ -62,12 +62,6 @@ static void judge_trial(const struct container_sample *container, struct color_p
 	}
 }
 
-static bool copes_with(const struct container_sample *container, const struct red_spell *spell)
-{
-	return (container->color == COLOR_GREEN || container->color == COLOR_YELLOW) &&
-	       (double)container->cache_bytes <= (double)spell->bytes * SAME_SIZE_FACTOR;
-}
-
 static void follow_spells(const struct container_sample *container, enum color before,
 			  double seconds, struct color_plan *plan)
 {
@@ -77,9 +71,11 @@ static void follow_spells(const struct container_sample *container, enum color b
 		plan->evidence_sec = 0;
 	if (is_red && plan->pressure && (before == COLOR_GREEN || before == COLOR_YELLOW)) {
 		plan->spell = (struct red_spell){ .bytes = container->cache_bytes };
-		is_certain = TAKE(plan->in_doubt, true);
+		/* Lent weight can turn it red again and again at a size that it copes with. */
+		is_certain = TAKE(plan->in_doubt, true) || plan->shift_weight < 0;
 	}
-	if (is_red || copes_with(container, &plan->spell))
+	if (is_red ||
+	    (double)container->cache_bytes <= (double)plan->spell.bytes * SAME_SIZE_FACTOR)
 		plan->evidence_sec += seconds;
 	is_certain |= plan->evidence_sec + PERIOD_SLACK_SEC >= EVIDENCE_SEC;
 	plan->in_doubt &= !is_certain;
@@ -90,8 +86,6 @@ static void follow_spells(const struct container_sample *container, enum color b
 		if (is_certain)
 			plan->proven = plan->spell;
 	}
-	if (is_certain && copes_with(container, &plan->proven))
-		plan->proven = (struct red_spell){};
 	plan->floor_bytes = 0;
 	if (plan->load >= LOAD_PART * plan->proven.load)
 		plan->floor_bytes = (uint64_t)((double)plan->proven.bytes * WORKING_SET_MARGIN);

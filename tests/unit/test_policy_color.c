@@ -185,18 +185,22 @@ TEST(a_lasting_red_ends_the_lending_and_passing_ones_do_not)
 	plan_free(&world.plan);
 }
 
-/* A full disk hides how much was asked of it, so its load need not seem to have halved. */
-TEST(one_that_is_green_again_without_more_cache_lends)
+TEST(a_lender_of_weight_stops_at_its_first_red)
 {
 	struct world world;
+	int red_ticks = 0;
 
-	start(&world, 2, (enum color[]){ COLOR_GREEN, COLOR_GREEN });
-	run(&world, 5);
-	world.containers[1].color = COLOR_RED;
-	turn_red(&world, 0, 20);
-	assert_true(world.plan.containers[0].color.floor_bytes > 750 * MIB);
-	run(&world, 30);
-	assert_true(target_mib(&world, 0) < 500);
+	start(&world, 2, (enum color[]){ COLOR_GREEN, COLOR_RED });
+	world.containers[0].paced = true;
+	world.containers[1].stalled = 1;
+	world.containers[1].cache_max_bytes = 750 * MIB;
+	for (int i = 0; i < 200; i++) {
+		tick(&world);
+		world.containers[0].color =
+			world.plan.containers[0].disk_weight < 30 ? COLOR_RED : COLOR_GREEN;
+		red_ticks += world.containers[0].color == COLOR_RED;
+	}
+	assert_int_equal(red_ticks, 1);
 	plan_free(&world.plan);
 }
 
@@ -390,7 +394,7 @@ int main(void)
 		cmocka_unit_test(rate_and_period_are_the_nodes_and_nothing_moves_without_pressure),
 		cmocka_unit_test(a_lender_that_turns_red_is_repaid_and_stops_short_next_time),
 		cmocka_unit_test(a_lasting_red_ends_the_lending_and_passing_ones_do_not),
-		cmocka_unit_test(one_that_is_green_again_without_more_cache_lends),
+		cmocka_unit_test(a_lender_of_weight_stops_at_its_first_red),
 		cmocka_unit_test(a_lender_that_does_not_wait_for_the_disk_keeps_its_weight),
 		cmocka_unit_test(a_red_container_that_cache_does_not_help_stops_receiving),
 		cmocka_unit_test(disk_weight_is_lent_too_while_the_disk_is_short),
