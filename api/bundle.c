@@ -82,17 +82,14 @@ static int read_variable(struct bundle *bundle, const struct json_event *event, 
 /* What is mounted there is the node's, and everyone's. */
 static bool is_system_directory(const char *path)
 {
-	static const char *const prefixes[] = { "/bin",	 "/dev", "/etc",  "/lib", "/lib64",
-						"/proc", "/run", "/sbin", "/sys", "/usr" };
+	static const char *const trees[] = { "/bin",  "/dev", "/etc",  "/lib", "/lib64",
+					     "/proc", "/run", "/sbin", "/sys" };
 
-	for (size_t i = 0; i < ARRAY_SIZE(prefixes); i++) {
-		const char *rest = after_prefix(path, prefixes[i]);
-
-		/* Below /usr, images do keep data: /usr/share/nginx/html. */
-		if (rest && (!*rest || (*rest == '/' && !streq(prefixes[i], "/usr"))))
+	for (size_t i = 0; i < ARRAY_SIZE(trees); i++)
+		if (path_is_within(path, trees[i]))
 			return true;
-	}
-	return false;
+	/* Below /usr, images do keep data: /usr/share/nginx/html. */
+	return streq(path, "/usr");
 }
 
 static void finish_mount(struct reader *reader)

@@ -61,6 +61,8 @@ int process_open_first(pid_t pid, const char *cgroup, bool is_unit, struct error
 	if (fd < 0 || process_stat(fd, STAT_FLAGS, &flags) != 0)
 		return error_set(error, -ESRCH, "The container's first process has ended");
 	if (!is_unit && (flags & PF_FORKNOEXEC))
-		return error_set(error, -EAGAIN, "The container has not started");
+		return error_set(
+			error, -EAGAIN,
+			"The container has not started, or was restored from a checkpoint");
 	return TAKE_FD(fd);
 }

@@ -15,6 +15,9 @@
 
 #define START_POLL_USEC (250 * USEC_PER_MSEC)
 
+/* A restored process never looks started, and must not borrow as a red one for ever. */
+#define START_RED_USEC (10 * USEC_PER_SEC)
+
 static const char usage[] =
 	"usage: pageqos-probe [--container NAME] [--count N] PROBE [SLO]\n\n"
 	"Prints a service's color every second, to try a probe and an SLO.\n"
@@ -124,6 +127,7 @@ static int find_container(const char *name, struct target *target, struct error 
 
 static int set_up(struct options *options, struct error *error)
 {
+	uint64_t red_until_usec = now_usec() + START_RED_USEC;
 	struct watch *watch = &options->watch;
 	int r = 0;
 
@@ -134,10 +138,14 @@ static int set_up(struct options *options, struct error *error)
 		r = watch->kind->prepare(&watch->url, error);
 
 	while (r == 0 && options->target.cgroup) {
+		struct report report = { .color = COLOR_RED };
+
 		r = enter_container(&options->target, &watch->url, &watch->cpus, error);
 		if (r != -EAGAIN)
 			break;
-		r = report_send(&(struct report){ .color = COLOR_RED }, watch->packed);
+		if (now_usec() > red_until_usec)
+			report = (struct report){ .color = COLOR_UNKNOWN, .error = error->text };
+		r = report_send(&report, watch->packed);
 		usleep(START_POLL_USEC);
 	}
 	return r < 0 ? r : sandbox_start(&watch->url, error);

@@ -16,7 +16,7 @@ static int scrape(struct histogram *histogram, struct error *error)
 		return r;
 	lines_feed(&body, "\n", 1);
 	if (histogram->overflowed)
-		return error_set(error, -E2BIG, "%s has more than %d buckets",
+		return error_set(error, -ENODATA, "%s has more than %d buckets",
 				 printable(histogram->name).text, HISTOGRAM_BUCKETS_MAX);
 	if (histogram->n_buckets == 0 && !histogram->declared)
 		return error_set(

@@ -88,6 +88,7 @@ static int prepare(const struct call *call, struct path *runtime, struct error *
 {
 	_cleanup_config_ struct config config = {};
 	int r = config_load(&config, error);
+	struct error ignored;
 
 	/* No container starts on a guessed runtime, but those that run must still be reached. */
 	if (r < 0 && call->bundle && config.runtime_in_doubt)
@@ -95,6 +96,8 @@ static int prepare(const struct call *call, struct path *runtime, struct error *
 	if (r < 0 && call->bundle)
 		call_report_warning(call, error->text);
 	r = find_runtime(&config, runtime, error);
+	if (r < 0 && !call->bundle && find_runtime(&(struct config){}, runtime, &ignored) == 0)
+		return 0;
 	return r == 0 && call->bundle ? prepare_bundle(call, &config, error) : r;
 }
 

@@ -38,9 +38,10 @@ def test_install_run_upgrade_and_purge(without_pageqos, outlives_it):
 
 
 @pytest.mark.thorough
-def test_it_stays_while_a_container_of_containerd_needs_it(without_pageqos):
+@pytest.mark.parametrize("wrapper", ["/usr/bin/pageqos-runtime", "pageqos-runtime"])
+def test_it_stays_while_a_container_of_containerd_needs_it(without_pageqos, wrapper):
     run("dpkg", "-i", max(SHARE.glob("pageqos_*.deb")))
-    ctr_run("needy", "--runc-binary=/usr/bin/pageqos-runtime")
+    ctr_run("needy", f"--runc-binary={wrapper}")
     try:
         refusal = run("dpkg", "--purge", "pageqos", check=False)
         assert refusal.returncode != 0 and "stop them first" in refusal.stderr

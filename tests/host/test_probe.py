@@ -184,6 +184,17 @@ def test_prometheus_gives_percentiles_and_throughput(serve):
     assert "has no rpc_seconds_x_bucket" in probe(f"{url}_x")[0]
 
 
+def test_a_histogram_with_too_many_buckets_does_not_end_the_probe(serve):
+    sizes = iter([300])
+
+    def page():
+        return b"HTTP/1.0 200 OK\r\n\r\n" + b"".join(
+            b'rpc_seconds_bucket{le="%d"} 0\n' % bound for bound in range(next(sizes, 3)))
+
+    url = f"prometheus://{serve(answer(page))}/metrics?histogram=rpc_seconds"
+    assert probe(url, count=4)[0].startswith("green")
+
+
 def mysql_server(after_login, received):
     """Greets as MySQL does, offering LOCAL files, and answers the login with these packets."""
     def packet(number, body):

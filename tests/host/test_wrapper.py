@@ -135,11 +135,15 @@ def test_a_bad_bundle_is_refused_and_left_alone(node, content, cause):
     ("[runtime]\npath = /nowhere/runc\n", "/nowhere/runc: Cannot run it: No such file"),
     (f"[runtime]\npath = {BIN}/pageqos-runtime\n", "the wrapper itself"),
 ])
-def test_no_container_starts_on_a_guessed_runtime(node, conf, cause):
+def test_a_guessed_runtime_starts_no_container_and_reaches_a_running_one(node, conf, cause):
     node.conf.write_text(conf)
     result = node.create()
     assert result.returncode == 1
     assert str(node.conf) in result.stderr and cause in result.stderr
+
+    node.add_runtime("runc")
+    node.run("pageqos-runtime", "kill", "c1", env={**node.env, "PATH": str(node.root)})
+    assert node.runtime_arguments("runc") == ["kill", "c1"]
 
 
 def test_another_bad_option_stops_no_container_and_lets_no_variable_in(node):

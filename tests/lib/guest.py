@@ -85,8 +85,8 @@ def kernel_complaints() -> list[str]:
 
 def cache_bytes(cgroup: Path) -> int:
     """By the kernel's ordinary statistics, not by pageqos's own count."""
-    stat = (cgroup / "memory.stat").read_text()
-    return sum(map(int, re.findall(r"\n(?:in)?active_file (\d+)", stat)))
+    stat = keyed(cgroup / "memory.stat")
+    return stat["active_file"] + stat["inactive_file"]
 
 
 def device_number(name: str) -> str:
@@ -138,8 +138,10 @@ def loads_stopped() -> Iterator[None]:
     pids = run("pgrep", "-x", "fio|dd", check=False).stdout.split()
     tell(signal.SIGSTOP)
     time.sleep(0.05 if pids else 0)
-    yield
-    tell(signal.SIGCONT)
+    try:
+        yield
+    finally:
+        tell(signal.SIGCONT)
 
 
 def set_switches(**values: bool) -> None:

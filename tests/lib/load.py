@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from lib.guest import MIB, Container, wait_for
+from lib.guest import MIB, Container, keyed, wait_for
 
 RANDOM_READS = "--rw=randread"
 SEQUENTIAL_READS = "--rw=read"
@@ -22,8 +22,8 @@ START_SEC = 60
 
 
 def moved_bytes(pid: int, keys: Sequence[str] = ("rchar", "wchar")) -> int:
-    lines = Path(f"/proc/{pid}/io").read_text().splitlines()
-    return sum(int(value) for key, value in map(str.split, lines) if key[:-1] in keys)
+    counters = keyed(Path(f"/proc/{pid}/io"))
+    return sum(counters[f"{key}:"] for key in keys)
 
 
 def expect_rates(meters: Sequence[Callable[[], int]], condition: Callable[..., Any],

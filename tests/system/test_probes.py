@@ -9,7 +9,7 @@ import pytest
 from conftest import managed, wait_ticks
 
 from lib import guest, services
-from lib.bare import Worker
+from lib.bare import Bare, Worker
 from lib.guest import metric, metrics, run, wait_for
 from lib.services import BY_SOCKET, PASSWORD, Database, Sysbench, sql
 
@@ -193,6 +193,19 @@ def test_a_probe_has_no_privilege_and_no_way_out(worker):
     assert status["Uid"].split()[:3] == ["65534"] * 3
     assert [int(status[key], 16) for key in ("CapEff", "CapPrm", "NoNewPrivs", "Seccomp")] == [
         0, 0, 1, 2]
+
+
+@pytest.mark.thorough
+def test_a_container_that_does_not_start_does_not_stay_red(running_daemon):
+    Path("/data/late").write_text("green")
+    container = Bare("late", {"pageqos.io/probe": "file:///data/late"})
+    try:
+        assert container.runtime("create", "-b", container.bundle, "late") == (0, "")
+        assert expect(container, "unknown", "has not started")["color_seconds"]["red"] > 5
+        container.runtime("start", "late")
+        expect(container, "green")
+    finally:
+        container.remove()
 
 
 def test_a_probe_reads_only_what_its_container_may(bare):
