@@ -86,6 +86,8 @@ struct utility_plan {
 struct red_spell {
 	uint64_t bytes;
 	double load;
+	/* It had lent enough disk weight for that to be the cause. */
+	bool lent_weight;
 };
 
 struct color_plan {
@@ -102,10 +104,16 @@ struct color_plan {
 	/* The last one, and the last that was no passing disturbance. */
 	struct red_spell spell;
 	struct red_spell proven;
+	/* Its present red began the last one. */
+	bool in_spell;
 	/* The last is neither proven nor refuted. */
 	bool in_doubt;
 	/* How long it has been red, or has done without more cache than when it was. */
 	double evidence_sec;
+	/* How long it has met its SLO at the proven size, and how much longer than at first it
+	 * must. */
+	double coped_sec;
+	double distrust_sec;
 	/* What it keeps for the proven one, at its present load. */
 	uint64_t floor_bytes;
 

@@ -21,6 +21,12 @@
 #define EVIDENCE_SEC 4
 #define SAME_SIZE_FACTOR 1.02
 
+/* Lent weight can turn it red again and again, at a size that it copes with once it is repaid. */
+#define LENT_WEIGHT_PART 0.1
+
+/* The wait before a size is forgotten doubles each time, and wears off by this part of the time. */
+#define DISTRUST_DECAY 0.01
+
 /* What it needed at one load says nothing once the load is under this part of that. */
 #define LOAD_PART 0.5
 #define LOAD_SMOOTHING 0.4
@@ -62,6 +68,11 @@ static void judge_trial(const struct container_sample *container, struct color_p
 	}
 }
 
+static bool is_no_larger(const struct container_sample *container, const struct red_spell *spell)
+{
+	return (double)container->cache_bytes <= (double)spell->bytes * SAME_SIZE_FACTOR;
+}
+
 static void follow_spells(const struct container_sample *container, enum color before,
 			  double seconds, struct color_plan *plan)
 {
@@ -69,23 +80,44 @@ static void follow_spells(const struct container_sample *container, enum color b
 
 	if (is_red != (before == COLOR_RED))
 		plan->evidence_sec = 0;
+	plan->in_spell &= is_red;
 	if (is_red && plan->pressure && (before == COLOR_GREEN || before == COLOR_YELLOW)) {
-		plan->spell = (struct red_spell){ .bytes = container->cache_bytes };
-		/* Lent weight can turn it red again and again at a size that it copes with. */
-		is_certain = TAKE(plan->in_doubt, true) || plan->shift_weight < 0;
+		plan->spell = (struct red_spell){
+			.bytes = container->cache_bytes,
+			.lent_weight = -plan->shift_weight > LENT_WEIGHT_PART * container->weight,
+		};
+		plan->in_spell = container->cache_bytes > 0;
+		is_certain = TAKE(plan->in_doubt, true) || plan->spell.lent_weight;
 	}
-	if (is_red ||
-	    (double)container->cache_bytes <= (double)plan->spell.bytes * SAME_SIZE_FACTOR)
+	if (is_red || is_no_larger(container, &plan->spell))
 		plan->evidence_sec += seconds;
 	is_certain |= plan->evidence_sec + PERIOD_SLACK_SEC >= EVIDENCE_SEC;
 	plan->in_doubt &= !is_certain;
 
 	/* A rise in load turns it red before the smoothed figure shows that load. */
-	if (is_red && plan->spell.bytes > 0) {
+	if (plan->in_spell) {
 		plan->spell.load = MAX(plan->spell.load, plan->load);
 		if (is_certain)
 			plan->proven = plan->spell;
 	}
+}
+
+/* A size that it goes on to do without was not the cause, as when a neighbour filled the disk. */
+static void find_floor(const struct container_sample *container, double seconds,
+		       struct color_plan *plan)
+{
+	if (plan->proven.bytes == 0)
+		plan->distrust_sec = MAX(plan->distrust_sec - DISTRUST_DECAY * seconds, 0);
+	if (container->color != COLOR_GREEN && container->color != COLOR_YELLOW)
+		plan->coped_sec = 0;
+	else if (plan->proven.bytes > 0 && !plan->proven.lent_weight &&
+		 is_no_larger(container, &plan->proven))
+		plan->coped_sec += seconds;
+	if (plan->coped_sec + PERIOD_SLACK_SEC >= EVIDENCE_SEC + plan->distrust_sec) {
+		plan->distrust_sec += TAKE(plan->coped_sec, 0);
+		plan->proven = (struct red_spell){};
+	}
+
 	plan->floor_bytes = 0;
 	if (plan->load >= LOAD_PART * plan->proven.load)
 		plan->floor_bytes = (uint64_t)((double)plan->proven.bytes * WORKING_SET_MARGIN);
@@ -97,6 +129,7 @@ static void observe(const struct container_sample *container, double seconds, bo
 	smooth(&plan->load, (double)container->app_bytes_per_sec, LOAD_SMOOTHING);
 	smooth(&plan->disk_load, (double)container->disk_bytes_per_sec, LOAD_SMOOTHING);
 	follow_spells(container, TAKE(plan->color, container->color), seconds, plan);
+	find_floor(container, seconds, plan);
 
 	/* It counts down no faster than up, so a brief yellow does not renew the patience. */
 	if (is_due && container->color == COLOR_RED && plan->pressure)
@@ -138,7 +171,8 @@ static void bid_for_cache(const struct container_sample *container, double rate,
 	double usable = MIN(cache + MAX(AHEAD_PART * cache, AHEAD_MIN_BYTES),
 			    (double)MIN(plan->demand_bytes, plan->ceiling_bytes));
 
-	party->step = rate * cache;
+	/* A borrower whose cache has gone still repays at the rate. */
+	party->step = rate * MAX(cache, party->shift);
 	party->spare = target - (double)MAX(least_bytes(container), plan->color.floor_bytes);
 	party->room = plan->color.unhelped || plan->color.disk_load < 1 ? 0 : usable - target;
 	party->want = rate * target;
@@ -234,9 +268,10 @@ static void find_pressure(const struct snapshot *now, struct plan *plan)
 				 (domain != NODE_DOMAIN &&
 				  plan->pools[now->domains[domain].parent].pressure);
 	}
-	/* A full home is pressure for its containers, whatever other NUMA nodes have free. */
+	/* A full home is pressure in its containers' domains, whatever other nodes have free. */
 	for (size_t i = 0; i < now->n_containers; i++)
 		plan->pools[now->containers[i].domain].pressure |=
+			now->containers[i].home_domain != NODE_DOMAIN &&
 			plan->pools[now->containers[i].home_domain].pressure;
 }
 
@@ -256,9 +291,13 @@ int stage_color(const struct snapshot *now, struct plan *plan)
 
 	find_pressure(now, plan);
 	for (size_t i = 0; i < now->n_containers; i++) {
-		plan->containers[i].color.pressure =
-			plan->pools[now->containers[i].domain].pressure;
-		observe(&now->containers[i], now->seconds, is_due, &plan->containers[i].color);
+		struct color_plan *color = &plan->containers[i].color;
+
+		color->pressure = plan->pools[now->containers[i].domain].pressure;
+		/* At this rate a loan would never be repaid. */
+		if (now->color_rate == 0)
+			color->shift_bytes = color->shift_weight = 0;
+		observe(&now->containers[i], now->seconds, is_due, color);
 	}
 	for (size_t domain = 0; r == 0 && domain < now->n_domains; domain++)
 		r = lend_cache(now, domain, is_due, plan, parties, members);

@@ -185,6 +185,68 @@ TEST(a_lasting_red_ends_the_lending_and_passing_ones_do_not)
 	plan_free(&world.plan);
 }
 
+TEST(a_size_that_it_does_without_is_forgotten_ever_more_slowly)
+{
+	struct world world;
+
+	start(&world, 2, (enum color[]){ COLOR_GREEN, COLOR_NONE });
+	for (int wait = 4; wait <= 32; wait *= 2) {
+		tick(&world);
+		turn_red(&world, 0, 10);
+		run(&world, wait - 1);
+		assert_true(world.plan.containers[0].color.floor_bytes > 0);
+		tick(&world);
+		assert_int_equal(world.plan.containers[0].color.floor_bytes, 0);
+	}
+	plan_free(&world.plan);
+}
+
+TEST(a_red_that_begins_no_spell_proves_no_earlier_one)
+{
+	struct world world;
+
+	start(&world, 2, (enum color[]){ COLOR_GREEN, COLOR_RED });
+	run(&world, 10);
+	turn_red(&world, 0, 2);
+	run(&world, 30);
+	world.containers[0].color = COLOR_UNKNOWN;
+	tick(&world);
+	turn_red(&world, 0, 10);
+	assert_int_equal(world.plan.containers[0].color.floor_bytes, 0);
+	plan_free(&world.plan);
+}
+
+TEST(a_rate_of_zero_ends_the_loans)
+{
+	struct world world;
+
+	start(&world, 2, (enum color[]){ COLOR_GREEN, COLOR_RED });
+	world.containers[0].paced = true;
+	world.containers[1].stalled = 1;
+	run(&world, 30);
+	assert_true(target_mib(&world, 0) < 500 && world.plan.containers[0].disk_weight < 70);
+	world.now.color_rate = 0;
+	tick(&world);
+	assert_near(target_mib(&world, 0), 750, 1e-4);
+	assert_int_equal(world.plan.containers[0].disk_weight, 100);
+	plan_free(&world.plan);
+}
+
+TEST(a_borrower_whose_cache_has_gone_repays_at_the_rate)
+{
+	struct world world;
+	double loan_bytes;
+
+	start(&world, 2, (enum color[]){ COLOR_GREEN, COLOR_RED });
+	run(&world, 100);
+	loan_bytes = world.plan.containers[1].color.shift_bytes;
+	assert_true(loan_bytes > 500 * MIB);
+	world.data_mib[1] = 10;
+	run(&world, 36);
+	assert_near(world.plan.containers[1].color.shift_bytes, loan_bytes / 2, 0.1);
+	plan_free(&world.plan);
+}
+
 TEST(a_lender_of_weight_stops_at_its_first_red)
 {
 	struct world world;
@@ -394,6 +456,10 @@ int main(void)
 		cmocka_unit_test(rate_and_period_are_the_nodes_and_nothing_moves_without_pressure),
 		cmocka_unit_test(a_lender_that_turns_red_is_repaid_and_stops_short_next_time),
 		cmocka_unit_test(a_lasting_red_ends_the_lending_and_passing_ones_do_not),
+		cmocka_unit_test(a_size_that_it_does_without_is_forgotten_ever_more_slowly),
+		cmocka_unit_test(a_red_that_begins_no_spell_proves_no_earlier_one),
+		cmocka_unit_test(a_rate_of_zero_ends_the_loans),
+		cmocka_unit_test(a_borrower_whose_cache_has_gone_repays_at_the_rate),
 		cmocka_unit_test(a_lender_of_weight_stops_at_its_first_red),
 		cmocka_unit_test(a_lender_that_does_not_wait_for_the_disk_keeps_its_weight),
 		cmocka_unit_test(a_red_container_that_cache_does_not_help_stops_receiving),
