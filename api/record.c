@@ -3,7 +3,6 @@
 #include <errno.h>
 #include <inttypes.h>
 
-#include "api/file.h"
 #include "api/message.h"
 #include "api/paths.h"
 #include "api/text.h"

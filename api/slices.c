@@ -35,7 +35,7 @@ static bool parse_slice(char *text, struct slice *slice)
 	size_t length = strlen(directory);
 	char *equals = strrchr(directory, '=');
 
-	slice->round_robin = length >= 2 && streq(directory + length - 2, "/*");
+	slice->round_robin = has_suffix(directory, "/*");
 	if (slice->round_robin)
 		directory[length - 1] = '\0';
 	else if (equals && parse_whole(trim(equals + 1), 0, NUMA_NODE_MAX, &slice->node) == 0)

@@ -9,7 +9,7 @@
 #include "api/paths.h"
 #include "api/util.h"
 
-/* io.stat is the longest file, at about 100 bytes for each disk. */
+/* io.stat can grow longest, by about 100 bytes for each disk. */
 #define CGROUP_FILE_MAX_SIZE (64 * KIB)
 
 enum cgroup_file {

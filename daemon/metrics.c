@@ -165,7 +165,7 @@ static void print_value(const struct metric *metric, const void *message, FILE *
 static void print_header(const char *name, const char *help, FILE *out)
 {
 	fprintf(out, "# HELP pageqos_%s %s\n# TYPE pageqos_%s %s\n", name, help, name,
-		strstr(name, "_total") ? "counter" : "gauge");
+		has_suffix(name, "_total") ? "counter" : "gauge");
 }
 
 static void print_families(const struct metric *metrics, const void *list, size_t count,

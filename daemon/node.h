@@ -3,6 +3,7 @@
 
 #include "daemon/backend/backend.h"
 #include "daemon/inbox.h"
+#include "daemon/sense/nodes.h"
 #include "daemon/sense/sense.h"
 #include "daemon/units.h"
 

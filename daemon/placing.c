@@ -10,6 +10,7 @@
 #include "daemon/aside.h"
 #include "daemon/log.h"
 #include "daemon/placer/protocol.h"
+#include "daemon/sense/nodes.h"
 #include "daemon/spawn.h"
 
 #define RESTART_USEC (5 * USEC_PER_SEC)

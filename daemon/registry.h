@@ -8,7 +8,8 @@
 #include "daemon/placing.h"
 #include "daemon/prober.h"
 #include "daemon/sense/counters.h"
-#include "daemon/sense/nodes.h"
+
+struct machine;
 
 struct container {
 	/* NULL for a unit, whose record is in memory alone. */

@@ -1,7 +1,6 @@
 #include "daemon/units.h"
 
 #include <errno.h>
-#include <fcntl.h>
 
 #include "api/file.h"
 #include "api/message.h"

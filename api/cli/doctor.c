@@ -6,12 +6,13 @@
 #include <sys/utsname.h>
 
 #include "api/cgroupfs.h"
-#include "api/cli/ask.h"
 #include "api/cli/commands.h"
 #include "api/cli/engines.h"
+#include "api/client.h"
 #include "api/file.h"
 #include "api/json_walk.h"
 #include "api/programs.h"
+#include "api/text.h"
 
 /* A check describes what it found, and returns 0, WARNING or a negative errno value. */
 #define WARNING 1

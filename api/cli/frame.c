@@ -1,6 +1,5 @@
 #include "api/cli/frame.h"
 
-#include <inttypes.h>
 #include <math.h>
 #include <wchar.h>
 

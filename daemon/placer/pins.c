@@ -55,13 +55,11 @@ static bool examine(const struct placer *placer, pid_t id, struct pin *pin)
 
 static struct pin *add(struct pins *pins, const struct pin *pin)
 {
-	struct pin *larger = reallocarray(pins->list, pins->n_pins + 1, sizeof(*pin));
+	struct pin *added = APPEND(pins->list, pins->n_pins);
 
-	if (!larger)
-		return NULL;
-	pins->list = larger;
-	larger[pins->n_pins] = *pin;
-	return &larger[pins->n_pins++];
+	if (added)
+		*added = *pin;
+	return added;
 }
 
 /* A new thread with just the CPUs of a pinned one of its family has them from that one. */

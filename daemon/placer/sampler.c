@@ -97,7 +97,7 @@ int sample_threads(const struct placer *placer, const struct id_list *threads, u
 					       O_RDONLY | O_NONBLOCK | O_NOATIME | O_CLOEXEC);
 	int r = fd < 0 ? -errno : 0;
 
-	/* The mounts are the container's own, so others' calls are not slowed. */
+	/* A container's mounts are its own, so only a unit's mark can slow others' calls. */
 	for (size_t i = 0; r == 0 && i < placer->n_slices; i++) {
 		window.paths[i] = strdup(path_of(placer->slices[i].fd).text);
 		if (fanotify_mark(fd, FAN_MARK_ADD | FAN_MARK_MOUNT, FAN_ACCESS | FAN_MODIFY,

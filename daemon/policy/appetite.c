@@ -80,7 +80,8 @@ static bool is_crowded(const struct contest *contest, size_t flow)
 	return is_hindered(contest, flow) && contest->full && contest->disk->short_ticks == 0;
 }
 
-bool flow_matters(const struct contest *contest, size_t flow)
+/* Whether the flow does enough, or waits enough, to be worth slowing another for. */
+static bool flow_matters(const struct contest *contest, size_t flow)
 {
 	const struct flow_plan *plan = &contest->flows[flow];
 	double ios = contest->samples[flow].ios;

@@ -72,9 +72,6 @@ bool flow_has_backlog(const struct contest *contest, size_t flow);
 
 bool flow_is_waiting(const struct contest *contest, size_t flow);
 
-/* Whether the flow does enough, or waits enough, to be worth slowing another for. */
-bool flow_matters(const struct contest *contest, size_t flow);
-
 /* Whether the flow's requests return sooner than before others were slowed. */
 bool flow_was_helped(const struct contest *contest, size_t flow);
 

@@ -2,6 +2,7 @@
 
 #include "api/text.h"
 #include "daemon/log.h"
+#include "daemon/sense/nodes.h"
 #include "daemon/sense/parts.h"
 
 static int compare_flows(const void *left, const void *right)
