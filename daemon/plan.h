@@ -104,7 +104,7 @@ struct color_plan {
 	/* The last one, and the last that was no passing disturbance. */
 	struct red_spell spell;
 	struct red_spell proven;
-	/* Its present red began the last one. */
+	/* It has not met its SLO since the last one began. */
 	bool in_spell;
 	/* The last is neither proven nor refuted. */
 	bool in_doubt;

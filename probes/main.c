@@ -146,7 +146,7 @@ static int set_up(struct options *options, struct error *error)
 		if (now_usec() > red_until_usec)
 			report = (struct report){ .color = COLOR_UNKNOWN, .error = error->text };
 		r = report_send(&report, watch->packed);
-		usleep(START_POLL_USEC);
+		usleep(report.error ? USEC_PER_SEC : START_POLL_USEC);
 	}
 	return r < 0 ? r : sandbox_start(&watch->url, error);
 }

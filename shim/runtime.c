@@ -84,11 +84,18 @@ static int prepare_bundle(const struct call *call, const struct config *config, 
 	return r < 0 ? r : add_hooks(call, path.text, text, size, error);
 }
 
+static bool guess_runtime(const struct config *config, struct path *runtime)
+{
+	struct error ignored;
+
+	return (config->runtime_path && find_program(basename(config->runtime_path), runtime)) ||
+	       find_runtime(&(struct config){}, runtime, &ignored) == 0;
+}
+
 static int prepare(const struct call *call, struct path *runtime, struct error *error)
 {
 	_cleanup_config_ struct config config = {};
 	int r = config_load(&config, error);
-	struct error ignored;
 
 	/* No container starts on a guessed runtime, but those that run must still be reached. */
 	if (r < 0 && call->bundle && config.runtime_in_doubt)
@@ -96,7 +103,7 @@ static int prepare(const struct call *call, struct path *runtime, struct error *
 	if (r < 0 && call->bundle)
 		call_report_warning(call, error->text);
 	r = find_runtime(&config, runtime, error);
-	if (r < 0 && !call->bundle && find_runtime(&(struct config){}, runtime, &ignored) == 0)
+	if (r < 0 && !call->bundle && guess_runtime(&config, runtime))
 		return 0;
 	return r == 0 && call->bundle ? prepare_bundle(call, &config, error) : r;
 }

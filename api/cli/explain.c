@@ -93,7 +93,7 @@ static void explain_color(const Pageqos__ContainerStatus *container)
 	if (container->working_set_bytes > 0)
 		printf("  turned    red at %s, %s%s\n",
 		       format_bytes(container->working_set_bytes).text,
-		       container->lending_floor_bytes ? "and keeps " : "which no longer counts",
+		       container->lending_floor_bytes ? "and keeps " : "which does not count now",
 		       container->lending_floor_bytes ?
 			       format_bytes(container->lending_floor_bytes).text :
 			       "");

@@ -80,14 +80,15 @@ static void follow_spells(const struct container_sample *container, enum color b
 
 	if (is_red != (before == COLOR_RED))
 		plan->evidence_sec = 0;
-	plan->in_spell &= is_red;
+	plan->in_spell &= is_red || container->color == COLOR_UNKNOWN;
 	if (is_red && plan->pressure && (before == COLOR_GREEN || before == COLOR_YELLOW)) {
 		plan->spell = (struct red_spell){
 			.bytes = container->cache_bytes,
 			.lent_weight = -plan->shift_weight > LENT_WEIGHT_PART * container->weight,
 		};
 		plan->in_spell = container->cache_bytes > 0;
-		is_certain = TAKE(plan->in_doubt, true) || plan->spell.lent_weight;
+		/* Lent weight is repaid so soon that its reds would never come close enough. */
+		is_certain = TAKE(plan->in_doubt, true) || plan->shift_weight < 0;
 	}
 	if (is_red || is_no_larger(container, &plan->spell))
 		plan->evidence_sec += seconds;
@@ -95,7 +96,7 @@ static void follow_spells(const struct container_sample *container, enum color b
 	plan->in_doubt &= !is_certain;
 
 	/* A rise in load turns it red before the smoothed figure shows that load. */
-	if (plan->in_spell) {
+	if (is_red && plan->in_spell) {
 		plan->spell.load = MAX(plan->spell.load, plan->load);
 		if (is_certain)
 			plan->proven = plan->spell;
@@ -106,21 +107,21 @@ static void follow_spells(const struct container_sample *container, enum color b
 static void find_floor(const struct container_sample *container, double seconds,
 		       struct color_plan *plan)
 {
+	bool applies = plan->proven.bytes > 0 && plan->load >= LOAD_PART * plan->proven.load;
+
 	if (plan->proven.bytes == 0)
 		plan->distrust_sec = MAX(plan->distrust_sec - DISTRUST_DECAY * seconds, 0);
 	if (container->color != COLOR_GREEN && container->color != COLOR_YELLOW)
 		plan->coped_sec = 0;
-	else if (plan->proven.bytes > 0 && !plan->proven.lent_weight &&
-		 is_no_larger(container, &plan->proven))
+	else if (applies && !plan->proven.lent_weight && is_no_larger(container, &plan->proven))
 		plan->coped_sec += seconds;
 	if (plan->coped_sec + PERIOD_SLACK_SEC >= EVIDENCE_SEC + plan->distrust_sec) {
 		plan->distrust_sec += TAKE(plan->coped_sec, 0);
 		plan->proven = (struct red_spell){};
 	}
 
-	plan->floor_bytes = 0;
-	if (plan->load >= LOAD_PART * plan->proven.load)
-		plan->floor_bytes = (uint64_t)((double)plan->proven.bytes * WORKING_SET_MARGIN);
+	plan->floor_bytes =
+		applies ? (uint64_t)((double)plan->proven.bytes * WORKING_SET_MARGIN) : 0;
 }
 
 static void observe(const struct container_sample *container, double seconds, bool is_due,

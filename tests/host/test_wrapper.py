@@ -146,6 +146,14 @@ def test_a_guessed_runtime_starts_no_container_and_reaches_a_running_one(node, c
     assert node.runtime_arguments("runc") == ["kill", "c1"]
 
 
+def test_the_guess_is_first_a_runtime_of_the_same_name(node):
+    node.conf.write_text("[runtime]\npath = /nowhere/crun\n")
+    node.add_runtime("runc")
+    node.add_runtime("crun")
+    node.run("pageqos-runtime", "kill", "c1", env={**node.env, "PATH": str(node.root)})
+    assert node.runtime_arguments("crun") == ["kill", "c1"]
+
+
 def test_another_bad_option_stops_no_container_and_lets_no_variable_in(node):
     node.write_bundle(env=["PAGEQOS_WEIGHT=heavy"])
     node.conf.write_text(node.conf.read_text() + "[node]\nallow_env = flase\n")

@@ -198,6 +198,14 @@ TEST(a_size_that_it_does_without_is_forgotten_ever_more_slowly)
 		tick(&world);
 		assert_int_equal(world.plan.containers[0].color.floor_bytes, 0);
 	}
+
+	/* A lull does not count. */
+	turn_red(&world, 0, 10);
+	world.containers[0].app_bytes_per_sec /= 10;
+	run(&world, 200);
+	world.containers[0].app_bytes_per_sec *= 10;
+	run(&world, 5);
+	assert_true(world.plan.containers[0].color.floor_bytes > 0);
 	plan_free(&world.plan);
 }
 
@@ -213,6 +221,14 @@ TEST(a_red_that_begins_no_spell_proves_no_earlier_one)
 	tick(&world);
 	turn_red(&world, 0, 10);
 	assert_int_equal(world.plan.containers[0].color.floor_bytes, 0);
+
+	/* But one that only an unknown color interrupts proves its own. */
+	tick(&world);
+	turn_red(&world, 0, 2);
+	world.containers[0].color = COLOR_UNKNOWN;
+	tick(&world);
+	turn_red(&world, 0, 4);
+	assert_true(world.plan.containers[0].color.floor_bytes > 0);
 	plan_free(&world.plan);
 }
 
@@ -247,7 +263,8 @@ TEST(a_borrower_whose_cache_has_gone_repays_at_the_rate)
 	plan_free(&world.plan);
 }
 
-TEST(a_lender_of_weight_stops_at_its_first_red)
+/* In that many ticks, as a lender that is red with less disk weight than it needs. */
+static int count_reds(unsigned int needs, unsigned int borrowers_weight, int ticks)
 {
 	struct world world;
 	int red_ticks = 0;
@@ -255,15 +272,22 @@ TEST(a_lender_of_weight_stops_at_its_first_red)
 	start(&world, 2, (enum color[]){ COLOR_GREEN, COLOR_RED });
 	world.containers[0].paced = true;
 	world.containers[1].stalled = 1;
+	world.containers[1].weight = borrowers_weight;
 	world.containers[1].cache_max_bytes = 750 * MIB;
-	for (int i = 0; i < 200; i++) {
+	while (ticks-- > 0) {
 		tick(&world);
 		world.containers[0].color =
-			world.plan.containers[0].disk_weight < 30 ? COLOR_RED : COLOR_GREEN;
+			world.plan.containers[0].disk_weight < needs ? COLOR_RED : COLOR_GREEN;
 		red_ticks += world.containers[0].color == COLOR_RED;
 	}
-	assert_int_equal(red_ticks, 1);
 	plan_free(&world.plan);
+	return red_ticks;
+}
+
+TEST(a_lender_of_weight_stops_at_its_first_red_or_tries_ever_more_rarely)
+{
+	assert_int_equal(count_reds(30, 100, 200), 1);
+	assert_in_range(count_reds(93, 400, 1000), 1, 9);
 }
 
 TEST(a_lender_that_does_not_wait_for_the_disk_keeps_its_weight)
@@ -460,7 +484,8 @@ int main(void)
 		cmocka_unit_test(a_red_that_begins_no_spell_proves_no_earlier_one),
 		cmocka_unit_test(a_rate_of_zero_ends_the_loans),
 		cmocka_unit_test(a_borrower_whose_cache_has_gone_repays_at_the_rate),
-		cmocka_unit_test(a_lender_of_weight_stops_at_its_first_red),
+		cmocka_unit_test(
+			a_lender_of_weight_stops_at_its_first_red_or_tries_ever_more_rarely),
 		cmocka_unit_test(a_lender_that_does_not_wait_for_the_disk_keeps_its_weight),
 		cmocka_unit_test(a_red_container_that_cache_does_not_help_stops_receiving),
 		cmocka_unit_test(disk_weight_is_lent_too_while_the_disk_is_short),
