@@ -9,11 +9,13 @@
 int inbox_add(struct inbox *inbox, const Pageqos__Record *record, struct error *error)
 {
 	_cleanup_record_ Pageqos__Record *copy = record_copy(record);
-	Pageqos__Record **added = copy ? APPEND(inbox->records, inbox->n_records) : NULL;
+	Pageqos__Record **larger =
+		copy ? reallocarray(inbox->records, inbox->n_records + 1, sizeof(void *)) : NULL;
 
-	if (!added)
+	if (!larger)
 		return error_errno(error, -ENOMEM, "Cannot hold the record");
-	*added = TAKE_PTR(copy);
+	inbox->records = larger;
+	inbox->records[inbox->n_records++] = TAKE_PTR(copy);
 	return 0;
 }
 

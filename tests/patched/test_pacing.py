@@ -79,16 +79,22 @@ def test_writers_and_their_dirty_pages_follow_weights(group, disks, files, files
     with guest.disk_rate(1000, 16 * MIB, then=(0, 0)):
         jobs = [fio(one, disks[filesystem] / name, f"{WRITE} --size=160m")
                 for one, name in zip(groups, "ab")]
-        dirty = [0, 0]
+        dirty, rates = [0, 0], []
 
         def add_dirty(index):
             dirty[index] += groups[index].stat("file_dirty") + groups[index].stat("file_writeback")
             return moved(jobs[index], ["wchar"])
 
+        def is_as_expected(light, heavy):
+            """Unpaced writers take turns in bursts, so only their sums are alike."""
+            rates.append((light, heavy))
+            if on:
+                return heavy > 2.8 * light > 0 and light + heavy < 24
+            return alike(*map(sum, zip(*rates[-6:])))
+
         # Beyond what the cache takes before writeback starts.
         wait_for(lambda: sum(moved(job, ["wchar"]) for job in jobs) > 100 * MIB)
-        load.expect_rates([partial(add_dirty, 0), partial(add_dirty, 1)],
-                          (lambda light, heavy: heavy > 2.8 * light > 0) if on else alike, 3, 60)
+        load.expect_rates([partial(add_dirty, 0), partial(add_dirty, 1)], is_as_expected, 3, 90)
     assert not on or dirty[1] > 2 * dirty[0], dirty
 
 

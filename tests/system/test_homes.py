@@ -2,6 +2,7 @@
 
 import subprocess
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -153,9 +154,15 @@ def test_a_thread_that_has_a_pinned_ones_id_is_left_alone(bare):
     container = bare("brief", annotations={"pageqos.io/slices": "/data=1"}, command=[
         "sh", "-c", f"fio --name=a --thread --filename={FILE} --time_based --runtime=1h "
         "--invalidate=0 >/dev/null; sleep 1000"])
-    thread = wait_for(lambda: next((
-        int(one) for one in (container.cgroup / "cgroup.threads").read_text().split()
-        if numa.thread_bytes(int(one)) > 8 * MIB and numa.allowed(int(one)) == "1"), 0))
+
+    def pinned_reader():
+        for one in map(int, (container.cgroup / "cgroup.threads").read_text().split()):
+            # fio has threads that end as it starts.
+            with suppress(FileNotFoundError, ProcessLookupError):
+                if numa.thread_bytes(one) > 8 * MIB and numa.allowed(one) == "1":
+                    return one
+
+    thread = wait_for(pinned_reader)
     placer = run("pgrep", "-x", "pageqos-placer").stdout.strip()
     run("kill", "-STOP", placer)
     run("kill", "-KILL", thread)
