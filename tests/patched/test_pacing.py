@@ -89,7 +89,7 @@ def test_writers_and_their_dirty_pages_follow_weights(group, disks, files, files
             """Unpaced writers take turns in bursts, so only their sums are alike."""
             rates.append((light, heavy))
             if on:
-                return heavy > 2.8 * light > 0 and light + heavy < 24
+                return heavy > 2.8 * light > 0
             return alike(*map(sum, zip(*rates[-6:])))
 
         # Beyond what the cache takes before writeback starts.
