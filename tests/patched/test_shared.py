@@ -1,13 +1,18 @@
 """A page that several cgroups use is kept as the heaviest one's."""
 
+import hashlib
+import os
 from pathlib import Path
 
 import pytest
 from conftest import counter, on_and_off, sparse_file, switch
 
-from lib.guest import MIB, run, wait_for
+from lib.guest import MIB, kernel_complaints, run, wait_for
 
 MAP = "import mmap, os, time; pages = mmap.mmap(0, 0, prot=mmap.PROT_READ); pages[::4096]"
+SECURITY = Path("/sys/kernel/security")
+# The kernel takes one IMA policy and keeps it, so this one is for a user whom no other test has.
+HASHED_OWNER = 4242
 
 
 def cached_mib(file):
@@ -68,3 +73,22 @@ def test_it_stays_without_a_better_place(group, disks, owner, user):
     first.run(f"cat {shared} >/dev/null")
     group("second", pageqos_weight=400, **user).run(f"cat {shared} >/dev/null")
     assert first.cache_mib > (40 if user else 62) and cached_mib(shared) == 64
+
+
+def test_a_file_that_ima_reads_at_its_last_close_is_not_held_beyond_it(group, disks):
+    (SECURITY / "ima/policy").write_text(f"hash fowner={HASHED_OWNER}\n")
+    light, heavy = group("light", pageqos_weight=100), group("heavy", pageqos_weight=800)
+    shared = sparse_file(disks["ext4"] / "hashed", 16)
+    light.run(f"cat {shared} >/dev/null")
+    os.chown(shared, HASHED_OWNER, -1)
+
+    # Opened for reading too, or IMA would open the file anew.
+    heavy.run(f"exec 3<>{shared}; echo changed >&3; exec 3>&-")
+    assert not kernel_complaints()
+    assert light.cache_mib > 15
+
+    # IMA did read it all, and an ordinary read does take these pages.
+    digest = os.getxattr(shared, "security.ima")
+    heavy.run(f"cat {shared} >/dev/null")
+    assert heavy.cache_mib > 14 and light.cache_mib < 2
+    assert digest.endswith(hashlib.sha1(shared.read_bytes()).digest())

@@ -79,7 +79,10 @@ static void note(struct file *file, struct folio *folio)
 		return;
 
 	if (!task->shared_file) {
-		task->shared_file = get_file(file);
+		/* A read need not hold a reference: IMA reads a file during its last close. */
+		task->shared_file = get_file_active(&file);
+		if (!task->shared_file)
+			return;
 		task->shared_first = folio->index;
 		task->shared_last = folio->index;
 		pageqos_defer(task);
