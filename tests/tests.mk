@@ -12,7 +12,7 @@ UNIT_TESTS := $(patsubst tests/unit/%.c,$(BUILD)/unit/%,$(UNIT_SOURCES))
 SANITIZE := -O1 -g -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all
 
 .PHONY: test test-all soak test-kernel-debug test-kernel-deb unit-tests fuzzer fuzz demo bench
-.PHONY: bench-numa-here
+.PHONY: demo-readers bench-numa-here
 
 test test-all:
 	@tests/install-packages guest
@@ -35,6 +35,10 @@ test-kernel-deb:
 demo:
 	@tests/install-packages build guest bench
 	@$(PYTHON) -m bench.demo --kernel $(KERNEL)
+
+demo-readers:
+	@tests/install-packages build guest bench
+	@$(PYTHON) -m bench.steadiness --kernel $(KERNEL) $(if $(REPEAT),--repeat $(REPEAT))
 
 bench:
 	@tests/install-packages build guest bench
@@ -72,6 +76,10 @@ $(BUILD)/fuzzer: $(BUILD)/obj/tests/fuzz/targets.o $(BUILD)/libproduct.a
 $(BUILD)/bench/tools/%: tests/bench/%.c
 	@mkdir -p $(@D)
 	$(CC) $(LANGUAGE) $(WARNINGS) $(CFLAGS) -o $@ $<
+
+$(BUILD)/vm/service-time.so: tests/vm/service-time.c
+	@mkdir -p $(@D)
+	$(CC) $(LANGUAGE) $(WARNINGS) -O2 -shared -fPIC -o $@.$$$$ $< && mv $@.$$$$ $@
 
 $(BUILD)/libproduct.a: $(call objects,$(filter-out $(MAINS),$(SOURCES))) $(PROTO).o
 

@@ -39,3 +39,31 @@ print(run(*docker_run("--runtime=pageqos"), "echo", "started").stdout, end="")'
     assert (result.returncode, result.stdout) == (3, "started\n"), result.stderr
     for name in ("doctor", "daemon"):
         assert "systemd.unified_cgroup_hierarchy=1" in (tmp_path / name).read_text()
+
+
+@pytest.mark.parametrize("disk, problem", [
+    ("floppy", "is not volume, burst, narrow or wide"), ("wide,iops=5", "is not KEY=NUMBER"),
+    ("narrow,slots=0", "1 to 512 slots"), ("burst,bps=0", "needs both limits")])
+def test_a_bad_disk_boots_nothing(tmp_path, disk, problem):
+    result = run_in_guest(tmp_path, "true", f"--disk={disk}")
+    assert result.returncode == 125
+    assert problem in result.stderr
+
+
+@pytest.mark.thorough
+def test_a_disk_keeps_its_data_and_takes_the_time_of_its_kind(tmp_path):
+    result = run_in_guest(tmp_path, """
+        set -e
+        head -c 80K /dev/urandom >/run/data
+        dd if=/run/data of=/data/file bs=80K oflag=direct
+        for kind in wide,latency-usec=100000 volume; do
+            disk-kind $kind >/dev/null
+            start=$EPOCHREALTIME
+            dd if=/data/file bs=4K iflag=direct | cmp - /run/data
+            echo $start $EPOCHREALTIME
+        done
+        """, "--disk=narrow")
+    assert result.returncode == 0, result.stderr
+    slow, quick = (float(end) - float(start)
+                   for start, end in map(str.split, result.stdout.splitlines()))
+    assert slow >= 2 > quick
