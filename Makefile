@@ -20,7 +20,7 @@ CLI_SOURCES := $(wildcard api/cli/*.c)
 SHIM_SOURCES := $(wildcard shim/*.c)
 PROBE_SOURCES := $(wildcard probes/*.c)
 PLACER_SOURCES := $(wildcard daemon/placer/*.c)
-DAEMON_SOURCES := $(filter-out $(PLACER_SOURCES),$(wildcard daemon/*.c daemon/*/*.c))
+DAEMON_SOURCES := $(filter-out $(PLACER_SOURCES),$(wildcard daemon/*.c daemon/*/*.c daemon/*/*/*.c))
 SOURCES := $(API_SOURCES) $(CLI_SOURCES) $(SHIM_SOURCES) $(PROBE_SOURCES) $(DAEMON_SOURCES) \
 	$(PLACER_SOURCES)
 

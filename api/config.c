@@ -18,7 +18,10 @@
 
 static const struct config defaults = {
 	.max_weight = WEIGHT_MAX,
+	.max_cache_min_bytes = UNLIMITED,
 	.allow_env = true,
+	.sharing = SHARING_CONTENDED,
+	.iocost = true,
 	.cache_budget_bytes = UNLIMITED,
 	.utility = true,
 	/* Twice the kubelet's default for evictionHard. */
@@ -43,6 +46,17 @@ static int set_max_weight(char *value, struct config *config)
 	return parse_whole(value, WEIGHT_MIN, WEIGHT_MAX, &config->max_weight);
 }
 
+static int set_max_cache_min(char *value, struct config *config)
+{
+	struct error error;
+	uint64_t bytes;
+	int r = parse_bound(lower_case(value), UNLIMITED, &bytes, &error);
+
+	if (r == 0)
+		config->max_cache_min_bytes = bytes;
+	return r;
+}
+
 static int set_allow_env(char *value, struct config *config)
 {
 	/* A mistyped "false" must not let variables in. */
@@ -50,15 +64,32 @@ static int set_allow_env(char *value, struct config *config)
 	return parse_bool(value, &config->allow_env);
 }
 
+static const char *const sharing_names[] = {
+	[SHARING_CONTENDED] = "contended",
+	[SHARING_DISK] = "disk",
+	[SHARING_STRICT] = "strict",
+};
+
 const char *config_sharing(const struct config *config)
 {
-	return config->strict ? "strict" : "contended";
+	return sharing_names[config->sharing];
 }
 
 static int set_sharing(char *value, struct config *config)
 {
-	config->strict = strcasecmp(value, "strict") == 0;
-	return strcasecmp(value, config_sharing(config)) == 0 ? 0 : -EINVAL;
+	for (size_t i = 0; i < ARRAY_SIZE(sharing_names); i++) {
+		if (strcasecmp(value, sharing_names[i]) == 0) {
+			config->sharing = (enum sharing)i;
+			return 0;
+		}
+	}
+	return -EINVAL;
+}
+
+static int set_iocost(char *value, struct config *config)
+{
+	config->iocost = strcasecmp(value, "auto") == 0;
+	return config->iocost || strcasecmp(value, "off") == 0 ? 0 : -EINVAL;
 }
 
 static int set_cache_budget(char *value, struct config *config)
@@ -139,8 +170,10 @@ static const struct option {
 } options[] = {
 	{ "runtime", "path", set_runtime_path, "an absolute path or a program's name" },
 	{ NULL, "max_weight", set_max_weight, "a number from 1 to 10000" },
+	{ NULL, "max_cache_min", set_max_cache_min, "none, or a size such as 512Mi or 1.5G" },
 	{ NULL, "allow_env", set_allow_env, "true or false" },
-	{ NULL, "sharing", set_sharing, "contended or strict" },
+	{ NULL, "sharing", set_sharing, "contended, disk or strict" },
+	{ NULL, "iocost", set_iocost, "auto or off" },
 	{ NULL, "cache_budget", set_cache_budget,
 	  "none, or a size from 16Mi up, such as 512Mi or 1.5G" },
 	{ "node", "utility", set_utility, "true or false" },
@@ -268,6 +301,13 @@ static void set_for_unit(struct parser *parser, const char *key, const char *val
 		*fault(parser, &spare) = error;
 }
 
+/* In a unit's section these would pass for the unit's, and bind the whole node. */
+static bool is_refused_in_unit(const struct option *option)
+{
+	return option->set == set_cache_budget || option->set == set_max_cache_min ||
+	       option->set == set_iocost;
+}
+
 static int on_option(void *userdata, const char *section, const char *key, const char *value)
 {
 	struct parser *parser = userdata;
@@ -275,8 +315,7 @@ static int on_option(void *userdata, const char *section, const char *key, const
 	_cleanup_free_ char *copy = strdup(value);
 	struct error spare;
 
-	/* Here a budget would pass for the unit's, and cap the whole node. */
-	if (copy && parser->in_unit && (!option || option->set == set_cache_budget)) {
+	if (copy && parser->in_unit && (!option || is_refused_in_unit(option))) {
 		set_for_unit(parser, key, unquote(trim(copy)));
 		return true;
 	}
@@ -287,8 +326,8 @@ static int on_option(void *userdata, const char *section, const char *key, const
 	if (!option)
 		error_set(fault(parser, &spare), -EINVAL,
 			  "\"%s\" is not an option of [%s]; the options are [runtime] path, "
-			  "[node] max_weight, allow_env, sharing, cache_budget, utility and "
-			  "eviction_margin, "
+			  "[node] max_weight, max_cache_min, allow_env, sharing, iocost, "
+			  "cache_budget, utility and eviction_margin, "
 			  "[probes] host_network, [colors] rate and period, [metrics] listen, and "
 			  "a container's settings under [unit PATTERN]",
 			  printable(key).text, printable(section).text);

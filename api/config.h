@@ -15,13 +15,26 @@ struct unit_rule {
 
 void unit_rules_free(struct unit_rule *rules, size_t n_rules);
 
+/* What weights divide while containers contend for a disk. */
+enum sharing {
+	/* Application bytes, above a floor of disk time for each container. */
+	SHARING_CONTENDED,
+	/* Disk time alone, so hits are free. */
+	SHARING_DISK,
+	/* Application bytes, whatever that costs. */
+	SHARING_STRICT,
+};
+
 struct config {
 	/* The real runtime; NULL to look for runc, then crun. */
 	char *runtime_path;
 	unsigned int max_weight;
+	/* A higher cache-min counts as this one. UNLIMITED for none. */
+	uint64_t max_cache_min_bytes;
 	bool allow_env;
-	/* Weights also hold for I/O that the cache serves. */
-	bool strict;
+	enum sharing sharing;
+	/* The daemon may switch iocost on for a disk, and set io.weight. */
+	bool iocost;
 	/* The most cache that all containers may hold together, or UNLIMITED. */
 	uint64_t cache_budget_bytes;
 	/* Containers that gain little from cache lend it to those that gain more. */

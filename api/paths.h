@@ -15,6 +15,7 @@
 #define RECORDS_NAME "containers"
 #define UNDO_NAME "undo"
 #define CPUSETS_NAME "undo-cpusets"
+#define IOCOST_NAME "undo-iocost"
 #define PINS_PREFIX "undo-pins-"
 #define CLAIMS_NAME "claims"
 #define ADDED_NAME "added"

@@ -96,6 +96,11 @@ static int parse_slices(char *value, _unused_ struct settings *settings, struct 
 	return streq(value, "none") ? 0 : slices_parse(value, &slices, error);
 }
 
+static int parse_disk_max(char *value, struct settings *settings, struct error *error)
+{
+	return disk_max_parse(value, &settings->disk_max, error);
+}
+
 static const struct setting {
 	const char *name;
 	const char *default_text;
@@ -111,6 +116,7 @@ static const struct setting {
 	[SETTING_SLO] = { "slo", "none", parse_slo, false },
 	[SETTING_NUMA_HOME] = { "numa-home", "none", parse_numa_home, false },
 	[SETTING_SLICES] = { "slices", "none", parse_slices, true },
+	[SETTING_DISK_MAX] = { "disk-max", "none", parse_disk_max, false },
 };
 
 const char *setting_name(enum setting_key key)

@@ -1,7 +1,7 @@
 /* The one table of container settings, shared by the shim, the daemon and the CLI. */
 #pragma once
 
-#include "api/error.h"
+#include "api/disk_max.h"
 
 #define WEIGHT_MIN 1U
 #define WEIGHT_MAX 10000U
@@ -16,6 +16,7 @@ enum setting_key {
 	SETTING_SLO,
 	SETTING_NUMA_HOME,
 	SETTING_SLICES,
+	SETTING_DISK_MAX,
 	N_SETTINGS,
 };
 
@@ -45,11 +46,14 @@ struct settings {
 	uint64_t cache_max_bytes;
 	enum cache_policy cache_policy;
 	int home;
+	struct disk_max disk_max;
 };
 
-#define SETTINGS_DEFAULT    \
-	((struct settings){ \
-		.weight = WEIGHT_DEFAULT, .cache_max_bytes = UNLIMITED, .home = HOME_NONE })
+#define SETTINGS_DEFAULT                                  \
+	((struct settings){ .weight = WEIGHT_DEFAULT,     \
+			    .cache_max_bytes = UNLIMITED, \
+			    .home = HOME_NONE,            \
+			    .disk_max = DISK_MAX_NONE })
 
 void settings_free(struct settings *settings);
 #define _cleanup_settings_ _cleanup_(settings_free)

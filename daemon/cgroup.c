@@ -17,6 +17,7 @@ static const char *const file_names[N_CGROUP_FILES] = {
 	[IO_MAX] = "io.max",
 	[IO_PRESSURE] = "io.pressure",
 	[IO_STAT] = "io.stat",
+	[IO_WEIGHT] = "io.weight",
 	[MEMORY_CURRENT] = "memory.current",
 	[MEMORY_HIGH] = "memory.high",
 	[MEMORY_LOW] = "memory.low",

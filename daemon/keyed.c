@@ -44,3 +44,11 @@ dev_t line_device(const char *line)
 
 	return *end == ':' ? makedev(major_number, strtoul(end + 1, NULL, 10)) : 0;
 }
+
+const char *io_stat_line(const char *line)
+{
+	for (const char *at = line; (at = strpbrk(at, " \n")) && *at == ' ';)
+		if (*++at != '\n' && line_device(at))
+			line = at;
+	return line;
+}

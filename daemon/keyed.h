@@ -19,3 +19,6 @@ uint64_t line_value(const char *line, const char *key, uint64_t fallback);
 
 /* The device of a line that starts "MAJOR:MINOR", else 0. */
 dev_t line_device(const char *line);
+
+/* In io.stat a disk with no I/O yet gets no newline. Returns the last disk's part of the line. */
+const char *io_stat_line(const char *line);

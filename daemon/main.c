@@ -11,6 +11,7 @@
 #include "api/text.h"
 #include "daemon/affinity.h"
 #include "daemon/backend/cpuset.h"
+#include "daemon/backend/iocost.h"
 #include "daemon/backend/knob.h"
 #include "daemon/exporter.h"
 #include "daemon/log.h"
@@ -19,11 +20,13 @@
 #define TICK_USEC USEC_PER_SEC
 
 /*
- * A miss ratio can fall fivefold within a second, so disk limits are steered between ticks too.
- * That happens less often when it would take more than a tenth of a CPU.
+ * A miss ratio can fall fivefold within a second, so disk shares are steered between ticks too.
+ * That happens less often when it would take more than a tenth of a CPU, or a third for the few
+ * seconds in which a disk's queue must be watched.
  */
 #define STEER_USEC (200 * USEC_PER_MSEC)
 #define STEER_REST_FACTOR 10
+#define WATCH_REST_FACTOR 3
 
 static const char usage[] = "usage: pageqosd [--dry-run | --restore]\n\n"
 			    "Shares the page cache and the disks between containers by weight.\n"
@@ -51,7 +54,7 @@ static void tick(struct daemon *daemon, uint64_t due_usec)
 
 static int on_timer(sd_event_source *source, uint64_t due_usec, void *userdata)
 {
-	uint64_t start_usec = now_usec(), steer_usec;
+	uint64_t start_usec = now_usec(), steer_usec, factor;
 	struct daemon *daemon = userdata;
 
 	if (start_usec >= daemon->next_tick_usec)
@@ -59,7 +62,8 @@ static int on_timer(sd_event_source *source, uint64_t due_usec, void *userdata)
 	else
 		node_steer(&daemon->node);
 
-	steer_usec = start_usec + MAX(STEER_USEC, (now_usec() - start_usec) * STEER_REST_FACTOR);
+	factor = node_watches_a_queue(&daemon->node) ? WATCH_REST_FACTOR : STEER_REST_FACTOR;
+	steer_usec = start_usec + MAX(STEER_USEC, (now_usec() - start_usec) * factor);
 	due_usec = daemon->next_tick_usec;
 	if (steer_usec + STEER_USEC / 2 < due_usec && !daemon->node.registry.dry_run &&
 	    node_is_contended(&daemon->node))
@@ -180,9 +184,11 @@ static void raise_descriptor_limit(void)
 /* Limits come first: a tenant can hold up the rest. */
 static int restore_all(void)
 {
-	int of_knobs = backend_restore(), of_cpusets = cpusets_restore();
-	int of_threads = affinity_restore_all();
+	int of_knobs = backend_restore(), of_iocost = iocost_restore();
+	int of_cpusets = cpusets_restore(), of_threads = affinity_restore_all();
 
+	if (of_iocost < 0)
+		log_errno(of_iocost, "Cannot read %s", run_path(IOCOST_NAME).text);
 	if (of_cpusets < 0 || of_threads < 0)
 		log_errno(of_cpusets ?: of_threads, "Cannot put back all cpusets and affinities");
 	return of_knobs;

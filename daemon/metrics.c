@@ -50,7 +50,7 @@ static const struct metric pool_metrics[] = {
 
 static const struct metric disk_metrics[] = {
 	{ "disk_capacity_bytes_per_second", OF_DISK(capacity_bytes_per_sec), WHOLE,
-	  "What the disk has lately been seen to move when busy." },
+	  "What the disk can move of the requests that it last had while full." },
 	{},
 };
 
@@ -70,9 +70,9 @@ static const struct metric container_metrics[] = {
 	{ "container_refaults_total", OF_CONTAINER(refault_pages), WHOLE,
 	  "Pages that it read again after they were evicted." },
 	{ "container_throttled_seconds_total", OF_CONTAINER(throttled_usec), MICROSECONDS,
-	  "Time in which a disk limit or the kernel's pacing held it back." },
+	  "Time in which its share of a disk or the kernel's pacing held it back." },
 	{ "container_disk_weight", OF_CONTAINER(disk_weight), SMALL,
-	  "Its weight at the disks, with what it has lent or borrowed by color." },
+	  "Its weight on its busiest disk, with what it has lent or borrowed by color." },
 	{ "container_cache_entitlement_bytes", OF_CONTAINER(cache_entitlement_bytes), WHOLE,
 	  "Its target before any loan." },
 	{ "container_cache_allotted_bytes", OF_CONTAINER(cache_allotted_bytes), WHOLE,

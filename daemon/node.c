@@ -1,6 +1,7 @@
 #include "daemon/node.h"
 
 #include "api/text.h"
+#include "daemon/backend/iocost.h"
 #include "daemon/log.h"
 #include "daemon/policy/policy.h"
 
@@ -11,6 +12,7 @@ static int decide(struct node *node, struct snapshot *now, struct plan *plan)
 	now->kernel_paces = node->backend->paces();
 	now->kernel_has_curves = node->backend->has_curves();
 	now->lends_by_utility = node->registry.config->utility;
+	now->sharing = node->registry.config->sharing;
 	now->budget_bytes = node->registry.config->cache_budget_bytes;
 	now->has_budget = now->budget_bytes != UNLIMITED;
 	now->eviction_margin_bytes = node->registry.config->eviction_margin_bytes;
@@ -19,6 +21,7 @@ static int decide(struct node *node, struct snapshot *now, struct plan *plan)
 	r = sense_node(&node->sensor, &node->registry, now);
 	if (r < 0)
 		return log_errno(r, "Cannot read the node's counters");
+	iocost_find_controls(now, node->registry.config->iocost);
 
 	r = policy_decide(&node->plan, now, plan);
 	if (r < 0)
@@ -67,6 +70,7 @@ void node_tick(struct node *node)
 	registry_refresh(&node->registry);
 	units_tend(&node->units, &node->registry);
 	probers_tend(&node->registry, node->event);
+	storage_tend(&node->registry);
 	place(node, false);
 	/* Limits that nobody steers are worse than none. */
 	if (decide(node, &now, &plan) < 0) {
@@ -92,8 +96,16 @@ void node_reconfigure(struct node *node, const struct config *old)
 
 bool node_is_contended(const struct node *node)
 {
-	for (size_t i = 0; i < node->plan.n_containers; i++)
-		if (node->plan.containers[i].competing)
+	for (size_t i = 0; i < node->plan.n_disks; i++)
+		if (node->plan.disks[i].contended && node->plan.n_flows > 0)
+			return true;
+	return false;
+}
+
+bool node_watches_a_queue(const struct node *node)
+{
+	for (size_t i = 0; i < node->plan.n_disks; i++)
+		if (node->plan.disks[i].search.ticks > 0 || node->plan.disks[i].drain_sec > 0)
 			return true;
 	return false;
 }
@@ -102,12 +114,15 @@ void node_steer(struct node *node)
 {
 	struct snapshot so_far = node->snapshot;
 	_cleanup_free_ struct flow_sample *flows = calloc(so_far.n_flows + 1, sizeof(*flows));
+	_cleanup_free_ struct disk_sample *disks = calloc(so_far.n_disks + 1, sizeof(*disks));
 	size_t last = so_far.n_containers - 1;
 
 	/* Once an older cgroup has been adopted, the plan no longer runs beside the registry. */
-	if (!flows || node->registry.containers[last]->cgroup->id != so_far.containers[last].id)
+	if (!flows || !disks ||
+	    node->registry.containers[last]->cgroup->id != so_far.containers[last].id)
 		return;
 	so_far.flows = memcpy(flows, so_far.flows, so_far.n_flows * sizeof(*flows));
+	so_far.disks = memcpy(disks, so_far.disks, so_far.n_disks * sizeof(*disks));
 	so_far.seconds = (double)(now_usec() - node->sensor.read_usec) / USEC_PER_SEC;
 
 	/* What cannot be read now is left to the next tick, which also reports it. */
@@ -115,8 +130,9 @@ void node_steer(struct node *node)
 		if (node->plan.containers[i].competing &&
 		    sense_progress(node->registry.containers[i], i, &so_far) < 0)
 			return;
-	policy_steer(&so_far, &node->plan);
-	node->backend->steer(&node->registry, &so_far, &node->plan);
+	if (sense_disk_progress(&node->sensor, &so_far) == 0 &&
+	    policy_steer(&so_far, &node->plan) == 0)
+		node->backend->steer(&node->registry, &so_far, &node->plan);
 }
 
 void node_release(struct node *node)

@@ -36,6 +36,9 @@ void node_reconfigure(struct node *node, const struct config *old);
 /* Whether any container has a disk limit to steer. */
 bool node_is_contended(const struct node *node);
 
+/* Whether a disk is being searched or drained, which must end on time. */
+bool node_watches_a_queue(const struct node *node);
+
 /* Between two ticks of a contended node, corrects the disk limits. */
 void node_steer(struct node *node);
 

@@ -6,6 +6,7 @@
 
 #include <sys/types.h>
 
+#include "daemon/model/disk_plan.h"
 #include "daemon/snapshot.h"
 
 /* A container that cannot keep its program text would read it again and again. */
@@ -140,7 +141,9 @@ struct container_plan {
 	struct utility_plan utility;
 	struct color_plan color;
 	uint64_t target_bytes;
+	/* On the disk that it uses most. */
 	unsigned int disk_weight;
+	struct disk_max disk_max;
 	/* The part of the target to defend against reclaim. */
 	uint64_t protected_bytes;
 	/* Cache beyond this is dropped, with or without pressure. */
@@ -148,114 +151,10 @@ struct container_plan {
 
 	/* Smoothed: how fast its cache could grow. */
 	double fill_bytes_per_sec;
-	/* It ran at a limit of the previous plan, or the kernel paced it. */
+	/* It used all of its share of a disk, or the kernel paced it. */
 	bool throttled;
-	/* One of its flows is. */
+	/* One of its flows wants more than its weight's share. */
 	bool competing;
-};
-
-/* What is known of how much disk a flow would use if it could. */
-enum appetite {
-	APPETITE_IDLE,
-	/* It is offered more than it uses, to see whether it takes it. */
-	APPETITE_ON_TRIAL,
-	/* It wants all of its share. */
-	APPETITE_HUNGRY,
-	/* It left an offer unused. */
-	APPETITE_CONTENT,
-};
-
-/* What has been accounted for since the tick. */
-struct flow_progress {
-	double seconds;
-	double disk_bytes;
-	double hit_bytes;
-	double buffered_bytes;
-	/* What its limits would have let through. */
-	double allowed_read_bytes;
-	double allowed_write_bytes;
-};
-
-/* Rates are bytes per second at the disk. */
-struct flow_plan {
-	dev_t device;
-	uint64_t container_id;
-
-	uint64_t read_limit;
-	uint64_t write_limit;
-
-	/* Its weight, not its appetite, decided the allocation. */
-	bool competing;
-	double allocation;
-	double miss_ratio;
-	/* Decaying sums, from which the miss ratio comes. */
-	double recent_disk_bytes;
-	double recent_hit_bytes;
-	/* Application bytes per unit of weight that it is ahead of its rivals, or behind. */
-	double lead;
-	struct flow_progress so_far;
-	/* The lowest write limit that lets its dirty pages out in time. */
-	double drain_rate;
-
-	enum appetite appetite;
-	/* On trial: what it is offered beyond its rate. */
-	double offer;
-	/* Content: the rate that it chose, and the ticks until its next trial. */
-	double content_rate;
-	unsigned int rest_ticks;
-	unsigned int failed_trials;
-	/* Requests per second of waiting, from before others were slowed for its sake. */
-	double unaided_speed;
-
-	double rate;
-	double previous_rate;
-	bool held;
-	/* Ticks since its last request. */
-	unsigned int silent_ticks;
-	struct {
-		double rate;
-		double write_rate;
-		double ios;
-		double stalled;
-	} mean;
-};
-
-/* The order of a plan's flows. */
-static inline int compare_flow_plans(const void *left, const void *right)
-{
-	const struct flow_plan *a = left, *b = right;
-
-	return COMPARE(a->device, b->device) ?: COMPARE(a->container_id, b->container_id);
-}
-
-struct disk_plan {
-	dev_t device;
-	/* The most that it has lately been seen to do per second; 0 until then. */
-	double capacity_bytes;
-	double capacity_ios;
-	/* The last tick alone raised them. */
-	bool has_leapt;
-	/* Smoothed: the I/O of everything that is not managed. */
-	double outside_bytes;
-	double outside_ios;
-	/* What the flows have issued and the disk has not ended. */
-	double queued_bytes;
-	double queued_ios;
-	/* Its last rate, and how far that strays from tick to tick as a part of the capacity. */
-	double bytes;
-	double noise;
-	/* The limits add up to this much more than the capacity. */
-	double headroom;
-	unsigned int short_ticks;
-	/* Requests, not bytes, are what it is short of. */
-	bool by_ios;
-	/* Smoothed: what the flows move, and how much of that the kernel cannot pace. */
-	double flows_bytes;
-	double unpaced_bytes;
-	/* The kernel shares it, so it needs no limits. */
-	bool paced;
-	/* Limits are in force. */
-	bool contended;
 };
 
 struct plan {

@@ -17,6 +17,7 @@ static void container_free(struct container *container)
 	home_leave(&container->home);
 	free(container->node_uses);
 	counters_free(&container->counters);
+	storage_free(&container->storage);
 	cgroup_unref(container->cgroup);
 	settings_free(&container->settings);
 	record_freep(&container->record);
@@ -86,9 +87,11 @@ struct container *registry_get(const struct registry *registry, uint64_t cgroup_
 	return NULL;
 }
 
-static void cap_weight(const struct registry *registry, struct container *container)
+static void cap_settings(const struct registry *registry, struct container *container)
 {
 	container->weight = MIN(container->settings.weight, registry->config->max_weight);
+	container->cache_min_bytes =
+		MIN(container->settings.cache_min_bytes, registry->config->max_cache_min_bytes);
 }
 
 /*
@@ -124,7 +127,7 @@ static int admit(struct registry *registry, struct container *container, struct 
 	if (r < 0)
 		return error_errno(error, r, "Cannot enable the memory and io controllers for it");
 
-	cap_weight(registry, container);
+	cap_settings(registry, container);
 	container->home.setting = HOME_NONE;
 	container->listed = true;
 	if (insert(registry, container) < 0)
@@ -327,7 +330,7 @@ int registry_set(struct registry *registry, struct container *container, struct 
 
 	settings_free(&container->settings);
 	container->settings = TAKE(*settings, SETTINGS_DEFAULT);
-	cap_weight(registry, container);
+	cap_settings(registry, container);
 	log_info("Changed the settings of %s", printable(container->record->name).text);
 	return 0;
 }
@@ -335,7 +338,7 @@ int registry_set(struct registry *registry, struct container *container, struct 
 void registry_reconfigure(struct registry *registry, const struct config *old)
 {
 	for (size_t i = 0; i < registry->n_containers; i++) {
-		cap_weight(registry, registry->containers[i]);
+		cap_settings(registry, registry->containers[i]);
 		if (old->host_network != registry->config->host_network)
 			prober_stop(&registry->containers[i]->prober);
 	}

@@ -8,6 +8,7 @@
 #include "daemon/placing.h"
 #include "daemon/prober.h"
 #include "daemon/sense/counters.h"
+#include "daemon/sense/storage.h"
 
 struct machine;
 
@@ -16,8 +17,9 @@ struct container {
 	char *file_name;
 	Pageqos__Record *record;
 	struct settings settings;
-	/* The setting, capped by the node's max_weight. */
+	/* The settings, capped by the node's max_weight and max_cache_min. */
 	unsigned int weight;
+	uint64_t cache_min_bytes;
 	struct cgroup *cgroup;
 	/* Its record was there at the last scan, or it is a unit that has not been removed. */
 	bool listed;
@@ -25,6 +27,7 @@ struct container {
 	struct counters counters;
 	struct curve_counters curve_counters;
 	uint64_t throttled_usec;
+	struct storage storage;
 	struct prober prober;
 	struct home home;
 	struct placing placing;

@@ -4,7 +4,9 @@
 #include <sys/types.h>
 
 #include "api/color.h"
+#include "api/config.h"
 #include "daemon/curve.h"
+#include "daemon/model/traffic.h"
 
 /* The node is always the first domain, and a domain comes after those around it. */
 #define NODE_DOMAIN 0
@@ -45,6 +47,7 @@ struct container_sample {
 	unsigned int weight;
 	uint64_t cache_min_bytes;
 	uint64_t cache_max_bytes;
+	struct disk_max disk_max;
 	enum color color;
 
 	uint64_t cache_bytes;
@@ -61,6 +64,8 @@ struct container_sample {
 
 	/* The part of the tick in which one of its tasks waited for I/O. */
 	double stalled;
+	/* The CPUs that it kept busy, in the mean; 0 if that is not known. */
+	double running;
 	uint64_t disk_bytes_per_sec;
 	uint64_t app_bytes_per_sec;
 	struct reads reads;
@@ -81,30 +86,62 @@ struct container_sample {
 struct flow_sample {
 	dev_t device;
 	size_t container;
-	double read_bytes;
-	double write_bytes;
-	double ios;
+	struct traffic traffic;
 	/* What the application read from the cache. */
 	double hit_bytes;
-	/* What it wrote to the cache beyond write_bytes; negative while a backlog drains. */
+	/* What it wrote to the cache beyond its traffic; negative while a backlog drains. */
 	double buffered_bytes;
-	/* The part of read_bytes and write_bytes that the kernel does not pace. */
+	/* The bytes of its traffic that the kernel does not pace. */
 	double unpaced_bytes;
 };
 
+/* The means by which a disk can be shared. */
+enum disk_control {
+	CONTROL_LIMITS,
+	CONTROL_IOCOST,
+	/* iocost is on already, with settings that are not ours to change. */
+	CONTROL_OPERATORS_IOCOST,
+};
+
 /* All of a disk's I/O, per second. Disks come in rising order of device. */
+#define ENCRYPTED_VOLUMES_MAX 8
+
+struct encrypted_volume {
+	dev_t device;
+	/* The bytes written to it for each one at the disk, which is more than 1 across stripes. */
+	double bytes_factor;
+};
+
 struct disk_sample {
 	dev_t device;
 	char name[32];
-	double bytes;
-	double ios;
+	struct traffic traffic;
+	/* The part of the requests that were merged into others, and are not in its traffic. */
+	double merged_read_part;
+	double merged_write_part;
 	/* The part of the tick in which it had a request. */
 	double busy;
 	/* The mean number of requests that it had. */
-	double depth;
-	/* Those that it has now. */
-	double in_flight;
+	double read_depth;
+	double write_depth;
+	/* The part of iocost's time that cgroups were charged. */
+	double charged;
+	/*
+	 * The dm-crypt volumes through which much has lately been written to it. One thread submits
+	 * all of a volume's writes, so holding one back at the disk holds up every container's.
+	 */
+	struct encrypted_volume encrypted[ENCRYPTED_VOLUMES_MAX];
+	size_t n_encrypted;
+
+	/* The backend sets these. */
+	enum disk_control control;
+	struct costs operators_costs;
 };
+
+static inline double disk_depth(const struct disk_sample *sample)
+{
+	return sample->read_depth + sample->write_depth;
+}
 
 struct snapshot {
 	double seconds;
@@ -115,6 +152,7 @@ struct snapshot {
 	bool kernel_paces;
 	bool kernel_has_curves;
 	bool lends_by_utility;
+	enum sharing sharing;
 	/* The most cache that all containers may hold together. */
 	bool has_budget;
 	uint64_t budget_bytes;

@@ -4,7 +4,9 @@
 
 #include "daemon/log.h"
 #include "daemon/status_color.h"
+#include "daemon/status_disk.h"
 #include "daemon/status_place.h"
+#include "daemon/status_storage.h"
 
 #define SHOWN_POINTS 16
 
@@ -49,23 +51,6 @@ static void add_pools(const struct node *node, struct status *status)
 	}
 }
 
-static void add_disks(const struct node *node, struct status *status)
-{
-	Pageqos__Status *out = &status->message;
-
-	out->disks = status_new_list(status, &pageqos__disk_status__descriptor, node->plan.n_disks);
-	for (size_t i = 0; out->disks && i < node->plan.n_disks; i++) {
-		Pageqos__DiskStatus *disk = out->disks[out->n_disks++];
-
-		disk->name = node->snapshot.disks[i].name;
-		disk->bytes_per_sec = (uint64_t)node->snapshot.disks[i].bytes;
-		disk->capacity_bytes_per_sec = (uint64_t)node->plan.disks[i].capacity_bytes;
-		disk->capacity_ios_per_sec = (uint64_t)node->plan.disks[i].capacity_ios;
-		disk->contended = node->plan.disks[i].contended;
-		disk->paced = node->plan.disks[i].paced;
-	}
-}
-
 static void add_settings(const struct node *node, const struct container *container,
 			 struct status *status, Pageqos__ContainerStatus *out)
 {
@@ -98,34 +83,6 @@ static void add_sharing(const struct node *node, struct status *status)
 	status->message.sharing = list[0];
 	list[0]->key = "sharing";
 	list[0]->value = (char *)config_sharing(node->registry.config);
-	if (node->registry.config->strict && !node->backend->paces())
-		list[0]->not_in_force = "it takes the patched kernel, with pacing switched on";
-}
-
-static void add_flows(const struct node *node, uint64_t id, struct status *status,
-		      Pageqos__ContainerStatus *out)
-{
-	const struct plan *plan = &node->plan;
-
-	out->flows = status_new_list(status, &pageqos__flow_status__descriptor, plan->n_disks);
-	for (size_t i = 0; out->flows && i < plan->n_disks; i++) {
-		struct flow_plan key = { .device = plan->disks[i].device, .container_id = id };
-		const struct flow_plan *found =
-			bsearch(&key, plan->flows, plan->n_flows, sizeof(key), compare_flow_plans);
-		Pageqos__FlowStatus *flow;
-
-		if (!found || (found->rate == 0 && !found->competing))
-			continue;
-		flow = out->flows[out->n_flows++];
-		flow->disk = status->message.disks[i];
-		flow->disk_bytes_per_sec = (uint64_t)found->rate;
-		flow->app_bytes_per_sec = (uint64_t)(found->rate / found->miss_ratio);
-		flow->miss_ratio = found->miss_ratio;
-		flow->competing = found->competing;
-		flow->share_bytes_per_sec = (uint64_t)found->allocation;
-		flow->read_limit_bytes_per_sec = found->read_limit;
-		flow->write_limit_bytes_per_sec = found->write_limit;
-	}
 }
 
 static const char *utility_reason(const struct utility_plan *utility)
@@ -187,7 +144,6 @@ static void add_last_tick(const struct node *node, size_t index, struct status *
 		out->home_pool = status->message.pools[sample->home_domain];
 	out->cache_share_bytes = plan->share_bytes;
 	out->cache_demand_bytes = plan->demand_bytes;
-	out->cache_floor_bytes = sample->cache_min_bytes;
 	out->cache_ceiling_bytes = plan->ceiling_bytes;
 	out->protection_bytes = plan->protected_bytes;
 	out->app_bytes_per_sec = sample->app_bytes_per_sec;
@@ -197,7 +153,7 @@ static void add_last_tick(const struct node *node, size_t index, struct status *
 	if (!node->snapshot.lends_by_utility)
 		out->utility_reason = "utility is off in pageqos.conf";
 	out->throttled = plan->throttled;
-	add_flows(node, sample->id, status, out);
+	status_add_flows(node, sample->id, status, out);
 	for (size_t i = 0; sample->paced && i < out->n_flows; i++)
 		out->flows[i]->disk->contended |= out->flows[i]->disk->paced;
 }
@@ -212,6 +168,7 @@ static void add_identity(const struct container *container, Pageqos__ContainerSt
 	out->state = "running";
 	out->pid = container->record->pid;
 	out->weight = container->weight;
+	out->cache_floor_bytes = container->cache_min_bytes;
 
 	out->app_read_bytes = container->counters.total.app_read_bytes;
 	out->app_write_bytes = container->counters.total.app_write_bytes;
@@ -236,7 +193,7 @@ int status_build(const struct node *node, const struct container *only, struct s
 	out->swap_margin_bytes = node->plan.swap_margin_bytes;
 	add_sharing(node, status);
 	add_pools(node, status);
-	add_disks(node, status);
+	status_add_disks(node, status);
 	out->containers = status_new_list(status, &pageqos__container_status__descriptor,
 					  node->registry.n_containers);
 
@@ -249,6 +206,7 @@ int status_build(const struct node *node, const struct container *only, struct s
 		entry = out->containers[out->n_containers++];
 		add_identity(container, entry);
 		status_add_probe(container, entry);
+		status_add_storage(container, status, entry);
 		add_settings(node, container, status, entry);
 		status_add_placement(node, container, status, entry);
 

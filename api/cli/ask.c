@@ -1,5 +1,7 @@
 #include "api/cli/ask.h"
 
+#include "api/cli/storage.h"
+#include "api/parse.h"
 #include "api/settings.h"
 
 struct short_text display_name(const Pageqos__ContainerStatus *container)
@@ -36,6 +38,15 @@ void print_node_caches(const Pageqos__ContainerStatus *container)
 	       format_bytes(container->moved_bytes).text);
 }
 
+static bool is_capped_floor(const Pageqos__ContainerStatus *container,
+			    const Pageqos__Setting *setting)
+{
+	uint64_t bytes;
+
+	return streq(setting->key, setting_name(SETTING_CACHE_MIN)) &&
+	       parse_size(setting->value, &bytes) == 0 && bytes > container->cache_floor_bytes;
+}
+
 void print_setting_notes(const Pageqos__ContainerStatus *container)
 {
 	for (size_t i = 0; i < container->n_settings; i++) {
@@ -48,7 +59,16 @@ void print_setting_notes(const Pageqos__ContainerStatus *container)
 			 strtoul(setting->value, NULL, 10) > container->weight)
 			printf("%s: weight=%s is capped at %u by the node's max_weight\n",
 			       display_name(container).text, setting->value, container->weight);
+		else if (is_capped_floor(container, setting))
+			printf("%s: cache-min=%s is capped at %s by the node's max_cache_min\n",
+			       display_name(container).text, printable(setting->value).text,
+			       format_bytes(container->cache_floor_bytes).text);
+		else if (streq(setting->key, setting_name(SETTING_DISK_MAX)) &&
+			 !streq(setting->value, "none"))
+			printf("%s: disk-max=%s caps it on each disk\n",
+			       display_name(container).text, printable(setting->value).text);
 	}
+	print_storage_notes(container, "");
 	if (container->probe_error[0])
 		printf("%s: its probe cannot measure: %s\n", display_name(container).text,
 		       printable(container->probe_error).text);

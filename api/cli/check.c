@@ -11,6 +11,23 @@
 #include "api/json_walk.h"
 #include "api/text.h"
 
+static void put_bound(yajl_gen json, const char *key, uint64_t bound)
+{
+	if (bound == UNLIMITED)
+		json_put_text(json, key, NULL);
+	else
+		json_put_number(json, key, bound);
+}
+
+static void put_disk_max(yajl_gen json, const char *key, const struct disk_max *max)
+{
+	json_string(json, key);
+	yajl_gen_map_open(json);
+	for (size_t term = 0; term < DISK_MAX_TERMS; term++)
+		put_bound(json, disk_max_name(term), disk_max_value(max, term));
+	yajl_gen_map_close(json);
+}
+
 static void put_setting(yajl_gen json, const struct settings *settings, enum setting_key key)
 {
 	const char *name = setting_name(key), *text = setting_text(settings, key);
@@ -25,6 +42,8 @@ static void put_setting(yajl_gen json, const struct settings *settings, enum set
 		json_put_number(json, name, settings->cache_min_bytes);
 	else if (key == SETTING_CACHE_MAX)
 		json_put_number(json, name, settings->cache_max_bytes);
+	else if (key == SETTING_DISK_MAX)
+		put_disk_max(json, name, &settings->disk_max);
 	else
 		json_put_text(json, name, text);
 }
@@ -66,6 +85,7 @@ static int check_bundle(const char *text, size_t size, yajl_gen json, struct err
 		fputs("pageqos: This is a pod's sandbox, which is never managed\n", stderr);
 
 	settings.weight = MIN(settings.weight, config.max_weight);
+	settings.cache_min_bytes = MIN(settings.cache_min_bytes, config.max_cache_min_bytes);
 	yajl_gen_map_open(json);
 	put_settings(json, &settings);
 	yajl_gen_map_close(json);
@@ -85,12 +105,11 @@ static int check_config(const char *text, size_t size, yajl_gen json, struct err
 	yajl_gen_map_open(json);
 	json_put_text(json, "path", config.runtime_path);
 	json_put_number(json, "max_weight", config.max_weight);
+	put_bound(json, "max_cache_min", config.max_cache_min_bytes);
 	json_put_flag(json, "allow_env", config.allow_env);
 	json_put_text(json, "sharing", config_sharing(&config));
-	if (config.cache_budget_bytes == UNLIMITED)
-		json_put_text(json, "cache_budget", NULL);
-	else
-		json_put_number(json, "cache_budget", config.cache_budget_bytes);
+	json_put_text(json, "iocost", config.iocost ? "auto" : "off");
+	put_bound(json, "cache_budget", config.cache_budget_bytes);
 	json_put_flag(json, "utility", config.utility);
 	json_put_number(json, "eviction_margin", config.eviction_margin_bytes);
 	json_put_flag(json, "host_network", config.host_network);

@@ -8,6 +8,7 @@
 #include "api/cgroupfs.h"
 #include "api/cli/commands.h"
 #include "api/cli/engines.h"
+#include "api/cli/storage.h"
 #include "api/client.h"
 #include "api/file.h"
 #include "api/json_walk.h"
@@ -16,6 +17,10 @@
 
 /* A check describes what it found, and returns 0, WARNING or a negative errno value. */
 #define WARNING 1
+
+/* The verdict and the check's name, and as many spaces. */
+#define LINE_START "%-4s  %-10s  "
+#define LINE_INDENT "                  "
 
 static int check_kernel(struct error *finding)
 {
@@ -193,6 +198,34 @@ static const struct check {
 	{ "probes", check_probes },	{ "docker", check_docker },
 };
 
+/* Has a line for each mount, and says nothing while the daemon cannot be asked. */
+static void report_storage(void)
+{
+	_cleanup_response_ Pageqos__Response *response = NULL;
+	size_t affected = 0, unknown = 0;
+	const Pageqos__Status *status;
+
+	if (ask_status("", &response, &(struct error){}) < 0)
+		return;
+	status = response->status;
+	for (size_t i = 0; i < status->n_containers; i++) {
+		const Pageqos__StorageStatus *storage = status->containers[i]->storage;
+
+		affected += has_storage_notes(status->containers[i]);
+		unknown += !storage || !storage->is_known;
+	}
+
+	printf(LINE_START, affected ? "warn" : "ok", "storage");
+	if (affected > 0)
+		puts("Weights may not hold for these; see \"Storage\" in troubleshooting.md");
+	else if (unknown > 0)
+		printf("Nothing amiss so far; containers not yet looked at: %zu\n", unknown);
+	else
+		puts("No managed container has a mount that is known to escape weights");
+	for (size_t i = 0; i < status->n_containers; i++)
+		print_storage_notes(status->containers[i], LINE_INDENT);
+}
+
 int command_doctor(int argc, _unused_ char **argv, struct error *error)
 {
 	size_t failures = 0;
@@ -205,8 +238,9 @@ int command_doctor(int argc, _unused_ char **argv, struct error *error)
 		const char *verdict = r == WARNING ? "warn" : "ok";
 
 		failures += r < 0;
-		printf("%-4s  %-10s  %s\n", r < 0 ? "FAIL" : verdict, checks[i].name, finding.text);
+		printf(LINE_START "%s\n", r < 0 ? "FAIL" : verdict, checks[i].name, finding.text);
 	}
+	report_storage();
 	if (failures > 0)
 		return error_set(error, -EOPNOTSUPP, "%zu of %zu checks failed", failures,
 				 ARRAY_SIZE(checks));

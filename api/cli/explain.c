@@ -145,7 +145,23 @@ static void explain_cache(const Pageqos__ContainerStatus *container)
 	}
 }
 
-static void explain_flow(const Pageqos__FlowStatus *flow, bool throttled)
+static void explain_cost(const char *kind, double request_sec, uint64_t bytes_per_sec)
+{
+	printf("  %-9s %.3f ms a request, and its bytes at %s\n", kind, request_sec * 1000,
+	       format_rate(bytes_per_sec).text);
+}
+
+static const char *sharing_rule(const Pageqos__Status *status)
+{
+	if (status->sharing && streq(status->sharing->value, "disk"))
+		return "by weight";
+	if (status->sharing && streq(status->sharing->value, "strict"))
+		return "by weight times miss ratio";
+	return "by weight times miss ratio, above its floor";
+}
+
+static void explain_flow(const Pageqos__Status *status, const Pageqos__FlowStatus *flow,
+			 bool throttled)
 {
 	const Pageqos__DiskStatus *disk = flow->disk;
 
@@ -153,8 +169,14 @@ static void explain_flow(const Pageqos__FlowStatus *flow, bool throttled)
 	if (disk->capacity_bytes_per_sec > 0)
 		printf("  capacity  %s and %" PRIu64 " requests/s, as measured\n",
 		       format_rate(disk->capacity_bytes_per_sec).text, disk->capacity_ios_per_sec);
+	if (disk->read_bytes_per_sec > 0) {
+		explain_cost("reads", disk->read_request_sec, disk->read_bytes_per_sec);
+		explain_cost("writes", disk->write_request_sec, disk->write_bytes_per_sec);
+	}
 	printf("  moves     %s, of which %.0f%% reach the disk\n",
 	       format_rate(flow->app_bytes_per_sec).text, flow->miss_ratio * 100);
+	if (disk->read_bytes_per_sec > 0)
+		printf("  uses      %.0f%% of the disk's time\n", flow->usage * 100);
 	if (disk->paced) {
 		printf("  limit     none: the kernel paces this disk, and %s\n",
 		       throttled ? "has it wait its turn" : "it has not had to wait");
@@ -165,11 +187,15 @@ static void explain_flow(const Pageqos__FlowStatus *flow, bool throttled)
 								   "no containers compete here");
 		return;
 	}
-	printf("  share     %s of the disk, by weight times miss ratio\n",
-	       format_rate(flow->share_bytes_per_sec).text);
-	printf("  limit     reads %s, writes %s\n",
-	       format_rate(flow->read_limit_bytes_per_sec).text,
-	       format_rate(flow->write_limit_bytes_per_sec).text);
+	printf("  share     %.0f%% of the disk's time, or %s, %s\n", flow->share * 100,
+	       format_rate(flow->share_bytes_per_sec).text, sharing_rule(status));
+	if (flow->read_limit_bytes_per_sec == UNLIMITED)
+		printf("  limit     none: %s has it wait its turn\n",
+		       printable(disk->control).text);
+	else
+		printf("  limit     reads %s, writes %s\n",
+		       format_rate(flow->read_limit_bytes_per_sec).text,
+		       format_rate(flow->write_limit_bytes_per_sec).text);
 }
 
 static void explain_placement(const Pageqos__ContainerStatus *container)
@@ -208,7 +234,7 @@ static void explain(const Pageqos__Status *status, const Pageqos__ContainerStatu
 		explain_placement(container);
 	for (size_t i = 0; i < container->n_flows; i++)
 		if (container->flows[i]->disk)
-			explain_flow(container->flows[i], container->throttled);
+			explain_flow(status, container->flows[i], container->throttled);
 	if (container->n_flows == 0)
 		puts("Disk\n  limit     none: it used no disk in the last second");
 }

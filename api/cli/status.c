@@ -3,6 +3,7 @@
 
 #include "api/cli/ask.h"
 #include "api/cli/commands.h"
+#include "api/cli/storage.h"
 #include "api/color.h"
 #include "api/indicator.h"
 #include "api/json.h"
@@ -110,6 +111,19 @@ static void put_placement(yajl_gen json, const Pageqos__ContainerStatus *contain
 	json_put_number(json, "moved_bytes", container->moved_bytes);
 }
 
+static void put_flow(yajl_gen json, const void *message)
+{
+	const Pageqos__FlowStatus *flow = message;
+
+	json_put_text(json, "disk", flow->disk ? flow->disk->name : NULL);
+	json_put_number(json, "weight", flow->weight);
+	json_put_number(json, "bytes_per_sec", flow->disk_bytes_per_sec);
+	json_put_real(json, "miss_ratio", flow->miss_ratio);
+	json_put_real(json, "usage", flow->usage);
+	json_put_real(json, "share", flow->share);
+	json_put_flag(json, "competing", flow->competing);
+}
+
 static void put_container(yajl_gen json, const void *message)
 {
 	const Pageqos__ContainerStatus *container = message;
@@ -123,6 +137,7 @@ static void put_container(yajl_gen json, const void *message)
 	json_put_number(json, "weight", container->weight);
 	json_put_text(json, "color", container->color);
 	json_put_number(json, "cache_bytes", container->cache_bytes);
+	json_put_number(json, "cache_floor_bytes", container->cache_floor_bytes);
 	json_put_number(json, "cache_target_bytes", container->cache_target_bytes);
 	json_put_number(json, "app_bytes_per_sec", container->app_bytes_per_sec);
 	json_put_number(json, "disk_bytes_per_sec", container->disk_bytes_per_sec);
@@ -133,7 +148,9 @@ static void put_container(yajl_gen json, const void *message)
 	put_objects(json, "curve", container->curve, container->n_curve, put_point);
 	put_probe(json, container);
 	put_placement(json, container);
+	put_storage(json, container);
 	put_settings(json, container);
+	put_objects(json, "flows", container->flows, container->n_flows, put_flow);
 }
 
 static void put_pool(yajl_gen json, const void *message)
@@ -155,6 +172,13 @@ static void put_disk(yajl_gen json, const void *message)
 	json_put_number(json, "capacity_ios_per_sec", disk->capacity_ios_per_sec);
 	json_put_flag(json, "contended", disk->contended);
 	json_put_flag(json, "paced", disk->paced);
+	json_put_flag(json, "full", disk->full);
+	json_put_text(json, "control", disk->control[0] ? disk->control : NULL);
+	json_put_real(json, "usage", disk->usage);
+	json_put_real(json, "read_request_seconds", disk->read_request_sec);
+	json_put_real(json, "write_request_seconds", disk->write_request_sec);
+	json_put_number(json, "read_bytes_per_sec", disk->read_bytes_per_sec);
+	json_put_number(json, "write_bytes_per_sec", disk->write_bytes_per_sec);
 }
 
 static bool is_strict(const Pageqos__Status *status)
@@ -173,6 +197,7 @@ static int print_json(const Pageqos__Status *status, struct error *error)
 	json_put_text(json, "backend", status->backend);
 	json_put_flag(json, "dry_run", status->dry_run);
 	json_put_flag(json, "strict", is_strict(status));
+	json_put_text(json, "sharing", status->sharing ? status->sharing->value : NULL);
 	put_objects(json, "containers", status->containers, status->n_containers, put_container);
 	put_objects(json, "pools", status->pools, status->n_pools, put_pool);
 	put_objects(json, "disks", status->disks, status->n_disks, put_disk);

@@ -22,7 +22,7 @@ struct backend {
 	void (*apply)(const struct registry *registry, const struct snapshot *now,
 		      const struct plan *plan);
 
-	/* Puts new values of the same limits in force. */
+	/* Puts new values of the same weights and limits in force. */
 	void (*steer)(const struct registry *registry, const struct snapshot *now,
 		      const struct plan *plan);
 

@@ -1,5 +1,7 @@
 #include "daemon/backend/common.h"
 
+#include "daemon/backend/io_weight.h"
+#include "daemon/backend/iocost.h"
 #include "daemon/backend/knob.h"
 #include "daemon/backend/reclaim.h"
 
@@ -20,24 +22,66 @@ static void protect(struct cgroup *cgroup, const struct container_sample *sample
 		knob_add(ancestor, bytes);
 }
 
-static void limit(const struct registry *registry, const struct snapshot *now,
-		  const struct plan *plan)
+/* A container has no flow on a disk before its first request there, so this goes by the disks. */
+static void limit_to_disk_max(struct cgroup *cgroup, const struct disk_max *max,
+			      const struct plan *plan)
 {
+	for (size_t i = 0; i < plan->n_disks; i++) {
+		dev_t device = plan->disks[i].device;
+
+		knob_limit(cgroup, KNOB_READ_BPS, device, max->read_bytes);
+		knob_limit(cgroup, KNOB_WRITE_BPS, device, max->write_bytes);
+		knob_limit(cgroup, KNOB_READ_IOPS, device, max->read_ios);
+		knob_limit(cgroup, KNOB_WRITE_IOPS, device, max->write_ios);
+	}
+}
+
+static void limit_encrypted(struct cgroup *cgroup, const struct disk_sample *disk, uint64_t limit)
+{
+	for (size_t i = 0; i < disk->n_encrypted && limit != UNLIMITED; i++)
+		knob_limit(cgroup, KNOB_WRITE_BPS, disk->encrypted[i].device,
+			   (uint64_t)((double)limit * disk->encrypted[i].bytes_factor));
+}
+
+static void limit_flows(const struct registry *registry, const struct snapshot *now,
+			const struct plan *plan)
+{
+	const struct disk_sample *disk = now->disks;
+
 	for (size_t i = 0; i < plan->n_flows; i++) {
 		struct cgroup *cgroup = registry->containers[now->flows[i].container]->cgroup;
+		const struct disk_max *max = &plan->containers[now->flows[i].container].disk_max;
 		const struct flow_plan *flow = &plan->flows[i];
+		uint64_t write_limit = MIN(flow->write_limit, max->write_bytes);
 
-		knob_limit(cgroup, KNOB_READ_BPS, flow->device, flow->read_limit);
-		knob_limit(cgroup, KNOB_WRITE_BPS, flow->device, flow->write_limit);
+		while (disk->device != flow->device)
+			disk++;
+		limit_encrypted(cgroup, disk, write_limit);
+		knob_limit(cgroup, KNOB_READ_BPS, flow->device,
+			   MIN(flow->read_limit, max->read_bytes));
+		knob_limit(cgroup, KNOB_WRITE_BPS, flow->device, write_limit);
 	}
 }
 
 void request_plan(const struct registry *registry, const struct snapshot *now,
 		  const struct plan *plan)
 {
-	for (size_t i = 0; i < plan->n_containers; i++)
-		protect(registry->containers[i]->cgroup, &now->containers[i], &plan->containers[i]);
-	limit(registry, now, plan);
+	for (size_t i = 0; i < plan->n_containers; i++) {
+		struct cgroup *cgroup = registry->containers[i]->cgroup;
+
+		protect(cgroup, &now->containers[i], &plan->containers[i]);
+		limit_to_disk_max(cgroup, &plan->containers[i].disk_max, plan);
+	}
+	limit_flows(registry, now, plan);
+	request_io_weights(registry, now, plan, true);
+}
+
+/* The weights go first, as they cannot be written while a change of iocost has the queue frozen. */
+void commit_plan(const struct registry *registry, const struct snapshot *now,
+		 const struct plan *plan)
+{
+	knobs_commit();
+	iocost_apply(now, plan, registry->dry_run);
 }
 
 uint64_t cap_within_bounds(struct cgroup *cgroup, const struct container_sample *sample,
@@ -66,10 +110,11 @@ void reclaim_excess(const struct registry *registry, const struct snapshot *now,
 	reclaim_run(&batch);
 }
 
-void steer_limits(const struct registry *registry, const struct snapshot *now,
+void steer_shares(const struct registry *registry, const struct snapshot *now,
 		  const struct plan *plan)
 {
 	knobs_read_back();
-	limit(registry, now, plan);
-	knobs_commit();
+	limit_flows(registry, now, plan);
+	request_io_weights(registry, now, plan, false);
+	commit_plan(registry, now, plan);
 }

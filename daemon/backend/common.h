@@ -5,12 +5,16 @@
 
 extern const struct backend stock_backend;
 
-/* Between knobs_begin() and knobs_commit(), asks for the plan's protection and disk limits. */
+/* After knobs_begin(), asks for the plan's protection, disk weights and disk limits. */
 void request_plan(const struct registry *registry, const struct snapshot *now,
 		  const struct plan *plan);
 
+/* Writes what has been asked for, and the plan's iocost settings. */
+void commit_plan(const struct registry *registry, const struct snapshot *now,
+		 const struct plan *plan);
+
 /* A backend's steer(). */
-void steer_limits(const struct registry *registry, const struct snapshot *now,
+void steer_shares(const struct registry *registry, const struct snapshot *now,
 		  const struct plan *plan);
 
 /* A cap is enforced past the cgroup's own protection, so that has to be the user's bound on it. */

@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <sys/inotify.h>
 
+#include "daemon/backend/iocost.h"
 #include "daemon/backend/undo.h"
 #include "daemon/log.h"
 
@@ -204,6 +205,8 @@ static void write_knob(struct knob *knob)
 {
 	const struct value_place *place = &knob->place;
 
+	if (iocost_is_changing(place->device))
+		return;
 	if (is_dry_run) {
 		log_info("Would write \"%s\" to %s of %s", value_text(place, knob->wanted).text,
 			 cgroup_file_name(value_file(place)), printable(place->cgroup->path).text);

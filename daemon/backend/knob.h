@@ -45,7 +45,7 @@ uint64_t knob_raise(struct cgroup *cgroup, uint64_t bytes, uint64_t used_bytes);
 /* Asks for this much more memory.low. */
 void knob_add(struct cgroup *cgroup, uint64_t bytes);
 
-/* Asks for an io.max, a cache target or a cache limit of at most about this much. */
+/* Asks for an io.max, an io.weight, a cache target or a cache limit of at most about this much. */
 void knob_limit(struct cgroup *cgroup, enum knob_kind kind, dev_t device, uint64_t value);
 
 /* Asks for exactly this value, whatever the user's was. */

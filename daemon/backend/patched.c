@@ -66,10 +66,10 @@ static void apply(const struct registry *registry, const struct snapshot *now,
 						     &plan->containers[i]));
 		if (policy != POLICY_LRU && evicts)
 			knob_set(cgroup, KNOB_POLICY, policy);
-		if (registry->config->strict && now->kernel_paces)
+		if (registry->config->sharing == SHARING_STRICT && now->kernel_paces)
 			knob_set(cgroup, KNOB_STRICT, true);
 	}
-	knobs_commit();
+	commit_plan(registry, now, plan);
 
 	for (size_t i = 0; i < registry->n_containers && !registry->dry_run; i++)
 		tell_color(registry->containers[i],
@@ -91,7 +91,7 @@ static const struct backend patched_backend = {
 	.has_curves = has_curves,
 	.has_slices = has_slices,
 	.apply = apply,
-	.steer = steer_limits,
+	.steer = steer_shares,
 	.not_in_force = not_in_force,
 };
 

@@ -1,4 +1,4 @@
-/* An unmodified kernel: memory.low defends cache, memory.reclaim caps it, io.max shares disks. */
+/* An unmodified kernel: memory.low defends cache, memory.reclaim caps it, iocost shares disks. */
 #include "daemon/backend/common.h"
 #include "daemon/backend/knob.h"
 
@@ -12,7 +12,7 @@ static void apply(const struct registry *registry, const struct snapshot *now,
 {
 	knobs_begin();
 	request_plan(registry, now, plan);
-	knobs_commit();
+	commit_plan(registry, now, plan);
 	reclaim_excess(registry, now, plan);
 }
 
@@ -27,6 +27,6 @@ const struct backend stock_backend = {
 	.has_curves = never,
 	.has_slices = never,
 	.apply = apply,
-	.steer = steer_limits,
+	.steer = steer_shares,
 	.not_in_force = not_in_force,
 };

@@ -10,7 +10,14 @@
 
 static const char *io_max_key(const struct value_place *place)
 {
-	return place->kind == KNOB_READ_BPS ? "rbps" : "wbps";
+	static const char *const keys[N_KNOB_KINDS] = {
+		[KNOB_READ_BPS] = "rbps",
+		[KNOB_WRITE_BPS] = "wbps",
+		[KNOB_READ_IOPS] = "riops",
+		[KNOB_WRITE_IOPS] = "wiops",
+	};
+
+	return keys[place->kind];
 }
 
 enum cgroup_file value_file(const struct value_place *place)
@@ -24,6 +31,9 @@ enum cgroup_file value_file(const struct value_place *place)
 		[KNOB_CACHE_LIMIT] = PAGEQOS_LIMIT,
 		[KNOB_STRICT] = PAGEQOS_STRICT,
 		[KNOB_POLICY] = PAGEQOS_POLICY,
+		[KNOB_READ_IOPS] = IO_MAX,
+		[KNOB_WRITE_IOPS] = IO_MAX,
+		[KNOB_IO_WEIGHT] = IO_WEIGHT,
 	};
 
 	return files[place->kind];
@@ -38,7 +48,10 @@ struct short_text value_text(const struct value_place *place, uint64_t value)
 		snprintf(number, sizeof(number), "%s", cache_policy_name(value));
 	else if (value != UNLIMITED)
 		snprintf(number, sizeof(number), "%" PRIu64, value);
-	if (value_file(place) != IO_MAX)
+	if (place->kind == KNOB_IO_WEIGHT)
+		snprintf(result.text, sizeof(result.text), "%u:%u %s", major(place->device),
+			 minor(place->device), value == UNLIMITED ? "default" : number);
+	else if (value_file(place) != IO_MAX)
 		snprintf(result.text, sizeof(result.text), "%s", number);
 	else
 		snprintf(result.text, sizeof(result.text), "%u:%u %s=%s", major(place->device),
@@ -64,16 +77,18 @@ int value_read(const struct value_place *place, uint64_t *value)
 
 	if (place->kind == KNOB_POLICY)
 		return read_policy(place->cgroup, value);
-	if (value_file(place) != IO_MAX)
+	if (value_file(place) != IO_MAX && value_file(place) != IO_WEIGHT)
 		return cgroup_read_u64(place->cgroup, value_file(place), value);
 
-	r = cgroup_read(place->cgroup, IO_MAX, &text);
+	r = cgroup_read(place->cgroup, value_file(place), &text);
 	if (r < 0)
 		return r;
 	*value = UNLIMITED;
 	for (const char *line = text; line; line = next_line(line))
 		if (line_device(line) == place->device)
-			*value = line_value(line, io_max_key(place), UNLIMITED);
+			*value = place->kind == KNOB_IO_WEIGHT ?
+					 parse_limit(line + strcspn(line, " \n")) :
+					 line_value(line, io_max_key(place), UNLIMITED);
 	return 0;
 }
 

@@ -14,13 +14,16 @@ enum knob_kind {
 	KNOB_CACHE_LIMIT = PAGEQOS__CHANGE__KNOB__CACHE_LIMIT,
 	KNOB_STRICT = PAGEQOS__CHANGE__KNOB__STRICT,
 	KNOB_POLICY = PAGEQOS__CHANGE__KNOB__POLICY,
+	KNOB_READ_IOPS = PAGEQOS__CHANGE__KNOB__READ_IOPS,
+	KNOB_WRITE_IOPS = PAGEQOS__CHANGE__KNOB__WRITE_IOPS,
+	KNOB_IO_WEIGHT = PAGEQOS__CHANGE__KNOB__IO_WEIGHT,
 	N_KNOB_KINDS,
 };
 
 struct value_place {
 	struct cgroup *cgroup;
 	enum knob_kind kind;
-	/* For io.max, else 0. */
+	/* For io.max and io.weight, else 0. */
 	dev_t device;
 };
 

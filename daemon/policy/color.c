@@ -212,52 +212,79 @@ static int lend_cache(const struct snapshot *now, size_t domain, bool is_due, st
 	return r;
 }
 
-static bool waits_for_turn(const struct snapshot *now, const struct plan *plan, size_t i)
+static bool waits_for_turn(const struct snapshot *now, const struct plan *plan, size_t flow)
 {
-	return now->containers[i].paced || plan->containers[i].competing;
+	return now->containers[now->flows[flow].container].paced || plan->flows[flow].competing;
 }
 
-static bool is_disk_short(const struct snapshot *now, const struct plan *plan)
+static struct party bid_for_weight(const struct snapshot *now, const struct plan *plan, size_t flow)
 {
-	for (size_t i = 0; i < now->n_containers; i++)
-		if (waits_for_turn(now, plan, i))
-			return true;
-	return false;
+	const struct container_sample *container = &now->containers[now->flows[flow].container];
+	const struct color_plan *color = &plan->containers[now->flows[flow].container].color;
+	double own = container->weight, least = MAX(own / WEIGHT_FACTOR_MAX, WEIGHT_MIN);
+	double most = MIN(own * WEIGHT_FACTOR_MAX, WEIGHT_MAX);
+	/* At a rate of 0 a loan would never be repaid. */
+	double held = now->color_rate > 0 ? plan->flows[flow].shift_weight : 0;
+	struct party party = new_party(container, color, CLAMP(held, least - own, most - own));
+	bool uses_disk = traffic_bytes(&now->flows[flow].traffic) > 0 || plan->flows[flow].active;
+
+	party.step = party.want = now->color_rate * (own + party.shift);
+	/*
+	 * One that has been red at this load needs what it has. And what one leaves of its share
+	 * goes to the others already, so lending that would only turn it red.
+	 */
+	party.spare = color->floor_bytes > 0 || !waits_for_turn(now, plan, flow) ?
+			      party.shift :
+			      own + party.shift - least;
+	party.room = container->stalled < STALLED_PART || !uses_disk ? 0 : most - own - party.shift;
+	return party;
 }
 
-static int lend_weight(const struct snapshot *now, bool is_due, struct plan *plan,
-		       struct party *parties)
+/* Among the flows of one disk, which are those from first up to end. */
+static int lend_weight(const struct snapshot *now, size_t first, size_t end, bool is_due,
+		       struct plan *plan, struct party *parties)
 {
+	bool is_short = false;
 	int r = 0;
 
-	for (size_t i = 0; i < now->n_containers; i++) {
-		const struct container_sample *container = &now->containers[i];
-		const struct color_plan *color = &plan->containers[i].color;
-		double own = container->weight, least = MAX(own / WEIGHT_FACTOR_MAX, WEIGHT_MIN);
-		double most = MIN(own * WEIGHT_FACTOR_MAX, WEIGHT_MAX);
-		double shift = CLAMP(color->shift_weight, least - own, most - own);
-
-		parties[i] = new_party(container, color, shift);
-		parties[i].step = parties[i].want = now->color_rate * (own + shift);
-		/*
-		 * One that has been red at this load needs what it has. And what one leaves of its
-		 * share goes to the others already, so lending that would only turn it red.
-		 */
-		parties[i].spare = color->floor_bytes > 0 || !waits_for_turn(now, plan, i) ?
-					   shift :
-					   own + shift - least;
-		parties[i].room = container->stalled < STALLED_PART ? 0 : most - own - shift;
+	for (size_t i = first; i < end; i++) {
+		parties[i - first] = bid_for_weight(now, plan, i);
+		is_short |= waits_for_turn(now, plan, i);
 	}
-	exchange_balance(parties, now->n_containers);
+	exchange_balance(parties, end - first);
 	if (is_due)
-		r = exchange_step(parties, now->n_containers, is_disk_short(now, plan));
+		r = exchange_step(parties, end - first, is_short);
 
-	for (size_t i = 0; i < now->n_containers; i++) {
-		plan->containers[i].color.shift_weight = parties[i].shift;
-		plan->containers[i].disk_weight =
-			(unsigned int)MAX(lround(now->containers[i].weight + parties[i].shift), 1);
+	for (size_t i = first; i < end; i++) {
+		struct flow_plan *flow = &plan->flows[i];
+
+		flow->shift_weight = parties[i - first].shift;
+		flow->weight =
+			MAX(now->containers[now->flows[i].container].weight + flow->shift_weight,
+			    WEIGHT_MIN);
 	}
 	return r;
+}
+
+/* The patched kernel and the metrics have one weight for a container: that on its busiest disk. */
+static void find_disk_weights(const struct snapshot *now, struct plan *plan, size_t *busiest)
+{
+	for (size_t i = 0; i < now->n_containers; i++)
+		busiest[i] = now->n_flows;
+	for (size_t i = 0; i < now->n_flows; i++) {
+		size_t *flow = &busiest[now->flows[i].container];
+
+		if (*flow == now->n_flows ||
+		    traffic_bytes(&plan->flows[i].mean) > traffic_bytes(&plan->flows[*flow].mean))
+			*flow = i;
+	}
+	for (size_t i = 0; i < now->n_containers; i++) {
+		double shift = busiest[i] < now->n_flows ? plan->flows[busiest[i]].shift_weight : 0;
+
+		plan->containers[i].color.shift_weight = shift;
+		plan->containers[i].disk_weight =
+			(unsigned int)MAX(lround(now->containers[i].weight + shift), 1);
+	}
 }
 
 static void find_pressure(const struct snapshot *now, struct plan *plan)
@@ -297,10 +324,16 @@ int stage_color(const struct snapshot *now, struct plan *plan)
 		color->pressure = plan->pools[now->containers[i].domain].pressure;
 		/* At this rate a loan would never be repaid. */
 		if (now->color_rate == 0)
-			color->shift_bytes = color->shift_weight = 0;
+			color->shift_bytes = 0;
 		observe(&now->containers[i], now->seconds, is_due, color);
 	}
 	for (size_t domain = 0; r == 0 && domain < now->n_domains; domain++)
 		r = lend_cache(now, domain, is_due, plan, parties, members);
-	return r < 0 ? r : lend_weight(now, is_due, plan, parties);
+	for (size_t first = 0, end = 0; r == 0 && first < now->n_flows; first = end) {
+		while (end < now->n_flows && now->flows[end].device == now->flows[first].device)
+			end++;
+		r = lend_weight(now, first, end, is_due, plan, parties);
+	}
+	find_disk_weights(now, plan, members);
+	return r;
 }

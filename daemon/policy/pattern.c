@@ -10,10 +10,14 @@
 /* It is idle once reads have been no more than this part of its I/O for so long. */
 #define IDLE_READ_PART 0.01
 #define IDLE_SEC 60
+#define WRITER_SEC 2
 
 /* A scan has this much of its reads fetched ahead, and hits less than the other part. */
 #define SCAN_AHEAD_PART 0.5
 #define SCAN_HIT_PART 0.1
+
+/* A scan also fills the pool's margin, which nobody is promised. Its read-ahead fits there. */
+#define SCAN_KEPT_BYTES (2 * MIB)
 
 /*
  * A curve has a tail where a byte gains under half of what the entitlement's bytes do on
@@ -69,12 +73,17 @@ static void follow_rates(const struct container_sample *container, double second
 {
 	const struct reads *now = &container->reads;
 	struct reads *mean = &plan->utility.reads;
+	double few_bytes = IDLE_READ_PART * (double)container->app_bytes_per_sec;
 	double possible_bytes = 0;
 
 	plan->utility.idle_sec += seconds;
-	if (now->bytes > IDLE_READ_PART * (double)container->app_bytes_per_sec ||
-	    container->may_read_unseen)
+	if (now->bytes > few_bytes || container->may_read_unseen)
 		plan->utility.idle_sec = 0;
+	/* What a writer read as it started makes it neither a scan nor a borrower. */
+	if (plan->utility.idle_sec >= WRITER_SEC && few_bytes > 0 && container->dirty_bytes > 0) {
+		*mean = (struct reads){};
+		return;
+	}
 	/* A pause says nothing of a pattern. */
 	if (now->bytes == 0)
 		return;
@@ -137,9 +146,8 @@ void observe_pattern(const struct container_sample *container, double seconds, u
 	struct utility_plan *utility = &plan->utility;
 	/* Hits through a mapping are not seen, and dirty pages cannot be given up. */
 	uint64_t unseen = container->mapped_bytes + container->dirty_bytes;
-	uint64_t least = MAX(least_bytes(container), unseen);
+	uint64_t least;
 
-	least = MAX(least, plan->color.floor_bytes);
 	if (TAKE(utility->is_measured, container->has_curve) != container->has_curve)
 		utility->curve_sec = utility->curve_bytes = utility->recall_bytes = 0;
 	utility->unseen_bytes = container->has_curve ? unseen : 0;
@@ -152,6 +160,10 @@ void observe_pattern(const struct container_sample *container, double seconds, u
 
 	if (utility->pattern == PATTERN_REUSE && is_scan(plan))
 		utility->pattern = PATTERN_SCAN;
+	least = utility->pattern == PATTERN_SCAN ?
+			MAX(container->cache_min_bytes, SCAN_KEPT_BYTES) :
+			least_bytes(container);
+	least = MAX(least, MAX(unseen, plan->color.floor_bytes));
 	if (color_is_needy(container->color) || entitled <= least || utility->recall_bytes > 0)
 		needed = entitled;
 	else if (utility->pattern == PATTERN_REUSE)

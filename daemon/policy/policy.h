@@ -8,7 +8,7 @@
 int policy_decide(const struct plan *previous, const struct snapshot *now, struct plan *plan);
 
 /*
- * Between two ticks, corrects the limits of the competing flows. so_far is the last tick's snapshot
- * with the seconds since, and with those flows' rates over them.
+ * Between two ticks, corrects the shares of the competing flows. so_far is the last tick's snapshot
+ * with the seconds since, those flows' rates over them, and the disks' since the last call.
  */
-void policy_steer(const struct snapshot *so_far, struct plan *plan);
+int policy_steer(const struct snapshot *so_far, struct plan *plan);

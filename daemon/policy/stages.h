@@ -14,7 +14,8 @@ int stage_entitlement(const struct snapshot *now, struct plan *plan);
 /* Sets each container's allotment: its entitlement, with what it has lent or borrowed. */
 int stage_utility(const struct snapshot *now, struct plan *plan);
 
-/* Sets each container's target and disk weight, with what it has lent or borrowed by color. */
+/* Sets each container's target and each flow's weight, with what it has lent or borrowed by color.
+ */
 int stage_color(const struct snapshot *now, struct plan *plan);
 
 /* Cuts loans back until the targets of each NUMA home fit its pool. */
@@ -23,7 +24,7 @@ void stage_homes(const struct snapshot *now, struct plan *plan);
 /* Sets what to defend and what to cap in order to reach the targets. */
 void stage_actions(const struct snapshot *now, struct plan *plan);
 
-/* Sets each flow's limits. */
+/* Sets what to admit to each disk, and each flow's share of that. */
 int stage_disk(const struct snapshot *now, struct plan *plan);
 
 /* Whether the container draws on that domain's pool, directly, from inside it or as its home. */

@@ -101,15 +101,11 @@ static int sense_flows(struct container *container, size_t index, struct snapsho
 	int r = cgroup_read(container->cgroup, IO_STAT, &text);
 
 	for (const char *line = text; r == 0 && line; line = next_line(line)) {
-		uint64_t read_bytes, write_bytes, read_ios, ios;
+		uint64_t read_bytes, write_bytes, read_ios, write_ios;
 		struct device_counters *device;
 		struct flow_sample *flow;
-		const char *numbers = line;
+		const char *numbers = io_stat_line(line);
 
-		/* A disk with no I/O yet gets no newline, so the next disk's name follows it. */
-		for (const char *at = line; (at = strpbrk(at, " \n")) && *at == ' ';)
-			if (line_device(++at))
-				numbers = at;
 		if (!is_shared_disk(now, line_device(numbers)))
 			continue;
 		device = find_device(&container->counters, line_device(numbers));
@@ -118,7 +114,7 @@ static int sense_flows(struct container *container, size_t index, struct snapsho
 		read_bytes = advance(&device->read_bytes, line_value(numbers, "rbytes", 0));
 		write_bytes = advance(&device->write_bytes, line_value(numbers, "wbytes", 0));
 		read_ios = advance(&device->read_ios, line_value(numbers, "rios", 0));
-		ios = read_ios + advance(&device->write_ios, line_value(numbers, "wios", 0));
+		write_ios = advance(&device->write_ios, line_value(numbers, "wios", 0));
 		if (!container->counters.known)
 			continue;
 
@@ -128,9 +124,12 @@ static int sense_flows(struct container *container, size_t index, struct snapsho
 		*flow = (struct flow_sample){
 			.device = device->device,
 			.container = index,
-			.read_bytes = (double)read_bytes / now->seconds,
-			.write_bytes = (double)write_bytes / now->seconds,
-			.ios = (double)ios / now->seconds,
+			.traffic.of = {
+				[READ_IOS] = (double)read_ios / now->seconds,
+				[READ_BYTES] = (double)read_bytes / now->seconds,
+				[WRITE_IOS] = (double)write_ios / now->seconds,
+				[WRITE_BYTES] = (double)write_bytes / now->seconds,
+			},
 		};
 		activity->read_bytes += read_bytes;
 		activity->read_ios += read_ios;
@@ -224,7 +223,7 @@ static void spread_over_flows(const struct activity *activity, const struct coun
 {
 	double ever_here = 0, ever = 0;
 
-	flow->unpaced_bytes = flow->read_bytes + flow->write_bytes;
+	flow->unpaced_bytes = traffic_bytes(&flow->traffic);
 	for (size_t i = 0; i < counters->n_devices; i++) {
 		ever += (double)counters->devices[i].write_bytes;
 		if (counters->devices[i].device != flow->device)
@@ -237,10 +236,11 @@ static void spread_over_flows(const struct activity *activity, const struct coun
 	}
 
 	if (activity->read_bytes > 0)
-		flow->hit_bytes = (double)activity->hit_bytes * flow->read_bytes /
+		flow->hit_bytes = (double)activity->hit_bytes * flow->traffic.of[READ_BYTES] /
 				  (double)activity->read_bytes;
 	if (activity->write_bytes > 0)
-		flow->buffered_bytes = (double)activity->buffered_bytes * flow->write_bytes /
+		flow->buffered_bytes = (double)activity->buffered_bytes *
+				       flow->traffic.of[WRITE_BYTES] /
 				       (double)activity->write_bytes;
 	else if (ever > 0)
 		flow->buffered_bytes =
@@ -273,6 +273,8 @@ static void add_up(const struct activity *activity, double seconds, struct count
 	counters->total.disk_write_bytes += activity->write_bytes;
 	counters->total.refault_pages += activity->refault_pages;
 
+	if (activity->cpu_usec != UNLIMITED)
+		sample->running = (double)activity->cpu_usec / USEC_PER_SEC / seconds;
 	sample->may_read_unseen = app_write_bytes == 0 && activity->cpu_usec > BUSY_CPU_USEC;
 	sample->reads = (struct reads){
 		.bytes = (double)app_read_bytes / seconds,

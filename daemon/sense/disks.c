@@ -1,12 +1,22 @@
 /* The node's disks, from /proc/diskstats. */
 #include <errno.h>
+#include <fcntl.h>
 #include <sys/sysmacros.h>
 
 #include "api/file.h"
 #include "daemon/keyed.h"
 #include "daemon/sense/parts.h"
+#include "daemon/sense/stack.h"
 
 #define SECTOR_BYTES 512
+
+/* A disk that holds this many at both ends of an interval, and on average, has not rested. */
+#define QUEUE_MIN_REQUESTS 2
+
+/* A volume counts as written for so long after a tick in which it made this much of a busy disk's
+ * traffic. */
+#define WRITTEN_SEC 30
+#define WRITTEN_PART 0.25
 
 enum field {
 	READS,
@@ -19,32 +29,44 @@ enum field {
 	WRITE_MSEC,
 	IN_FLIGHT,
 	BUSY_MSEC,
-	QUEUE_MSEC,
 	N_FIELDS,
+};
+
+/* One line of /proc/diskstats. */
+struct disk_reading {
+	uint64_t usec;
+	uint64_t fields[N_FIELDS];
+};
+
+struct disk_counters {
+	dev_t device;
+	/* It is a whole disk at the bottom of its stack, which is where requests compete. */
+	bool shared;
+	bool encrypted;
+	/* Of an encrypted volume: in the last tick, and until when it counts as written. */
+	double write_bytes_per_sec;
+	uint64_t written_until_usec;
+	struct disk_reading at_tick;
+	struct disk_reading latest;
+	/* What iocost has charged all cgroups. */
+	uint64_t charged_usec;
 };
 
 /*
  * io.stat counts a partition's I/O under its disk, and that of LVM, dm-crypt or RAID under both the
  * volume and the disks below it. Only the bottom is shared. zram is swap, which must not be slowed.
  */
-static bool is_shared(dev_t device, const char *name)
+static void classify(struct disk_counters *disk, const char *name)
 {
-	_cleanup_closedir_ DIR *below = NULL;
-	char path[64];
+	_cleanup_close_ int sys_fd = open("/sys", O_PATH | O_DIRECTORY | O_CLOEXEC);
 
-	snprintf(path, sizeof(path), "/sys/dev/block/%u:%u/slaves", major(device), minor(device));
-	below = opendir(path);
-	if (!below || after_prefix(name, "zram"))
-		return false;
-	for (const struct dirent *entry; (entry = readdir(below));)
-		if (entry->d_name[0] != '.')
-			return false;
-	return true;
+	disk->shared = !after_prefix(name, "zram") && stack_is_bottom(sys_fd, disk->device);
+	disk->encrypted = !disk->shared && stack_is_encrypted(sys_fd, disk->device);
 }
 
-static void parse_line(const char *line, struct disk_counters *disk, struct disk_sample *sample)
+static struct disk_reading parse_line(const char *line, struct disk_sample *sample)
 {
-	uint64_t fields[N_FIELDS];
+	struct disk_reading reading = { .usec = now_usec() };
 	char *at;
 	unsigned long major_number = strtoul(line, &at, 10);
 	unsigned long minor_number = strtoul(at, &at, 10);
@@ -55,20 +77,18 @@ static void parse_line(const char *line, struct disk_counters *disk, struct disk
 	snprintf(sample->name, sizeof(sample->name), "%.*s", (int)length, at);
 	at += length;
 	for (size_t i = 0; i < N_FIELDS; i++)
-		fields[i] = strtoull(at, &at, 10);
+		reading.fields[i] = strtoull(at, &at, 10);
+	sample->device = makedev(major_number, minor_number);
+	return reading;
+}
 
-	sample->device = disk->device = makedev(major_number, minor_number);
-	disk->bytes = (fields[READ_SECTORS] + fields[WRITE_SECTORS]) * SECTOR_BYTES;
-	/* With merged requests, as io.stat counts them. */
-	disk->ios = fields[READS] + fields[READS_MERGED] + fields[WRITES] + fields[WRITES_MERGED];
-	sample->in_flight = (double)fields[IN_FLIGHT];
-	disk->busy_msec = fields[BUSY_MSEC];
-	disk->queue_msec = fields[QUEUE_MSEC];
+static uint64_t requests(const struct disk_reading *reading)
+{
+	return reading->fields[READS] + reading->fields[WRITES];
 }
 
 /* The file keeps its order, so the search starts where the disk was last time. */
-static const struct disk_counters *find_earlier(const struct sensor *sensor, dev_t device,
-						size_t hint)
+static struct disk_counters *find_earlier(const struct sensor *sensor, dev_t device, size_t hint)
 {
 	for (size_t i = 0; i < sensor->n_disks; i++)
 		if (sensor->disks[(hint + i) % sensor->n_disks].device == device)
@@ -76,14 +96,34 @@ static const struct disk_counters *find_earlier(const struct sensor *sensor, dev
 	return NULL;
 }
 
-static void find_rates(const struct disk_counters *earlier, const struct disk_counters *disk,
-		       double seconds, struct disk_sample *sample)
+static void find_rates(const struct disk_reading *earlier, const struct disk_reading *reading,
+		       struct disk_sample *sample)
 {
-	sample->bytes = (double)sub_or_zero(disk->bytes, earlier->bytes) / seconds;
-	sample->ios = (double)sub_or_zero(disk->ios, earlier->ios) / seconds;
-	/* The kernel prints these two in 32 bits, and they wrap. */
-	sample->busy = (uint32_t)(disk->busy_msec - earlier->busy_msec) / 1000.0 / seconds;
-	sample->depth = (uint32_t)(disk->queue_msec - earlier->queue_msec) / 1000.0 / seconds;
+	double seconds = (double)MAX(reading->usec - earlier->usec, 1) / USEC_PER_SEC;
+	double counts[N_FIELDS], times[N_FIELDS];
+
+	for (size_t i = 0; i < N_FIELDS; i++) {
+		counts[i] = (double)sub_or_zero(reading->fields[i], earlier->fields[i]) / seconds;
+		/* The kernel prints times in 32 bits, and they wrap. */
+		times[i] = (uint32_t)(reading->fields[i] - earlier->fields[i]) / 1000.0 / seconds;
+	}
+	sample->traffic = (struct traffic){ {
+		[READ_IOS] = counts[READS],
+		[READ_BYTES] = counts[READ_SECTORS] * SECTOR_BYTES,
+		[WRITE_IOS] = counts[WRITES],
+		[WRITE_BYTES] = counts[WRITE_SECTORS] * SECTOR_BYTES,
+	} };
+	sample->merged_read_part =
+		counts[READS_MERGED] / (counts[READS_MERGED] + counts[READS] + 1);
+	sample->merged_write_part =
+		counts[WRITES_MERGED] / (counts[WRITES_MERGED] + counts[WRITES] + 1);
+	sample->busy = times[BUSY_MSEC];
+	sample->read_depth = times[READ_MSEC];
+	sample->write_depth = times[WRITE_MSEC];
+	/* Linux 6.1 leaves out the time between the end of one request and the start of another. */
+	if (MIN(earlier->fields[IN_FLIGHT], reading->fields[IN_FLIGHT]) >= QUEUE_MIN_REQUESTS &&
+	    sample->read_depth + sample->write_depth >= QUEUE_MIN_REQUESTS)
+		sample->busy = 1;
 }
 
 static int compare_disks(const void *left, const void *right)
@@ -93,18 +133,87 @@ static int compare_disks(const void *left, const void *right)
 	return COMPARE(a->device, b->device);
 }
 
+static struct disk_sample *find_sample(const struct snapshot *now, dev_t device)
+{
+	const struct disk_sample key = { .device = device };
+
+	return now->n_disks ? bsearch(&key, now->disks, now->n_disks, sizeof(key), compare_disks) :
+			      NULL;
+}
+
+static int read_diskstats(char **text)
+{
+	static int fd = -1;
+
+	return file_reread(&fd, "/proc/diskstats", PROC_FILE_MAX_SIZE, text);
+}
+
+/* The root's io.stat has this only for a disk with iocost on, and it rests while that is off. */
+static void sense_charges(struct sensor *sensor, struct snapshot *now)
+{
+	_cleanup_free_ char *text = NULL;
+	static int fd = -1;
+
+	if (file_reread(&fd, cgroup_path("/io.stat").text, PROC_FILE_MAX_SIZE, &text) < 0)
+		return;
+	for (const char *line = text; line; line = next_line(line)) {
+		const char *numbers = io_stat_line(line);
+		uint64_t usec = line_value(numbers, "cost.usage", UNLIMITED);
+		struct disk_sample *sample = find_sample(now, line_device(numbers));
+
+		if (sample && usec != UNLIMITED) {
+			usec = advance(&find_earlier(sensor, sample->device, 0)->charged_usec,
+				       usec);
+			/* The first reading may hold what was charged before the daemon started. */
+			sample->charged = MIN((double)usec / USEC_PER_SEC / now->seconds, 1);
+		}
+	}
+}
+
+static void follow_encrypted(struct disk_counters *volume, const struct disk_counters *earlier)
+{
+	struct disk_sample sample = {};
+
+	find_rates(&earlier->at_tick, &volume->at_tick, &sample);
+	volume->write_bytes_per_sec = sample.traffic.of[WRITE_BYTES];
+	volume->written_until_usec = earlier->written_until_usec;
+}
+
+static void add_encrypted(struct disk_counters *volume, struct snapshot *now)
+{
+	_cleanup_close_ int sys_fd = open("/sys", O_PATH | O_DIRECTORY | O_CLOEXEC);
+	struct stack stack;
+
+	if (!stack_resolve(sys_fd, volume->device, &stack))
+		return;
+	for (size_t i = 0; i < stack.n_disks; i++) {
+		struct disk_sample *disk = find_sample(now, stack.disks[i]);
+		double factor;
+
+		if (!disk)
+			continue;
+		if (disk->busy > WRITTEN_PART &&
+		    volume->write_bytes_per_sec > WRITTEN_PART * traffic_bytes(&disk->traffic))
+			volume->written_until_usec = now_usec() + WRITTEN_SEC * USEC_PER_SEC;
+		if (now_usec() > volume->written_until_usec ||
+		    disk->n_encrypted == ENCRYPTED_VOLUMES_MAX)
+			continue;
+		factor = volume->write_bytes_per_sec / MAX(disk->traffic.of[WRITE_BYTES], 1);
+		disk->encrypted[disk->n_encrypted++] =
+			(struct encrypted_volume){ volume->device,
+						   CLAMP(factor, 1, (double)stack.n_disks) };
+	}
+}
+
 int sense_disks(struct sensor *sensor, struct snapshot *now)
 {
 	_cleanup_free_ struct disk_counters *disks = NULL;
 	_cleanup_free_ char *text = NULL;
-	static int fd = -1;
 	size_t n_disks = 0;
-	int r;
+	int r = read_diskstats(&text);
 
-	r = file_reread(&fd, "/proc/diskstats", PROC_FILE_MAX_SIZE, &text);
 	if (r < 0)
 		return r;
-
 	for (const char *line = text; line && *line; line = next_line(line)) {
 		struct disk_counters *disk = APPEND(disks, n_disks);
 		const struct disk_counters *earlier;
@@ -112,18 +221,27 @@ int sense_disks(struct sensor *sensor, struct snapshot *now)
 
 		if (!disk)
 			return -ENOMEM;
-		parse_line(line, disk, &sample);
-		/* A volume gets the disks below it after it appears, but before its first I/O. */
+		disk->at_tick = disk->latest = parse_line(line, &sample);
+		disk->device = sample.device;
 		earlier = find_earlier(sensor, disk->device, n_disks - 1);
-		if (earlier && earlier->ios > 0 && earlier->ios <= disk->ios)
+		if (earlier && requests(&earlier->at_tick) > requests(&disk->at_tick))
+			earlier = NULL;
+		/* A volume gets the disks below it after it appears, but before its first I/O. */
+		if (earlier && requests(&earlier->at_tick) > 0) {
 			disk->shared = earlier->shared;
-		else
-			disk->shared = disk->ios > 0 && is_shared(disk->device, sample.name);
+			disk->encrypted = earlier->encrypted;
+		} else if (requests(&disk->at_tick) > 0) {
+			classify(disk, sample.name);
+		}
+		if (disk->encrypted && earlier)
+			follow_encrypted(disk, earlier);
 		if (!disk->shared)
 			continue;
 
-		if (earlier && earlier->ios <= disk->ios)
-			find_rates(earlier, disk, now->seconds, &sample);
+		if (earlier) {
+			disk->charged_usec = earlier->charged_usec;
+			find_rates(&earlier->at_tick, &disk->at_tick, &sample);
+		}
 		slot = APPEND(now->disks, now->n_disks);
 		if (!slot)
 			return -ENOMEM;
@@ -135,5 +253,30 @@ int sense_disks(struct sensor *sensor, struct snapshot *now)
 	free(sensor->disks);
 	sensor->disks = TAKE_PTR(disks);
 	sensor->n_disks = n_disks;
+	for (size_t i = 0; i < n_disks; i++)
+		if (sensor->disks[i].write_bytes_per_sec > 0 ||
+		    sensor->disks[i].written_until_usec > now_usec())
+			add_encrypted(&sensor->disks[i], now);
+	sense_charges(sensor, now);
 	return 0;
+}
+
+int sense_disk_progress(struct sensor *sensor, struct snapshot *so_far)
+{
+	_cleanup_free_ char *text = NULL;
+	int r = read_diskstats(&text);
+	size_t hint = 0;
+
+	for (const char *line = text; r == 0 && line && *line; line = next_line(line)) {
+		struct disk_sample named, *sample;
+		const struct disk_reading reading = parse_line(line, &named);
+		struct disk_counters *disk = find_earlier(sensor, named.device, hint++);
+
+		sample = find_sample(so_far, named.device);
+		if (disk && sample) {
+			find_rates(&disk->latest, &reading, sample);
+			disk->latest = reading;
+		}
+	}
+	return r;
 }

@@ -39,8 +39,9 @@ static int add_container(struct sensor *sensor, struct container *container, str
 		.id = container->cgroup->id,
 		.domain = (size_t)domain,
 		.weight = container->weight,
-		.cache_min_bytes = container->settings.cache_min_bytes,
+		.cache_min_bytes = container->cache_min_bytes,
 		.cache_max_bytes = container->settings.cache_max_bytes,
+		.disk_max = container->settings.disk_max,
 		.color = container->prober.color,
 		.memory_limit_bytes = UNLIMITED,
 	};

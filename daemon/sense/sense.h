@@ -4,16 +4,7 @@
 #include "daemon/registry.h"
 #include "daemon/snapshot.h"
 
-/* One line of /proc/diskstats. */
-struct disk_counters {
-	dev_t device;
-	uint64_t bytes;
-	uint64_t ios;
-	uint64_t busy_msec;
-	uint64_t queue_msec;
-	/* It is a whole disk at the bottom of its stack, which is where requests compete. */
-	bool shared;
-};
+struct disk_counters;
 
 struct sensor {
 	uint64_t tick;
@@ -35,5 +26,8 @@ int sense_node(struct sensor *sensor, const struct registry *registry, struct sn
  * which was so_far->seconds ago. The next tick's readings are not affected.
  */
 int sense_progress(const struct container *container, size_t index, struct snapshot *so_far);
+
+/* Between two ticks, replaces the disks' rates with those since they were last read. */
+int sense_disk_progress(struct sensor *sensor, struct snapshot *so_far);
 
 void sensor_free(struct sensor *sensor);

@@ -12,6 +12,7 @@
 #include "api/record.h"
 #include "daemon/keyed.h"
 #include "daemon/memory_stat.h"
+#include "daemon/sense/unshared.h"
 #include "probes/files.h"
 #include "probes/histogram.h"
 #include "probes/lines.h"
@@ -79,6 +80,19 @@ static void fuzz_setting(char *text, _unused_ size_t size)
 		else
 			require(!strchr(error.text, '\033'));
 	}
+}
+
+/* Whatever is taken, io.max takes as a limit. */
+static void fuzz_disk_max(char *text, _unused_ size_t size)
+{
+	struct disk_max max;
+
+	if (disk_max_parse(text, &max, &(struct error){}) < 0)
+		return;
+	for (size_t term = 0; term < DISK_MAX_TERMS; term++)
+		require(disk_max_value(&max, term) > 1);
+	require(max.read_ios == UNLIMITED || max.read_ios < UINT32_MAX);
+	require(max.write_ios == UNLIMITED || max.write_ios < UINT32_MAX);
 }
 
 static void fuzz_call(char *text, _unused_ size_t size)
@@ -164,6 +178,24 @@ static void fuzz_kernel(char *text, _unused_ size_t size)
 	}
 }
 
+/* The text serves as a container's mountinfo and the node's; there is no sysfs. */
+static void fuzz_mountinfo(char *text, _unused_ size_t size)
+{
+	_cleanup_(unshared_free) struct unshared unshared = {};
+	_cleanup_mounts_ struct mounts mounts = {};
+	const struct storage_facts facts = {
+		.mounts = &mounts, .node_mounts = &mounts, .io_stat = "", .sys_fd = -1
+	};
+
+	require(mounts_parse(text, &mounts) == 0 && unshared_find(&facts, &unshared) == 0);
+	require(unshared.n_shown <= UNSHARED_SHOWN_MAX);
+	for (size_t i = 0; i < unshared.n_shown; i++) {
+		const char *point = unshared.shown[i].point.text;
+
+		require(point[0] == '/' && is_utf8(point) && !strpbrk(point, "\033\n"));
+	}
+}
+
 static void fuzz_text(char *text, size_t size)
 {
 	const struct short_text shown = printable_bytes(text, size);
@@ -239,13 +271,14 @@ static const struct {
 	const char *name;
 	void (*run)(char *text, size_t size);
 } targets[] = {
-	{ "bundle", fuzz_bundle },   { "config", fuzz_config },
-	{ "setting", fuzz_setting }, { "call", fuzz_call },
-	{ "logline", fuzz_logline }, { "histogram", fuzz_histogram },
-	{ "docker", fuzz_docker },   { "containerd", fuzz_containerd },
-	{ "kernel", fuzz_kernel },   { "text", fuzz_text },
-	{ "cgroup", fuzz_cgroup },   { "record", fuzz_record },
-	{ "file", fuzz_file },
+	{ "bundle", fuzz_bundle },     { "config", fuzz_config },
+	{ "setting", fuzz_setting },   { "call", fuzz_call },
+	{ "logline", fuzz_logline },   { "histogram", fuzz_histogram },
+	{ "docker", fuzz_docker },     { "containerd", fuzz_containerd },
+	{ "kernel", fuzz_kernel },     { "text", fuzz_text },
+	{ "cgroup", fuzz_cgroup },     { "record", fuzz_record },
+	{ "file", fuzz_file },	       { "mountinfo", fuzz_mountinfo },
+	{ "disk-max", fuzz_disk_max },
 };
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)

@@ -15,18 +15,20 @@ def check(node, path):
 def test_check_prints_the_defaults(node):
     assert check(node, node.config_json) == {
         "weight": 100, "cache-min": None, "cache-max": None, "cache-policy": "lru", "probe": None,
-        "slo": None, "numa-home": "none", "slices": None}
+        "slo": None, "numa-home": "none", "slices": None, "disk-max": None}
 
 
 def test_check_prints_every_setting_with_sizes_in_bytes(node):
-    node.write_bundle(env=["PAGEQOS_CACHE_MIN=512m", "PAGEQOS_NUMA_HOME=1"], annotations={
+    node.write_bundle(env=["PAGEQOS_CACHE_MIN=512m", "PAGEQOS_NUMA_HOME=1",
+                           "PAGEQOS_DISK_MAX=Read=50Mi, write-iops=200"], annotations={
         "pageqos.io/weight": " 800 ", "pageqos.io/cache-max": "2 GiB",
         "pageqos.io/cache-policy": "CAR", "pageqos.io/probe": "file:///Color",
         "pageqos.io/slo": "p95<=50ms", "pageqos.io/slices": "/data/*"})
     before = node.config_json.read_bytes()
     assert check(node, node.config_json) == {
         "weight": 800, "cache-min": 512 << 20, "cache-max": 2 << 30, "cache-policy": "car",
-        "probe": "file:///Color", "slo": "p95<=50ms", "numa-home": 1, "slices": "/data/*"}
+        "probe": "file:///Color", "slo": "p95<=50ms", "numa-home": 1, "slices": "/data/*",
+        "disk-max": {"read": 50 << 20, "write": None, "read-iops": None, "write-iops": 200}}
     assert node.config_json.read_bytes() == before
 
 
@@ -37,12 +39,20 @@ def test_check_follows_the_nodes_conf(node, conf, weight):
     assert check(node, node.config_json)["weight"] == weight
 
 
+@pytest.mark.parametrize("cap, floor", [("1G", 512 << 20), ("64Mi", 64 << 20), ("0", 0)])
+def test_check_caps_cache_min(node, cap, floor):
+    node.write_bundle(annotations={"pageqos.io/cache-min": "512Mi"})
+    node.conf.write_text(f"[node]\nmax_cache_min = {cap}\n")
+    assert check(node, node.config_json)["cache-min"] == floor
+
+
 def test_the_example_conf_shows_the_defaults(node):
     node.conf.write_text("")
     assert check(node, TOP / "deploy/pageqos.conf") == check(node, node.conf) == {
         "path": None, "max_weight": 10000, "allow_env": True, "sharing": "contended",
         "cache_budget": None, "utility": True, "host_network": False, "rate": 2, "period": 1,
-        "eviction_margin": 200 << 20, "listen": "127.0.0.1:9742", "units": []}
+        "eviction_margin": 200 << 20, "listen": "127.0.0.1:9742", "units": [],
+        "max_cache_min": None, "iocost": "auto"}
 
 
 def test_check_prints_a_budget_and_units(node):

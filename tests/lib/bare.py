@@ -10,15 +10,17 @@ from typing import Any
 from lib import guest
 from lib.guest import CGROUPS
 
+WRAPPER = "/usr/local/bin/pageqos-runtime"
+
 
 class Bare:
     def __init__(self, name: str, annotations: Mapping[str, str], driver: str = "cgroupfs",
                  command: Sequence[str] = ("sleep", "1000"),
                  resources: Mapping[str, object] = {}, parent: str = "outer-inner.slice",
                  mounts: Mapping[str, object] = {}, namespaces: Sequence[str] = ("pid",),
-                 capabilities: Sequence[str] = ()):
+                 capabilities: Sequence[str] = (), program: str = WRAPPER):
         """With the systemd driver it goes into the slice `parent`."""
-        self.name = name
+        self.name, self.program = name, program
         self.flags = ["--systemd-cgroup"] if driver == "systemd" else []
         path = f"{parent}:bare:{name}" if self.flags else f"/outer/inner/{name}"
         words = parent.removesuffix(".slice").split("-")
@@ -44,7 +46,7 @@ class Bare:
     def runtime(self, *arguments: str | Path) -> tuple[int, str]:
         """With an empty environment, as Podman calls it. The container inherits the output."""
         with tempfile.TemporaryFile("w+") as output:
-            status = subprocess.run(["/usr/local/bin/pageqos-runtime", *self.flags, *arguments],
+            status = subprocess.run([self.program, *self.flags, *arguments],
                                     env=dict[str, str](), stdin=subprocess.DEVNULL, stdout=output,
                                     stderr=output)
             output.seek(0)

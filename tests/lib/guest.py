@@ -93,6 +93,21 @@ def device_number(name: str) -> str:
     return Path(f"/sys/class/block/{name}/dev").read_text().strip()
 
 
+def iocost_line(file: str, disk: str) -> str:
+    """The disk's line of io.cost.qos or io.cost.model, without its number."""
+    lines = (CGROUPS / f"io.cost.{file}").read_text().splitlines()
+    return dict(line.split(" ", 1) for line in lines).get(device_number(disk), "")
+
+
+def has_iocost_on(disk: str) -> bool:
+    return iocost_line("qos", disk).startswith("enable=1")
+
+
+def disk_weight(cgroup: Path, disk: str = "vdb") -> int | None:
+    """The io.weight that the cgroup has for that disk alone."""
+    return keyed(cgroup / "io.weight").get(device_number(disk))
+
+
 def drop_caches() -> None:
     """Inodes too: a cached one has its writeback charged to the cgroup that last wrote it."""
     os.sync()

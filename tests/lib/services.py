@@ -102,10 +102,11 @@ class Sysbench:
 
 
 class Database:
-    def __init__(self, container: Container, mib: int, options: str = THROUGH_THE_CACHE):
+    def __init__(self, container: Container, mib: int, options: str = THROUGH_THE_CACHE,
+                 directory: Path | None = None):
         self.container, self.mib = container, mib
         self.socket = container.mailbox / "mysql.sock"
-        self.directory = Path(f"/data/db-{container.name}-{mib}")
+        self.directory = directory or Path(f"/data/db-{container.name}-{mib}")
         self.table = self.directory / "sbtest/sbtest1.ibd"
         (container.mailbox / "password").write_text(f"{PASSWORD}\n")
         if not self.directory.exists():

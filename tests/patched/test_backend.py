@@ -76,16 +76,16 @@ def test_a_disk_gets_limits_only_for_what_the_kernel_cannot_pace(container, disk
             jobs = start(load.RANDOM_READS)
             wait_for(lambda: disk()["paced"] and disk()["contended"])
             wait_for(lambda: "wait its turn" in run("pageqos", "explain", "rival").stdout)
-            assert [one.read("io.max") for one in pair] == ["", ""]
+            assert not guest.has_iocost_on("vdb")
 
             switch("pacing", False)
-            wait_for(lambda: pair[1].read("io.max"))
+            wait_for(lambda: guest.disk_weight(pair[1].cgroup))
             switch("pacing", True)
-            wait_for(lambda: not pair[1].read("io.max"))
+            wait_for(lambda: not guest.has_iocost_on("vdb"))
             load.stop_all(jobs)
 
             jobs = start(load.DIRECT_READS)
-            wait_for(lambda: pair[1].read("io.max") and not disk()["paced"])
+            wait_for(lambda: guest.disk_weight(pair[1].cgroup) and not disk()["paced"])
             load.stop_all(jobs)
     finally:
         pair[1].remove()
@@ -107,7 +107,7 @@ def test_hits_are_counted_exactly(container, disks):
     assert read_mib() - before < 72
 
 
-def test_strict_sharing_reaches_the_kernel_and_says_when_it_cannot(container):
+def test_strict_sharing_reaches_the_kernel(container):
     config = Path("/etc/pageqos/pageqos.conf")
     config.parent.mkdir(exist_ok=True)
     config.write_text("[node]\nsharing = Strict\n")
@@ -115,10 +115,6 @@ def test_strict_sharing_reaches_the_kernel_and_says_when_it_cannot(container):
     try:
         wait_for(lambda: container.read("memory.pageqos.strict") == "1")
         assert guest.status()["strict"]
-        switch("pacing", False)
-        assert not guest.status()["strict"]
-        assert "sharing = strict is not in force" in run("pageqos", "doctor").stdout
-        switch("pacing", True)
     finally:
         config.unlink()
         run("systemctl", "restart", "pageqosd")

@@ -30,6 +30,15 @@ def file(disks, tmp_path):
         path.unlink(missing_ok=True)
 
 
+@pytest.fixture
+def one_node():
+    """Each node has its own LRU, and reclaim takes from a node that holds only hot pages too."""
+    cpus = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(cpus)})
+    yield
+    os.sched_setaffinity(0, cpus)
+
+
 def limited(group, policy):
     return group("one", pageqos_limit=LIMIT_MIB * MIB, pageqos_policy=policy)
 
@@ -51,6 +60,7 @@ def test_it_hits_as_its_model_does(group, lru, file, policy, name):
 
 
 @on_and_off
+@pytest.mark.usefixtures("one_node")
 @pytest.mark.parametrize("filesystem", ["ext4", "xfs"])
 def test_fifo_evicts_what_was_hit_and_the_lru_does_not(group, file, trace, filesystem, on):
     switch("eviction_policy", on)

@@ -50,6 +50,27 @@ def test_the_node_caps_weights(bare, configure):
     assert "capped at 1000" in run("pageqos", "status").stdout
 
 
+def test_the_node_caps_floors(bare, configure):
+    bare("greedy", 100)
+    run("pageqos", "set", "greedy", "cache-min=100G")
+    configure("[node]\nmax_cache_min = 32Mi\n")
+    run("systemctl", "restart", "pageqosd")
+    wait_for(lambda: managed("greedy")["cache_target_bytes"] >= 32 << 20)
+    assert managed("greedy")["cache_floor_bytes"] == 32 << 20
+    assert [pool["floors_bytes"] for pool in guest.status()["pools"]] == [32 << 20]
+    assert "cache-min=100g is capped at 32.0 MiB" in run("pageqos", "status").stdout
+
+
+def test_disk_max_outlives_the_daemon(bare):
+    bare("capped", 100)
+    run("pageqos", "set", "capped", "disk-max=Read=50Mi,write-iops=200")
+    refusal = run("pageqos", "set", "capped", "disk-max=read=1Mi,read=2Mi", check=False)
+    assert refusal.returncode == 1 and "names read twice" in refusal.stderr
+    run("systemctl", "restart", "pageqosd")
+    assert managed("capped")["settings"]["disk-max"] == "read=50mi,write-iops=200"
+    assert "capped: disk-max=read=50mi,write-iops=200" in run("pageqos", "status").stdout
+
+
 def test_only_root_changes_anything(bare):
     bare("guarded", 300)
     assert "guarded" in run(*AS_NOBODY, "pageqos", "status").stdout
@@ -104,7 +125,7 @@ def test_metrics_count_what_a_container_did_and_pass_promtool(bare):
 
 
 def test_doctor_passes_and_then_names_the_cure():
-    assert [line.split()[0] for line in run("pageqos", "doctor").stdout.splitlines()] == ["ok"] * 10
+    assert [line.split()[0] for line in run("pageqos", "doctor").stdout.splitlines()] == ["ok"] * 11
     run("systemctl", "stop", "pageqosd")
     result = run("pageqos", "doctor", check=False)
     assert result.returncode == 1 and "systemctl start pageqosd" in result.stdout

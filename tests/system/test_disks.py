@@ -8,7 +8,7 @@ from conftest import injected, number, wait_ticks
 
 from lib import guest, load
 from lib.bare import Worker
-from lib.guest import MIB, metric, run, wait_for
+from lib.guest import CGROUPS, MIB, disk_weight, has_iocost_on, iocost_line, metric, run, wait_for
 
 FILES = [Path(f"/data/disk{i}") for i in range(2)]
 DISK_RATE = (1000, 16 * MIB)
@@ -40,8 +40,19 @@ def start(containers):
     load.stop_all(jobs)
 
 
+@pytest.fixture
+def without_iocost(configure):
+    configure("[node]\niocost = off\n")
+    run("systemctl", "restart", "pageqosd")
+
+
 def limits(container):
     return container.read("io.max")
+
+
+def is_free(*containers):
+    return not has_iocost_on("vdb") and not any(limits(one) or disk_weight(one.cgroup)
+                                                for one in containers)
 
 
 def test_without_the_daemon_weights_do_nothing(start):
@@ -70,18 +81,23 @@ def test_a_weight_changes_live_and_the_daemon_shows_its_work(containers, start):
 def test_nobody_is_limited_alone_or_beside_one_that_pauses(containers, start):
     light, heavy = containers
     start(load.DIRECT_READS)
-    wait_for(lambda: limits(light))
+    wait_for(lambda: disk_weight(light.cgroup))
     heavy.runtime("pause", heavy.id)
     try:
-        wait_for(lambda: not limits(light) and not limits(heavy))
+        wait_for(lambda: is_free(light, heavy))
         wait_ticks(3)
-        assert not limits(light)
+        assert is_free(light, heavy)
     finally:
         heavy.runtime("resume", heavy.id)
-    wait_for(lambda: limits(light))
+    wait_for(lambda: disk_weight(light.cgroup))
 
 
-def test_the_users_limit_is_a_bound_and_comes_back(containers, start):
+def test_limits_share_a_disk_when_iocost_is_off(containers, start, without_iocost):
+    load.expect_ratio(start(load.DIRECT_READS), 2.8, 5.5)
+    assert limits(containers[0]) and not has_iocost_on("vdb")
+
+
+def test_the_users_limit_is_a_bound_and_comes_back(containers, start, without_iocost):
     light, heavy = containers
     device = guest.device_number("vdb")
     wait_for(lambda: not limits(light) and not limits(heavy))
@@ -100,6 +116,72 @@ def test_the_users_limit_is_a_bound_and_comes_back(containers, start):
             (container.cgroup / "io.max").write_text(f"{device} rbps=max wiops=max")
 
 
+def set_iocost(qos, model):
+    for file, text in (("model", model), ("qos", qos)):
+        (CGROUPS / f"io.cost.{file}").write_text(f"{guest.device_number('vdb')} {text}")
+    return iocost_line("qos", "vdb"), iocost_line("model", "vdb")
+
+
+@pytest.mark.parametrize("enable", [1, pytest.param(0, marks=pytest.mark.thorough)])
+def test_an_operators_iocost_is_used_as_it_is_or_comes_back(containers, start, enable):
+    wait_for(lambda: is_free(*containers))
+    iops = " ".join(f"{kind}iops=9000" for kind in ("rseq", "rrand", "wseq", "wrand"))
+    theirs = set_iocost(f"enable={enable} rlat=20000 wlat=20000 min=100 max=100",
+                        f"rbps={8 * MIB} wbps={8 * MIB} {iops}")
+    try:
+        load.expect_ratio(start(load.DIRECT_READS), 2.8, 5.5)
+        assert ((iocost_line("qos", "vdb"), iocost_line("model", "vdb")) == theirs) == bool(enable)
+        run("systemctl", "stop", "pageqosd")
+        assert (iocost_line("qos", "vdb"), iocost_line("model", "vdb")) == theirs
+        assert not disk_weight(containers[0].cgroup)
+    finally:
+        set_iocost("enable=0 ctrl=auto", "ctrl=auto")
+
+
+def test_an_operator_can_take_iocost_over(containers, start):
+    start(load.DIRECT_READS)
+    wait_for(lambda: disk_weight(containers[0].cgroup))
+    try:
+        theirs, _ = set_iocost("enable=1 rlat=30000", f"rbps={8 * MIB}")
+        wait_for(lambda: any(disk["control"] == "operator's iocost"
+                             for disk in guest.status()["disks"]))
+        run("systemctl", "stop", "pageqosd")
+        assert iocost_line("qos", "vdb") == theirs
+    finally:
+        set_iocost("enable=0 ctrl=auto", "ctrl=auto")
+
+
+def test_weights_hold_across_slices_and_an_unmanaged_unit_keeps_its_share(containers, worker):
+    """By default weights the slices would get half each, and the unit a quarter."""
+    heavy = worker("elsewhere", 400, parent="elsewhere.slice")
+    jobs = [load.fio(*pair, load.DIRECT_READS) for pair in zip((containers[0], heavy), FILES)]
+    try:
+        load.expect_ratio(jobs, 2.8, 5.5)
+        run("systemd-run", "--unit=unmanaged", "--slice=disks.slice", "-pIOAccounting=yes", "fio",
+            "--name=job", "--thread", f"--filename={FILES[0]}", "--bs=64k", "--time_based",
+            "--runtime=1h", *load.DIRECT_READS.split())
+        pid = int(run("systemctl", "show", "-PMainPID", "unmanaged").stdout)
+        load.expect_rates([lambda: load.moved_bytes(pid), *(job.moved_bytes for job in jobs)],
+                          lambda unit, light, heavy: unit > 0.25 * (unit + light + heavy) and
+                          2.5 * light < heavy < 6 * light)
+    finally:
+        run("systemctl", "stop", "unmanaged", check=False)
+        load.stop_all(jobs)
+
+
+@pytest.mark.parametrize("cap, options, mib_per_sec", [
+    ("read=4Mi", load.RANDOM_READS, 4), ("write-iops=32", "--rw=write --direct=1", 2)])
+def test_disk_max_caps_a_container_that_is_alone(containers, start, cap, options, mib_per_sec):
+    run("pageqos", "set", "disk0", f"disk-max={cap}")
+    try:
+        job, = start(options, FILES[:1])
+        job.wait_until_started()
+        load.expect_rates([job.moved_bytes], lambda rate: 0.7 < rate / mib_per_sec < 1.3)
+    finally:
+        run("pageqos", "set", "disk0", "disk-max=none")
+    wait_for(lambda: not limits(containers[0]))
+
+
 def struck_in_mid_tick(signal):
     """Between its write of the undo log and that of a cgroup's file, or between two of those."""
     return injected("write", f"signal={signal}:when=2")
@@ -107,7 +189,7 @@ def struck_in_mid_tick(signal):
 
 def test_an_upgrade_in_mid_tick_loses_nothing(containers, start):
     jobs = start(load.DIRECT_READS)
-    wait_for(lambda: limits(containers[0]))
+    wait_for(lambda: disk_weight(containers[0].cgroup))
     old = guest.daemon_pid()
     with struck_in_mid_tick("STOP"):
         wait_for(lambda: not run("curl", "-sm1", "127.0.0.1:9742", check=False).stdout)
@@ -119,7 +201,7 @@ def test_an_upgrade_in_mid_tick_loses_nothing(containers, start):
     assert [one.status()["weight"] for one in containers] == [100, 400]
     load.expect_ratio(jobs, 2.8, 5.5)
     run("systemctl", "stop", "pageqosd")
-    assert [limits(one) for one in containers] == ["", ""]
+    assert is_free(*containers)
 
 
 @pytest.mark.parametrize("signal",
@@ -132,10 +214,12 @@ def test_no_limit_outlives_the_daemon(containers, start, signal):
     run("systemctl", "daemon-reload")
     try:
         start(load.DIRECT_READS)
-        wait_for(lambda: limits(containers[0]))
+        wait_for(lambda: disk_weight(containers[0].cgroup))
         with struck_in_mid_tick(signal):
-            wait_for(lambda: not any(limits(one) or number(one.cgroup, "memory.low")
-                                     for one in containers), 40)
+            wait_for(lambda: is_free(*containers) and not any(number(one.cgroup, "memory.low")
+                                                              for one in containers), 40)
+            wait_for(lambda: "ctrl=auto" in iocost_line("model", "vdb"))
+            assert "ctrl=auto" in iocost_line("qos", "vdb")
             wait_for(lambda: number(containers[0].cgroup.parent, "memory.low") == 0)
     finally:
         drop_in.unlink()
@@ -159,9 +243,8 @@ def spare_files():
 @pytest.mark.thorough
 def test_a_partition_and_a_volume_compete_on_the_disk_below(containers, start, spare_files):
     jobs = start(load.DIRECT_READS, spare_files)
-    wait_for(lambda: limits(containers[0]))
-    assert [line.split()[0] for line in limits(containers[0]).splitlines()] == [
-        guest.device_number("vdc")]
+    wait_for(lambda: disk_weight(containers[0].cgroup, "vdc"))
+    assert len(containers[0].read("io.weight").splitlines()) == 2
     load.expect_ratio(jobs, 2.8, 5.5)
 
 
@@ -170,9 +253,9 @@ def test_containers_on_different_disks_do_not_compete(containers, start, spare_f
     jobs = start(load.DIRECT_READS, [FILES[0], spare_files[0]])
     for job in jobs:
         job.wait_until_started()
-    wait_ticks(3)
+    wait_for(lambda: is_free(*containers) and not has_iocost_on("vdc"))
     for _ in range(8):
-        assert not limits(containers[0]) and not limits(containers[1])
+        assert is_free(*containers) and not has_iocost_on("vdc")
         time.sleep(0.5)
 
 

@@ -18,6 +18,34 @@ TEST(an_empty_file_gives_the_defaults)
 	assert_int_equal(config.metrics_port, 9742);
 }
 
+TEST(the_options_for_disks_and_floors_are_read)
+{
+	static const struct {
+		const char *text;
+		enum sharing sharing;
+		bool iocost;
+		uint64_t max_cache_min_bytes;
+	} cases[] = {
+		{ "", SHARING_CONTENDED, true, UNLIMITED },
+		{ "[node]\nsharing = Disk\niocost = OFF\nmax_cache_min = 1.5 GiB", SHARING_DISK,
+		  false, 1536 * MIB },
+		{ "sharing = strict\niocost = off\niocost = auto\nmax_cache_min = None",
+		  SHARING_STRICT, true, UNLIMITED },
+		{ "sharing = disk\nsharing = contended\nmax_cache_min = 0", SHARING_CONTENDED, true,
+		  0 },
+	};
+
+	for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
+		_cleanup_config_ struct config config = {};
+
+		assert_int_equal(
+			config_parse(cases[i].text, strlen(cases[i].text), &config, &error), 0);
+		assert_int_equal(config.sharing, cases[i].sharing);
+		assert_int_equal(config.iocost, cases[i].iocost);
+		assert_int_equal(config.max_cache_min_bytes, cases[i].max_cache_min_bytes);
+	}
+}
+
 TEST(every_way_of_saving_gives_the_same_result)
 {
 	static const char *const files[] = {
@@ -43,7 +71,9 @@ TEST(a_fault_names_its_line_and_spares_the_others)
 {
 	static const char *const cases[][2] = {
 		{ "max_weight = 0", "Line 2: max_weight: \"0\" is not a number from 1 to 10000" },
-		{ "sharing = fair", "\"fair\" is not contended or strict" },
+		{ "sharing = fair", "\"fair\" is not contended, disk or strict" },
+		{ "iocost = on", "\"on\" is not auto or off" },
+		{ "max_cache_min = 1,5G", "decimal point" },
 		{ "allow_env = flase", "\"flase\" is not true or false" },
 		{ "listen = 127.0.0.1", "such as 127.0.0.1:9742" },
 		{ "listen = localhost:1", "such as 127.0.0.1:9742" },
@@ -95,6 +125,9 @@ TEST(a_fault_in_a_unit_is_named_and_keeps_no_container_from_starting)
 		{ "[unit ]\n", "Line 1: It needs a pattern" },
 		{ "[unit]\nweight = 1", "Line 1: It needs a pattern" },
 		{ "[unit a]\ncache_budget = 1G", "\"cache-budget\" is not a setting" },
+		{ "[unit a]\nmax_cache_min = 1G", "\"max-cache-min\" is not a setting" },
+		{ "[unit a]\niocost = off", "\"iocost\" is not a setting" },
+		{ "[unit a]\ndisk_max = read=0", "Line 2: disk-max: \"read=0\" needs" },
 		{ "cache_budget = 512", "from 16Mi up" },
 	};
 
@@ -132,6 +165,7 @@ int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(an_empty_file_gives_the_defaults),
+		cmocka_unit_test(the_options_for_disks_and_floors_are_read),
 		cmocka_unit_test(every_way_of_saving_gives_the_same_result),
 		cmocka_unit_test(a_fault_names_its_line_and_spares_the_others),
 		cmocka_unit_test(a_unit_has_its_whole_pattern_and_a_containers_settings),

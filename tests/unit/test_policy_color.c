@@ -15,6 +15,9 @@ struct world {
 	uint64_t data_mib[CONTAINERS_MAX];
 	/* If not 0, it is red with less cache than this, and else green. */
 	uint64_t needs_mib[CONTAINERS_MAX];
+	/* All are on one disk. */
+	struct flow_sample flows[CONTAINERS_MAX];
+	struct disk_sample disk;
 	struct snapshot now;
 	struct plan plan;
 };
@@ -41,6 +44,15 @@ static void tick(struct world *world)
 
 	world->now.domains = world->domains;
 	world->now.containers = world->containers;
+	world->now.disks = &world->disk;
+	world->now.n_disks = 1;
+	world->now.flows = world->flows;
+	world->now.n_flows = world->now.n_containers;
+	for (size_t i = 0; i < world->now.n_flows; i++)
+		world->flows[i] = (struct flow_sample){
+			.container = i,
+			.traffic.of[READ_BYTES] = (double)world->containers[i].disk_bytes_per_sec,
+		};
 	assert_int_equal(policy_decide(&world->plan, &world->now, &plan), 0);
 	plan_free(&world->plan);
 	world->plan = plan;
@@ -359,6 +371,39 @@ static void change_colors(struct world *world, uint64_t *seed)
 				(enum color)random_between(seed, COLOR_NONE, COLOR_UNKNOWN);
 }
 
+TEST(weight_is_lent_on_each_disk_apart)
+{
+	struct disk_sample disks[] = { { .device = 1 }, { .device = 2 } };
+	/* The red one shares the first disk with the green one, which also uses the second. */
+	struct flow_sample flows[] = {
+		{ .device = 1, .container = 0, .traffic.of[READ_BYTES] = MIB },
+		{ .device = 1, .container = 2, .traffic.of[READ_BYTES] = MIB },
+		{ .device = 2, .container = 0, .traffic.of[READ_BYTES] = 2 * MIB },
+		{ .device = 2, .container = 1, .traffic.of[READ_BYTES] = MIB },
+	};
+	struct world world;
+
+	start(&world, 3, (enum color[]){ COLOR_GREEN, COLOR_NONE, COLOR_RED });
+	world.containers[0].paced = true;
+	world.containers[2].stalled = 1;
+	world.now.disks = disks;
+	world.now.n_disks = ARRAY_SIZE(disks);
+	world.now.flows = flows;
+	world.now.n_flows = ARRAY_SIZE(flows);
+	for (int i = 0; i < 100; i++) {
+		struct plan plan;
+
+		assert_int_equal(policy_decide(&world.plan, &world.now, &plan), 0);
+		plan_free(&world.plan);
+		world.plan = plan;
+	}
+	assert_near(world.plan.flows[0].weight, 25, 0.01);
+	assert_near(world.plan.flows[1].weight, 175, 0.01);
+	assert_near(world.plan.flows[2].weight, 100, 0.01);
+	assert_int_equal(world.plan.containers[0].disk_weight, 100);
+	plan_free(&world.plan);
+}
+
 TEST(targets_fit_the_pool_and_their_bounds_whatever_the_colors_do)
 {
 	uint64_t seed = 5;
@@ -489,6 +534,7 @@ int main(void)
 		cmocka_unit_test(a_lender_that_does_not_wait_for_the_disk_keeps_its_weight),
 		cmocka_unit_test(a_red_container_that_cache_does_not_help_stops_receiving),
 		cmocka_unit_test(disk_weight_is_lent_too_while_the_disk_is_short),
+		cmocka_unit_test(weight_is_lent_on_each_disk_apart),
 		cmocka_unit_test(targets_fit_the_pool_and_their_bounds_whatever_the_colors_do),
 		cmocka_unit_test(the_order_of_containers_does_not_matter),
 		cmocka_unit_test(

@@ -15,7 +15,8 @@ enum kind {
 	UNIFORM,
 	SKEWED,
 	IDLE,
-	N_KINDS
+	N_KINDS,
+	WRITER = N_KINDS
 };
 
 struct reader {
@@ -44,10 +45,11 @@ static double hit_ratio(const struct reader *reader, uint64_t cache_bytes)
 
 static void sense(const struct reader *reader, bool has_curve, struct container_sample *sample)
 {
-	double rate = reader->kind == IDLE ? 0 : RATE;
+	double rate = reader->kind >= IDLE ? 0 : RATE;
 	double hit_bytes = rate * hit_ratio(reader, sample->cache_bytes);
 
-	sample->app_bytes_per_sec = (uint64_t)rate;
+	sample->app_bytes_per_sec = (uint64_t)(reader->kind == WRITER ? RATE : rate);
+	sample->dirty_bytes = reader->kind == WRITER ? 20 * MIB : 0;
 	sample->disk_bytes_per_sec = (uint64_t)(rate - hit_bytes);
 	sample->reads = (struct reads){
 		.bytes = rate,
@@ -190,6 +192,18 @@ TEST(an_idle_container_lends_after_a_minute_but_not_for_a_trial)
 	}
 }
 
+TEST(writers_neither_lend_nor_borrow_for_what_they_read_as_they_started)
+{
+	struct world world;
+
+	start(&world, false, 2, (struct reader[]){ { UNIFORM, 2000 }, { SCAN, 9000 } });
+	run(&world, 3);
+	world.readers[0].kind = world.readers[1].kind = WRITER;
+	run(&world, 20);
+	assert_in_range(target_mib(&world, 1), 749, 751);
+	plan_free(&world.plan);
+}
+
 TEST(a_trial_that_brings_no_hits_ends)
 {
 	struct world world;
@@ -268,6 +282,8 @@ int main(void)
 		cmocka_unit_test(of_two_loops_the_one_with_more_weight_times_gain_fits),
 		cmocka_unit_test(a_skewed_reader_lends_its_tail_unless_it_misses_its_slo),
 		cmocka_unit_test(an_idle_container_lends_after_a_minute_but_not_for_a_trial),
+		cmocka_unit_test(
+			writers_neither_lend_nor_borrow_for_what_they_read_as_they_started),
 		cmocka_unit_test(a_trial_that_brings_no_hits_ends),
 		cmocka_unit_test(a_lender_that_turns_to_a_small_loop_finds_out_on_a_stock_kernel),
 		cmocka_unit_test(targets_fit_the_pool_and_their_bounds_and_settle),

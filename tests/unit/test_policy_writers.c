@@ -1,4 +1,4 @@
-/* What keeps a write limit from stalling or killing a container. */
+/* What keeps a share or a write limit from stalling or killing a container. */
 #include "daemon/policy/policy.h"
 #include "tests/unit/check.h"
 
@@ -18,11 +18,19 @@ static void world_free(struct world *world)
 	plan_free(&world->plan);
 }
 
-static struct world start(void)
+static struct traffic writes(double bytes)
+{
+	return (struct traffic){ { [WRITE_IOS] = bytes / MIB, [WRITE_BYTES] = bytes } };
+}
+
+static uint64_t tick(struct world *world);
+
+/* The disk has been full for a tick, so the next one finds it contended. */
+static struct world start(enum disk_control control)
 {
 	struct world world = {
 		.domains = { { .room_bytes = 8000 * MIB }, { .room_bytes = 2000 * MIB } },
-		.disk = { .device = 1, .bytes = DISK_BYTES, .ios = 40, .busy = 1, .depth = 2 },
+		.disk = { .device = 1, .traffic = writes(DISK_BYTES), .busy = 1, .write_depth = 2 },
 	};
 
 	for (size_t i = 0; i < 2; i++) {
@@ -32,13 +40,16 @@ static struct world start(void)
 			.weight = i ? 10000 : 1,
 			.cache_max_bytes = UNLIMITED,
 			.memory_limit_bytes = UNLIMITED,
+			.disk_max = DISK_MAX_NONE,
 			.dirty_bytes = 20 * MIB,
 			.stalled = 0.9,
 		};
 		world.flows[i] = (struct flow_sample){
-			.device = 1, .container = i, .write_bytes = DISK_BYTES / 2, .ios = 20
+			.device = 1, .container = i, .traffic = writes(i ? DISK_BYTES - MIB : MIB)
 		};
 	}
+	world.disk.control = control;
+	tick(&world);
 	return world;
 }
 
@@ -66,7 +77,7 @@ static uint64_t tick(struct world *world)
 
 TEST(writes_are_free_while_any_limit_leaves_little_clean_room)
 {
-	_cleanup_(world_free) struct world world = start();
+	_cleanup_(world_free) struct world world = start(CONTROL_LIMITS);
 
 	assert_in_range(tick(&world), 256 * KIB, MIB);
 	world.containers[0].memory_limit_bytes = 30 * MIB;
@@ -79,7 +90,7 @@ TEST(writes_are_free_while_any_limit_leaves_little_clean_room)
 
 TEST(a_sync_ends_within_40_seconds_however_light_the_weight)
 {
-	_cleanup_(world_free) struct world world = start();
+	_cleanup_(world_free) struct world world = start(CONTROL_LIMITS);
 	uint64_t *dirty_bytes = &world.containers[0].dirty_bytes;
 
 	*dirty_bytes = 400 * MIB;
@@ -88,33 +99,72 @@ TEST(a_sync_ends_within_40_seconds_however_light_the_weight)
 		double written = (double)MIN(limit, *dirty_bytes);
 
 		*dirty_bytes -= (uint64_t)written;
-		world.flows[0].write_bytes = written;
+		world.flows[0].traffic = writes(written);
 		world.flows[0].buffered_bytes = -written;
-		world.flows[1].write_bytes = DISK_BYTES - written;
+		world.flows[1].traffic = writes(DISK_BYTES - written);
 	}
 	assert_int_equal(*dirty_bytes, 0);
 }
 
-TEST(a_flooded_disk_is_offered_less_than_it_can_do)
+/* For how many ticks far less is admitted, once a disk is found with a queue of this depth. */
+static int ticks_of_draining(double depth)
 {
-	_cleanup_(world_free) struct world world = start();
+	_cleanup_(world_free) struct world world = start(CONTROL_LIMITS);
+	int ticks = 0;
 
+	world.disk.write_depth = depth;
+	for (tick(&world); world.plan.disks[0].budget < 0.6 && ticks < 10; tick(&world))
+		ticks++;
+	assert_true(world.plan.disks[0].budget > 0.85);
+	return ticks;
+}
+
+TEST(a_flooded_disk_is_offered_less_until_its_queue_has_drained)
+{
+	assert_int_equal(ticks_of_draining(1.5), 0);
+	assert_int_equal(ticks_of_draining(8), 1);
+	assert_int_equal(ticks_of_draining(100), 3);
+}
+
+TEST(a_writer_with_little_clean_room_gets_an_equal_share_from_iocost)
+{
+	_cleanup_(world_free) struct world world = start(CONTROL_IOCOST);
+	const struct flow_plan *flows;
+
+	assert_int_equal(tick(&world), UNLIMITED);
+	flows = world.plan.flows;
+	assert_true(flows[0].share > 0 && flows[0].share < 0.05 * flows[1].share);
+	world.containers[0].memory_limit_bytes = 30 * MIB;
 	tick(&world);
-	assert_true((double)world.plan.flows[1].write_limit > DISK_BYTES);
-	world.flows[1].write_bytes = 3 * DISK_BYTES;
-	world.disk.in_flight = 100;
+	flows = world.plan.flows;
+	assert_true(flows[0].share > 0.5 * (flows[0].usage + flows[1].usage) * 0.9);
+}
+
+TEST(disk_max_spares_writes_only_while_dirty_pages_fill_the_container)
+{
+	_cleanup_(world_free) struct world world = start(CONTROL_IOCOST);
+	struct container_sample *container = &world.containers[0];
+
+	container->disk_max = (struct disk_max){ 1, 2, 3, 4 };
+	container->memory_limit_bytes = 30 * MIB;
 	tick(&world);
-	assert_true((double)world.plan.flows[1].write_limit < 0.6 * DISK_BYTES);
+	assert_int_equal(world.plan.containers[0].disk_max.read_bytes, 1);
+	assert_int_equal(world.plan.containers[0].disk_max.write_bytes, UNLIMITED);
+	assert_int_equal(world.plan.containers[0].disk_max.write_ios, UNLIMITED);
+	container->dirty_bytes = 64 * KIB;
+	container->other_bytes = 25 * MIB;
+	tick(&world);
+	assert_int_equal(world.plan.containers[0].disk_max.write_bytes, 2);
 }
 
 TEST(a_writer_keeps_its_limit_while_a_batch_drains_unseen)
 {
-	_cleanup_(world_free) struct world world = start();
+	_cleanup_(world_free) struct world world = start(CONTROL_LIMITS);
 
 	for (int second = 0; second < 3; second++)
 		tick(&world);
-	world.flows[0].write_bytes = world.flows[0].ios = 0;
-	world.flows[1].write_bytes = DISK_BYTES;
+	world.flows[0].traffic = writes(0);
+	world.flows[1].traffic = writes(DISK_BYTES);
 	world.containers[0].stalled = 0;
 	for (int second = 0; second < 3; second++)
 		assert_in_range(tick(&world), 256 * KIB, MIB);
@@ -129,7 +179,9 @@ int main(void)
 		cmocka_unit_test(a_writer_keeps_its_limit_while_a_batch_drains_unseen),
 		cmocka_unit_test(writes_are_free_while_any_limit_leaves_little_clean_room),
 		cmocka_unit_test(a_sync_ends_within_40_seconds_however_light_the_weight),
-		cmocka_unit_test(a_flooded_disk_is_offered_less_than_it_can_do),
+		cmocka_unit_test(a_writer_with_little_clean_room_gets_an_equal_share_from_iocost),
+		cmocka_unit_test(disk_max_spares_writes_only_while_dirty_pages_fill_the_container),
+		cmocka_unit_test(a_flooded_disk_is_offered_less_until_its_queue_has_drained),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);

@@ -20,6 +20,14 @@ TEST(a_key_matches_whole_and_on_its_own_line)
 	assert_null(next_line(next_line(lines)));
 }
 
+TEST(a_disk_with_no_io_takes_no_other_disks_line)
+{
+	const char *joined = "8:0 8:16 rbytes=1\n", *apart = "8:0 \n8:16 rbytes=1\n";
+
+	assert_string_equal(io_stat_line(joined), "8:16 rbytes=1\n");
+	assert_ptr_equal(io_stat_line(apart), apart);
+}
+
 /* The hits of the last of three ticks in which two threads each do the same again. */
 static uint64_t steady_hits(struct task_io first, struct task_io second, uint64_t received_bytes)
 {
@@ -92,6 +100,7 @@ int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(a_key_matches_whole_and_on_its_own_line),
+		cmocka_unit_test(a_disk_with_no_io_takes_no_other_disks_line),
 		cmocka_unit_test(a_thread_that_never_misses_reads_something_else),
 		cmocka_unit_test(traffic_is_subtracted_only_if_read_counted_it),
 		cmocka_unit_test(mapped_hits_follow_activations_and_need_reclaim),

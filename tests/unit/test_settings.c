@@ -27,6 +27,8 @@ static const struct example good[] = {
 	{ SETTING_NUMA_HOME, "1023", "1023" },
 	{ SETTING_SLO, "P99.9 <= 1.5 S, RPS>=10", "p99.9 <= 1.5 s, rps>=10" },
 	{ SETTING_SLICES, "/Data/a=0, /Data/*", "/Data/a=0, /Data/*" },
+	{ SETTING_DISK_MAX, " Read=50Mi, WRITE-IOPS = 2 ", "read=50mi, write-iops = 2" },
+	{ SETTING_DISK_MAX, "None", "none" },
 	{ SETTING_PROBE, "NONE", "none" },
 	{ SETTING_PROBE, "HTTP://localhost", "HTTP://localhost" },
 	{ SETTING_PROBE, "https://[::1]:8443/a?b=c@d", "https://[::1]:8443/a?b=c@d" },
@@ -70,6 +72,26 @@ static const struct example bad[] = {
 	{ SETTING_SLICES, "/a=0+low:1g", "without a +high" },
 	{ SETTING_SLICES, "/a=0+high:1m+low:2m", "without a +high" },
 	{ SETTING_SLICES, "/a\tb=0", "control character" },
+	{ SETTING_DISK_MAX, "", "any of read=50Mi" },
+	{ SETTING_DISK_MAX, "50Mi", "any of read=50Mi" },
+	{ SETTING_DISK_MAX, "read", "any of read=50Mi" },
+	{ SETTING_DISK_MAX, "rbps=50Mi", "any of read=50Mi" },
+	{ SETTING_DISK_MAX, "read=1Mi,", "any of read=50Mi" },
+	{ SETTING_DISK_MAX, "read=1Mi,write=1Mi,read=1Mi", "names read twice" },
+	{ SETTING_DISK_MAX, "read-iops=9,read_iops=9", "names read-iops twice" },
+	{ SETTING_DISK_MAX, "read=1Mi write=1Mi", "for read a size" },
+	{ SETTING_DISK_MAX, "write=0", "for no cap, leave write out" },
+	{ SETTING_DISK_MAX, "write=", "for write a size" },
+	{ SETTING_DISK_MAX, "read=1023", "from 1Ki to 1Pi" },
+	{ SETTING_DISK_MAX, "read=1.5Pi", "from 1Ki to 1Pi" },
+	{ SETTING_DISK_MAX, "read=18446744073709551615", "from 1Ki to 1Pi" },
+	{ SETTING_DISK_MAX, "read=1,5Mi", "decimal point" },
+	{ SETTING_DISK_MAX, "read-iops=10,000", "no comma" },
+	{ SETTING_DISK_MAX, "read-iops=0", "from 2 to 4294967294" },
+	{ SETTING_DISK_MAX, "read-iops=1", "from 2 to 4294967294" },
+	{ SETTING_DISK_MAX, "read-iops=1k", "a whole number" },
+	{ SETTING_DISK_MAX, "write-iops=-5", "a whole number" },
+	{ SETTING_DISK_MAX, "write-iops=4294967295", "from 2 to 4294967294" },
 	{ SETTING_PROBE, "redis://127.0.0.1", "mysql://" },
 	{ SETTING_PROBE, "http://192.0.2.1/", "loopback" },
 	{ SETTING_PROBE, "http://127.0.0.1.example/", "loopback" },
@@ -190,6 +212,35 @@ TEST(compound_values_come_apart)
 	assert_false(slices.list[2].pulls);
 }
 
+TEST(disk_max_is_replaced_whole_or_not_at_all)
+{
+	static const struct {
+		const char *value;
+		int result;
+		struct disk_max max;
+	} steps[] = {
+		{ "read=50Mi,write=1.5 GB/s,read-iops=500,write_iops=200",
+		  0,
+		  { 50 * MIB, 1536 * MIB, 500, 200 } },
+		{ "write-iops=4294967294,read=1Ki", 0, { KIB, UNLIMITED, UNLIMITED, 4294967294 } },
+		{ "write=1Mi,read=0", -EINVAL, { KIB, UNLIMITED, UNLIMITED, 4294967294 } },
+		{ NULL, 0, { UNLIMITED, UNLIMITED, UNLIMITED, UNLIMITED } },
+	};
+	_cleanup_settings_ struct settings settings = SETTINGS_DEFAULT;
+	static char long_value[17 * 1024];
+	struct error error;
+
+	assert_memory_equal(&settings.disk_max, &steps[3].max, sizeof(struct disk_max));
+	for (size_t i = 0; i < ARRAY_SIZE(steps); i++) {
+		assert_int_equal(settings_set(&settings, SETTING_DISK_MAX, steps[i].value, &error),
+				 steps[i].result);
+		assert_memory_equal(&settings.disk_max, &steps[i].max, sizeof(struct disk_max));
+	}
+	snprintf(long_value, sizeof(long_value), "read=%16500s", "1Mi");
+	assert_int_equal(settings_set(&settings, SETTING_DISK_MAX, long_value, &error), -EINVAL);
+	assert_contains(error.text, "is longer than 16.0 KiB");
+}
+
 TEST(a_floor_above_the_ceiling_is_refused)
 {
 	_cleanup_settings_ struct settings settings = SETTINGS_DEFAULT;
@@ -235,6 +286,7 @@ int main(void)
 		cmocka_unit_test(every_unit_is_a_power_of_1024),
 		cmocka_unit_test(a_password_is_refused_and_never_repeated),
 		cmocka_unit_test(compound_values_come_apart),
+		cmocka_unit_test(disk_max_is_replaced_whole_or_not_at_all),
 		cmocka_unit_test(a_floor_above_the_ceiling_is_refused),
 		cmocka_unit_test(a_damaged_value_changes_nothing_or_is_taken_again),
 	};

@@ -1,0 +1,38 @@
+/* io.cost.qos and io.cost.model, at the root of the hierarchy. Errors are negative errno values. */
+#pragma once
+
+#include <sys/types.h>
+
+#include "daemon/aside.h"
+#include "daemon/model/traffic.h"
+
+/* A disk's line in one of the files, without the device number. Empty if it has none. */
+struct iocost_line {
+	char text[256];
+};
+
+struct iocost_settings {
+	struct iocost_line qos;
+	struct iocost_line model;
+};
+
+/* -ENOENT on a kernel without iocost. */
+int iocost_read(dev_t device, struct iocost_settings *settings);
+
+/*
+ * Writes the lines that are not empty. That freezes the disk's queue until its requests have
+ * ended, so it is done on another thread: see aside_run() for -ETIMEDOUT and overdue.
+ */
+int iocost_write(dev_t device, const struct iocost_settings *settings, uint64_t wait_usec,
+		 struct aside **overdue);
+
+bool iocost_is_enabled(const struct iocost_settings *settings);
+
+/* The settings with which iocost charges that much and admits one second a second. */
+struct iocost_settings iocost_settings_for(const struct costs *charges);
+
+/* What iocost charges with these settings. */
+struct costs iocost_charges(const struct iocost_settings *settings);
+
+/* What to write so that the files read as original again. */
+struct iocost_settings iocost_reverse(const struct iocost_settings *original);

@@ -1,0 +1,100 @@
+/* Limits for io.max, and the bounds that keep any share or limit from stalling or killing. */
+#include <math.h>
+
+#include "daemon/policy/disk/contention.h"
+
+/* A direction that a flow hardly uses gets the whole limit, so that a rare sync is not slow. */
+#define RARE_DIRECTION_PART 0.1
+
+/* However light its weight, a flow gets a request a second and a sliver of the disk. */
+#define FLOOR_REQUEST_MAX_BYTES MIB
+#define FLOOR_DISK_PART 0.005
+#define FLOOR_DISK_MAX_BYTES (256 * KIB)
+
+/* A container's dirty pages get out within this long, since sync waits for them. */
+#define DRAIN_SEC 40
+
+/*
+ * The kernel kills for memory when reclaim meets only pages that wait for writeback. So writes are
+ * not slowed while a container's memory limit, or one around it, leaves less clean room than this.
+ */
+#define CLEAN_ROOM_MIN_BYTES (16 * MIB)
+
+static uint64_t clean_room_bytes(const struct snapshot *now,
+				 const struct container_sample *container)
+{
+	uint64_t bytes = sub_or_zero(container->memory_limit_bytes,
+				     container->other_bytes + container->dirty_bytes);
+
+	for (size_t i = 0; i < now->n_domains; i++)
+		if (draws_on(now, container, i))
+			bytes = MIN(bytes, sub_or_zero(now->domains[i].room_bytes,
+						       now->domains[i].dirty_bytes));
+	return bytes;
+}
+
+double safe_write_rate(const struct contention *contention, size_t index)
+{
+	const struct container_sample *container = flow_container(contention, index);
+	const struct flow_sample *sample = &contention->samples[index];
+	struct flow_plan *flow = &contention->flows[index];
+	bool dirtying = sample->traffic.of[WRITE_BYTES] + sample->buffered_bytes >= 1;
+
+	/* The rate holds while a backlog only drains, or the drain would never end. */
+	if (dirtying || container->dirty_bytes == 0)
+		flow->drain_rate = 0;
+	flow->drain_rate = MAX(flow->drain_rate, (double)container->dirty_bytes / DRAIN_SEC);
+
+	return clean_room_bytes(contention->now, container) < CLEAN_ROOM_MIN_BYTES ?
+		       INFINITY :
+		       flow->drain_rate;
+}
+
+static uint64_t direction_limit(double limit, double part, double floor)
+{
+	if (part >= RARE_DIRECTION_PART)
+		limit *= MIN(1, part + RARE_DIRECTION_PART);
+	return isinf(floor) ? UNLIMITED : (uint64_t)MAX(limit, floor);
+}
+
+static void limit_flow(const struct contention *contention, size_t index)
+{
+	struct flow_plan *flow = &contention->flows[index];
+	double limit = MAX(flow->share, flow->allocation) / flow_byte_sec(contention, index);
+	double request_bytes = traffic_bytes(&flow->mean) / MAX(traffic_ios(&flow->mean), 1);
+	double sliver_bytes = FLOOR_DISK_PART * traffic_bytes(&contention->sample->traffic);
+	double floor = MAX(CLAMP(request_bytes, 4 * KIB, FLOOR_REQUEST_MAX_BYTES),
+			   MIN(sliver_bytes, FLOOR_DISK_MAX_BYTES));
+	double writing = flow_writing_part(flow);
+
+	flow->read_limit = direction_limit(limit, 1 - writing, floor);
+	flow->write_limit =
+		direction_limit(limit, writing, MAX(floor, safe_write_rate(contention, index)));
+}
+
+void set_limits(const struct contention *contention)
+{
+	/* iocost would hand the time that a lagging flow leaves to those that are ahead of it. */
+	bool keeps_pace = has_lagging_flow(contention);
+
+	for (size_t i = 0; i < contention->n_flows; i++) {
+		struct flow_plan *flow = &contention->flows[i];
+
+		flow->read_limit = flow->write_limit = UNLIMITED;
+		if (flow->competing && (contention->sample->control == CONTROL_LIMITS ||
+					(keeps_pace && flow->lead > 0)))
+			limit_flow(contention, i);
+	}
+}
+
+struct disk_max safe_disk_max(const struct snapshot *now, const struct container_sample *container)
+{
+	struct disk_max max = container->disk_max;
+
+	if (max.write_bytes == UNLIMITED && max.write_ios == UNLIMITED)
+		return max;
+	/* A few dirty pages in a full container, as of a database's log, are not what fills it. */
+	if (clean_room_bytes(now, container) < MIN(container->dirty_bytes, CLEAN_ROOM_MIN_BYTES))
+		max.write_bytes = max.write_ios = UNLIMITED;
+	return max;
+}
