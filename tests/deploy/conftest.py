@@ -8,7 +8,7 @@ import pytest
 from lib import guest
 from lib.guest import run
 
-# The host puts deploy/, the node bundle and two versions of the package here.
+# The host puts deploy/, the node bundle, two versions of the package and the last release's here.
 SHARE = Path("/share")
 CONF = Path("/etc/pageqos/pageqos.conf")
 DOCKER_CONFIG = Path("/etc/docker/daemon.json")
