@@ -1,13 +1,17 @@
 """The scenarios with their rivals and targets, and the settings of a run."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 Figures = dict[str, Any]
 
-# rig.py, servers.py, partitions.py and numa.py say what each one is.
+# rig.py, servers.py, pairs.py, partitions.py and numa.py say what each one is.
 ALL_CONTROLS = ("none", "mglru", "bfq", "iocost", "memory-max", "memory-low", "senpai", "static",
-                "lock-queue", "numad", "numactl", "stock", "pageqos")
+                "lock-queue", "numad", "numactl", "stock", "pageqos", "alone", "neighbour", "equal")
+ONLY_FOR_PAIRS = ("alone", "neighbour", "equal")
+PAIR_CONTROLS = ("alone", "none", "iocost", "pageqos", "neighbour", "equal")
+# The controls under which the daemon runs.
+WITH_DAEMON = ("pageqos", "stock", "equal")
 STOCK_RIVALS = ("none", "bfq", "iocost", "pageqos")
 PATCHED_RIVALS = ("none", "iocost", "memory-max", "stock", "pageqos")
 SLO_RIVALS = ("none", "memory-max", "memory-low", "senpai", "pageqos")
@@ -15,6 +19,9 @@ LRU_RIVALS = ("none", "mglru", "pageqos")
 NUMA_RIVALS = ("none", "numad", "numactl", "pageqos")
 PATTERNS = ("read", "randread", "write", "randwrite", "checkpoint")
 NO_RIVALS = ("none", "pageqos")
+DISKS_THAT_FILL = ("volume", "burst", "narrow")
+# A subject that takes this part of the disk's time by itself fills the disk.
+FULL_DISK_TIME = 0.9
 
 
 @dataclass(frozen=True)
@@ -24,11 +31,14 @@ class Target:
     figure: str
     at_most: float = float("inf")
     at_least: float = float("-inf")
+    control: str = "pageqos"
+    # It does not apply while the median of this figure is above this bound.
+    unless: tuple[str, float] | None = None
 
 
 @dataclass(frozen=True)
 class Scenario:
-    """Its function has its name, in scenarios.py or one of the modules beside that."""
+    """Its function has its name, in scenarios.py or a module beside that, or it is in pairs.py."""
 
     name: str
     targets: tuple[Target, ...]
@@ -37,16 +47,60 @@ class Scenario:
     # In place of the setup's.
     weights: tuple[int, ...] = ()
     strict: bool = False
+    times_file_mib: int = 1
+    disks: tuple[str, ...] = ("volume",)
+    # Whether --disks applies. The others set a volume's limits themselves.
+    takes_any_disk: bool = False
+    # It runs under `sharing = disk` on a disk that it fills alone.
+    is_database: bool = False
 
     def is_judged_by(self, control: str) -> bool:
-        return control == "pageqos" or any(
+        """Whether --rivals-once repeats it. A pair has so many yardsticks that it repeats none."""
+        return control in ("pageqos", "equal") or "alone" not in self.controls and any(
             target.figure.endswith(f"_{control}") for target in self.targets)
 
 
+def on_disks(name: str, targets: tuple[Target, ...], controls: tuple[str, ...],
+             disks: tuple[str, ...] = DISKS_THAT_FILL, **more: Any) -> Scenario:
+    return Scenario(name, targets, controls, disks=disks, takes_any_disk=True, **more)
+
+
+def against_iocost(tail: str) -> tuple[Target, ...]:
+    return (Target("rate_vs_iocost", at_least=0.95), Target(f"{tail}_vs_iocost", 1.2),
+            Target("neighbour_vs_due", at_least=1),
+            Target("rate_vs_even", at_least=0.85, control="equal"),
+            Target("neighbour_vs_even", at_least=0.85, control="equal"))
+
+
+NEAR_ALONE = Target("rate_vs_alone", at_least=0.75)
+NEAR_ALONE_IF_CPUS_ALLOW = replace(NEAR_ALONE, unless=("cpu_busy", 0.9))
+UNHINDERED = (Target("rate_vs_none", at_least=0.97), Target("p99_vs_none", 1.1),
+              Target("limited_seconds", 0))
+BY_WEIGHT = (Target("share_error", 0.10),)
+BY_WEIGHT_UNLESS_HITTING = Target("pv", 0.30, unless=("highest_hit_ratio", 0.75))
+
 ON_STOCK = (
-    Scenario("buffered-reads", (Target("pv", 0.10), Target("total_vs_none", at_least=0.96))),
-    Scenario("buffered-writes", (Target("pv", 0.25), Target("total_vs_none", at_least=0.93))),
-    Scenario("direct-reads", (Target("pv", 0.10),)),
+    *(on_disks(name, (*against_iocost("p95"), NEAR_ALONE_IF_CPUS_ALLOW), PAIR_CONTROLS,
+               is_database=True)
+      for name in ("mariadb-selects", "mariadb-updates", "pgbench", "db-bench")),
+    *(on_disks(name, against_iocost("p99"), PAIR_CONTROLS)
+      for name in ("commits", "appends", "small-reads")),
+    on_disks("mostly-hits", (*against_iocost("p99"), NEAR_ALONE), PAIR_CONTROLS),
+    on_disks("room", (*UNHINDERED, Target("neighbour_vs_none", at_least=0.97)), NO_RIVALS,
+             ("wide",)),
+    on_disks("one-container", UNHINDERED, NO_RIVALS, (*DISKS_THAT_FILL, "wide")),
+    on_disks("logical-volumes", BY_WEIGHT, NO_RIVALS),
+    on_disks("encrypted-volume", BY_WEIGHT, NO_RIVALS),
+    on_disks("writer-joins", BY_WEIGHT, ("pageqos",), ("volume",)),
+    on_disks("daemon-returns", BY_WEIGHT, ("pageqos",), ("volume",)),
+    on_disks("disk-max", (Target("cap_error", 0.05),), ("pageqos",)),
+    on_disks("buffered-reads", (BY_WEIGHT_UNLESS_HITTING, Target("total_vs_none", at_least=0.96)),
+             STOCK_RIVALS),
+    on_disks("large-reads", (BY_WEIGHT_UNLESS_HITTING,), NO_RIVALS, times_file_mib=2),
+    on_disks("strict-reads", (Target("pv", 0.10),), NO_RIVALS, strict=True),
+    on_disks("buffered-writes", (Target("pv", 0.15), Target("total_vs_none", at_least=0.93)),
+             STOCK_RIVALS),
+    on_disks("direct-reads", (Target("pv", 0.05),), STOCK_RIVALS),
     Scenario("one-busy", (Target("total_vs_none", at_least=0.97),)),
     Scenario("changes", tuple(Target(f"{event}_error", 0.10)
                               for event in ("arrive", "halve", "double", "leave")),
@@ -125,6 +179,16 @@ class Setup:
     # "strict" puts every scenario under strict sharing.
     sharing: str = "contended"
     utility: str = "true"
+    # That of the run at hand, as tests/vm/run takes it.
+    disk: str = "volume"
+    trace: bool = False
+
+    # For the pairs and the writers. The slice holds the programs' own memory too.
+    pair_weights: list[int] = field(default_factory=lambda: [800, 100])
+    arena_mib: int = 256
+    data_mib: int = 256
+    late_sec: int = 0
+    cipher: str = "aes-xts-plain64"
 
     # For the scenarios with an SLO.
     table_mib: int = 192

@@ -1,44 +1,54 @@
 """From runs to medians and spreads, as a table and a plot."""
 
+import math
 import statistics
 from collections import defaultdict
+from contextlib import suppress
 from dataclasses import dataclass
-from operator import sub, truediv
+from functools import partial
 from pathlib import Path
 
-from bench.catalog import Target, scenarios
+from bench.catalog import ALL_CONTROLS, PAIR_CONTROLS, WITH_DAEMON, Target, scenarios
 from bench.launch import Run
+from bench.relative import FORMULAS
+
+COLUMNS = list(dict.fromkeys((*PAIR_CONTROLS, *ALL_CONTROLS)))
 
 
 @dataclass
 class Summary:
     scenario: str
+    disk: str
     figure: str
     control: str
     median: float
     lowest: float
     highest: float
-    # Set for pageqos's figures that have a target.
+    # Set for pageqos's figures that have a target. One that does not apply is neither.
     target: str | None = None
     met: bool | None = None
 
 
-# A figure, what it is called beside that of another control, that control, and how they compare.
-RELATIVE = (("total_mib_per_sec", "total_vs_none", "none", truediv),
-            ("a_in_phase_2", "a_in_phase_2_vs_none", "none", truediv),
-            ("transactions", "transactions_vs_none", "none", truediv),
-            ("satisfied", "satisfied_above_none", "none", sub),
-            ("hit_ratio", "hit_ratio_vs_none", "none", truediv),
-            ("hit_ratio", "hit_ratio_vs_static", "static", truediv))
+def look_up(runs: list[Run], beside: Run, control: str, figure: str) -> float:
+    """From the same repeat, or else the median of those that there are."""
+    values: dict[int, float] = {
+        run["repeat"]: run["figures"][figure] for run in runs
+        if (run["scenario"], run["disk"], run["control"])
+        == (beside["scenario"], beside["disk"], control)}
+    if not values:
+        raise KeyError(control)
+    return values.get(beside["repeat"], statistics.median(values.values()))
 
 
-def add_relative_totals(runs: list[Run]) -> None:
-    """Each run is compared with one from the same repeat."""
-    figures = {(run["scenario"], run["repeat"], run["control"]): run["figures"] for run in runs}
+def add_relative_figures(runs: list[Run], kernel: str) -> None:
+    """Those that the scenario's targets name, and totals, wherever the runs to compare exist."""
     for run in runs:
-        for figure, relative, control, compare in RELATIVE:
-            if baseline := figures.get((run["scenario"], run["repeat"], control), {}).get(figure):
-                run["figures"][relative] = compare(run["figures"][figure], baseline)
+        names = {target.figure for target in scenarios(kernel)[run["scenario"]].targets
+                 if (target.control == "equal") == (run["control"] == "equal")}
+        for name, formula in FORMULAS.items():
+            if name in names or name == "total_vs_none":
+                with suppress(KeyError):
+                    run["figures"][name] = formula(run["figures"], partial(look_up, runs, run))
 
 
 def find_target(kernel: str, scenario: str, figure: str) -> Target | None:
@@ -50,32 +60,70 @@ def bound(target: Target) -> float:
     return target.at_most if target.at_most != float("inf") else target.at_least
 
 
+def describe(target: Target) -> str:
+    return f"{'<=' if bound(target) == target.at_most else '>='} {bound(target)}"
+
+
 def summarize(runs: list[Run], kernel: str) -> list[Summary]:
-    samples: dict[tuple[str, str], dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
+    samples: dict[tuple[str, str, str, str], list[float]] = defaultdict(list)
     for run in runs:
         for figure, value in run["figures"].items():
             if not isinstance(value, list):
-                samples[run["scenario"], figure][run["control"]].append(value)
+                samples[run["scenario"], run["disk"], figure, run["control"]].append(value)
 
-    summaries = []
-    for (scenario, figure), by_control in samples.items():
-        for control, values in by_control.items():
-            row = Summary(scenario, figure, control, statistics.median(values), min(values),
-                          max(values))
-            if control == "pageqos" and (target := find_target(kernel, scenario, figure)):
-                row.target = f"{'<=' if bound(target) == target.at_most else '>='} {bound(target)}"
-                row.met = target.at_least <= row.median <= target.at_most
-            summaries.append(row)
-    return summaries
+    rows = {key: Summary(*key, statistics.median(values), min(values), max(values))
+            for key, values in samples.items()}
+    for row in rows.values():
+        target = find_target(kernel, row.scenario, row.figure)
+        if not target or row.control != target.control:
+            continue
+        row.target, row.met = describe(target), target.at_least <= row.median <= target.at_most
+        if target.unless and not row.met:
+            figure, limit = target.unless
+            if rows[row.scenario, row.disk, figure, row.control].median > limit:
+                row.target, row.met = f"{row.target} unless {figure} > {limit}", None
+    return [*rows.values(), *databases_in_the_mean(list(rows.values()), kernel)]
+
+
+def databases_in_the_mean(rows: list[Summary], kernel: str) -> list[Summary]:
+    ratios = [row.median for row in rows if scenarios(kernel)[row.scenario].is_database
+              and (row.figure, row.control) == ("rate_vs_iocost", "pageqos")]
+    if not ratios:
+        return []
+    mean = statistics.mean(ratios)
+    return [Summary("the mean of the databases", "all", "rate_vs_iocost", "pageqos", mean,
+                    min(ratios), max(ratios), "> 1", mean > 1)]
+
+
+def number(value: float) -> str:
+    return f"{value:.{3 if abs(value) < 10 else 1 if abs(value) < 1000 else 0}f}"
+
+
+def print_medians(rows: list[Summary]) -> None:
+    medians = {(row.figure, row.control): number(row.median) for row in rows
+               if row.figure not in FORMULAS or row.figure == "total_vs_none"
+               or row.control in WITH_DAEMON and not row.target}
+    controls = [one for one in COLUMNS if any(one == control for _, control in medians)]
+    if controls:
+        print(f"  {'':26}", *(f"{control:>10}" for control in controls))
+    for figure in dict.fromkeys(figure for figure, _ in medians):
+        print(f"  {figure:26}", *(f"{medians.get((figure, one), ''):>10}" for one in controls))
 
 
 def print_table(summaries: list[Summary]) -> None:
-    print(f"\n{'scenario':16} {'figure':25} {'control':10} {'median':>8}  {'spread':19} target")
-    for row in summaries:
-        verdict = f"{row.target}: {'met' if row.met else 'MISSED'}" if row.target else ""
-        spread = f"{row.lowest:.3f} to {row.highest:.3f}"
-        print(f"{row.scenario:16} {row.figure:25} {row.control:10} {row.median:8.3f}  "
-              f"{spread:19} {verdict}".rstrip())
+    """For each scenario and disk: the medians, and then each target with its figure's spread."""
+    verdicts = {True: "met", False: "MISSED", None: "does not apply"}
+    for scenario, disk in dict.fromkeys((row.scenario, row.disk) for row in summaries):
+        rows = [row for row in summaries if (row.scenario, row.disk) == (scenario, disk)]
+        print(f"\n{scenario}, disk: {disk}")
+        print_medians(rows)
+        for row in rows:
+            if row.target:
+                print(f"  {row.control}: {row.figure} {number(row.median)} ({number(row.lowest)} "
+                      f"to {number(row.highest)}), target {row.target}: {verdicts[row.met]}")
+    judged = [row.met for row in summaries if row.met is not None]
+    print(f"\n{sum(judged)} targets met, {len(judged) - sum(judged)} missed. "
+          "A target is left out if a control that it needs did not run.")
 
 
 def plot_course(weights: list[int], courses: dict[str, list[list[float]]], path: Path) -> None:
@@ -98,13 +146,15 @@ def plot(summaries: list[Summary], kernel: str, path: Path) -> None:
     """A panel for each figure that has a target: medians as bars, with the spread and the bound."""
     from matplotlib.figure import Figure
 
-    panels = {(row.scenario, row.figure): target for row in summaries
-              if (target := find_target(kernel, row.scenario, row.figure))}
+    panels = {(row.scenario, row.disk, row.figure): target for row in summaries
+              if row.scenario in scenarios(kernel)
+              and (target := find_target(kernel, row.scenario, row.figure))}
     columns = max(1, min(4, len(panels)))
     lines = max(1, -(-len(panels) // columns))
     picture = Figure(figsize=(3.2 * columns, 2.4 * lines), layout="constrained")
     for number, (panel, target) in enumerate(panels.items(), 1):
-        rows = [row for row in summaries if (row.scenario, row.figure) == panel]
+        rows = [row for row in summaries if (row.scenario, row.disk, row.figure) == panel
+                and math.isfinite(row.highest)]
         axes = picture.add_subplot(lines, columns, number)
         bars = axes.bar(
             [row.control for row in rows], [row.median for row in rows], width=0.6, capsize=3,
@@ -116,5 +166,5 @@ def plot(summaries: list[Summary], kernel: str, path: Path) -> None:
         axes.set_xlim(-0.8, len(rows) - 0.2)
         axes.margins(y=0.2)
         axes.tick_params(axis="x", labelsize=7)
-        axes.set_title(": ".join(panel), fontsize=10)
+        axes.set_title(", ".join(panel), fontsize=8)
     picture.savefig(path, dpi=90)

@@ -2,18 +2,16 @@
 
 import sys
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from pathlib import Path
 
 from bench.catalog import Scenario, Setup
+from bench.disks import DATA_DISK, UNLIMITED, Disk
+from bench.trace import traced
 from lib import guest
-from lib.guest import (BLOCK_BYTES, CGROUPS, MECHANISMS, ON_BY_DEFAULT, PAGE_BYTES, SWITCHES,
-                       Container, run)
+from lib.guest import BLOCK_BYTES, MECHANISMS, ON_BY_DEFAULT, SWITCHES, Container, run
 
 SLICE = "bench.slice"
-DISK = "vdb"
-# iocost orders requests only while it, and not the disk, is what they wait for.
-IOCOST_PERCENT = 90
 MANAGED = ("pageqos", "stock")
 
 
@@ -64,11 +62,7 @@ class Rig:
         self.sets: dict[str, list[Container]] = {}
         self.runtime = "runc"
         self.weights = setup.weights
-
-        progress(f"Writing {len(self.files)} files of {setup.file_mib} MiB")
-        with self.disk_rate(0):
-            for file in self.files:
-                guest.make_file(file, setup.file_mib)
+        self.disk = Disk(setup.disk)
 
     @property
     def containers(self) -> list[Container]:
@@ -87,31 +81,17 @@ class Rig:
 
     def disk_rate(self, factor: float) -> AbstractContextManager[None]:
         """Scales the disk's limits for a while; 0 lifts them."""
-        iops, bps = self.setup.iops, self.setup.bps
-        return guest.disk_rate(int(iops * factor), int(bps * factor), then=(iops, bps))
+        iops, bps = int(self.setup.iops * factor), int(self.setup.bps * factor)
+        return self.disk.as_kind(f"volume,iops={iops},bps={bps}")
 
     def write_weights(self, file: str, highest: int) -> None:
         scale = min(1, highest / max(self.weights))
         for container in self.containers:
             (container.cgroup / file).write_text(str(max(1, round(container.weight * scale))))
 
-    def switch_iocost(self, on: bool) -> None:
-        """iocost is given the true cost of the loads' requests, which pageqos has to find.
-
-        Its rate is pinned: left to itself it speeds up until it holds nobody back, since so few
-        readers never bring this disk's latency near its target.
-        """
-        device, bps = guest.device_number(DISK), self.setup.bps
-        if on:
-            # Its model adds a cost per request to that of the pages; the disk takes the greater.
-            beyond_pages_sec = max(0, 1 / self.setup.iops - BLOCK_BYTES / bps)
-            iops = round(1 / (beyond_pages_sec + PAGE_BYTES / bps))
-            (CGROUPS / "io.cost.model").write_text(
-                f"{device} ctrl=user model=linear rbps={bps} wbps={bps} rseqiops={iops} "
-                f"rrandiops={iops} wseqiops={iops} wrandiops={iops}")
-        (CGROUPS / "io.cost.qos").write_text(
-            f"{device} enable={int(on)} ctrl=user rpct=0 wpct=0 "
-            f"min={IOCOST_PERCENT} max={IOCOST_PERCENT}")
+    def restore_weights(self) -> None:
+        for container in self.containers:
+            (container.cgroup / "io.weight").write_text("100")
 
     def set_weights(self) -> None:
         for container, weight in zip(self.containers, self.weights):
@@ -125,34 +105,40 @@ class Rig:
             (container.cgroup / "memory.max").write_text(str(share) if on else "max")
 
     @contextmanager
-    def under(self, control: str, scenario: Scenario) -> Iterator[None]:
+    def under(self, control: str, scenario: Scenario, setup: Setup) -> Iterator[None]:
         """Each run starts with an empty cache, and with a daemon that has learned nothing.
 
         `stock` is pageqos's stock backend on the patched kernel, and `lock-queue` is that one
         mechanism without the daemon. Only `pageqos` has the kernel's other mechanisms on.
         """
-        scheduler = Path(f"/sys/block/{DISK}/queue/scheduler")
-        self.weights = list(scenario.weights or self.setup.weights)
+        scheduler = Path(f"/sys/block/{DATA_DISK}/queue/scheduler")
+        take_control("none", setup)
+        self.setup, self.disk = setup, Disk(setup.disk)
+        self.weights = list(scenario.weights or setup.weights)
         self.runtime = "pageqos" if control in MANAGED else "runc"
-        take_control(control, self.setup,
-                     sharing="strict" if scenario.strict else self.setup.sharing)
-        guest.limit_slice(SLICE, self.setup.pool_mib)
-        self.set_weights()
-        self.write_weights("io.weight", 10000)
-        with self.disk_rate(0):
+        with self.disk.as_kind(UNLIMITED):
+            for file in self.files:
+                guest.make_file(file, setup.file_mib)
             guest.drop_caches()
-        if control == "bfq":
-            if "bfq" not in scheduler.read_text():
-                run("modprobe", "bfq")
-            scheduler.write_text("bfq")
-            self.write_weights("io.bfq.weight", 1000)
-        if control == "iocost":
-            self.switch_iocost(True)
-        if control == "lock-queue":
-            self.write_weights("memory.pageqos.weight", 10000)
-        self.divide_memory(control == "memory-max")
-        yield
-        self.divide_memory(False)
-        scheduler.write_text("none")
-        if control == "iocost":
-            self.switch_iocost(False)
+        take_control(control, setup, sharing="strict" if scenario.strict else setup.sharing)
+        guest.limit_slice(SLICE, setup.pool_mib)
+        self.set_weights()
+        with ExitStack() as stack:
+            if control == "bfq":
+                if "bfq" not in scheduler.read_text():
+                    run("modprobe", "bfq")
+                scheduler.write_text("bfq")
+                stack.callback(scheduler.write_text, "none")
+                self.write_weights("io.bfq.weight", 1000)
+            if control == "iocost":
+                self.write_weights("io.weight", 10000)
+                stack.callback(self.restore_weights)
+                stack.enter_context(self.disk.under_iocost(BLOCK_BYTES))
+            if control == "lock-queue":
+                self.write_weights("memory.pageqos.weight", 10000)
+            if control == "memory-max":
+                self.divide_memory(True)
+                stack.callback(self.divide_memory, False)
+            if setup.trace:
+                stack.enter_context(traced(self.disk, self.containers))
+            yield

@@ -4,11 +4,13 @@ import json
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
+from typing import Any
 
-from bench import partitions, pods, scale, slices, slo
-from bench.catalog import Figures, Setup, scenarios
+from bench import pairs, partitions, pods, scale, slices, slo, writers
+from bench.catalog import FULL_DISK_TIME, Figures, Setup, scenarios
 from bench.rig import SLICE, Rig, is_on_in, progress, switch_on
 from lib import guest, load
 from lib.fairness import pv, share_error
@@ -16,7 +18,7 @@ from lib.guest import MIB, ON_BY_DEFAULT, Container, run
 from lib.load import Load
 
 # Their scenarios start containers of their own.
-STAGED = (slo, partitions, slices, pods, scale)
+STAGED = (slo, partitions, slices, pods, scale, writers)
 
 # After a change, the shares are judged over a window that opens this much later.
 SETTLE_SEC = 10
@@ -27,11 +29,15 @@ def fio(rig: Rig, index: int, options: str) -> Load:
     return load.fio(rig.containers[index], rig.files[index], f"{options} {rig.setup.fio}")
 
 
-def steady(rig: Rig, jobs: list[Load], warm_up: bool = True) -> Figures:
-    rates = load.measure(jobs, rig.setup.warm_up_sec if warm_up else 0, rig.setup.window_sec)
+def by_weight(jobs: list[Load], rates: list[float]) -> Figures:
     weights = [job.container.weight for job in jobs]
     return {"pv": pv(weights, rates), "share_error": share_error(weights, rates),
             "total_mib_per_sec": sum(rates), "mib_per_sec": rates}
+
+
+def steady(rig: Rig, jobs: list[Load], warm_up: bool = True) -> Figures:
+    return by_weight(jobs, load.measure(jobs, rig.setup.warm_up_sec if warm_up else 0,
+                                        rig.setup.window_sec))
 
 
 def all_alike(rig: Rig, options: str) -> Figures:
@@ -39,8 +45,24 @@ def all_alike(rig: Rig, options: str) -> Figures:
 
 
 def buffered_reads(rig: Rig) -> Figures:
+    def read_bytes() -> list[tuple[int, int]]:
+        return [(job.moved_bytes(), rig.disk.traffic(job.container.cgroup).bytes) for job in jobs]
+
     jobs = [fio(rig, i, load.RANDOM_READS) for i in range(len(rig.files))]
-    return {**steady(rig, jobs), "mib_by_second": [job.mib_by_second() for job in jobs]}
+    load.wait_until_started(jobs)
+    time.sleep(rig.setup.warm_up_sec)
+    start, before = time.time(), read_bytes()
+    time.sleep(rig.setup.window_sec)
+    end, after = time.time(), read_bytes()
+    load.stop_all(jobs)
+    hit_ratios = [1 - (missed - missed_before) / max(1, read - read_before)
+                  for (read_before, missed_before), (read, missed) in zip(before, after)]
+    return {**by_weight(jobs, [job.mib_per_sec(start, end) for job in jobs]),
+            "highest_hit_ratio": max(hit_ratios),
+            "mib_by_second": [job.mib_by_second() for job in jobs]}
+
+
+large_reads = strict_reads = buffered_reads
 
 
 def buffered_writes(rig: Rig) -> Figures:
@@ -202,19 +224,39 @@ def capped_writer(rig: Rig) -> Figures:
     return capped(rig, load.SEQUENTIAL_WRITES)
 
 
+def fills_disk(entry: dict[str, Any], earlier: list[dict[str, Any]]) -> bool:
+    return any(one["figures"]["disk_time"] >= FULL_DISK_TIME for one in earlier
+               if (one["scenario"], one["disk"], one["control"])
+               == (entry["scenario"], entry["disk"], "alone"))
+
+
 def main(request: str) -> None:
     order = json.loads(request)
-    setup = Setup(**order["setup"])
-    rig = cache(lambda: Rig(setup))
+    rig, earlier = cache(lambda: Rig(Setup(**order["setup"]))), order["earlier"]
     for number, entry in enumerate(order["runs"], 1):
         name, control = entry["scenario"].replace("-", "_"), entry["control"]
-        progress(f"Run {number} of {len(order['runs'])}: {entry['scenario']}, control: {control}")
-        if module := next((module for module in STAGED if hasattr(module, name)), None):
+        setup = Setup(**{**order["setup"], "disk": entry["disk"]})
+        scenario = scenarios(setup.kernel).get(entry["scenario"])
+        if (scenario and scenario.is_database and control in ("pageqos", "stock")
+                and setup.sharing == "contended" and fills_disk(entry, earlier)):
+            setup = replace(setup, sharing="disk")
+        if scenario:
+            setup = replace(setup, file_mib=setup.file_mib * scenario.times_file_mib)
+        progress(f"Run {number} of {len(order['runs'])}: {entry['scenario']} on {setup.disk}, "
+                 f"control: {control}" + ", sharing = disk" * (setup.sharing == "disk"))
+
+        if entry["scenario"] in pairs.PAIRS:
+            figures = pairs.run_pair(entry["scenario"], setup, control)
+        elif module := next((module for module in STAGED if hasattr(module, name)), None):
+            run("disk-kind", setup.disk)
             figures = getattr(module, name)(setup, control)
         else:
-            with rig().under(control, scenarios(setup.kernel)[entry["scenario"]]):
+            assert scenario
+            with rig().under(control, scenario, setup):
                 figures = globals()[name](rig())
-        print(json.dumps({**entry, "figures": figures}), flush=True)
+        earlier.append({**entry, "sharing": "strict" if scenario and scenario.strict
+                        else setup.sharing, "figures": figures})
+        print(json.dumps(earlier[-1]), flush=True)
 
 
 if __name__ == "__main__":

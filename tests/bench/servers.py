@@ -8,7 +8,8 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from bench.catalog import Setup
-from bench.rig import DISK, MANAGED, SLICE, take_control
+from bench.disks import DATA_DISK
+from bench.rig import MANAGED, SLICE, take_control
 from lib import guest, services
 from lib.guest import CGROUPS, MIB, Container, run, wait_for
 from lib.services import Database
@@ -94,7 +95,7 @@ def staged(setup: Setup, control: str) -> Iterator[Stage]:
     """The disk is at full speed until the stage slows it down."""
     take_control(control, setup)
     guest.use_mglru(control == "mglru")
-    Path(f"/sys/block/{DISK}/queue/read_ahead_kb").write_text(str(setup.read_ahead_kib))
+    Path(f"/sys/block/{DATA_DISK}/queue/read_ahead_kb").write_text(str(setup.read_ahead_kib))
     run("systemctl", "set-property", "--runtime", SLICE, "MemoryMax=infinity")
     with guest.disk_rate(0, 0, then=(setup.iops, setup.bps)), ExitStack() as stack:
         yield Stage(setup, control, stack)

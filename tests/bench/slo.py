@@ -209,7 +209,7 @@ def show(container: Container) -> str:
             f"p95 {entry['sli'].get('p95', 0) * 1000:5.1f} ms")
 
 
-def second_act(setup: Setup, control: str) -> Figures:
+def demo_slos(setup: Setup, control: str) -> Figures:
     """For `make demo`. There is cache for one table and a half, and each server has half of it."""
     mib = setup.table_mib // 2
     with staged(setup, control) as stage:

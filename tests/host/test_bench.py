@@ -21,10 +21,45 @@ def test_share_error_is_that_of_the_worst_served():
 
 
 def test_a_summary_judges_the_median_against_its_own_repeats_baseline():
-    runs = [{"scenario": "one-busy", "control": control, "repeat": repeat,
+    runs = [{"scenario": "one-busy", "disk": "volume", "control": control, "repeat": repeat,
              "figures": {"total_mib_per_sec": total}}
             for repeat, totals in enumerate([(10, 9), (100, 96), (50, 50)])
             for control, total in zip(("none", "pageqos"), totals)]
-    report.add_relative_totals(runs)
+    report.add_relative_figures(runs, "stock")
     row = next(row for row in report.summarize(runs, "stock") if row.target)
     assert (row.median, row.lowest, row.highest, row.met) == (0.96, 0.9, 1, False)
+
+
+def verdicts(scenario, **by_control):
+    runs = [{"scenario": scenario, "disk": "narrow", "control": control, "repeat": 0,
+             "figures": figures} for control, figures in by_control.items()]
+    report.add_relative_figures(runs, "stock")
+    return {row.figure: row.met for row in report.summarize(runs, "stock")
+            if row.target and row.scenario == scenario}
+
+
+def pair(rate, neighbour, **more):
+    return {"rate": rate, "p95_msec": 10, "neighbour_mib_per_sec": neighbour, "disk_time": 0.5,
+            "neighbour_disk_time": 0.1, "cpu_busy": 0.5, **more}
+
+
+def test_a_target_is_left_out_without_the_runs_that_it_needs():
+    assert verdicts("pgbench", pageqos=pair(70, 5), alone=pair(100, 0)) == {"rate_vs_alone": False}
+
+
+def test_a_database_that_is_short_of_cpu_is_not_held_to_its_rate_alone():
+    assert verdicts("pgbench", pageqos=pair(70, 5, cpu_busy=0.95),
+                    alone=pair(100, 0)) == {"rate_vs_alone": None}
+
+
+@pytest.mark.parametrize("rate, disk_time, met", [(10, 0.1, True), (9, 0.39, False),
+                                                  (9, 0.41, True)])
+def test_the_neighbour_is_due_the_rivals_rate_or_most_of_what_is_left(rate, disk_time, met):
+    assert verdicts("pgbench", pageqos=pair(94, rate, neighbour_disk_time=disk_time),
+                    iocost=pair(100, 10)) == {
+        "rate_vs_iocost": False, "p95_vs_iocost": True, "neighbour_vs_due": met}
+
+
+def test_equal_weights_are_due_the_smaller_of_runc_and_half_of_alone():
+    assert verdicts("commits", equal=pair(26, 16), none=pair(30, 38), alone=pair(100, 0),
+                    neighbour=pair(0, 40)) == {"rate_vs_even": True, "neighbour_vs_even": False}
