@@ -15,12 +15,13 @@ LANGUAGE := -std=c11 -D_GNU_SOURCE -DPAGEQOS_VERSION='"$(VERSION)"' -I. -isystem
 COMPILE = $(CC) $(LANGUAGE) $(WARNINGS) $(CPPFLAGS) $(CFLAGS) -fPIE -MMD -MP
 
 PROTO := $(BUILD)/gen/api/pageqos.pb-c
-API_SOURCES := $(wildcard api/*.c)
-CLI_SOURCES := $(wildcard api/cli/*.c)
-SHIM_SOURCES := $(wildcard shim/*.c)
-PROBE_SOURCES := $(wildcard probes/*.c)
-PLACER_SOURCES := $(wildcard daemon/placer/*.c)
-DAEMON_SOURCES := $(filter-out $(PLACER_SOURCES),$(wildcard daemon/*.c daemon/*/*.c daemon/*/*/*.c))
+sources = $(sort $(shell find $(1) -name '*.c'))
+API_SOURCES := $(call sources,api/base api/settings api/protocol)
+CLI_SOURCES := $(call sources,api/cli)
+SHIM_SOURCES := $(call sources,shim)
+PROBE_SOURCES := $(call sources,probes)
+PLACER_SOURCES := $(call sources,daemon/placer)
+DAEMON_SOURCES := $(filter-out $(PLACER_SOURCES),$(call sources,daemon))
 SOURCES := $(API_SOURCES) $(CLI_SOURCES) $(SHIM_SOURCES) $(PROBE_SOURCES) $(DAEMON_SOURCES) \
 	$(PLACER_SOURCES)
 

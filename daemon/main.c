@@ -7,15 +7,15 @@
 #include <sysexits.h>
 #include <systemd/sd-daemon.h>
 
-#include "api/cgroupfs.h"
-#include "api/text.h"
-#include "daemon/affinity.h"
+#include "api/base/cgroupfs.h"
+#include "api/base/text.h"
 #include "daemon/backend/cpuset.h"
 #include "daemon/backend/iocost.h"
 #include "daemon/backend/knob.h"
-#include "daemon/exporter.h"
-#include "daemon/log.h"
-#include "daemon/server.h"
+#include "daemon/helpers/unpin.h"
+#include "daemon/os/log.h"
+#include "daemon/serve/exporter.h"
+#include "daemon/serve/server.h"
 
 #define TICK_USEC USEC_PER_SEC
 
@@ -185,7 +185,7 @@ static void raise_descriptor_limit(void)
 static int restore_all(void)
 {
 	int of_knobs = backend_restore(), of_iocost = iocost_restore();
-	int of_cpusets = cpusets_restore(), of_threads = affinity_restore_all();
+	int of_cpusets = cpusets_restore(), of_threads = unpin_all();
 
 	if (of_iocost < 0)
 		log_errno(of_iocost, "Cannot read %s", run_path(IOCOST_NAME).text);

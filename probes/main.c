@@ -3,14 +3,14 @@
 #include <getopt.h>
 #include <signal.h>
 
-#include "api/client.h"
-#include "api/config.h"
-#include "api/parse.h"
-#include "api/settings.h"
-#include "api/text.h"
-#include "probes/enter.h"
+#include "api/base/parse.h"
+#include "api/base/text.h"
+#include "api/protocol/client.h"
+#include "api/settings/config.h"
+#include "api/settings/settings.h"
+#include "probes/confine/enter.h"
+#include "probes/confine/sandbox.h"
 #include "probes/report.h"
-#include "probes/sandbox.h"
 #include "probes/watch.h"
 
 #define START_POLL_USEC (250 * USEC_PER_MSEC)

@@ -2,8 +2,9 @@
 
 #include <errno.h>
 
-#include "api/file.h"
-#include "api/indicator.h"
+#include "api/base/file.h"
+#include "api/protocol/client.h"
+#include "api/protocol/indicator.h"
 
 struct indicators {
 	Pageqos__Indicator items[SLO_TERMS_MAX + 1], *pointers[SLO_TERMS_MAX + 1];

@@ -1,8 +1,8 @@
 /* What a probe measured in about one second. */
 #pragma once
 
-#include "api/color.h"
-#include "api/slo.h"
+#include "api/settings/color.h"
+#include "api/settings/slo.h"
 
 /* Latencies are counted in buckets an eighth of an octave wide, from 1 µs to over an hour. */
 #define BUCKETS_PER_OCTAVE 8

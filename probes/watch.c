@@ -3,7 +3,7 @@
 #include <errno.h>
 #include <signal.h>
 
-#include "probes/enter.h"
+#include "probes/confine/enter.h"
 #include "probes/report.h"
 #include "probes/rule.h"
 

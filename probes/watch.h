@@ -1,7 +1,7 @@
 /* The probe's loop: measure, judge and report, once a second. */
 #pragma once
 
-#include "probes/kinds.h"
+#include "probes/kinds/kinds.h"
 
 struct watch {
 	const struct kind *kind;

@@ -1,6 +1,6 @@
 #include "shim/call.h"
 
-#include "api/json.h"
+#include "api/base/json.h"
 
 /* The flags of runc and crun that take a value. */
 static const char *const global_flags[] = {

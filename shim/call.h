@@ -1,7 +1,7 @@
 /* The command line that an engine gives to an OCI runtime. */
 #pragma once
 
-#include "api/util.h"
+#include "api/base/util.h"
 
 struct call {
 	/* The bundle's directory for create, run and restore; NULL for every other call. */

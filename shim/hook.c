@@ -9,16 +9,16 @@
 #include <sys/wait.h>
 #include <syslog.h>
 
-#include "api/client.h"
-#include "api/file.h"
-#include "api/json_walk.h"
-#include "api/parse.h"
-#include "api/programs.h"
-#include "api/record.h"
-#include "api/text.h"
+#include "api/base/file.h"
+#include "api/base/json_walk.h"
+#include "api/base/parse.h"
+#include "api/base/text.h"
+#include "api/protocol/client.h"
+#include "api/protocol/record.h"
+#include "api/settings/programs.h"
 #include "shim/identity.h"
 #include "shim/splice.h"
-#include "shim/survey.h"
+#include "shim/volume_location.h"
 
 /* The daemon finds the record by itself within a tick, so its answer is worth little waiting. */
 #define DAEMON_TIMEOUT_USEC (500 * USEC_PER_MSEC)

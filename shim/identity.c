@@ -6,10 +6,10 @@
 #include <sys/stat.h>
 #include <sys/vfs.h>
 
-#include "api/file.h"
-#include "api/json_walk.h"
-#include "api/paths.h"
-#include "api/process.h"
+#include "api/base/cgroupfs.h"
+#include "api/base/file.h"
+#include "api/base/json_walk.h"
+#include "api/base/process.h"
 
 /* crun puts the processes one level below the scope. */
 #define CRUN_SUFFIX ".scope/" CRUN_CGROUP

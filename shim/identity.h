@@ -1,7 +1,7 @@
 /* What the hook finds out about a container beyond its bundle. */
 #pragma once
 
-#include "api/bundle.h"
+#include "api/settings/bundle.h"
 
 /*
  * From the text of /proc/PID/cgroup for the container and for the hook, the cgroup in which the

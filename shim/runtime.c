@@ -1,12 +1,13 @@
 /* pageqos-runtime: checks a container's settings, adds the hooks, and becomes the real runtime. */
 #include <errno.h>
 
-#include "api/bundle.h"
-#include "api/file.h"
-#include "api/json_walk.h"
-#include "api/programs.h"
-#include "api/text.h"
-#include "api/topology.h"
+#include "api/base/file.h"
+#include "api/base/json_walk.h"
+#include "api/base/text.h"
+#include "api/protocol/paths.h"
+#include "api/settings/bundle.h"
+#include "api/settings/nodes.h"
+#include "api/settings/programs.h"
 #include "shim/call.h"
 #include "shim/splice.h"
 
@@ -80,7 +81,7 @@ static int prepare_bundle(const struct call *call, const struct config *config, 
 
 	r = bundle_settings(&bundle, config->allow_env, &settings, error);
 	if (r == 0)
-		r = topology_check(SYSTEM_DIR, &settings, error);
+		r = settings_check_nodes(SYSTEM_DIR, &settings, error);
 	return r < 0 ? r : add_hooks(call, path.text, text, size, error);
 }
 

@@ -2,9 +2,9 @@
 
 #include <errno.h>
 
-#include "api/json.h"
-#include "api/json_walk.h"
-#include "api/programs.h"
+#include "api/base/json.h"
+#include "api/base/json_walk.h"
+#include "api/settings/programs.h"
 
 #define N_STAGES 2
 

@@ -1,7 +1,7 @@
 /* Adds the hooks to a config.json, and leaves every other byte where it was. */
 #pragma once
 
-#include "api/error.h"
+#include "api/base/error.h"
 
 #define STAGE_CREATE "createRuntime"
 #define STAGE_STOP "poststop"

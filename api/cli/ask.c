@@ -1,8 +1,8 @@
 #include "api/cli/ask.h"
 
+#include "api/base/parse.h"
 #include "api/cli/storage.h"
-#include "api/parse.h"
-#include "api/settings.h"
+#include "api/settings/settings.h"
 
 struct short_text display_name(const Pageqos__ContainerStatus *container)
 {

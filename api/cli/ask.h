@@ -1,8 +1,8 @@
 /* What the commands that talk to the daemon share. */
 #pragma once
 
-#include "api/client.h"
-#include "api/text.h"
+#include "api/base/text.h"
+#include "api/protocol/client.h"
 
 /* "NAMESPACE/POD/NAME" under Kubernetes, else the name; fit for a terminal. */
 struct short_text display_name(const Pageqos__ContainerStatus *container);

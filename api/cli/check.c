@@ -3,13 +3,13 @@
 #include <fcntl.h>
 #include <strings.h>
 
-#include "api/bundle.h"
+#include "api/base/file.h"
+#include "api/base/json.h"
+#include "api/base/json_walk.h"
+#include "api/base/text.h"
 #include "api/cli/commands.h"
-#include "api/config.h"
-#include "api/file.h"
-#include "api/json.h"
-#include "api/json_walk.h"
-#include "api/text.h"
+#include "api/settings/bundle.h"
+#include "api/settings/config.h"
 
 static void put_bound(yajl_gen json, const char *key, uint64_t bound)
 {

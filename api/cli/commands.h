@@ -1,7 +1,7 @@
 /* Each command gets the words after its name, and returns 0 or a negative errno value. */
 #pragma once
 
-#include "api/error.h"
+#include "api/base/error.h"
 
 /* Returned by a command whose arguments do not fit its usage line. */
 #define BAD_USAGE (-4096)

@@ -5,15 +5,15 @@
 #include <glob.h>
 #include <sys/utsname.h>
 
-#include "api/cgroupfs.h"
+#include "api/base/cgroupfs.h"
+#include "api/base/file.h"
+#include "api/base/json_walk.h"
+#include "api/base/text.h"
 #include "api/cli/commands.h"
 #include "api/cli/engines.h"
 #include "api/cli/storage.h"
-#include "api/client.h"
-#include "api/file.h"
-#include "api/json_walk.h"
-#include "api/programs.h"
-#include "api/text.h"
+#include "api/protocol/client.h"
+#include "api/settings/programs.h"
 
 /* A check describes what it found, and returns 0, WARNING or a negative errno value. */
 #define WARNING 1

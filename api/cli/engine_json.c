@@ -1,9 +1,9 @@
 /* Docker's daemon.json. */
 #include <errno.h>
 
+#include "api/base/json.h"
+#include "api/base/json_walk.h"
 #include "api/cli/engines.h"
-#include "api/json.h"
-#include "api/json_walk.h"
 
 #define SPACES " \t\r\n"
 

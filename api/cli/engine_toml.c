@@ -1,9 +1,9 @@
 /* containerd's and Podman's TOML. pageqos's lines go at the end, between two comments. */
 #include <errno.h>
 
+#include "api/base/json.h"
+#include "api/base/text.h"
 #include "api/cli/engines.h"
-#include "api/json.h"
-#include "api/text.h"
 
 #define BEGIN_MARK "# From here on, written by `pageqos setup`."
 #define END_MARK "# Up to here, written by `pageqos setup`."

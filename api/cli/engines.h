@@ -1,7 +1,7 @@
 /* How each engine's configuration gains and loses the pageqos runtime. */
 #pragma once
 
-#include "api/error.h"
+#include "api/base/error.h"
 
 #define RUNTIME_NAME "pageqos"
 

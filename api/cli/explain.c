@@ -3,8 +3,8 @@
 
 #include "api/cli/ask.h"
 #include "api/cli/commands.h"
-#include "api/color.h"
-#include "api/indicator.h"
+#include "api/protocol/indicator.h"
+#include "api/settings/color.h"
 
 static void explain_pool(const Pageqos__Status *status, const Pageqos__PoolStatus *pool)
 {

@@ -4,7 +4,7 @@
 #include <wchar.h>
 
 #include "api/cli/ask.h"
-#include "api/color.h"
+#include "api/settings/color.h"
 
 #define NAME_COLUMNS_MAX 32U
 #define NAME_COLUMNS_MIN 8U

@@ -1,7 +1,7 @@
 /* One picture of `pageqos top`. */
 #pragma once
 
-#include "api/client.h"
+#include "api/protocol/client.h"
 
 struct screen {
 	unsigned int columns;

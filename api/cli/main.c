@@ -1,6 +1,6 @@
 /* pageqos: the operator's command. */
+#include "api/base/text.h"
 #include "api/cli/commands.h"
-#include "api/text.h"
 
 static const struct command {
 	const char *name;

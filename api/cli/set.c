@@ -3,7 +3,7 @@
 
 #include "api/cli/ask.h"
 #include "api/cli/commands.h"
-#include "api/settings.h"
+#include "api/settings/settings.h"
 
 static int send_settings(Pageqos__Request__CommandCase command, int argc, char **argv,
 			 struct error *error)

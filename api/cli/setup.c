@@ -3,12 +3,12 @@
 #include <fcntl.h>
 #include <sys/stat.h>
 
+#include "api/base/file.h"
+#include "api/base/json_walk.h"
+#include "api/base/text.h"
 #include "api/cli/commands.h"
 #include "api/cli/engines.h"
-#include "api/file.h"
-#include "api/json_walk.h"
-#include "api/programs.h"
-#include "api/text.h"
+#include "api/settings/programs.h"
 
 #define BACKUP_SUFFIX ".before-pageqos"
 

@@ -1,12 +1,12 @@
 /* pageqos status */
 #include <errno.h>
 
+#include "api/base/json.h"
 #include "api/cli/ask.h"
 #include "api/cli/commands.h"
 #include "api/cli/storage.h"
-#include "api/color.h"
-#include "api/indicator.h"
-#include "api/json.h"
+#include "api/protocol/indicator.h"
+#include "api/settings/color.h"
 
 static void put_settings(yajl_gen json, const Pageqos__ContainerStatus *container)
 {

@@ -1,8 +1,8 @@
 /* What the commands say of mounts that weights cannot reach. */
 #pragma once
 
-#include "api/client.h"
-#include "api/json.h"
+#include "api/base/json.h"
+#include "api/protocol/client.h"
 
 /* Prints a line after indent for each such mount, and one if not all are known. */
 void print_storage_notes(const Pageqos__ContainerStatus *container, const char *indent);

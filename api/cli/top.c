@@ -7,9 +7,9 @@
 #include <sys/signalfd.h>
 #include <termios.h>
 
+#include "api/base/parse.h"
 #include "api/cli/commands.h"
 #include "api/cli/frame.h"
-#include "api/parse.h"
 
 #define REFRESH_MSEC 1000
 #define PIPE_COLUMNS 100

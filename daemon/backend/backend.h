@@ -1,9 +1,9 @@
 /* Plan to kernel. */
 #pragma once
 
-#include "daemon/plan.h"
-#include "daemon/registry.h"
-#include "daemon/snapshot.h"
+#include "daemon/model/plan.h"
+#include "daemon/model/snapshot.h"
+#include "daemon/registry/registry.h"
 
 struct backend {
 	const char *name;

@@ -2,10 +2,11 @@
 
 #include <errno.h>
 
-#include "daemon/aside.h"
-#include "daemon/id_list.h"
-#include "daemon/log.h"
-#include "daemon/narrowing.h"
+#include "api/protocol/paths.h"
+#include "api/protocol/saved_mask.h"
+#include "daemon/os/cgroup_tree.h"
+#include "daemon/os/log.h"
+#include "daemon/os/worker.h"
 
 /*
  * A new value holds at once, but its write returns only after a pass over each thread's memory. A
@@ -32,10 +33,10 @@ static const struct {
 struct cpuset_hold {
 	struct cgroup *cgroup;
 	bool is_narrowed[N_PARTS];
-	struct narrowing values[N_PARTS];
+	struct saved_mask values[N_PARTS];
 	/* Writes that have not returned. */
-	struct aside *narrowings[N_PARTS];
-	struct aside *widenings[N_PARTS];
+	struct job *narrowings[N_PARTS];
+	struct job *widenings[N_PARTS];
 	/* Nobody has it any more, but it is not yet put back. */
 	bool is_released;
 	LIST_ENTRY(cpuset_hold) link;
@@ -45,7 +46,7 @@ static LIST_HEAD(, cpuset_hold) holds;
 
 static int save_log(void)
 {
-	struct narrowing_log log = {};
+	struct mask_log log = {};
 	const struct cpuset_hold *hold;
 
 	LIST_FOREACH(hold, &holds, link) {
@@ -56,10 +57,10 @@ static int save_log(void)
 			subject.cgroup_id = hold->cgroup->id;
 			subject.file = (char *)cgroup_file_name(parts[part].file);
 			if (hold->is_narrowed[part])
-				narrowing_log_add(&log, subject, &hold->values[part]);
+				mask_log_add(&log, subject, &hold->values[part]);
 		}
 	}
-	return narrowing_log_save(&log, CPUSETS_NAME);
+	return mask_log_save(&log, CPUSETS_NAME);
 }
 
 static int read_part(struct cgroup *cgroup, enum part part, struct idset *value)
@@ -105,25 +106,25 @@ static void run_write(void *data)
 	closep(&write->cgroup_fd);
 }
 
-static int write_aside(const struct aside_task *task, const struct cpuset_hold *hold,
-		       enum part part, const struct idset *value, struct aside **overdue)
+static int write_on_worker(const struct job_type *task, const struct cpuset_hold *hold,
+			   enum part part, const struct idset *value, struct job **overdue)
 {
 	struct write write = { cgroup_copy_fd(hold->cgroup), part, *value, 0 };
 
-	return aside_run(task, &write, overdue) < 0 ? -EINPROGRESS : write.result;
+	return job_run(task, &write, overdue) < 0 ? -EINPROGRESS : write.result;
 }
 
 static int read_bound(struct cpuset_hold *hold, enum part part, struct idset *bound)
 {
-	struct narrowing *value = &hold->values[part];
-	bool is_writing = aside_is_running(&hold->narrowings[part]);
+	struct saved_mask *value = &hold->values[part];
+	bool is_writing = job_is_running(&hold->narrowings[part]);
 	struct idset now;
 	int r = read_part(hold->cgroup, part, &now) ?:
 			idset_read(hold->cgroup->dir_fd, parts[part].inherited, bound);
 
 	if (r != 0)
 		return r;
-	if (!hold->is_narrowed[part] || (!is_writing && !narrowing_holds(value, &now))) {
+	if (!hold->is_narrowed[part] || (!is_writing && !mask_is_ours(value, &now))) {
 		value->original = now;
 		if (TAKE(hold->is_narrowed[part], false))
 			save_log();
@@ -188,23 +189,23 @@ bool cpuset_conflicts_below(const struct cgroup *cgroup, const struct cpuset *wa
 
 static int narrow(struct cpuset_hold *hold, enum part part, const struct idset *wanted)
 {
-	static const struct aside_task task = { run_write, NULL, sizeof(struct write),
-						NARROWING_USEC };
-	struct narrowing *value = &hold->values[part];
+	static const struct job_type task = { run_write, NULL, sizeof(struct write),
+					      NARROWING_USEC };
+	struct saved_mask *value = &hold->values[part];
 	bool was_narrowed = hold->is_narrowed[part];
 	int r;
 
 	if (was_narrowed && idset_equal(wanted, &value->written) &&
 	    idset_equal(wanted, &value->writing))
 		return 0;
-	if (aside_is_running(&hold->narrowings[part]) || aside_is_running(&hold->widenings[part]))
+	if (job_is_running(&hold->narrowings[part]) || job_is_running(&hold->widenings[part]))
 		return -EINPROGRESS;
 	hold->is_narrowed[part] = true;
 	/* After a write that was overdue, the file may hold either value. */
 	if (!was_narrowed || read_part(hold->cgroup, part, &value->written) < 0)
 		value->written = *wanted;
 	value->writing = *wanted;
-	r = save_log() ?: write_aside(&task, hold, part, wanted, &hold->narrowings[part]);
+	r = save_log() ?: write_on_worker(&task, hold, part, wanted, &hold->narrowings[part]);
 	if (r == 0)
 		value->written = *wanted;
 	if (r < 0 && r != -EINPROGRESS) {
@@ -222,14 +223,14 @@ static int is_ours(struct cpuset_hold *hold, enum part part)
 
 	if (r != 0)
 		return r == -ENOENT ? 0 : r;
-	return narrowing_holds(&hold->values[part], &now);
+	return mask_is_ours(&hold->values[part], &now);
 }
 
 static int widen(struct cpuset_hold *hold, enum part part)
 {
-	static const struct aside_task task = { run_write, NULL, sizeof(struct write),
-						WIDENING_USEC };
-	bool is_narrowing = aside_is_running(&hold->narrowings[part]);
+	static const struct job_type task = { run_write, NULL, sizeof(struct write),
+					      WIDENING_USEC };
+	bool is_narrowing = job_is_running(&hold->narrowings[part]);
 	int r = -EINPROGRESS, ours;
 	struct idset now;
 
@@ -239,9 +240,9 @@ static int widen(struct cpuset_hold *hold, enum part part)
 	if (is_narrowing && (read_part(hold->cgroup, part, &now) < 0 ||
 			     !idset_equal(&now, &hold->values[part].writing)))
 		return r;
-	if (is_ours(hold, part) > 0 && !aside_is_running(&hold->widenings[part]))
-		r = write_aside(&task, hold, part, &hold->values[part].original,
-				&hold->widenings[part]);
+	if (is_ours(hold, part) > 0 && !job_is_running(&hold->widenings[part]))
+		r = write_on_worker(&task, hold, part, &hold->values[part].original,
+				    &hold->widenings[part]);
 	ours = is_ours(hold, part);
 	if (ours != 0)
 		return ours < 0 ? ours : r ?: -EBUSY;
@@ -282,8 +283,8 @@ static void let_go(struct cpuset_hold *hold)
 	hold->is_released = true;
 	for (enum part part = 0; part < N_PARTS; part++) {
 		set_part(hold, part, NULL);
-		stays |= hold->is_narrowed[part] || aside_is_running(&hold->narrowings[part]) ||
-			 aside_is_running(&hold->widenings[part]);
+		stays |= hold->is_narrowed[part] || job_is_running(&hold->narrowings[part]) ||
+			 job_is_running(&hold->widenings[part]);
 	}
 	if (stays)
 		return;
@@ -307,7 +308,7 @@ void cpusets_retry(void)
 	}
 }
 
-static int undo(const Pageqos__Narrowing *subject, const struct narrowing *narrowing)
+static int undo(const Pageqos__Narrowing *subject, const struct saved_mask *mask)
 {
 	enum part part = streq(subject->file, cgroup_file_name(CPUSET_CPUS)) ? CPUS : NODES;
 	_cleanup_cgroup_ struct cgroup *cgroup = NULL;
@@ -315,8 +316,8 @@ static int undo(const Pageqos__Narrowing *subject, const struct narrowing *narro
 	int r = cgroup_open(subject->cgroup, subject->cgroup_id, &cgroup) ?:
 			read_part(cgroup, part, &now);
 
-	if (r == 0 && narrowing_holds(narrowing, &now))
-		r = write_value(cgroup->dir_fd, part, &narrowing->original);
+	if (r == 0 && mask_is_ours(mask, &now))
+		r = write_value(cgroup->dir_fd, part, &mask->original);
 	if (r == 0 || r == -ENOENT)
 		return 0;
 	return log_errno(r, "Cannot put back %s of %s", cgroup_file_name(parts[part].file),
@@ -325,5 +326,5 @@ static int undo(const Pageqos__Narrowing *subject, const struct narrowing *narro
 
 int cpusets_restore(void)
 {
-	return narrowing_log_replay(CPUSETS_NAME, undo, NULL);
+	return mask_log_replay(CPUSETS_NAME, undo, NULL);
 }

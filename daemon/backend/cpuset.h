@@ -4,8 +4,8 @@
  */
 #pragma once
 
-#include "api/topology.h"
-#include "daemon/cgroup.h"
+#include "daemon/os/cgroup.h"
+#include "daemon/os/topology.h"
 
 /* The state of one cgroup's two files, from cpuset_bound() to cpuset_release(). */
 struct cpuset_hold;

@@ -5,7 +5,7 @@
 
 #include "daemon/backend/iocost.h"
 #include "daemon/backend/knob.h"
-#include "daemon/keyed.h"
+#include "daemon/os/keyed.h"
 
 #define DEFAULT_WEIGHT 100
 

@@ -5,8 +5,8 @@
  */
 #pragma once
 
-#include "daemon/plan.h"
-#include "daemon/registry.h"
+#include "daemon/model/plan.h"
+#include "daemon/registry/registry.h"
 
 /*
  * Between knobs_begin() and knobs_commit(), asks for the weights on each disk that iocost shares.

@@ -4,12 +4,12 @@
 #include <sys/queue.h>
 #include <sys/sysmacros.h>
 
-#include "api/message.h"
+#include "api/base/text.h"
 #include "api/pageqos.pb-c.h"
-#include "api/paths.h"
-#include "api/text.h"
+#include "api/protocol/message.h"
+#include "api/protocol/paths.h"
 #include "daemon/backend/iocost_files.h"
-#include "daemon/log.h"
+#include "daemon/os/log.h"
 
 #define LOG_VERSION 1
 #define LOG_MAX_SIZE (4 * MIB)
@@ -31,7 +31,7 @@ struct held_disk {
 	struct iocost_settings original;
 	struct iocost_settings written;
 	struct iocost_line earlier_model;
-	struct aside *writer;
+	struct job *writer;
 	uint64_t avoid_until_usec;
 	LIST_ENTRY(held_disk) link;
 };
@@ -140,7 +140,7 @@ static enum disk_control find_control(struct disk_sample *sample)
 	struct held_disk *disk = find(sample->device);
 	struct iocost_settings found;
 
-	if (disk && aside_is_running(&disk->writer))
+	if (disk && job_is_running(&disk->writer))
 		return now_usec() < disk->avoid_until_usec ? CONTROL_LIMITS : CONTROL_IOCOST;
 	if (iocost_read(sample->device, &found) < 0)
 		return CONTROL_LIMITS;
@@ -218,7 +218,7 @@ static void charge(const struct disk_sample *sample, const struct costs *charges
 	struct held_disk *disk = find_or_add(sample->device);
 	int r;
 
-	if (!disk || aside_is_running(&disk->writer) ||
+	if (!disk || job_is_running(&disk->writer) ||
 	    ((disk->is_on || dry_run) && streq(wanted.model.text, disk->written.model.text)))
 		return;
 	if (dry_run) {
@@ -255,7 +255,7 @@ void iocost_apply(const struct snapshot *now, const struct plan *plan, bool dry_
 
 	for (struct held_disk *next = LIST_FIRST(&held_disks), *disk; (disk = next);) {
 		next = LIST_NEXT(disk, link);
-		if (is_wanted(plan, disk->device) || aside_is_running(&disk->writer))
+		if (is_wanted(plan, disk->device) || job_is_running(&disk->writer))
 			continue;
 		if (disk->is_changed)
 			release(disk, wait_usec);
@@ -280,7 +280,7 @@ bool iocost_is_changing(dev_t device)
 {
 	struct held_disk *disk = find(device);
 
-	return disk && aside_is_running(&disk->writer);
+	return disk && job_is_running(&disk->writer);
 }
 
 static struct iocost_line line_of(const char *text)

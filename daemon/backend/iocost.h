@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "daemon/plan.h"
+#include "daemon/model/plan.h"
 
 /* Says for each disk by which means it can be shared. */
 void iocost_find_controls(struct snapshot *now, bool is_allowed);

@@ -5,9 +5,9 @@
 #include <math.h>
 #include <sys/sysmacros.h>
 
-#include "api/file.h"
-#include "daemon/cgroup.h"
-#include "daemon/keyed.h"
+#include "api/base/file.h"
+#include "daemon/os/cgroup.h"
+#include "daemon/os/keyed.h"
 
 #define QOS_FILE "/io.cost.qos"
 #define MODEL_FILE "/io.cost.model"
@@ -84,11 +84,10 @@ static void write_change(void *data)
 }
 
 int iocost_write(dev_t device, const struct iocost_settings *settings, uint64_t wait_usec,
-		 struct aside **overdue)
+		 struct job **overdue)
 {
 	/* An overdue thread goes on reading its task, but for the time to wait. */
-	static struct aside_task task = { .work = write_change,
-					  .data_size = sizeof(struct change) };
+	static struct job_type task = { .work = write_change, .data_size = sizeof(struct change) };
 	struct change change = {
 		.device = device,
 		.settings = *settings,
@@ -97,7 +96,7 @@ int iocost_write(dev_t device, const struct iocost_settings *settings, uint64_t 
 	};
 
 	task.wait_usec = wait_usec;
-	return aside_run(&task, &change, overdue) ?: change.result;
+	return job_run(&task, &change, overdue) ?: change.result;
 }
 
 bool iocost_is_enabled(const struct iocost_settings *settings)

@@ -3,8 +3,8 @@
 
 #include <sys/types.h>
 
-#include "daemon/aside.h"
 #include "daemon/model/traffic.h"
+#include "daemon/os/worker.h"
 
 /* A disk's line in one of the files, without the device number. Empty if it has none. */
 struct iocost_line {
@@ -21,10 +21,10 @@ int iocost_read(dev_t device, struct iocost_settings *settings);
 
 /*
  * Writes the lines that are not empty. That freezes the disk's queue until its requests have
- * ended, so it is done on another thread: see aside_run() for -ETIMEDOUT and overdue.
+ * ended, so it is done on another thread: see job_run() for -ETIMEDOUT and overdue.
  */
 int iocost_write(dev_t device, const struct iocost_settings *settings, uint64_t wait_usec,
-		 struct aside **overdue);
+		 struct job **overdue);
 
 bool iocost_is_enabled(const struct iocost_settings *settings);
 

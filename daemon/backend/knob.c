@@ -5,7 +5,7 @@
 
 #include "daemon/backend/iocost.h"
 #include "daemon/backend/undo.h"
-#include "daemon/log.h"
+#include "daemon/os/log.h"
 
 /* A value within a 64th of the request is left alone, so that a steady node gets no writes. */
 #define TOLERANCE_DIVISOR 64

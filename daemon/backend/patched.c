@@ -4,10 +4,10 @@
  */
 #include <fcntl.h>
 
-#include "api/file.h"
+#include "api/base/file.h"
 #include "daemon/backend/common.h"
 #include "daemon/backend/knob.h"
-#include "daemon/log.h"
+#include "daemon/os/log.h"
 
 #define KERNEL_DIR "/sys/kernel/mm/pageqos/"
 #define ABI_VERSION 1

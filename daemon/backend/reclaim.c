@@ -5,11 +5,11 @@
 #include <inttypes.h>
 #include <pthread.h>
 
-#include "api/file.h"
-#include "api/text.h"
-#include "daemon/log.h"
-#include "daemon/memory_stat.h"
-#include "daemon/plan.h"
+#include "api/base/file.h"
+#include "api/base/text.h"
+#include "daemon/model/plan.h"
+#include "daemon/os/log.h"
+#include "daemon/os/memory_stat.h"
 
 /* A reader overshoots its cap by what it reads in this long. */
 #define ROUND_USEC (50 * USEC_PER_MSEC)

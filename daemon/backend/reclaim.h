@@ -1,7 +1,7 @@
 /* Holds caches to their caps with memory.reclaim, which blocks, from a thread of its own. */
 #pragma once
 
-#include "daemon/cgroup.h"
+#include "daemon/os/cgroup.h"
 
 struct reclaim_batch {
 	struct reclaim_job *jobs;

@@ -2,9 +2,9 @@
 
 #include <errno.h>
 
-#include "api/message.h"
+#include "api/protocol/message.h"
 #include "daemon/backend/backend.h"
-#include "daemon/log.h"
+#include "daemon/os/log.h"
 
 #define UNDO_VERSION 1
 #define UNDO_MAX_SIZE (64 * MIB)

@@ -4,9 +4,9 @@
 #include <inttypes.h>
 #include <sys/sysmacros.h>
 
-#include "api/settings.h"
-#include "daemon/keyed.h"
-#include "daemon/log.h"
+#include "api/settings/settings.h"
+#include "daemon/os/keyed.h"
+#include "daemon/os/log.h"
 
 static const char *io_max_key(const struct value_place *place)
 {

@@ -1,9 +1,9 @@
 /* The values in cgroup files that the backends change. Errors are negative errno values. */
 #pragma once
 
+#include "api/base/text.h"
 #include "api/pageqos.pb-c.h"
-#include "api/text.h"
-#include "daemon/cgroup.h"
+#include "daemon/os/cgroup.h"
 
 enum knob_kind {
 	KNOB_MEMORY_LOW = PAGEQOS__CHANGE__KNOB__MEMORY_LOW,

@@ -3,7 +3,7 @@
 
 #include <sys/types.h>
 
-#include "daemon/snapshot.h"
+#include "daemon/model/snapshot.h"
 
 /* What has been accounted for since the tick. */
 struct flow_progress {

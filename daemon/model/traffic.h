@@ -1,7 +1,7 @@
 /* Requests and bytes at a disk, and what they cost. */
 #pragma once
 
-#include "api/util.h"
+#include "api/base/util.h"
 
 enum term {
 	READ_IOS,

@@ -3,8 +3,8 @@
 #include <errno.h>
 #include <fcntl.h>
 
-#include "api/parse.h"
-#include "api/paths.h"
+#include "api/base/parse.h"
+#include "api/protocol/paths.h"
 
 #define NODES (NUMA_NODE_MAX + 1)
 

@@ -6,7 +6,7 @@
 
 #include <sys/stat.h>
 
-#include "api/util.h"
+#include "api/base/util.h"
 
 /* The node that anyone has claimed the directory for, or -1. */
 int claim_find(const struct stat *directory);

@@ -3,7 +3,7 @@
 #include <errno.h>
 #include <fcntl.h>
 
-#include "api/chunk.h"
+#include "api/base/page_range.h"
 #include "daemon/placer/claims.h"
 #include "daemon/placer/owner.h"
 

@@ -1,7 +1,7 @@
 /* Chooses what the mover does next, and holds it to its rate. */
 #pragma once
 
-#include "daemon/id_list.h"
+#include "daemon/os/cgroup_tree.h"
 #include "daemon/placer/mover.h"
 #include "daemon/placer/placer.h"
 

@@ -10,9 +10,10 @@
 #include <sys/prctl.h>
 #include <sysexits.h>
 
-#include "api/parse.h"
-#include "api/process.h"
-#include "api/programs.h"
+#include "api/base/cgroupfs.h"
+#include "api/base/parse.h"
+#include "api/base/process.h"
+#include "api/settings/programs.h"
 #include "daemon/placer/errands.h"
 #include "daemon/placer/pins.h"
 #include "daemon/placer/report.h"

@@ -2,8 +2,8 @@
 
 #include <errno.h>
 
-#include "api/chunk.h"
-#include "api/topology.h"
+#include "api/base/page_range.h"
+#include "daemon/os/topology.h"
 
 /* This part of a node is left free, or to the cache that is there. */
 #define RESERVE_DIVISOR 16

@@ -1,7 +1,7 @@
 /* Moves the cache of one tree or file to a node, a little at a time. */
 #pragma once
 
-#include "api/tree.h"
+#include "api/base/file_tree.h"
 
 /* For each container, so that a large volume does not take the memory's bandwidth. */
 #define MOVE_BYTES_PER_SEC (64 * MIB)

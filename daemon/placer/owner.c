@@ -2,7 +2,8 @@
 
 #include <fcntl.h>
 
-#include "api/process.h"
+#include "api/base/cgroupfs.h"
+#include "api/base/process.h"
 
 /* Of an entry in /proc/self/pagemap. */
 #define FRAME_MASK ((UINT64_C(1) << 55) - 1)

@@ -2,7 +2,7 @@
 
 #include <sched.h>
 
-#include "api/process.h"
+#include "api/base/process.h"
 
 /* Windows take a tenth of the time while things change, and a fiftieth otherwise. */
 #define BUSY_WINDOW_USEC (100 * USEC_PER_MSEC)
@@ -22,7 +22,7 @@ static struct pin *find(const struct pins *pins, pid_t thread)
 
 static int save_log(const struct pins *pins, const struct placer *placer)
 {
-	struct narrowing_log log = {};
+	struct mask_log log = {};
 
 	for (size_t i = 0; i < pins->n_pins; i++) {
 		Pageqos__Narrowing subject = PAGEQOS__NARROWING__INIT;
@@ -30,9 +30,9 @@ static int save_log(const struct pins *pins, const struct placer *placer)
 		subject.cgroup = (char *)placer->cgroup;
 		subject.thread = pins->list[i].thread.id;
 		subject.start_time = pins->list[i].thread.start_time;
-		narrowing_log_add(&log, subject, &pins->list[i].cpus);
+		mask_log_add(&log, subject, &pins->list[i].cpus);
 	}
-	return narrowing_log_save(&log, affinity_log_name(getpid()).text);
+	return mask_log_save(&log, pins_log_name(getpid()).text);
 }
 
 /* Fills in a pin that changes nothing. Whoever made a thread real-time has planned for its CPUs. */

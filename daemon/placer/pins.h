@@ -1,8 +1,8 @@
 /* On a stock kernel: keeps threads on the CPUs of the slices that they use. */
 #pragma once
 
-#include "daemon/affinity.h"
-#include "daemon/narrowing.h"
+#include "api/protocol/saved_mask.h"
+#include "daemon/os/affinity.h"
 #include "daemon/placer/sampler.h"
 
 struct pin {
@@ -10,7 +10,7 @@ struct pin {
 	struct family family;
 	/* NULL for one that has only inherited its narrow affinity. */
 	const struct numa_node *node;
-	struct narrowing cpus;
+	struct saved_mask cpus;
 	/* Windows in a row in which it did no I/O on a slice. */
 	unsigned int misses;
 };

@@ -3,10 +3,10 @@
 
 #include <sys/stat.h>
 
-#include "api/bundle.h"
-#include "api/paths.h"
-#include "api/slices.h"
-#include "api/topology.h"
+#include "api/protocol/paths.h"
+#include "api/settings/bundle.h"
+#include "api/settings/slices.h"
+#include "daemon/os/topology.h"
 
 #define KERNEL_FILE "memory.pageqos.slices"
 

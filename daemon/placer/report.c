@@ -3,10 +3,10 @@
 #include <errno.h>
 #include <sys/socket.h>
 
-#include "api/file.h"
+#include "api/base/file.h"
 #include "api/pageqos.pb-c.h"
-#include "daemon/keyed.h"
-#include "daemon/placer/protocol.h"
+#include "api/protocol/client.h"
+#include "daemon/os/keyed.h"
 
 static void add_counts(const char *text, struct placer *placer, struct held_slice *slice,
 		       Pageqos__SliceStatus *out)

@@ -4,7 +4,7 @@
 #include <fcntl.h>
 #include <sys/fanotify.h>
 
-#include "api/tree.h"
+#include "api/base/file_tree.h"
 
 /* The kernel merges a thread's events on a file until they are read, so each read is one vote. */
 #define READ_USEC (20 * USEC_PER_MSEC)

@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "daemon/id_list.h"
+#include "daemon/os/cgroup_tree.h"
 #include "daemon/placer/placer.h"
 
 /* Boyer and Moore's majority vote, on the node whose CPUs a thread should have. */

@@ -4,7 +4,7 @@
 #include <inttypes.h>
 #include <linux/openat2.h>
 
-#include "api/tree.h"
+#include "api/base/file_tree.h"
 #include "daemon/placer/claims.h"
 #include "daemon/placer/placer.h"
 

@@ -1,9 +1,9 @@
 /* The stages of the arbiter, in order. Each finds the plan as the previous tick left it. */
 #pragma once
 
-#include "api/settings.h"
-#include "daemon/plan.h"
-#include "daemon/snapshot.h"
+#include "api/settings/settings.h"
+#include "daemon/model/plan.h"
+#include "daemon/model/snapshot.h"
 
 /* Sizes each domain's pool. */
 void stage_pool(const struct snapshot *now, struct plan *plan);

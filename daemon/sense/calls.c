@@ -1,6 +1,6 @@
 #include "daemon/sense/calls.h"
 
-#include "daemon/keyed.h"
+#include "daemon/os/keyed.h"
 
 static int read_flows(struct cgroup *cgroup, struct counters *counters, uint64_t *fetched_bytes,
 		      uint64_t *dirtied_bytes)

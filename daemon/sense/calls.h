@@ -1,7 +1,7 @@
 /* What the patched kernel counts of a container's calls into the cache, in place of estimates. */
 #pragma once
 
-#include "daemon/cgroup.h"
+#include "daemon/os/cgroup.h"
 #include "daemon/sense/counters.h"
 
 struct calls {

@@ -1,8 +1,8 @@
 /* One container's memory and I/O, from its cgroup. */
 #include <errno.h>
 
-#include "daemon/keyed.h"
-#include "daemon/memory_stat.h"
+#include "daemon/os/keyed.h"
+#include "daemon/os/memory_stat.h"
 #include "daemon/sense/calls.h"
 #include "daemon/sense/hits.h"
 #include "daemon/sense/parts.h"

@@ -3,7 +3,7 @@
 
 #include <sys/types.h>
 
-#include "daemon/curve.h"
+#include "daemon/model/curve.h"
 
 /* One line of io.stat. */
 struct device_counters {

@@ -3,8 +3,8 @@
 #include <fcntl.h>
 #include <sys/sysmacros.h>
 
-#include "api/file.h"
-#include "daemon/keyed.h"
+#include "api/base/file.h"
+#include "daemon/os/keyed.h"
 #include "daemon/sense/parts.h"
 #include "daemon/sense/stack.h"
 

@@ -2,10 +2,10 @@
 #include <errno.h>
 #include <fcntl.h>
 
-#include "api/file.h"
-#include "api/topology.h"
-#include "daemon/keyed.h"
-#include "daemon/memory_stat.h"
+#include "api/base/file.h"
+#include "daemon/os/keyed.h"
+#include "daemon/os/memory_stat.h"
+#include "daemon/os/topology.h"
 #include "daemon/sense/parts.h"
 
 /* Watermarks change only with a sysctl or hot-plugged memory, and the file is long. */

@@ -1,7 +1,7 @@
 /* Estimates of the bytes that applications read from the cache, which Linux does not count. */
 #pragma once
 
-#include "daemon/memory_stat.h"
+#include "daemon/os/memory_stat.h"
 #include "daemon/sense/counters.h"
 
 /* Shifts this tick into a history of misses. */

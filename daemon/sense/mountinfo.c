@@ -3,8 +3,8 @@
 #include <errno.h>
 #include <limits.h>
 
-#include "api/parse.h"
-#include "daemon/keyed.h"
+#include "api/base/parse.h"
+#include "daemon/os/keyed.h"
 
 enum field {
 	ID,

@@ -3,7 +3,7 @@
 
 #include <sys/types.h>
 
-#include "api/util.h"
+#include "api/base/util.h"
 
 /* The strings point into the parsed text. */
 struct mount {

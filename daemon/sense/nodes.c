@@ -3,9 +3,9 @@
 #include <ctype.h>
 #include <errno.h>
 
-#include "api/file.h"
-#include "daemon/keyed.h"
-#include "daemon/log.h"
+#include "api/base/file.h"
+#include "daemon/os/keyed.h"
+#include "daemon/os/log.h"
 #include "daemon/sense/parts.h"
 
 /* CPUs and memory can be plugged in. */

@@ -1,8 +1,8 @@
 /* The NUMA nodes: their load, and what each container holds on them. */
 #pragma once
 
-#include "api/topology.h"
-#include "daemon/snapshot.h"
+#include "daemon/model/snapshot.h"
+#include "daemon/os/topology.h"
 
 struct container;
 struct registry;

@@ -1,7 +1,7 @@
 /* The patched kernel's miss-ratio curve of one container. */
 #include <ctype.h>
 
-#include "daemon/keyed.h"
+#include "daemon/os/keyed.h"
 #include "daemon/sense/parts.h"
 
 void sense_reuse(struct container *container, double seconds, struct container_sample *sample)

@@ -1,7 +1,7 @@
 #include <errno.h>
 
-#include "api/text.h"
-#include "daemon/log.h"
+#include "api/base/text.h"
+#include "daemon/os/log.h"
 #include "daemon/sense/nodes.h"
 #include "daemon/sense/parts.h"
 

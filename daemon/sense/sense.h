@@ -1,8 +1,8 @@
 /* Kernel counters to snapshot. */
 #pragma once
 
-#include "daemon/registry.h"
-#include "daemon/snapshot.h"
+#include "daemon/model/snapshot.h"
+#include "daemon/registry/registry.h"
 
 struct disk_counters;
 

@@ -4,8 +4,8 @@
 #include <limits.h>
 #include <sys/sysmacros.h>
 
-#include "api/file.h"
-#include "daemon/keyed.h"
+#include "api/base/file.h"
+#include "daemon/os/keyed.h"
 
 /* A thin pool reaches each disk by several ways; this ends any walk, however tangled. */
 #define VISITS_MAX 512

@@ -3,7 +3,7 @@
 
 #include <sys/types.h>
 
-#include "api/util.h"
+#include "api/base/util.h"
 
 #define STACK_DISKS_MAX 64
 #define DEVICE_NAME_SIZE 32

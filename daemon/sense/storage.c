@@ -4,11 +4,11 @@
 #include <fcntl.h>
 #include <pthread.h>
 
-#include "api/file.h"
-#include "api/process.h"
-#include "daemon/id_list.h"
-#include "daemon/keyed.h"
-#include "daemon/registry.h"
+#include "api/base/file.h"
+#include "api/base/process.h"
+#include "daemon/os/cgroup_tree.h"
+#include "daemon/os/keyed.h"
+#include "daemon/registry/registry.h"
 
 /* The pause between two looks doubles from a second up to this. */
 #define PAUSE_MAX_SEC 16U

@@ -2,10 +2,10 @@
 
 #include <fcntl.h>
 
-#include "api/file.h"
-#include "daemon/aside.h"
-#include "daemon/id_list.h"
-#include "daemon/keyed.h"
+#include "api/base/file.h"
+#include "daemon/os/cgroup_tree.h"
+#include "daemon/os/keyed.h"
+#include "daemon/os/worker.h"
 
 /* IPv4 and TCP with timestamps: counted by the interface, but never read by the application. */
 #define PACKET_HEADER_BYTES 52
@@ -101,13 +101,13 @@ static void discard(void *data)
 
 void read_tasks(struct cgroup *cgroup, bool each_thread, struct task_counters *tasks)
 {
-	static const struct aside_task task = { read_processes, discard, sizeof(struct reading),
-						READ_USEC };
+	static const struct job_type task = { read_processes, discard, sizeof(struct reading),
+					      READ_USEC };
 	struct reading reading = { .each_thread = each_thread };
 
-	if (aside_is_running(&cgroup->task_reader))
+	if (job_is_running(&cgroup->task_reader))
 		return;
 	reading.cgroup_fd = cgroup_copy_fd(cgroup);
-	if (aside_run(&task, &reading, &cgroup->task_reader) == 0)
+	if (job_run(&task, &reading, &cgroup->task_reader) == 0)
 		*tasks = reading.tasks;
 }

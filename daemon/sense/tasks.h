@@ -1,7 +1,7 @@
 /* The I/O counters of a cgroup's tasks, from /proc. */
 #pragma once
 
-#include "daemon/cgroup.h"
+#include "daemon/os/cgroup.h"
 #include "daemon/sense/counters.h"
 
 /*

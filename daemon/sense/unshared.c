@@ -4,7 +4,7 @@
 #include <fnmatch.h>
 #include <sys/sysmacros.h>
 
-#include "daemon/keyed.h"
+#include "daemon/os/keyed.h"
 #include "daemon/sense/stack.h"
 
 /* Fewer written bytes than this may all be under way, or metadata. */

@@ -1,7 +1,7 @@
 /* Which of a container's mounts lie where weights cannot reach, and why. */
 #pragma once
 
-#include "api/text.h"
+#include "api/base/text.h"
 #include "daemon/sense/mountinfo.h"
 
 /* A tenant decides how many mounts there are, so these bound the status and the work. */

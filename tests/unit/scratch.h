@@ -4,9 +4,9 @@
 #include <fcntl.h>
 #include <ftw.h>
 
-#include "api/file.h"
-#include "api/paths.h"
-#include "api/util.h"
+#include "api/base/file.h"
+#include "api/base/util.h"
+#include "api/protocol/paths.h"
 #include "tests/unit/check.h"
 
 static inline int enter_scratch(void **state)

@@ -1,7 +1,7 @@
 /* From a config.json to its container's settings. */
 #include <errno.h>
 
-#include "api/bundle.h"
+#include "api/settings/bundle.h"
 #include "tests/unit/check.h"
 
 #define IN_POD "\"io.kubernetes.cri.container-name\":\"db\""

@@ -1,7 +1,7 @@
 /* pageqos.conf, as people save it. */
 #include <errno.h>
 
-#include "api/config.h"
+#include "api/settings/config.h"
 #include "tests/unit/check.h"
 
 static struct error error;

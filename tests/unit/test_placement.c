@@ -1,11 +1,11 @@
 /* Nodes, homes, claims and affinities, on files that stand for sysfs. */
 #include <errno.h>
 
-#include "api/process.h"
-#include "daemon/affinity.h"
+#include "api/base/process.h"
+#include "daemon/os/affinity.h"
 #include "daemon/placer/claims.h"
 #include "daemon/placer/sampler.h"
-#include "daemon/policy/home.h"
+#include "daemon/policy/numa/home.h"
 #include "tests/unit/scratch.h"
 
 static struct idset set_of(const char *text)
@@ -102,15 +102,15 @@ TEST(a_missing_node_is_refused_with_those_that_exist)
 	assert_int_equal(mkdir("cpu", 0700), 0);
 	put_file("cpu/online", "0-1\n");
 	settings_set(&settings, SETTING_NUMA_HOME, "0", &error);
-	assert_int_equal(topology_check(".", &settings, &error), 0);
+	assert_int_equal(settings_check_nodes(".", &settings, &error), 0);
 	settings_set(&settings, SETTING_SLICES, "/a/*,/b=1", &error);
-	assert_int_equal(topology_check(".", &settings, &error), -ENODEV);
+	assert_int_equal(settings_check_nodes(".", &settings, &error), -ENODEV);
 	assert_contains(error.text, "slices: \"/a/*,/b=1\": NUMA node 1 does not exist");
 	assert_contains(error.text, "has only node 0");
 
 	put_sparse_machine();
 	settings_set(&settings, SETTING_NUMA_HOME, "3", &error);
-	assert_int_equal(topology_check(".", &settings, &error), -ENODEV);
+	assert_int_equal(settings_check_nodes(".", &settings, &error), -ENODEV);
 	assert_contains(error.text, "has nodes 0, 2, 8, 252");
 }
 

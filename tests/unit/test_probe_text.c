@@ -1,7 +1,7 @@
 /* What the probes parse: access logs, their rotation, and Prometheus's histograms. */
-#include "probes/histogram.h"
-#include "probes/logline.h"
-#include "probes/tail.h"
+#include "probes/formats/histogram.h"
+#include "probes/formats/logline.h"
+#include "probes/kinds/tail.h"
 #include "tests/unit/random.h"
 #include "tests/unit/scratch.h"
 

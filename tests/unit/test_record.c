@@ -2,7 +2,7 @@
 #include <errno.h>
 #include <glob.h>
 
-#include "api/record.h"
+#include "api/protocol/record.h"
 #include "tests/unit/scratch.h"
 
 static struct error error;

@@ -1,7 +1,7 @@
 /* The kernel's text formats, and the estimates of cache hits. */
 #include <sys/sysmacros.h>
 
-#include "daemon/keyed.h"
+#include "daemon/os/keyed.h"
 #include "daemon/sense/hits.h"
 #include "tests/unit/check.h"
 

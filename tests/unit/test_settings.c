@@ -2,11 +2,11 @@
 #include <errno.h>
 #include <inttypes.h>
 
-#include "api/probe_url.h"
-#include "api/settings.h"
-#include "api/slices.h"
-#include "api/slo.h"
-#include "api/text.h"
+#include "api/base/text.h"
+#include "api/settings/probe_url.h"
+#include "api/settings/settings.h"
+#include "api/settings/slices.h"
+#include "api/settings/slo.h"
 #include "tests/unit/check.h"
 #include "tests/unit/random.h"
 

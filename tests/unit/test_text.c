@@ -1,7 +1,7 @@
 /* Users' text stays text, in a terminal and in the metrics. */
-#include "api/text.h"
-#include "api/util.h"
-#include "daemon/metrics.h"
+#include "api/base/text.h"
+#include "api/base/util.h"
+#include "daemon/serve/metrics.h"
 #include "tests/unit/check.h"
 #include "tests/unit/random.h"
 

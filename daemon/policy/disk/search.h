@@ -6,7 +6,7 @@
 #pragma once
 
 #include "daemon/model/disk_plan.h"
-#include "daemon/snapshot.h"
+#include "daemon/model/snapshot.h"
 
 /* What a tick showed of the control that was in force. */
 struct control_state {

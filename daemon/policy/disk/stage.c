@@ -92,6 +92,8 @@ int stage_disk(const struct snapshot *now, struct plan *plan)
 		plan->containers[now->flows[i].container].throttled |= plan->flows[i].held;
 		plan->containers[now->flows[i].container].competing |= plan->flows[i].competing;
 	}
+	for (size_t i = 0; i < now->n_containers; i++)
+		plan->containers[i].throttled_sec += plan->containers[i].throttled * now->seconds;
 	return 0;
 }
 

@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "daemon/snapshot.h"
+#include "daemon/model/snapshot.h"
 
 struct estimate latency_prior(void);
 

@@ -1,0 +1,37 @@
+/* Whole files. Errors are negative errno values. */
+#pragma once
+
+#include <limits.h>
+#include <sys/types.h>
+
+#include "api/base/error.h"
+
+struct path {
+	char text[PATH_MAX];
+};
+
+/*
+ * Reads path, relative to dir_fd, into a new buffer with a NUL after its last byte. Returns -EFBIG
+ * for more than max_size bytes. size may be NULL.
+ */
+int file_read(int dir_fd, const char *path, size_t max_size, char **data, size_t *size);
+
+/* The same, from the descriptor's position to its end. */
+int file_read_fd(int fd, size_t max_size, char **data, size_t *size);
+
+/* For a kernel file that is read often, and stays open in *fd. That starts as -1. */
+int file_reread(int *fd, const char *path, size_t max_size, char **text);
+
+/* Puts such a read's error into words that name the file, and the limit if it is past that. */
+int file_read_error(int code, const char *path, size_t max_size, struct error *error);
+
+/* The number that a kernel file starts with, or 0 if there is none or the file cannot be read. */
+uint64_t file_read_number(int dir_fd, const char *path);
+
+int file_write_all(int fd, const void *data, size_t size);
+
+/*
+ * Replaces path so that a reader sees the old bytes or the new, by way of a hidden file beside it.
+ * An existing file keeps its owner and mode; a new one gets mode.
+ */
+int file_replace(const char *path, mode_t mode, const void *data, size_t size);

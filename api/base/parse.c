@@ -1,0 +1,148 @@
+#include "api/base/parse.h"
+
+#include <ctype.h>
+#include <errno.h>
+#include <strings.h>
+
+#include "api/base/text.h"
+
+#define NO_BREAK_SPACE "\xc2\xa0"
+
+/* A byte-order mark is as invisible, and comes along with a value that is read from a file. */
+static const char *after_space(const char *text)
+{
+	if (isspace((unsigned char)*text))
+		return text + 1;
+	return after_prefix(text, NO_BREAK_SPACE) ?: after_prefix(text, UTF8_BOM);
+}
+
+static size_t leading_spaces(const char *text)
+{
+	const char *at = text;
+
+	for (const char *next; (next = after_space(at));)
+		at = next;
+	return (size_t)(at - text);
+}
+
+char *trim(char *text)
+{
+	char *end;
+
+	text += leading_spaces(text);
+	end = text;
+	for (char *at = text; *at; at += leading_spaces(at))
+		end = ++at;
+	*end = '\0';
+	return text;
+}
+
+char *lower_case(char *text)
+{
+	for (char *at = text; *at; at++)
+		*at = (char)tolower((unsigned char)*at);
+	return text;
+}
+
+int parse_whole(const char *text, unsigned int min, unsigned int max, unsigned int *value)
+{
+	unsigned long long number = strtoull(text, NULL, 10);
+
+	if (!text[0] || text[strspn(text, DIGITS)] || number < min || number > max)
+		return -EINVAL;
+	*value = (unsigned int)number;
+	return 0;
+}
+
+const char *parse_decimal(const char *text, double *value)
+{
+	size_t length = strspn(text, DIGITS);
+	char number[32];
+
+	if (text[length] == '.' && isdigit((unsigned char)text[length + 1]))
+		length += 1 + strspn(text + length + 1, DIGITS);
+	if (length == 0 || length >= sizeof(number))
+		return NULL;
+
+	/* strtod() alone would go on into an exponent or a hexadecimal number. */
+	snprintf(number, sizeof(number), "%.*s", (int)length, text);
+	*value = strtod(number, NULL);
+	return text + length + leading_spaces(text + length);
+}
+
+const char *comma_advice(const char *value)
+{
+	for (const char *at = value; *at; at++)
+		if (isdigit((unsigned char)at[0]) && at[1] == ',' && isdigit((unsigned char)at[2]))
+			return "; a number takes no comma, and a fraction takes a decimal point";
+	return "";
+}
+
+/* Returns the power of 2 that the unit stands for. */
+static int unit_shift(const char *unit)
+{
+	static const char prefixes[] = "kmgtp";
+	const char *prefix = unit[0] ? strchr(prefixes, tolower((unsigned char)unit[0])) : NULL;
+
+	if (prefix)
+		unit += tolower((unsigned char)unit[1]) == 'i' ? 2 : 1;
+	if (unit[0] && strcasecmp(unit, "b") != 0 && (prefix || strcasecmp(unit, "bytes") != 0))
+		return -EINVAL;
+	return prefix ? 10 * (int)(prefix - prefixes + 1) : 0;
+}
+
+int parse_size(const char *text, uint64_t *bytes)
+{
+	const char *point = text + strspn(text, DIGITS);
+	uint64_t whole = strtoull(text, NULL, 10);
+	double number, fraction = 0;
+	const char *unit = parse_decimal(text, &number);
+	int shift = unit ? unit_shift(unit) : -EINVAL;
+
+	if (shift < 0 || (shift == 0 && *point == '.'))
+		return -EINVAL;
+	if (whole > (uint64_t)INT64_MAX >> shift)
+		return -ERANGE;
+	/* The whole part stays an integer, since a double cannot hold every one of them. */
+	if (*point == '.')
+		parse_decimal(point, &fraction);
+	*bytes = (whole << shift) + (uint64_t)(fraction * (double)(UINT64_C(1) << shift));
+	return 0;
+}
+
+int parse_bool(const char *text, bool *value)
+{
+	static const char *const words[] = { "false", "true", "no", "yes", "off", "on", "0", "1" };
+
+	for (size_t i = 0; i < ARRAY_SIZE(words); i++) {
+		if (strcasecmp(text, words[i]) == 0) {
+			*value = i % 2;
+			return 0;
+		}
+	}
+	return -EINVAL;
+}
+
+int parse_host_port(char *text, char **host, uint16_t *port)
+{
+	bool bracketed = text[0] == '[';
+	char *end = strchrnul(text, bracketed ? ']' : ':');
+	const char *rest = end + (bracketed && *end);
+	unsigned int number = *port;
+
+	if ((bracketed && !*end) ||
+	    (*rest && (*rest != ':' || parse_whole(rest + 1, 1, UINT16_MAX, &number) < 0)))
+		return -EINVAL;
+	*end = '\0';
+	*host = text + bracketed;
+	*port = (uint16_t)number;
+	return 0;
+}
+
+bool is_confined_path(const char *path)
+{
+	for (const char *at = path; (at = strstr(at, "/..")); at++)
+		if (at[3] == '/' || at[3] == '\0')
+			return false;
+	return path[0] == '/';
+}

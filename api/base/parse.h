@@ -1,0 +1,35 @@
+/* Words and numbers as people type them. Errors are negative errno values. */
+#pragma once
+
+#include "api/base/util.h"
+
+#define DIGITS "0123456789"
+
+/* The kernel numbers NUMA nodes below 1024. */
+#define NUMA_NODE_MAX 1023U
+
+/* Cuts spaces, no-break ones and byte-order marks included, from both ends in place. */
+char *trim(char *text);
+
+char *lower_case(char *text);
+
+/* Digits alone, from min to max. */
+int parse_whole(const char *text, unsigned int min, unsigned int max, unsigned int *value);
+
+/* Reads "12" or "1.5" and the spaces after it. Returns what follows, or NULL for no number. */
+const char *parse_decimal(const char *text, double *value);
+
+/* Ends the message about a bad value: advice if it has a comma between digits, else "". */
+const char *comma_advice(const char *value);
+
+/* "512Mi", "512m", "1.5G", "2 GiB" or bytes. Returns -ERANGE from 8 EiB up. */
+int parse_size(const char *text, uint64_t *bytes);
+
+/* "true", "yes", "on", "1" or their opposites. */
+int parse_bool(const char *text, bool *value);
+
+/* Splits "HOST:PORT", "[HOST]:PORT" or either without its port, in place. port stays if absent. */
+int parse_host_port(char *text, char **host, uint16_t *port);
+
+/* An absolute path without a ".." in it. */
+bool is_confined_path(const char *path);

@@ -1,0 +1,269 @@
+#include "api/settings/bundle.h"
+
+#include <ctype.h>
+#include <errno.h>
+
+#include "api/base/json_walk.h"
+#include "api/base/parse.h"
+#include "api/base/text.h"
+
+#define ANNOTATION_PREFIX "pageqos.io/"
+#define VARIABLE_PREFIX "PAGEQOS_"
+
+/* CRI-O passes on any annotation of a pod, containerd's names among them, so its own override. */
+static const struct {
+	const char *annotation;
+	size_t offset;
+	bool overrides;
+} engine_names[] = {
+	{ "io.kubernetes.cri.container-type", offsetof(struct bundle, container_type), false },
+	{ "io.kubernetes.cri.container-name", offsetof(struct bundle, container_name), false },
+	{ "io.kubernetes.cri.sandbox-name", offsetof(struct bundle, pod), false },
+	{ "io.kubernetes.cri.sandbox-namespace", offsetof(struct bundle, pod_namespace), false },
+	{ "io.kubernetes.cri-o.ContainerType", offsetof(struct bundle, container_type), true },
+	{ "io.kubernetes.container.name", offsetof(struct bundle, container_name), true },
+	{ "io.kubernetes.pod.name", offsetof(struct bundle, pod), true },
+	{ "io.kubernetes.pod.namespace", offsetof(struct bundle, pod_namespace), true },
+	{ "io.container.manager", offsetof(struct bundle, manager), true },
+};
+
+struct reader {
+	struct bundle *bundle;
+	/* Of the mount that is being read. */
+	char *source;
+	char *destination;
+};
+
+static int add_entry(struct bundle *bundle, const char *name, size_t name_length, const char *value,
+		     size_t length, struct error *error)
+{
+	struct bundle_entry *entry = APPEND(bundle->entries, bundle->n_entries);
+	bool is_text = value && !memchr(value, '\0', length);
+
+	if (entry) {
+		entry->name = strndup(name, name_length);
+		entry->value = is_text ? strndup(value, length) : NULL;
+	}
+	if (!entry || !entry->name || (is_text && !entry->value))
+		return error_errno(error, -ENOMEM, "Cannot hold it");
+	return 0;
+}
+
+static int read_annotation(struct bundle *bundle, const struct json_event *event,
+			   struct error *error)
+{
+	const char *name = event->path[1];
+
+	if (after_prefix(name, ANNOTATION_PREFIX))
+		return add_entry(bundle, name, strlen(name),
+				 event->type == JSON_STRING ? event->text : NULL, event->length,
+				 error);
+	for (size_t i = 0; i < ARRAY_SIZE(engine_names); i++) {
+		char **field = (char **)((char *)bundle + engine_names[i].offset);
+
+		if (streq(name, engine_names[i].annotation) &&
+		    (engine_names[i].overrides || !*field))
+			return json_keep(event, "annotations.*", field, error);
+	}
+	return 0;
+}
+
+static int read_variable(struct bundle *bundle, const struct json_event *event, struct error *error)
+{
+	const char *equals = memchr(event->text, '=', event->length);
+	size_t name_length = equals ? (size_t)(equals - event->text) : 0;
+
+	if (name_length < strlen(VARIABLE_PREFIX) || !after_prefix(event->text, VARIABLE_PREFIX))
+		return 0;
+	return add_entry(bundle, event->text, name_length, equals + 1,
+			 event->length - name_length - 1, error);
+}
+
+/* What is mounted there is the node's, and everyone's. */
+static bool is_system_directory(const char *path)
+{
+	static const char *const trees[] = { "/bin",  "/dev", "/etc",  "/lib", "/lib64",
+					     "/proc", "/run", "/sbin", "/sys" };
+
+	for (size_t i = 0; i < ARRAY_SIZE(trees); i++)
+		if (path_is_within(path, trees[i]))
+			return true;
+	/* Below /usr, images do keep data: /usr/share/nginx/html. */
+	return streq(path, "/usr");
+}
+
+static void finish_mount(struct reader *reader)
+{
+	_cleanup_free_ char *source = TAKE_PTR(reader->source);
+	_cleanup_free_ char *destination = TAKE_PTR(reader->destination);
+	struct bundle *bundle = reader->bundle;
+
+	if (destination && streq(destination, "/etc/hostname")) {
+		free(bundle->hostname_source);
+		bundle->hostname_source = TAKE_PTR(source);
+	} else if (source && source[0] == '/' && destination && strlen(destination) < PATH_MAX &&
+		   !is_system_directory(destination) && bundle->n_volumes < VOLUMES_MAX) {
+		struct volume *volume = APPEND(bundle->volumes, bundle->n_volumes);
+
+		if (volume)
+			*volume = (struct volume){ TAKE_PTR(source), TAKE_PTR(destination) };
+	}
+}
+
+static int visit(void *userdata, const struct json_event *event, struct error *error)
+{
+	struct reader *reader = userdata;
+	struct bundle *bundle = reader->bundle;
+
+	if (event->type == JSON_END) {
+		if (json_is_at(event, "mounts.*"))
+			finish_mount(reader);
+		return 0;
+	}
+	if (json_is_at(event, "annotations.*"))
+		return read_annotation(bundle, event, error);
+	if (json_is_at(event, "process.env.*"))
+		return read_variable(bundle, event, error);
+	/* Docker writes 0 for no weight. Any other out of range is the runtime's business. */
+	if (json_is_at(event, "linux.resources.blockIO.weight"))
+		parse_whole(printable_bytes(event->text, event->length).text, WEIGHT_MIN,
+			    WEIGHT_MAX, &bundle->block_io_weight);
+	return json_keep(event, "mounts.*.source", &reader->source, error) ?:
+		       json_keep(event, "mounts.*.destination", &reader->destination, error);
+}
+
+int bundle_parse(const char *text, size_t size, struct bundle *bundle, struct error *error)
+{
+	struct reader reader = { .bundle = bundle };
+	int r = json_walk(text, size, visit, &reader, error);
+
+	free(reader.source);
+	free(reader.destination);
+	return r;
+}
+
+bool bundle_is_sandbox(const struct bundle *bundle)
+{
+	return bundle->container_type && streq(bundle->container_type, "sandbox");
+}
+
+/* Podman's own pods carry CRI-O's container type. */
+static bool is_under_kubernetes(const struct bundle *bundle)
+{
+	return bundle->container_name || bundle->pod ||
+	       (bundle->container_type && !streq(bundle->manager ?: "", "libpod"));
+}
+
+/* In rising order of strength. */
+enum source {
+	SOURCE_NONE,
+	SOURCE_VARIABLE,
+	SOURCE_POD,
+	SOURCE_CONTAINER,
+};
+
+static bool is_variable_of(const char *name, const char *key)
+{
+	for (name += strlen(VARIABLE_PREFIX); *key; name++, key++)
+		if (*name != (*key == '-' ? '_' : toupper((unsigned char)*key)))
+			return false;
+	return !*name;
+}
+
+/* Other PAGEQOS_ variables are left alone: an image may use them, as PAGEQOS_CONFIG, itself. */
+static enum source classify_variable(const struct bundle_entry *entry, int *key)
+{
+	for (*key = 0; *key < N_SETTINGS; (*key)++)
+		if (is_variable_of(entry->name, setting_name(*key)))
+			return SOURCE_VARIABLE;
+	return SOURCE_NONE;
+}
+
+/* Returns the source, or an error for a key that does not exist. */
+static int classify_annotation(const struct bundle *bundle, const struct bundle_entry *entry,
+			       int *key, struct error *error)
+{
+	const char *name = entry->name + strlen(ANNOTATION_PREFIX);
+	const char *container = strchrnul(name, '.');
+
+	*key = setting_find(printable_bytes(name, (size_t)(container - name)).text, error);
+	if (*key < 0)
+		return error_wrap(error, *key, "%s", printable(entry->name).text);
+	if (!*container)
+		return SOURCE_POD;
+	return bundle->container_name && streq(container + 1, bundle->container_name) ?
+		       SOURCE_CONTAINER :
+		       SOURCE_NONE;
+}
+
+static int apply_entry(const struct bundle_entry *entry, enum setting_key key,
+		       struct settings *settings, struct error *error)
+{
+	/* An empty variable is how `docker run -e` withdraws one that the image sets. */
+	bool withdrawn =
+		entry->value && !entry->value[0] && after_prefix(entry->name, VARIABLE_PREFIX);
+	int r;
+
+	if (!entry->value)
+		r = error_set(error, -EINVAL, "The value must be a JSON string without \\u0000");
+	else
+		r = withdrawn ? 0 : settings_set(settings, key, entry->value, error);
+	return r < 0 ? error_wrap(error, r, "%s", printable(entry->name).text) : 0;
+}
+
+int bundle_settings(const struct bundle *bundle, bool allow_env, struct settings *settings,
+		    struct error *error)
+{
+	const struct bundle_entry *chosen[N_SETTINGS] = {};
+	int strength[N_SETTINGS] = {};
+	int r = 0;
+
+	allow_env &= !is_under_kubernetes(bundle);
+	for (size_t i = 0; i < bundle->n_entries; i++) {
+		const struct bundle_entry *entry = &bundle->entries[i];
+		int key = 0, source = SOURCE_NONE;
+
+		if (after_prefix(entry->name, ANNOTATION_PREFIX))
+			source = classify_annotation(bundle, entry, &key, error);
+		else if (allow_env)
+			source = classify_variable(entry, &key);
+		if (source < 0)
+			return source;
+		if (source != SOURCE_NONE && source >= strength[key]) {
+			strength[key] = source;
+			chosen[key] = entry;
+		}
+	}
+
+	if (bundle->block_io_weight) {
+		char weight[16];
+
+		snprintf(weight, sizeof(weight), "%u", bundle->block_io_weight);
+		r = settings_set(settings, SETTING_WEIGHT, weight, error);
+	}
+	for (int key = 0; r == 0 && key < N_SETTINGS; key++)
+		if (chosen[key])
+			r = apply_entry(chosen[key], key, settings, error);
+	return r < 0 ? r : settings_check(settings, error);
+}
+
+void bundle_free(struct bundle *bundle)
+{
+	for (size_t i = 0; i < bundle->n_entries; i++) {
+		free(bundle->entries[i].name);
+		free(bundle->entries[i].value);
+	}
+	for (size_t i = 0; i < bundle->n_volumes; i++) {
+		free(bundle->volumes[i].source);
+		free(bundle->volumes[i].destination);
+	}
+	free(bundle->volumes);
+	free(bundle->entries);
+	free(bundle->container_type);
+	free(bundle->container_name);
+	free(bundle->manager);
+	free(bundle->pod);
+	free(bundle->pod_namespace);
+	free(bundle->hostname_source);
+	*bundle = (struct bundle){};
+}

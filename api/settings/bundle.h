@@ -1,0 +1,55 @@
+/* What a bundle's config.json says about its container. */
+#pragma once
+
+#include "api/settings/settings.h"
+
+#define BUNDLE_FILE "config.json"
+
+/* Further ones are left out. */
+#define VOLUMES_MAX 16
+
+/* An annotation or a variable of ours, as it stands in the file. */
+struct bundle_entry {
+	/* "pageqos.io/weight.db" or "PAGEQOS_WEIGHT". */
+	char *name;
+	/* NULL if it is not a string, or holds a NUL. */
+	char *value;
+};
+
+/* A bind mount that may hold the container's data. */
+struct volume {
+	char *source;
+	char *destination;
+};
+
+/* What the bundle leaves out is NULL. */
+struct bundle {
+	struct bundle_entry *entries;
+	size_t n_entries;
+	unsigned int block_io_weight;
+
+	char *manager;
+	/* Under Kubernetes. */
+	char *container_type;
+	char *container_name;
+	char *pod;
+	char *pod_namespace;
+
+	/* The engine's file that is mounted on /etc/hostname. */
+	char *hostname_source;
+	struct volume *volumes;
+	size_t n_volumes;
+};
+
+/* Fills a zeroed bundle from text, which has a NUL after its size bytes. */
+int bundle_parse(const char *text, size_t size, struct bundle *bundle, struct error *error);
+
+/* A pod's pause container, which is never managed. */
+bool bundle_is_sandbox(const struct bundle *bundle);
+
+/* Finds each setting's strongest source and parses it into settings, which start as the default. */
+int bundle_settings(const struct bundle *bundle, bool allow_env, struct settings *settings,
+		    struct error *error);
+
+void bundle_free(struct bundle *bundle);
+#define _cleanup_bundle_ _cleanup_(bundle_free)

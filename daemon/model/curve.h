@@ -1,0 +1,52 @@
+/* How a container's reads would fare with more or less cache. */
+#pragma once
+
+#include "api/base/util.h"
+
+/* Sizes rise as the kernel's do, in 16 steps to a power of two, from 1 MiB to 1 TiB. */
+#define CURVE_STEPS ((size_t)16)
+#define CURVE_POINTS (20 * CURVE_STEPS)
+
+/* In bytes per second. */
+struct curve {
+	float read_bytes;
+	/* The reads that no size would hit. */
+	float cold_bytes;
+	/* The reads that each size would hit, and the one before it would not. */
+	float gain_bytes[CURVE_POINTS];
+};
+
+static inline uint64_t curve_size(size_t point)
+{
+	return (CURVE_STEPS + 1 + point % CURVE_STEPS) * (MIB / CURVE_STEPS) << point / CURVE_STEPS;
+}
+
+/* The size before a point's. Its gain starts somewhere above this. */
+static inline uint64_t curve_size_before(size_t point)
+{
+	return point > 0 ? curve_size(point - 1) : 0;
+}
+
+/* The first point with at least that size, or CURVE_POINTS. */
+static inline size_t curve_point(uint64_t bytes)
+{
+	size_t point = 0;
+
+	while (point < CURVE_POINTS && curve_size(point + CURVE_STEPS - 1) < bytes)
+		point += CURVE_STEPS;
+	while (point < CURVE_POINTS && curve_size(point) < bytes)
+		point++;
+	return point;
+}
+
+/* From the misses: one hot page that happens to be sampled, or not, sways only the hits. */
+static inline double curve_miss_ratio(const struct curve *curve, uint64_t cache_bytes)
+{
+	double missed = curve->cold_bytes;
+
+	if (curve->read_bytes <= 0)
+		return 0;
+	for (size_t point = curve_point(cache_bytes + 1); point < CURVE_POINTS; point++)
+		missed += curve->gain_bytes[point];
+	return MIN(missed / curve->read_bytes, 1);
+}

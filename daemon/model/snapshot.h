@@ -1,0 +1,182 @@
+/* What the node did during one tick: written by sense, read by policy. */
+#pragma once
+
+#include <sys/types.h>
+
+#include "api/settings/color.h"
+#include "api/settings/config.h"
+#include "daemon/model/curve.h"
+#include "daemon/model/traffic.h"
+
+/* The node is always the first domain, and a domain comes after those around it. */
+#define NODE_DOMAIN 0
+
+struct domain_sample {
+	/* Lasts as long as the containers in it. */
+	const char *path;
+	/* Unused for the node. */
+	size_t parent;
+	/* A NUMA node, for the containers that are at home there. These come last. */
+	bool is_home;
+	/* The cache that is there, and that the free memory could take. */
+	uint64_t room_bytes;
+	uint64_t active_cache_bytes;
+	uint64_t inactive_cache_bytes;
+	uint64_t dirty_bytes;
+	/* The kubelet evicts pods when its free memory and inactive cache run low. */
+	bool is_kubelets;
+};
+
+/* What an application reads from files, in bytes per second. */
+struct reads {
+	double bytes;
+	double hit_bytes;
+	/* Misses that read-ahead had fetched. */
+	double ahead_bytes;
+	/* Misses on what had been evicted, and those of them that the kernel counts as recent. */
+	double refault_bytes;
+	double near_bytes;
+};
+
+struct container_sample {
+	/* The cgroup's id. Containers come in rising order of it. */
+	uint64_t id;
+	size_t domain;
+	/* A second one that it draws on; NODE_DOMAIN for none. */
+	size_t home_domain;
+	unsigned int weight;
+	uint64_t cache_min_bytes;
+	uint64_t cache_max_bytes;
+	struct disk_max disk_max;
+	enum color color;
+
+	uint64_t cache_bytes;
+	uint64_t active_cache_bytes;
+	/* Dirty or under writeback: the part of the cache that cannot be dropped. */
+	uint64_t dirty_bytes;
+	uint64_t mapped_bytes;
+	/* All that it has ever had in the cache, each page counted once. */
+	uint64_t footprint_bytes;
+	/* Anonymous memory, tmpfs and the kernel's own. */
+	uint64_t other_bytes;
+	/* The lower of its own memory.max and memory.high. */
+	uint64_t memory_limit_bytes;
+
+	/* The part of the tick in which one of its tasks waited for I/O. */
+	double stalled;
+	/* The CPUs that it kept busy, in the mean; 0 if that is not known. */
+	double running;
+	uint64_t disk_bytes_per_sec;
+	uint64_t app_bytes_per_sec;
+	struct reads reads;
+	/* The kernel's, for this tick's reads. */
+	bool has_curve;
+	struct curve curve;
+	/* It used a CPU, and its reads may be of a kind that nothing counts. */
+	bool may_read_unseen;
+	bool paused;
+	/* The kernel made one of its tasks wait for its turn. */
+	bool paced;
+};
+
+/*
+ * One container's I/O on one of the snapshot's disks, per second. Flows come in rising order of
+ * device, then of container.
+ */
+struct flow_sample {
+	dev_t device;
+	size_t container;
+	struct traffic traffic;
+	/* What the application read from the cache. */
+	double hit_bytes;
+	/* What it wrote to the cache beyond its traffic; negative while a backlog drains. */
+	double buffered_bytes;
+	/* The bytes of its traffic that the kernel does not pace. */
+	double unpaced_bytes;
+};
+
+/* The means by which a disk can be shared. */
+enum disk_control {
+	CONTROL_LIMITS,
+	CONTROL_IOCOST,
+	/* iocost is on already, with settings that are not ours to change. */
+	CONTROL_OPERATORS_IOCOST,
+};
+
+/* All of a disk's I/O, per second. Disks come in rising order of device. */
+#define ENCRYPTED_VOLUMES_MAX 8
+
+struct encrypted_volume {
+	dev_t device;
+	/* The bytes written to it for each one at the disk, which is more than 1 across stripes. */
+	double bytes_factor;
+};
+
+struct disk_sample {
+	dev_t device;
+	char name[32];
+	struct traffic traffic;
+	/* The part of the requests that were merged into others, and are not in its traffic. */
+	double merged_read_part;
+	double merged_write_part;
+	/* The part of the tick in which it had a request. */
+	double busy;
+	/* The mean number of requests that it had. */
+	double read_depth;
+	double write_depth;
+	/* The part of iocost's time that cgroups were charged. */
+	double charged;
+	/*
+	 * The dm-crypt volumes through which much has lately been written to it. One thread submits
+	 * all of a volume's writes, so holding one back at the disk holds up every container's.
+	 */
+	struct encrypted_volume encrypted[ENCRYPTED_VOLUMES_MAX];
+	size_t n_encrypted;
+
+	/* The backend sets these. */
+	enum disk_control control;
+	struct costs operators_costs;
+};
+
+static inline double disk_depth(const struct disk_sample *sample)
+{
+	return sample->read_depth + sample->write_depth;
+}
+
+struct snapshot {
+	double seconds;
+	/* What a shortage of the whole node sent to swap. */
+	uint64_t swapped_bytes;
+
+	/* The node sets these. The kernel counts and paces buffered I/O, and measures curves. */
+	bool kernel_paces;
+	bool kernel_has_curves;
+	bool lends_by_utility;
+	enum sharing sharing;
+	/* The most cache that all containers may hold together. */
+	bool has_budget;
+	uint64_t budget_bytes;
+	/* The free memory and inactive cache that is to stay in the kubelet's domains. */
+	uint64_t eviction_margin_bytes;
+	/* The part of what it has that a container may give up by color in each period. */
+	double color_rate;
+	double color_period_sec;
+
+	struct domain_sample *domains;
+	size_t n_domains;
+	struct container_sample *containers;
+	size_t n_containers;
+	struct flow_sample *flows;
+	size_t n_flows;
+	struct disk_sample *disks;
+	size_t n_disks;
+};
+
+static inline void snapshot_free(struct snapshot *snapshot)
+{
+	free(snapshot->domains);
+	free(snapshot->containers);
+	free(snapshot->flows);
+	free(snapshot->disks);
+	*snapshot = (struct snapshot){};
+}

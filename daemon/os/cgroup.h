@@ -1,0 +1,102 @@
+/*
+ * Handles on cgroups. A handle keeps its directory and files open, so it reads cheaply and never
+ * reaches a later cgroup at the same path. Errors are negative errno values.
+ */
+#pragma once
+
+#include <sys/queue.h>
+
+#include "api/base/cgroupfs.h"
+
+/* io.stat can grow longest, by about 100 bytes for each disk. */
+#define CGROUP_FILE_MAX_SIZE (64 * KIB)
+
+enum cgroup_file {
+	CGROUP_EVENTS,
+	CPU_STAT,
+	CPUSET_CPUS,
+	CPUSET_MEMS,
+	/* crun freezes the cgroup that its processes are in. */
+	CRUN_EVENTS,
+	IO_MAX,
+	IO_PRESSURE,
+	IO_STAT,
+	IO_WEIGHT,
+	MEMORY_CURRENT,
+	MEMORY_HIGH,
+	MEMORY_LOW,
+	MEMORY_MAX,
+	MEMORY_MIN,
+	MEMORY_NUMA_STAT,
+	MEMORY_STAT,
+	PAGEQOS_COLOR,
+	PAGEQOS_CURVE,
+	PAGEQOS_IO,
+	PAGEQOS_LIMIT,
+	PAGEQOS_POLICY,
+	PAGEQOS_STAT,
+	PAGEQOS_STRICT,
+	PAGEQOS_TARGET,
+	PAGEQOS_WEIGHT,
+	N_CGROUP_FILES,
+};
+
+struct cgroup {
+	/* From the root of the hierarchy, with a leading slash. */
+	char *path;
+	uint64_t id;
+	/* NULL for a child of the root. */
+	struct cgroup *parent;
+	int dir_fd;
+	int fds[N_CGROUP_FILES];
+	unsigned int references;
+	LIST_ENTRY(cgroup) link;
+	/* As of the last cgroup_refresh(). */
+	bool is_frozen;
+
+	/* Belongs to sense/domain.c: the domain that it last resolved to, and when. */
+	size_t domain;
+	uint64_t domain_tick;
+	/* Belongs to sense/tasks.c. */
+	struct job *task_reader;
+	/* Belongs to backend/knob.c. */
+	struct knob *knobs;
+};
+
+/* Names the mount point that all paths start from. */
+int cgroup_use_mount(const char *mount);
+
+/* The directory of the cgroup at path. */
+struct path cgroup_path(const char *path);
+
+/* Takes a reference. Returns -ENOENT unless the cgroup at path exists and has that id. */
+int cgroup_open(const char *path, uint64_t id, struct cgroup **cgroup);
+struct cgroup *cgroup_ref(struct cgroup *cgroup);
+void cgroup_unref(struct cgroup *cgroup);
+DEFINE_CLEANUP(struct cgroup *, cgroup_unref)
+#define _cleanup_cgroup_ _cleanup_(cgroup_unrefp)
+
+bool cgroup_is_gone(struct cgroup *cgroup);
+
+/* Brings is_frozen up to date. Returns -ENOENT if the cgroup is gone. */
+int cgroup_refresh(struct cgroup *cgroup);
+
+/* Points text at the file's contents, which last until the next read. */
+int cgroup_read(struct cgroup *cgroup, enum cgroup_file file, const char **text);
+
+/* For a file that holds one number; "max" is UNLIMITED. */
+int cgroup_read_u64(struct cgroup *cgroup, enum cgroup_file file, uint64_t *value);
+
+int cgroup_write(struct cgroup *cgroup, enum cgroup_file file, const char *text);
+
+/* A descriptor of its directory that the caller owns, for another thread; or -1. */
+int cgroup_copy_fd(const struct cgroup *cgroup);
+
+/* cgroup_write() by such a descriptor. */
+int cgroup_write_at(int dir_fd, const char *name, const char *text);
+
+const char *cgroup_file_name(enum cgroup_file file);
+struct path cgroup_file_path(const struct cgroup *cgroup, enum cgroup_file file);
+
+/* Has the ancestors hand down the memory and io controllers, if the cgroup lacks one. */
+int cgroup_enable_controllers(struct cgroup *cgroup);

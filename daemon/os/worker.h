@@ -1,0 +1,32 @@
+/*
+ * Runs what a tenant can hold up on another thread, and waits only so long for it. A process that
+ * hangs in exec can block its files in /proc, and a cpuset write waits for its memory.
+ */
+#pragma once
+
+#include "api/base/util.h"
+
+struct job_type {
+	/* Works on a copy of the data, and touches nothing else of the daemon's. */
+	void (*work)(void *data);
+	/* Frees what the copy holds if nobody waits for it any more. May be NULL. */
+	void (*discard)(void *data);
+	size_t data_size;
+	/* Shorter while other tasks are overdue, so that many cannot add up to a stall. */
+	uint64_t wait_usec;
+};
+
+/* A task that is overdue. */
+struct job;
+
+/*
+ * Returns 0 with the result in data. After -ETIMEDOUT the task goes on, owns what data holds, and
+ * is in *overdue, which must have been NULL. Without a thread it runs on the caller's.
+ */
+int job_run(const struct job_type *task, void *data, struct job **overdue);
+
+/* False for NULL, which *overdue becomes once its task has ended. */
+bool job_is_running(struct job **overdue);
+
+/* Leaves the task, if there is one, to itself. */
+void job_forget(struct job **overdue);

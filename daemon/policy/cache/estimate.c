@@ -1,0 +1,120 @@
+/*
+ * A curve for a stock kernel, which shows only hits, refaults, and how much was ever read. Where
+ * those leave open whether more cache would help, it is tried with what nobody else gains from.
+ */
+#include "daemon/policy/cache/pattern.h"
+
+/* With fewer hits than this it is a loop that does not fit, or a scan. */
+#define HIT_PART 0.1
+
+/* With this part of its refaults counted as recent, the pool would have kept them. */
+#define NEAR_PART 0.5
+
+/* This part of its reads are refaults once it has come round to the same data. */
+#define AGAIN_PART 0.8
+
+/* An idle container's cache is worth less than any gain, and more than a trial. */
+#define IDLE_WORTH 1e-3
+#define TRIAL_WORTH 1e-20
+
+/* A loop fills a loan in one pass, and hits in the next. */
+#define TRIAL_PASSES 2.5
+
+/* After a loan that did not help, the wait doubles each time, up to half an hour. */
+#define REST_SEC 60
+#define REST_DOUBLINGS_MAX 5
+
+/* Spreads a gain evenly over the sizes between those two. */
+static void add_slope(struct curve *curve, uint64_t from_bytes, uint64_t to_bytes, double gain)
+{
+	for (size_t point = curve_point(from_bytes + 1);
+	     point < CURVE_POINTS && curve_size_before(point) < to_bytes; point++) {
+		uint64_t width = MIN(curve_size(point), to_bytes) -
+				 MAX(curve_size_before(point), from_bytes);
+		float part = (float)(gain * (double)width / (double)MAX(to_bytes - from_bytes, 1));
+
+		curve->gain_bytes[point] += part;
+		curve->cold_bytes = MAX(curve->cold_bytes - part, 0);
+	}
+}
+
+static void count_down(struct back_off *rest, double seconds, bool hits)
+{
+	rest->left_sec = MAX(rest->left_sec - seconds, 0);
+	if (hits)
+		*rest = (struct back_off){};
+}
+
+static void back_off(struct back_off *rest)
+{
+	rest->left_sec = REST_SEC << rest->failures;
+	rest->failures = MIN(rest->failures + 1, REST_DOUBLINGS_MAX);
+}
+
+static void judge_loan(double missed_bytes, bool hits, struct utility_plan *utility)
+{
+	utility->trial_bytes += missed_bytes;
+	if (hits || utility->shift_bytes <= 0) {
+		utility->trial_bytes = 0;
+	} else if (utility->trial_bytes > TRIAL_PASSES * (double)utility->allotted_bytes) {
+		utility->trial_bytes = 0;
+		back_off(&utility->trial_rest);
+	}
+}
+
+/* A lender that reads the same again may have turned to a loop that its entitlement would hold. */
+static void judge_lending(double missed_bytes, struct container_plan *plan)
+{
+	struct utility_plan *utility = &plan->utility;
+
+	utility->recall_bytes = missed_bytes > 0 ? MAX(utility->recall_bytes - missed_bytes, 0) : 0;
+	if (missed_bytes > 0 && utility->shift_bytes < 0 && utility->pattern != PATTERN_IDLE &&
+	    utility->recall_rest.left_sec == 0 &&
+	    utility->reads.refault_bytes > AGAIN_PART * utility->reads.bytes) {
+		utility->recall_bytes = TRIAL_PASSES * (double)plan->entitlement_bytes;
+		back_off(&utility->recall_rest);
+	}
+}
+
+void estimate_curve(const struct container_sample *container, double seconds, uint64_t pool_bytes,
+		    struct container_plan *plan)
+{
+	struct utility_plan *utility = &plan->utility;
+	const struct reads *reads = &utility->reads;
+	uint64_t held = MAX(container->cache_bytes, 1), footprint = container->footprint_bytes;
+	double refault_bytes = MIN(reads->refault_bytes, reads->bytes - reads->hit_bytes);
+	double missed_bytes = (container->reads.bytes - container->reads.hit_bytes) * seconds;
+	bool hits = reads->hit_bytes > HIT_PART * reads->bytes;
+	struct curve *curve = &utility->curve;
+
+	count_down(&utility->trial_rest, seconds, hits);
+	count_down(&utility->recall_rest, seconds, hits);
+	judge_loan(missed_bytes, hits, utility);
+	judge_lending(missed_bytes, plan);
+	if (utility->pattern == PATTERN_IDLE) {
+		*curve = (struct curve){ .read_bytes = 1, .cold_bytes = 1 };
+		add_slope(curve, 0, held, 1);
+		utility->worth = IDLE_WORTH;
+		return;
+	}
+
+	*curve = (struct curve){ .read_bytes = (float)reads->bytes,
+				 .cold_bytes = (float)reads->bytes };
+	utility->worth = 1;
+	add_slope(curve, 0, held, reads->hit_bytes);
+	if (hits) {
+		/* As for uniform reads, where each byte of cache gains as much as the last. */
+		double more_bytes = (double)held * refault_bytes / reads->hit_bytes;
+
+		add_slope(curve, held, held + (uint64_t)more_bytes + 1, refault_bytes);
+	} else if (utility->trial_rest.left_sec > 0) {
+		return;
+	} else if (footprint <= pool_bytes) {
+		/* A loop gains nothing until all that it reads fits. */
+		add_slope(curve, sub_or_zero(footprint, 1), footprint, refault_bytes);
+	} else {
+		add_slope(curve, MIN(held, pool_bytes / 2), pool_bytes, refault_bytes);
+		if (reads->near_bytes <= NEAR_PART * refault_bytes)
+			utility->worth = TRIAL_WORTH;
+	}
+}

@@ -1,0 +1,130 @@
+#include "daemon/policy/color/exchange.h"
+
+#include <errno.h>
+
+#include "daemon/policy/divide.h"
+
+enum kind {
+	GREEN = 1,
+	YELLOW = 2,
+	RED = 4,
+	OVERDUE = 8,
+	/* Without a probe that can measure, it neither lends nor borrows. */
+	COLORLESS = 16,
+
+	ANY_RED = RED | OVERDUE,
+	ANY = GREEN | YELLOW | ANY_RED | COLORLESS,
+};
+
+enum deal {
+	/* From what the giver has borrowed, to those who have lent. */
+	REPAY,
+	/* The same, as far as the giver can spare it. */
+	REPAY_SPARE,
+	LEND,
+};
+
+struct pass {
+	enum deal deal;
+	unsigned int givers;
+	unsigned int takers;
+};
+
+static const struct pass under_pressure[] = {
+	/* A lender that needs its own is repaid first, by whoever can best afford it. */
+	{ REPAY, COLORLESS, ANY_RED | COLORLESS },
+	{ REPAY, GREEN, ANY_RED | COLORLESS },
+	{ REPAY, YELLOW, ANY_RED | COLORLESS },
+	{ REPAY, ANY_RED, ANY_RED | COLORLESS },
+	{ REPAY, OVERDUE | COLORLESS, YELLOW },
+	{ REPAY, COLORLESS, GREEN },
+
+	{ LEND, GREEN, ANY_RED },
+	{ LEND, YELLOW, RED },
+	{ REPAY_SPARE, GREEN | YELLOW, YELLOW },
+	{ LEND, GREEN, YELLOW },
+	{},
+};
+
+static const struct pass at_ease[] = { { REPAY, ANY, ANY }, {} };
+
+static enum kind kind_of(const struct party *party)
+{
+	if (party->color == COLOR_RED)
+		return party->overdue ? OVERDUE : RED;
+	if (party->color == COLOR_YELLOW)
+		return YELLOW;
+	return party->color == COLOR_GREEN ? GREEN : COLORLESS;
+}
+
+static double offer(const struct pass *pass, const struct party *party)
+{
+	if (!(kind_of(party) & pass->givers))
+		return 0;
+	if (pass->deal == REPAY_SPARE)
+		return CLAMP(MIN(party->shift, party->spare), 0, party->step);
+	return CLAMP(pass->deal == REPAY ? party->shift : party->spare, 0, party->step);
+}
+
+static double need(const struct pass *pass, const struct party *party)
+{
+	if (!(kind_of(party) & pass->takers))
+		return 0;
+	if (pass->deal != LEND)
+		return MAX(-party->shift, 0);
+	return MAX(pass->givers == YELLOW ? MIN(party->room, party->want) : party->room, 0);
+}
+
+static void move(struct party *party, double amount)
+{
+	party->shift += amount;
+	party->step += MIN(amount, 0);
+	party->spare += MIN(amount, 0);
+	party->room -= MAX(amount, 0);
+	party->want -= MAX(amount, 0);
+}
+
+/* Givers give in proportion to their offers, and takers take by weight. */
+static void run_pass(const struct pass *pass, struct party *parties, struct claim *claims, size_t n)
+{
+	double offered = 0, needed = 0, taken = 0;
+
+	for (size_t i = 0; i < n; i++) {
+		claims[i] = (struct claim){ parties[i].weight, 0, need(pass, &parties[i]), 0 };
+		offered += offer(pass, &parties[i]);
+		needed += claims[i].ceiling;
+	}
+	if (offered == 0 || needed == 0)
+		return;
+
+	divide_by_weight(offered, claims, n);
+	for (size_t i = 0; i < n; i++)
+		taken += claims[i].granted;
+	for (size_t i = 0; i < n; i++)
+		move(&parties[i],
+		     claims[i].granted - offer(pass, &parties[i]) * MIN(taken / offered, 1));
+}
+
+void exchange_balance(struct party *parties, size_t n_parties)
+{
+	double borrowed = 0, lent = 0;
+
+	for (size_t i = 0; i < n_parties; i++) {
+		borrowed += MAX(parties[i].shift, 0);
+		lent += MAX(-parties[i].shift, 0);
+	}
+	for (struct party *party = parties; party < parties + n_parties; party++)
+		if (party->shift != 0)
+			party->shift *= MIN(borrowed, lent) / (party->shift > 0 ? borrowed : lent);
+}
+
+int exchange_step(struct party *parties, size_t n_parties, bool pressure)
+{
+	_cleanup_free_ struct claim *claims = calloc(n_parties + 1, sizeof(*claims));
+
+	if (!claims)
+		return -ENOMEM;
+	for (const struct pass *pass = pressure ? under_pressure : at_ease; pass->givers; pass++)
+		run_pass(pass, parties, claims, n_parties);
+	return 0;
+}

@@ -1,0 +1,12 @@
+/* Bounds what a probe can do, should a reply from the container ever take it over. */
+#pragma once
+
+#include "api/settings/probe_url.h"
+
+#define PROBE_MEMORY_MAX_BYTES (64 * MIB)
+
+/*
+ * From here on the process can read files, and open sockets of the kind that the URL needs. It can
+ * write no file, load no code, and start or signal no process.
+ */
+int sandbox_start(const struct probe_url *url, struct error *error);

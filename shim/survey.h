@@ -1,7 +1,0 @@
-/* Which NUMA node already holds the cache of a new container's volumes. */
-#pragma once
-
-#include "api/bundle.h"
-
-/* Returns the node that has most of it, or -1 if there is too little. Takes 0.3 s at most. */
-int survey_volumes(const struct bundle *bundle);

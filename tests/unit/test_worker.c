@@ -1,0 +1,72 @@
+#include <errno.h>
+#include <semaphore.h>
+
+#include "daemon/os/worker.h"
+#include "tests/unit/check.h"
+
+static sem_t gate, discarded;
+
+static void double_it(void *number)
+{
+	*(int *)number *= 2;
+}
+
+static void wait_at_gate(void *number)
+{
+	sem_wait(&gate);
+	double_it(number);
+}
+
+static void discard(_unused_ void *number)
+{
+	sem_post(&discarded);
+}
+
+static const struct job_type quick = { double_it, discard, sizeof(int), 60 * USEC_PER_SEC };
+static const struct job_type held = { wait_at_gate, discard, sizeof(int), USEC_PER_MSEC };
+
+TEST(a_task_that_hangs_holds_up_no_other)
+{
+	struct job *first = NULL, *second = NULL;
+	int number = 3;
+
+	assert_int_equal(job_run(&held, &number, &first), -ETIMEDOUT);
+	assert_int_equal(job_run(&quick, &number, &second), 0);
+	assert_true(job_is_running(&first) && !job_is_running(&second));
+
+	assert_int_equal(job_run(&held, &number, &second), -ETIMEDOUT);
+	job_forget(&second);
+	for (int i = 0; i < 2; i++)
+		sem_post(&gate);
+	for (int i = 0; i < 2; i++)
+		sem_wait(&discarded);
+	assert_true(!job_is_running(&first) && !first);
+	assert_int_equal(number, 6);
+}
+
+TEST(a_task_that_ends_at_its_deadline_is_returned_or_discarded)
+{
+	for (uint64_t usec = 0; usec < 500; usec++) {
+		const struct job_type task = { double_it, discard, sizeof(int), usec % 50 };
+		struct job *overdue = NULL;
+		int number = 1;
+
+		if (job_run(&task, &number, &overdue) < 0)
+			sem_wait(&discarded);
+		assert_int_equal(number, overdue ? 1 : 2);
+		assert_false(job_is_running(&overdue));
+	}
+	assert_int_equal(sem_trywait(&discarded), -1);
+}
+
+int main(void)
+{
+	const struct CMUnitTest tests[] = {
+		cmocka_unit_test(a_task_that_hangs_holds_up_no_other),
+		cmocka_unit_test(a_task_that_ends_at_its_deadline_is_returned_or_discarded),
+	};
+
+	sem_init(&gate, 0, 0);
+	sem_init(&discarded, 0, 0);
+	return cmocka_run_group_tests(tests, NULL, NULL);
+}
