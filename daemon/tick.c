@@ -1,5 +1,7 @@
 #include "daemon/tick.h"
 
+#include <errno.h>
+
 #include "api/base/text.h"
 #include "daemon/backend/iocost.h"
 #include "daemon/os/log.h"
@@ -23,7 +25,8 @@ static int decide(struct node *node, struct snapshot *now, struct plan *plan)
 		return log_errno(r, "Cannot read the node's counters");
 	iocost_find_controls(now, node->registry.config->iocost);
 
-	r = policy_decide(&node->plan, now, plan);
+	node->history = node->history ?: history_new();
+	r = node->history ? policy_decide(node->history, now, plan) : -ENOMEM;
 	if (r < 0)
 		return log_errno(r, "Cannot plan this tick");
 	return 0;
@@ -76,6 +79,7 @@ void node_tick(struct node *node)
 	if (decide(node, &now, &plan) < 0) {
 		snapshot_free(&now);
 		plan_free(&plan);
+		history_free(TAKE_PTR(node->history));
 	}
 	enforce(node, now, plan);
 	warn_of_floors(&now, &plan);
@@ -105,7 +109,7 @@ bool node_is_contended(const struct node *node)
 bool node_watches_a_queue(const struct node *node)
 {
 	for (size_t i = 0; i < node->plan.n_disks; i++)
-		if (node->plan.disks[i].search.ticks > 0 || node->plan.disks[i].drain_sec > 0)
+		if (node->plan.disks[i].is_watched)
 			return true;
 	return false;
 }
@@ -131,13 +135,14 @@ void node_steer(struct node *node)
 		    sense_progress(node->registry.containers[i], i, &so_far) < 0)
 			return;
 	if (sense_disk_progress(&node->sensor, &so_far) == 0 &&
-	    policy_steer(&so_far, &node->plan) == 0)
+	    policy_steer(node->history, &so_far, &node->plan) == 0)
 		node->backend->steer(&node->registry, &so_far, &node->plan);
 }
 
 void node_release(struct node *node)
 {
 	enforce(node, (struct snapshot){}, (struct plan){});
+	history_free(node->history);
 	sensor_free(&node->sensor);
 	inbox_close(&node->inbox);
 	units_free(&node->units);

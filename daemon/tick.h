@@ -19,6 +19,7 @@ struct node {
 	/* Of the last tick. Containers may have been adopted since, but none dropped. */
 	struct snapshot snapshot;
 	struct plan plan;
+	struct history *history;
 	uint64_t ticks;
 	/* Rises with each tick, and with each change in between that the metrics show. */
 	uint64_t changes;

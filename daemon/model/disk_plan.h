@@ -121,6 +121,8 @@ struct disk_plan {
 	double drained_sec;
 	struct trial_cut trial;
 	struct capacity_search search;
+	/* A search or a drain is running, and must end on time. */
+	bool is_watched;
 
 	/* Its time is being shared. */
 	bool contended;

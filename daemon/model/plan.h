@@ -67,7 +67,7 @@ struct utility_plan {
 	/* Cache that it needs beside what the curve says. */
 	uint64_t unseen_bytes;
 	/* Below 1 for a curve that is a guess. */
-	double worth;
+	double confidence;
 
 	/* Without hits: what it has missed since it borrowed, and how long until it may again. */
 	double trial_bytes;
@@ -75,11 +75,12 @@ struct utility_plan {
 	/* The same for a lender: what it may still miss while it has its entitlement back. */
 	double recall_bytes;
 	struct back_off recall_rest;
+	bool tries_entitlement;
 
 	/* The part of its entitlement that it offers. */
 	uint64_t spare_bytes;
 	/* What it has borrowed, below 0 if it has lent; and its entitlement with that. */
-	int64_t shift_bytes;
+	int64_t loan_bytes;
 	uint64_t allotted_bytes;
 };
 
@@ -96,7 +97,7 @@ struct color_plan {
 	/* Its innermost pool's. */
 	bool pressure;
 	/* What it has borrowed; below 0 if it has lent. */
-	double shift_bytes;
+	double loan_bytes;
 	double shift_weight;
 
 	/* Smoothed: its application's bytes per second, and those at the disks. */
@@ -115,18 +116,20 @@ struct color_plan {
 	 * must. */
 	double coped_sec;
 	double distrust_sec;
+	/* Its cache when it last turned red, or 0. */
+	uint64_t working_set_bytes;
 	/* What it keeps for the proven one, at its present load. */
 	uint64_t floor_bytes;
 
 	unsigned int red_periods;
-	bool overdue;
+	bool is_long_red;
 	/* Its cache and its miss ratio when it began to grow. */
 	double trial_bytes;
 	double trial_miss_ratio;
 	/* It grew, and missed no less. */
-	bool unhelped;
+	bool misses_no_less;
 	/* It is not green, but cannot use more. */
-	bool sated;
+	bool cannot_use_more;
 };
 
 struct container_plan {

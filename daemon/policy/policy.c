@@ -4,6 +4,10 @@
 
 #include "daemon/policy/stages.h"
 
+struct history {
+	struct plan last;
+};
+
 /* Old and new entries are in the same order, so one pass over each pairs them up. */
 
 static void recall_containers(const struct plan *previous, const struct snapshot *now,
@@ -49,7 +53,7 @@ static void recall_disks(const struct plan *previous, const struct snapshot *now
 	}
 }
 
-int policy_decide(const struct plan *previous, const struct snapshot *now, struct plan *plan)
+static int decide(const struct plan *previous, const struct snapshot *now, struct plan *plan)
 {
 	int r;
 
@@ -83,4 +87,51 @@ int policy_decide(const struct plan *previous, const struct snapshot *now, struc
 	stage_homes(now, plan);
 	stage_actions(now, plan);
 	return stage_disk(now, plan);
+}
+
+struct history *history_new(void)
+{
+	return calloc(1, sizeof(struct history));
+}
+
+void history_free(struct history *history)
+{
+	if (history)
+		plan_free(&history->last);
+	free(history);
+}
+
+static void *copy(const void *array, size_t count, size_t size)
+{
+	void *result = calloc(count + 1, size);
+
+	return result ? memcpy(result, array, count * size) : NULL;
+}
+
+int policy_decide(struct history *history, const struct snapshot *now, struct plan *plan)
+{
+	struct plan *last = &history->last;
+	int r = decide(last, now, plan);
+
+	plan_free(last);
+	if (r < 0)
+		return r;
+	*last = *plan;
+	last->pools = NULL;
+	last->containers = copy(plan->containers, plan->n_containers, sizeof(*plan->containers));
+	last->flows = copy(plan->flows, plan->n_flows, sizeof(*plan->flows));
+	last->disks = copy(plan->disks, plan->n_disks, sizeof(*plan->disks));
+	if (last->containers && last->flows && last->disks)
+		return 0;
+	plan_free(last);
+	return -ENOMEM;
+}
+
+int policy_steer(struct history *history, const struct snapshot *so_far, struct plan *plan)
+{
+	int r = steer_disks(so_far, plan);
+
+	memcpy(history->last.flows, plan->flows, plan->n_flows * sizeof(*plan->flows));
+	memcpy(history->last.disks, plan->disks, plan->n_disks * sizeof(*plan->disks));
+	return r;
 }

@@ -26,6 +26,7 @@ void stage_actions(const struct snapshot *now, struct plan *plan);
 
 /* Sets what to admit to each disk, and each flow's share of that. */
 int stage_disk(const struct snapshot *now, struct plan *plan);
+int steer_disks(const struct snapshot *so_far, struct plan *plan);
 
 /* Whether the container draws on that domain's pool, directly, from inside it or as its home. */
 bool draws_on(const struct snapshot *now, const struct container_sample *container, size_t domain);

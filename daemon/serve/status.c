@@ -87,14 +87,15 @@ static void add_sharing(const struct node *node, struct status *status)
 
 static const char *utility_reason(const struct utility_plan *utility)
 {
-	if (utility->shift_bytes > 0)
-		return utility->worth < 1 ? "it is tried with cache that nobody else gains from" :
-					    "it gains more from this than its lenders do";
-	if (utility->recall_bytes > 0)
+	if (utility->loan_bytes > 0)
+		return utility->confidence < 1 ?
+			       "it is tried with cache that nobody else gains from" :
+			       "it gains more from this than its lenders do";
+	if (utility->tries_entitlement)
 		return "it reads the same data again, and is tried with its entitlement";
 	if (utility->spare_bytes == 0)
 		return "it keeps its entitlement, and gains too little from what others can spare";
-	if (utility->shift_bytes == 0)
+	if (utility->loan_bytes == 0)
 		return "it could spare some, but nobody gains more from that";
 	if (utility->pattern == PATTERN_REUSE)
 		return "the last part of its entitlement gains it little, and others more";
@@ -114,7 +115,7 @@ static void add_utility(const struct utility_plan *utility, struct status *statu
 	out->pattern = (char *)patterns[utility->pattern];
 	out->utility_reason = (char *)utility_reason(utility);
 	out->curve_is_measured = utility->is_measured;
-	if (utility->pattern == PATTERN_IDLE || utility->worth < 1 ||
+	if (utility->pattern == PATTERN_IDLE || utility->confidence < 1 ||
 	    utility->curve.read_bytes == 0)
 		return;
 

@@ -33,14 +33,14 @@ static const char *cache_reason(const struct color_plan *plan)
 		return "there is cache enough for all";
 	if (plan->color == COLOR_GREEN)
 		return "it lends to red and yellow containers that can use it";
-	if (plan->shift_bytes < 0 && plan->color == COLOR_RED)
+	if (plan->loan_bytes < 0 && plan->color == COLOR_RED)
 		return "it turned red as a lender, and is repaid first";
-	if (plan->unhelped)
+	if (plan->misses_no_less)
 		return "more cache does not help it, as its misses did not fall; it gets no more";
-	if (plan->sated)
+	if (plan->cannot_use_more)
 		return "more cache does not help it, as it does not fill what it has; it gets no "
 		       "more";
-	if (plan->overdue)
+	if (plan->is_long_red)
 		return "it has been red for long, so only green containers lend to it";
 	return plan->color == COLOR_RED ?
 		       "it borrows from green containers, then from yellow ones" :
@@ -50,7 +50,7 @@ static const char *cache_reason(const struct color_plan *plan)
 void status_add_loans(const struct container_plan *plan, Pageqos__ContainerStatus *out)
 {
 	out->cache_entitlement_bytes = plan->entitlement_bytes;
-	out->working_set_bytes = plan->color.spell.bytes;
+	out->working_set_bytes = plan->color.working_set_bytes;
 	out->lending_floor_bytes = plan->color.floor_bytes;
 	out->disk_weight = plan->disk_weight;
 	out->color_reason = (char *)cache_reason(&plan->color);

@@ -6,8 +6,7 @@
 
 #include <math.h>
 
-#include "daemon/policy/policy.h"
-#include "tests/unit/check.h"
+#include "tests/unit/policy_ticks.h"
 #include "tests/unit/random.h"
 
 #define PROGRAMS_MAX 5
@@ -89,6 +88,7 @@ struct world {
 	double saved_sec;
 	struct costs charges;
 	struct disk_tally total, at_tick, at_steer;
+	struct history *history;
 	struct plan plan;
 	/* Since the mark. */
 	unsigned int freezes, contended_ticks;
@@ -326,7 +326,6 @@ static inline void run_daemon(struct world *world, bool is_tick)
 		.disks = &disk,
 		.n_disks = 1,
 	};
-	struct plan plan;
 
 	for (size_t i = 0; i < now.n_flows; i++) {
 		struct program *program = &world->programs[i];
@@ -355,13 +354,11 @@ static inline void run_daemon(struct world *world, bool is_tick)
 	world->total.at = world->now;
 	world->at_steer = world->total;
 	if (is_tick) {
-		assert_int_equal(policy_decide(&world->plan, &now, &plan), 0);
-		plan_free(&world->plan);
-		world->plan = plan;
+		next_plan(&world->history, &now, &world->plan);
 		world->at_tick = world->total;
-		world->contended_ticks += plan.disks[0].contended;
+		world->contended_ticks += world->plan.disks[0].contended;
 	} else {
-		assert_int_equal(policy_steer(&now, &world->plan), 0);
+		assert_int_equal(policy_steer(world->history, &now, &world->plan), 0);
 	}
 	follow_plan(world);
 }
@@ -445,5 +442,5 @@ static inline double requests_per_sec_alone(const struct world *world, size_t in
 
 static inline void world_free(struct world *world)
 {
-	plan_free(&world->plan);
+	forget_plans(&world->history, &world->plan);
 }

@@ -1,6 +1,5 @@
 /* The pool and entitlement stages. */
-#include "daemon/policy/policy.h"
-#include "tests/unit/check.h"
+#include "tests/unit/policy_ticks.h"
 #include "tests/unit/random.h"
 
 #define CONTAINERS_MAX 12
@@ -9,8 +8,14 @@ struct world {
 	struct domain_sample domains[3];
 	struct container_sample containers[CONTAINERS_MAX];
 	struct snapshot now;
+	struct history *history;
 	struct plan plan;
 };
+
+static void world_free(struct world *world)
+{
+	forget_plans(&world->history, &world->plan);
+}
 
 /* A room of 1600 MiB makes a pool of 1500 MiB. */
 static void start(struct world *world, uint64_t room_mib)
@@ -40,11 +45,7 @@ static struct container_sample *add(struct world *world, unsigned int weight, bo
 
 static void decide(struct world *world)
 {
-	struct plan plan;
-
-	assert_int_equal(policy_decide(&world->plan, &world->now, &plan), 0);
-	plan_free(&world->plan);
-	world->plan = plan;
+	next_plan(&world->history, &world->now, &world->plan);
 }
 
 static void expect_targets(struct world *world, const uint64_t *mib)
@@ -52,7 +53,7 @@ static void expect_targets(struct world *world, const uint64_t *mib)
 	decide(world);
 	for (size_t i = 0; i < world->now.n_containers; i++)
 		assert_int_equal(world->plan.containers[i].target_bytes, mib[i] * MIB);
-	plan_free(&world->plan);
+	world_free(world);
 }
 
 TEST(busy_containers_share_by_weight)
@@ -86,7 +87,7 @@ TEST(idle_containers_get_targets_by_weight_but_no_protection_to_leak)
 	expect_targets(&world, (uint64_t[]){ 300, 1200 });
 	decide(&world);
 	assert_int_equal(world.plan.containers[1].protected_bytes, 8 * MIB);
-	plan_free(&world.plan);
+	world_free(&world);
 }
 
 TEST(floors_and_ceilings_hold)
@@ -194,14 +195,14 @@ TEST(a_budget_bounds_the_pool_and_makes_each_target_a_cap)
 	decide(&world);
 	assert_int_equal(world.plan.containers[0].cap_bytes, UNLIMITED);
 	assert_int_equal(world.plan.containers[1].cap_bytes, 900 * MIB);
-	plan_free(&world.plan);
+	world_free(&world);
 
 	world.now.has_budget = true;
 	world.now.budget_bytes = 500 * MIB;
 	decide(&world);
 	assert_int_equal(world.plan.containers[0].cap_bytes, 100 * MIB);
 	assert_int_equal(world.plan.containers[1].cap_bytes, 400 * MIB);
-	plan_free(&world.plan);
+	world_free(&world);
 }
 
 TEST(the_pool_shrinks_while_the_node_swaps_and_then_recovers)
@@ -220,7 +221,7 @@ TEST(the_pool_shrinks_while_the_node_swaps_and_then_recovers)
 			world.now.swapped_bytes = 0;
 	}
 	assert_int_equal(world.plan.pools[0].pool_bytes, 1500 * MIB);
-	plan_free(&world.plan);
+	world_free(&world);
 }
 
 static void make_random_world(struct world *world, uint64_t *seed)
@@ -266,7 +267,7 @@ TEST(targets_fit_every_pool_and_ceiling)
 		}
 		for (size_t i = 0; i < ARRAY_SIZE(sums); i++)
 			assert_true(sums[i] <= world.plan.pools[i].pool_bytes);
-		plan_free(&world.plan);
+		world_free(&world);
 	}
 }
 
@@ -292,8 +293,8 @@ TEST(the_order_of_containers_does_not_matter)
 			assert_in_range(mirror.plan.containers[i].target_bytes + 2,
 					world.plan.containers[last - i].target_bytes,
 					world.plan.containers[last - i].target_bytes + 4);
-		plan_free(&world.plan);
-		plan_free(&mirror.plan);
+		world_free(&world);
+		world_free(&mirror);
 	}
 }
 

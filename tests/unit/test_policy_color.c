@@ -1,8 +1,7 @@
 /* The color stage, against containers whose cache follows their target. */
 #include <math.h>
 
-#include "daemon/policy/policy.h"
-#include "tests/unit/check.h"
+#include "tests/unit/policy_ticks.h"
 #include "tests/unit/random.h"
 
 #define CONTAINERS_MAX 8
@@ -19,8 +18,14 @@ struct world {
 	struct flow_sample flows[CONTAINERS_MAX];
 	struct disk_sample disk;
 	struct snapshot now;
+	struct history *history;
 	struct plan plan;
 };
+
+static void world_free(struct world *world)
+{
+	forget_plans(&world->history, &world->plan);
+}
 
 static void add(struct world *world, enum color color)
 {
@@ -40,8 +45,6 @@ static void add(struct world *world, enum color color)
 
 static void tick(struct world *world)
 {
-	struct plan plan;
-
 	world->now.domains = world->domains;
 	world->now.containers = world->containers;
 	world->now.disks = &world->disk;
@@ -53,16 +56,14 @@ static void tick(struct world *world)
 			.container = i,
 			.traffic.of[READ_BYTES] = (double)world->containers[i].disk_bytes_per_sec,
 		};
-	assert_int_equal(policy_decide(&world->plan, &world->now, &plan), 0);
-	plan_free(&world->plan);
-	world->plan = plan;
+	next_plan(&world->history, &world->now, &world->plan);
 
 	for (size_t i = 0; i < world->now.n_containers; i++) {
 		struct container_sample *container = &world->containers[i];
 		uint64_t data_bytes = world->data_mib[i] * MIB;
 
 		container->cache_bytes =
-			MIN(plan.containers[i].target_bytes, data_bytes ?: UNLIMITED);
+			MIN(world->plan.containers[i].target_bytes, data_bytes ?: UNLIMITED);
 		if (data_bytes)
 			container->disk_bytes_per_sec = (data_bytes - container->cache_bytes) /
 							KIB * container->app_bytes_per_sec /
@@ -120,7 +121,7 @@ TEST(the_four_cases_move_two_percent_a_second)
 		tick(&world);
 		for (size_t container = 0; container < 3; container++)
 			assert_near(target_mib(&world, container), cases[i].mib[container], 1e-4);
-		plan_free(&world.plan);
+		world_free(&world);
 	}
 }
 
@@ -138,8 +139,8 @@ TEST(rate_and_period_are_the_nodes_and_nothing_moves_without_pressure)
 
 	world.data_mib[0] = world.data_mib[1] = 600;
 	run(&world, 100);
-	assert_true(world.plan.containers[0].color.shift_bytes == 0);
-	plan_free(&world.plan);
+	assert_true(world.plan.containers[0].color.loan_bytes == 0);
+	world_free(&world);
 }
 
 TEST(a_lender_that_turns_red_is_repaid_and_stops_short_next_time)
@@ -155,7 +156,7 @@ TEST(a_lender_that_turns_red_is_repaid_and_stops_short_next_time)
 	}
 	/* Each is brief, so it takes the second to blame the size. */
 	assert_int_equal(red_ticks, 2);
-	assert_near(world.plan.containers[0].color.spell.bytes, 400 * MIB, 0.02);
+	assert_near(world.plan.containers[0].color.working_set_bytes, 400 * MIB, 0.02);
 	assert_in_range(target_mib(&world, 0), 400, 470);
 
 	/* At a tenth of the load it needs less, and what it needed before is no bound. */
@@ -163,7 +164,7 @@ TEST(a_lender_that_turns_red_is_repaid_and_stops_short_next_time)
 	world.needs_mib[0] = 100;
 	run(&world, 300);
 	assert_in_range(target_mib(&world, 0), 100, 125);
-	plan_free(&world.plan);
+	world_free(&world);
 }
 
 static void turn_red(struct world *world, size_t index, int ticks)
@@ -194,7 +195,7 @@ TEST(a_lasting_red_ends_the_lending_and_passing_ones_do_not)
 		assert_near(target_mib(&world, 0), floor_mib, 0.001);
 		turn_red(&world, 0, 2);
 	}
-	plan_free(&world.plan);
+	world_free(&world);
 }
 
 TEST(a_size_that_it_does_without_is_forgotten_ever_more_slowly)
@@ -218,10 +219,10 @@ TEST(a_size_that_it_does_without_is_forgotten_ever_more_slowly)
 	world.containers[0].app_bytes_per_sec *= 10;
 	run(&world, 5);
 	assert_true(world.plan.containers[0].color.floor_bytes > 0);
-	plan_free(&world.plan);
+	world_free(&world);
 }
 
-TEST(a_red_that_begins_no_spell_proves_no_earlier_one)
+TEST(a_red_that_follows_an_unknown_color_proves_no_earlier_one)
 {
 	struct world world;
 
@@ -241,7 +242,7 @@ TEST(a_red_that_begins_no_spell_proves_no_earlier_one)
 	tick(&world);
 	turn_red(&world, 0, 4);
 	assert_true(world.plan.containers[0].color.floor_bytes > 0);
-	plan_free(&world.plan);
+	world_free(&world);
 }
 
 TEST(a_rate_of_zero_ends_the_loans)
@@ -257,7 +258,7 @@ TEST(a_rate_of_zero_ends_the_loans)
 	tick(&world);
 	assert_near(target_mib(&world, 0), 750, 1e-4);
 	assert_int_equal(world.plan.containers[0].disk_weight, 100);
-	plan_free(&world.plan);
+	world_free(&world);
 }
 
 TEST(a_borrower_whose_cache_has_gone_repays_at_the_rate)
@@ -267,12 +268,12 @@ TEST(a_borrower_whose_cache_has_gone_repays_at_the_rate)
 
 	start(&world, 2, (enum color[]){ COLOR_GREEN, COLOR_RED });
 	run(&world, 100);
-	loan_bytes = world.plan.containers[1].color.shift_bytes;
+	loan_bytes = world.plan.containers[1].color.loan_bytes;
 	assert_true(loan_bytes > 500 * MIB);
 	world.data_mib[1] = 10;
 	run(&world, 36);
-	assert_near(world.plan.containers[1].color.shift_bytes, loan_bytes / 2, 0.1);
-	plan_free(&world.plan);
+	assert_near(world.plan.containers[1].color.loan_bytes, loan_bytes / 2, 0.1);
+	world_free(&world);
 }
 
 /* In that many ticks, as a lender that is red with less disk weight than it needs. */
@@ -292,7 +293,7 @@ static int count_reds(unsigned int needs, unsigned int borrowers_weight, int tic
 			world.plan.containers[0].disk_weight < needs ? COLOR_RED : COLOR_GREEN;
 		red_ticks += world.containers[0].color == COLOR_RED;
 	}
-	plan_free(&world.plan);
+	world_free(&world);
 	return red_ticks;
 }
 
@@ -311,7 +312,7 @@ TEST(a_lender_that_does_not_wait_for_the_disk_keeps_its_weight)
 	world.containers[1].paced = true;
 	run(&world, 100);
 	assert_int_equal(world.plan.containers[0].disk_weight, 100);
-	plan_free(&world.plan);
+	world_free(&world);
 }
 
 TEST(a_red_container_that_cache_does_not_help_stops_receiving)
@@ -322,9 +323,9 @@ TEST(a_red_container_that_cache_does_not_help_stops_receiving)
 	world.data_mib[2] = 0;
 	world.containers[2].disk_bytes_per_sec = world.containers[2].app_bytes_per_sec;
 	run(&world, 300);
-	assert_true(world.plan.containers[2].color.unhelped);
+	assert_true(world.plan.containers[2].color.misses_no_less);
 	assert_in_range(target_mib(&world, 2), 600, 900);
-	plan_free(&world.plan);
+	world_free(&world);
 }
 
 TEST(disk_weight_is_lent_too_while_the_disk_is_short)
@@ -345,7 +346,7 @@ TEST(disk_weight_is_lent_too_while_the_disk_is_short)
 	world.containers[0].color = COLOR_RED;
 	run(&world, 100);
 	assert_int_equal(world.plan.containers[0].disk_weight, 100);
-	plan_free(&world.plan);
+	world_free(&world);
 }
 
 static void make_random_world(struct world *world, uint64_t *seed)
@@ -390,18 +391,13 @@ TEST(weight_is_lent_on_each_disk_apart)
 	world.now.n_disks = ARRAY_SIZE(disks);
 	world.now.flows = flows;
 	world.now.n_flows = ARRAY_SIZE(flows);
-	for (int i = 0; i < 100; i++) {
-		struct plan plan;
-
-		assert_int_equal(policy_decide(&world.plan, &world.now, &plan), 0);
-		plan_free(&world.plan);
-		world.plan = plan;
-	}
+	for (int i = 0; i < 100; i++)
+		next_plan(&world.history, &world.now, &world.plan);
 	assert_near(world.plan.flows[0].weight, 25, 0.01);
 	assert_near(world.plan.flows[1].weight, 175, 0.01);
 	assert_near(world.plan.flows[2].weight, 100, 0.01);
 	assert_int_equal(world.plan.containers[0].disk_weight, 100);
-	plan_free(&world.plan);
+	world_free(&world);
 }
 
 TEST(targets_fit_the_pool_and_their_bounds_whatever_the_colors_do)
@@ -428,7 +424,7 @@ TEST(targets_fit_the_pool_and_their_bounds_whatever_the_colors_do)
 			}
 			assert_true(sum <= world.plan.pools[0].pool_bytes);
 		}
-		plan_free(&world.plan);
+		world_free(&world);
 	}
 }
 
@@ -452,8 +448,8 @@ TEST(the_order_of_containers_does_not_matter)
 		for (size_t i = 0; i <= last; i++)
 			assert_float_equal(target_mib(&mirror, i), target_mib(&world, last - i),
 					   0.01);
-		plan_free(&world.plan);
-		plan_free(&mirror.plan);
+		world_free(&world);
+		world_free(&mirror);
 	}
 }
 
@@ -485,7 +481,7 @@ TEST(steady_colors_settle_and_leave_each_busy_container_its_entitlement)
 			if (world.containers[i].color != COLOR_GREEN)
 				assert_true(plan->target_bytes + KIB >= plan->entitlement_bytes);
 		}
-		plan_free(&world.plan);
+		world_free(&world);
 	}
 }
 
@@ -500,7 +496,7 @@ TEST(a_loan_does_not_take_a_home_beyond_its_pool)
 	run(&world, 20);
 	assert_true(target_mib(&world, 1) + target_mib(&world, 2) <= 600);
 	assert_near(target_mib(&world, 2), 300, 1e-4);
-	plan_free(&world.plan);
+	world_free(&world);
 }
 
 TEST(the_load_of_a_working_set_is_its_peak_while_red)
@@ -512,8 +508,15 @@ TEST(the_load_of_a_working_set_is_its_peak_while_red)
 	world.containers[0].color = COLOR_RED;
 	world.containers[0].app_bytes_per_sec *= 10;
 	run(&world, 10);
-	assert_near(world.plan.containers[0].color.proven.load, 2000 * MIB, 0.01);
-	plan_free(&world.plan);
+
+	/* It holds down to half of that load. */
+	world.containers[0].app_bytes_per_sec = 1010 * MIB;
+	run(&world, 30);
+	assert_true(world.plan.containers[0].color.floor_bytes > 0);
+	world.containers[0].app_bytes_per_sec = 990 * MIB;
+	run(&world, 30);
+	assert_int_equal(world.plan.containers[0].color.floor_bytes, 0);
+	world_free(&world);
 }
 
 int main(void)
@@ -526,7 +529,7 @@ int main(void)
 		cmocka_unit_test(a_lender_that_turns_red_is_repaid_and_stops_short_next_time),
 		cmocka_unit_test(a_lasting_red_ends_the_lending_and_passing_ones_do_not),
 		cmocka_unit_test(a_size_that_it_does_without_is_forgotten_ever_more_slowly),
-		cmocka_unit_test(a_red_that_begins_no_spell_proves_no_earlier_one),
+		cmocka_unit_test(a_red_that_follows_an_unknown_color_proves_no_earlier_one),
 		cmocka_unit_test(a_rate_of_zero_ends_the_loans),
 		cmocka_unit_test(a_borrower_whose_cache_has_gone_repays_at_the_rate),
 		cmocka_unit_test(

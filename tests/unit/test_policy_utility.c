@@ -1,8 +1,7 @@
 /* The utility stage, against readers whose hits follow from their target. */
 #include <math.h>
 
-#include "daemon/policy/policy.h"
-#include "tests/unit/check.h"
+#include "tests/unit/policy_ticks.h"
 #include "tests/unit/random.h"
 
 #define CONTAINERS_MAX 6
@@ -31,8 +30,14 @@ struct world {
 	/* What each has read before it turned to its present pattern. */
 	uint64_t earlier_mib;
 	struct snapshot now;
+	struct history *history;
 	struct plan plan;
 };
+
+static void world_free(struct world *world)
+{
+	forget_plans(&world->history, &world->plan);
+}
 
 static double hit_ratio(const struct reader *reader, uint64_t cache_bytes)
 {
@@ -71,17 +76,13 @@ static void run(struct world *world, int ticks)
 	world->now.domains = &world->domain;
 	world->now.containers = world->containers;
 	while (ticks-- > 0) {
-		struct plan plan;
-
 		for (size_t i = 0; i < world->now.n_containers; i++) {
 			sense(&world->readers[i], world->now.kernel_has_curves,
 			      &world->containers[i]);
 			world->containers[i].footprint_bytes =
 				(world->earlier_mib + world->readers[i].data_mib) * MIB;
 		}
-		assert_int_equal(policy_decide(&world->plan, &world->now, &plan), 0);
-		plan_free(&world->plan);
-		world->plan = plan;
+		next_plan(&world->history, &world->now, &world->plan);
 		for (size_t i = 0; i < world->now.n_containers; i++)
 			world->containers[i].cache_bytes =
 				MIN(world->plan.containers[i].target_bytes,
@@ -127,7 +128,7 @@ TEST(a_scan_lends_enough_to_cross_a_cliff_and_has_it_back_when_it_would_gain)
 		world.readers[1] = (struct reader){ UNIFORM, 2000 };
 		run(&world, 5);
 		assert_in_range(target_mib(&world, 1), 749, 1500);
-		plan_free(&world.plan);
+		world_free(&world);
 	}
 }
 
@@ -146,7 +147,7 @@ TEST(nothing_is_taken_for_nobodys_gain_or_from_those_who_gain)
 		run(&world, 60);
 		assert_in_range(target_mib(&world, 0), 749, 750);
 		assert_in_range(target_mib(&world, 1), 749, 750);
-		plan_free(&world.plan);
+		world_free(&world);
 	}
 }
 
@@ -160,7 +161,7 @@ TEST(of_two_loops_the_one_with_more_weight_times_gain_fits)
 		run(&world, 60);
 		assert_int_equal(target_mib(&world, 0) >= 1100, weight == 100);
 		assert_int_equal(target_mib(&world, 1) >= 1300, weight == 200);
-		plan_free(&world.plan);
+		world_free(&world);
 	}
 }
 
@@ -174,7 +175,7 @@ TEST(a_skewed_reader_lends_its_tail_unless_it_misses_its_slo)
 		run(&world, 60);
 		assert_int_equal(target_mib(&world, 0) >= 1000, color == COLOR_NONE);
 		assert_true(target_mib(&world, 1) >= 300);
-		plan_free(&world.plan);
+		world_free(&world);
 	}
 }
 
@@ -188,7 +189,7 @@ TEST(an_idle_container_lends_after_a_minute_but_not_for_a_trial)
 		assert_true(target_mib(&world, 1) >= 700);
 		run(&world, 30);
 		assert_int_equal(target_mib(&world, 1) < 100, kind == UNIFORM);
-		plan_free(&world.plan);
+		world_free(&world);
 	}
 }
 
@@ -201,7 +202,7 @@ TEST(writers_neither_lend_nor_borrow_for_what_they_read_as_they_started)
 	world.readers[0].kind = world.readers[1].kind = WRITER;
 	run(&world, 20);
 	assert_in_range(target_mib(&world, 1), 749, 751);
-	plan_free(&world.plan);
+	world_free(&world);
 }
 
 TEST(a_trial_that_brings_no_hits_ends)
@@ -215,7 +216,7 @@ TEST(a_trial_that_brings_no_hits_ends)
 		on_trial += target_mib(&world, 0) > 750;
 	}
 	assert_in_range(on_trial, 20, 150);
-	plan_free(&world.plan);
+	world_free(&world);
 }
 
 TEST(a_lender_that_turns_to_a_small_loop_finds_out_on_a_stock_kernel)
@@ -229,7 +230,7 @@ TEST(a_lender_that_turns_to_a_small_loop_finds_out_on_a_stock_kernel)
 	world.earlier_mib = 9000;
 	run(&world, 30);
 	assert_true(target_mib(&world, 1) >= 300);
-	plan_free(&world.plan);
+	world_free(&world);
 }
 
 TEST(targets_fit_the_pool_and_their_bounds_and_settle)
@@ -269,7 +270,7 @@ TEST(targets_fit_the_pool_and_their_bounds_and_settle)
 			}
 			assert_true(sum <= POOL_MIB * MIB);
 		}
-		plan_free(&world.plan);
+		world_free(&world);
 	}
 }
 

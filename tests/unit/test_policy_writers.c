@@ -1,6 +1,5 @@
 /* What keeps a share or a write limit from stalling or killing a container. */
-#include "daemon/policy/policy.h"
-#include "tests/unit/check.h"
+#include "tests/unit/policy_ticks.h"
 
 #define DISK_BYTES (40.0 * MIB)
 
@@ -10,12 +9,13 @@ struct world {
 	struct container_sample containers[2];
 	struct flow_sample flows[2];
 	struct disk_sample disk;
+	struct history *history;
 	struct plan plan;
 };
 
 static void world_free(struct world *world)
 {
-	plan_free(&world->plan);
+	forget_plans(&world->history, &world->plan);
 }
 
 static struct traffic writes(double bytes)
@@ -67,12 +67,9 @@ static uint64_t tick(struct world *world)
 		.disks = &world->disk,
 		.n_disks = 1,
 	};
-	struct plan plan;
 
-	assert_int_equal(policy_decide(&world->plan, &now, &plan), 0);
-	plan_free(&world->plan);
-	world->plan = plan;
-	return plan.flows[0].write_limit;
+	next_plan(&world->history, &now, &world->plan);
+	return world->plan.flows[0].write_limit;
 }
 
 TEST(writes_are_free_while_any_limit_leaves_little_clean_room)

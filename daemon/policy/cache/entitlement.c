@@ -22,7 +22,7 @@ static void find_bounds(const struct container_sample *container, const struct p
 	plan->demand_bytes = container->cache_bytes + DEMAND_MARGIN_BYTES +
 			     (uint64_t)(plan->fill_bytes_per_sec * DEMAND_HORIZON_SEC);
 	/* A lender's cache shrinks, which must not cost it the claim that it lends from. */
-	if (plan->color.shift_bytes < 0 || plan->utility.shift_bytes < 0)
+	if (plan->color.loan_bytes < 0 || plan->utility.loan_bytes < 0)
 		plan->demand_bytes = MAX(plan->demand_bytes, plan->entitlement_bytes);
 	plan->ceiling_bytes = container->cache_max_bytes;
 	if (container->memory_limit_bytes != UNLIMITED)

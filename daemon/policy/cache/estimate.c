@@ -54,7 +54,7 @@ static void back_off(struct back_off *rest)
 static void judge_loan(double missed_bytes, bool hits, struct utility_plan *utility)
 {
 	utility->trial_bytes += missed_bytes;
-	if (hits || utility->shift_bytes <= 0) {
+	if (hits || utility->loan_bytes <= 0) {
 		utility->trial_bytes = 0;
 	} else if (utility->trial_bytes > TRIAL_PASSES * (double)utility->allotted_bytes) {
 		utility->trial_bytes = 0;
@@ -68,7 +68,7 @@ static void judge_lending(double missed_bytes, struct container_plan *plan)
 	struct utility_plan *utility = &plan->utility;
 
 	utility->recall_bytes = missed_bytes > 0 ? MAX(utility->recall_bytes - missed_bytes, 0) : 0;
-	if (missed_bytes > 0 && utility->shift_bytes < 0 && utility->pattern != PATTERN_IDLE &&
+	if (missed_bytes > 0 && utility->loan_bytes < 0 && utility->pattern != PATTERN_IDLE &&
 	    utility->recall_rest.left_sec == 0 &&
 	    utility->reads.refault_bytes > AGAIN_PART * utility->reads.bytes) {
 		utility->recall_bytes = TRIAL_PASSES * (double)plan->entitlement_bytes;
@@ -94,13 +94,13 @@ void estimate_curve(const struct container_sample *container, double seconds, ui
 	if (utility->pattern == PATTERN_IDLE) {
 		*curve = (struct curve){ .read_bytes = 1, .cold_bytes = 1 };
 		add_slope(curve, 0, held, 1);
-		utility->worth = IDLE_WORTH;
+		utility->confidence = IDLE_WORTH;
 		return;
 	}
 
 	*curve = (struct curve){ .read_bytes = (float)reads->bytes,
 				 .cold_bytes = (float)reads->bytes };
-	utility->worth = 1;
+	utility->confidence = 1;
 	add_slope(curve, 0, held, reads->hit_bytes);
 	if (hits) {
 		/* As for uniform reads, where each byte of cache gains as much as the last. */
@@ -115,6 +115,6 @@ void estimate_curve(const struct container_sample *container, double seconds, ui
 	} else {
 		add_slope(curve, MIN(held, pool_bytes / 2), pool_bytes, refault_bytes);
 		if (reads->near_bytes <= NEAR_PART * refault_bytes)
-			utility->worth = TRIAL_WORTH;
+			utility->confidence = TRIAL_WORTH;
 	}
 }

@@ -65,7 +65,7 @@ static void follow_curve(const struct curve *sample, double seconds, struct cont
 	blend(&utility->curve.cold_bytes, sample->cold_bytes, part);
 	for (size_t point = 0; has_reads && point < CURVE_POINTS; point++)
 		blend(&utility->curve.gain_bytes[point], sample->gain_bytes[point], part);
-	utility->worth = 1;
+	utility->confidence = 1;
 }
 
 static void follow_rates(const struct container_sample *container, double seconds,
@@ -106,7 +106,7 @@ static bool is_scan(const struct container_plan *plan)
 	double hit_part = 1 - curve_miss_ratio(&utility->curve, plan->entitlement_bytes);
 
 	if (utility->is_measured ? utility->possible_bytes >= few_bytes :
-				   utility->worth == 1 && hit_part >= SCAN_HIT_PART)
+				   utility->confidence == 1 && hit_part >= SCAN_HIT_PART)
 		return false;
 	return utility->reads.ahead_bytes > SCAN_AHEAD_PART * utility->reads.bytes &&
 	       utility->reads.hit_bytes < few_bytes;
@@ -164,7 +164,8 @@ void observe_pattern(const struct container_sample *container, double seconds, u
 			MAX(container->cache_min_bytes, SCAN_KEPT_BYTES) :
 			least_bytes(container);
 	least = MAX(least, MAX(unseen, plan->color.floor_bytes));
-	if (color_is_needy(container->color) || entitled <= least || utility->recall_bytes > 0)
+	utility->tries_entitlement = utility->recall_bytes > 0;
+	if (color_is_needy(container->color) || entitled <= least || utility->tries_entitlement)
 		needed = entitled;
 	else if (utility->pattern == PATTERN_REUSE)
 		needed = find_tail(container, plan);

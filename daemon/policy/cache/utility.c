@@ -40,7 +40,7 @@ static void make_bid(struct bidder *bidder, uint64_t left_bytes)
 			break;
 		gain += utility->curve.gain_bytes[point];
 		favored += utility->curve.gain_bytes[point] * (is_held ? INCUMBENT_FACTOR : 1);
-		value = favored * utility->worth * bidder->container->weight /
+		value = favored * utility->confidence * bidder->container->weight /
 			(double)(bytes - bidder->granted_bytes);
 		if (gain > GAIN_MIN_PART * utility->curve.read_bytes && value > bidder->value) {
 			bidder->value = value;
@@ -95,7 +95,7 @@ static void settle(struct bidder *bidders, size_t n, uint64_t unwanted_bytes)
 
 		plan->utility.allotted_bytes =
 			bidders[i].granted_bytes + (uint64_t)((double)own_bytes * part);
-		plan->utility.shift_bytes =
+		plan->utility.loan_bytes =
 			(int64_t)(plan->utility.allotted_bytes - plan->entitlement_bytes);
 	}
 }

@@ -51,7 +51,7 @@ static const struct pass at_ease[] = { { REPAY, ANY, ANY }, {} };
 static enum kind kind_of(const struct party *party)
 {
 	if (party->color == COLOR_RED)
-		return party->overdue ? OVERDUE : RED;
+		return party->is_long_red ? OVERDUE : RED;
 	if (party->color == COLOR_YELLOW)
 		return YELLOW;
 	return party->color == COLOR_GREEN ? GREEN : COLORLESS;

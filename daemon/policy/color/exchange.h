@@ -8,7 +8,7 @@
 struct party {
 	enum color color;
 	/* It has been red for so long that no busy container should go on paying for it. */
-	bool overdue;
+	bool is_long_red;
 	double weight;
 
 	/* What it holds beyond its entitlement; below 0 if it has lent. The result. */

@@ -52,7 +52,7 @@ static void judge_trial(const struct container_sample *container, struct color_p
 {
 	double cache_bytes = (double)container->cache_bytes;
 
-	plan->unhelped &= color_is_needy(container->color) && plan->shift_bytes > 0;
+	plan->misses_no_less &= color_is_needy(container->color) && plan->loan_bytes > 0;
 	if (!color_is_needy(container->color)) {
 		plan->trial_bytes = 0;
 	} else if (plan->trial_bytes == 0 || cache_bytes < plan->trial_bytes ||
@@ -61,8 +61,8 @@ static void judge_trial(const struct container_sample *container, struct color_p
 
 		/* Growing into its own entitlement from nothing is no trial of a loan. */
 		if (plan->trial_bytes > 0 && cache_bytes > plan->trial_bytes &&
-		    plan->shift_bytes > 0)
-			plan->unhelped = miss_ratio > plan->trial_miss_ratio * TRIAL_GAIN;
+		    plan->loan_bytes > 0)
+			plan->misses_no_less = miss_ratio > plan->trial_miss_ratio * TRIAL_GAIN;
 		plan->trial_bytes = cache_bytes;
 		plan->trial_miss_ratio = miss_ratio;
 	}
@@ -131,13 +131,14 @@ static void observe(const struct container_sample *container, double seconds, bo
 	smooth(&plan->disk_load, (double)container->disk_bytes_per_sec, LOAD_SMOOTHING);
 	follow_spells(container, TAKE(plan->color, container->color), seconds, plan);
 	find_floor(container, seconds, plan);
+	plan->working_set_bytes = plan->spell.bytes;
 
 	/* It counts down no faster than up, so a brief yellow does not renew the patience. */
 	if (is_due && container->color == COLOR_RED && plan->pressure)
 		plan->red_periods = MIN(plan->red_periods + 1, 2 * PATIENCE_PERIODS);
 	else if (is_due && plan->red_periods > 0)
 		plan->red_periods--;
-	plan->overdue = container->color == COLOR_RED && plan->red_periods >= PATIENCE_PERIODS;
+	plan->is_long_red = container->color == COLOR_RED && plan->red_periods >= PATIENCE_PERIODS;
 	judge_trial(container, plan);
 }
 
@@ -146,7 +147,7 @@ static struct party new_party(const struct container_sample *container,
 {
 	return (struct party){
 		.color = container->color,
-		.overdue = plan->overdue,
+		.is_long_red = plan->is_long_red,
 		.weight = container->weight,
 		.shift = shift,
 	};
@@ -159,7 +160,7 @@ static struct party join_for_cache(const struct container_sample *container,
 	double entitled = (double)plan->utility.allotted_bytes;
 
 	return new_party(container, &plan->color,
-			 CLAMP(plan->color.shift_bytes,
+			 CLAMP(plan->color.loan_bytes,
 			       MIN((double)least_bytes(container) - entitled, 0),
 			       (double)plan->ceiling_bytes - entitled));
 }
@@ -175,9 +176,9 @@ static void bid_for_cache(const struct container_sample *container, double rate,
 	/* A borrower whose cache has gone still repays at the rate. */
 	party->step = rate * MAX(cache, party->shift);
 	party->spare = target - (double)MAX(least_bytes(container), plan->color.floor_bytes);
-	party->room = plan->color.unhelped || plan->color.disk_load < 1 ? 0 : usable - target;
+	party->room = plan->color.misses_no_less || plan->color.disk_load < 1 ? 0 : usable - target;
 	party->want = rate * target;
-	plan->color.sated = color_is_needy(container->color) && party->room < (double)KIB;
+	plan->color.cannot_use_more = color_is_needy(container->color) && party->room < (double)KIB;
 }
 
 /* A loan stays within one innermost domain, so that every pool's sum stays as it was. */
@@ -204,9 +205,9 @@ static int lend_cache(const struct snapshot *now, size_t domain, bool is_due, st
 		struct container_plan *container = &plan->containers[members[i]];
 
 		/* Rounded down, so that the sum cannot grow; but what is left of a loan is dust. */
-		container->color.shift_bytes = fabs(parties[i].shift) < 1 ? 0 : parties[i].shift;
+		container->color.loan_bytes = fabs(parties[i].shift) < 1 ? 0 : parties[i].shift;
 		container->target_bytes = (uint64_t)MAX((double)container->utility.allotted_bytes +
-								floor(container->color.shift_bytes),
+								floor(container->color.loan_bytes),
 							0);
 	}
 	return r;
@@ -324,7 +325,7 @@ int stage_color(const struct snapshot *now, struct plan *plan)
 		color->pressure = plan->pools[now->containers[i].domain].pressure;
 		/* At this rate a loan would never be repaid. */
 		if (now->color_rate == 0)
-			color->shift_bytes = 0;
+			color->loan_bytes = 0;
 		observe(&now->containers[i], now->seconds, is_due, color);
 	}
 	for (size_t domain = 0; r == 0 && domain < now->n_domains; domain++)

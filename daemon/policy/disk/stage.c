@@ -6,7 +6,6 @@
 
 #include "daemon/policy/disk/contention.h"
 #include "daemon/policy/divide.h"
-#include "daemon/policy/policy.h"
 
 /* Direct I/O and stacked volumes escape the kernel's pacing. Above this part, we share the disk. */
 #define UNPACED_PART 0.2
@@ -38,6 +37,11 @@ static void revalue_flows(const struct contention *contention)
 	}
 }
 
+static void note_watch(struct disk_plan *disk)
+{
+	disk->is_watched = disk->search.ticks > 0 || disk->drain_sec > 0;
+}
+
 static void share_disk(const struct contention *contention, struct claim *claims)
 {
 	prepare_disk(contention);
@@ -50,6 +54,7 @@ static void share_disk(const struct contention *contention, struct claim *claims
 	find_competitors(contention);
 	divide_disk(contention, claims);
 	set_limits(contention);
+	note_watch(contention->disk);
 }
 
 /* Takes the disk's flows from *first on, and moves *first past them. */
@@ -97,7 +102,7 @@ int stage_disk(const struct snapshot *now, struct plan *plan)
 	return 0;
 }
 
-int policy_steer(const struct snapshot *so_far, struct plan *plan)
+int steer_disks(const struct snapshot *so_far, struct plan *plan)
 {
 	_cleanup_free_ struct claim *claims = calloc(so_far->n_flows + 1, sizeof(*claims));
 
@@ -115,6 +120,7 @@ int policy_steer(const struct snapshot *so_far, struct plan *plan)
 		watch_disk(&contention);
 		divide_disk(&contention, claims);
 		set_limits(&contention);
+		note_watch(contention.disk);
 	}
 	return 0;
 }
