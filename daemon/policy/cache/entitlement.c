@@ -130,3 +130,40 @@ void stage_actions(const struct snapshot *now, struct plan *plan)
 			     now->has_budget, is_near_eviction(now, &now->containers[i], plan),
 			     &plan->containers[i]);
 }
+
+/* The entitlements in a home fit its pool, so only what was borrowed can exceed it. */
+static void fit_pool(const struct snapshot *now, size_t domain, struct plan *plan)
+{
+	uint64_t target_bytes = 0, borrowed_bytes = 0, excess_bytes;
+
+	for (size_t i = 0; i < now->n_containers; i++) {
+		const struct container_plan *container = &plan->containers[i];
+
+		if (now->containers[i].home_domain != domain)
+			continue;
+		target_bytes += container->target_bytes;
+		borrowed_bytes +=
+			sub_or_zero(container->target_bytes, container->entitlement_bytes);
+	}
+	excess_bytes =
+		MIN(sub_or_zero(target_bytes, plan->pools[domain].pool_bytes), borrowed_bytes);
+
+	for (size_t i = 0; excess_bytes > 0 && i < now->n_containers; i++) {
+		struct container_plan *container = &plan->containers[i];
+		double kept = 1 - (double)excess_bytes / (double)borrowed_bytes;
+
+		if (now->containers[i].home_domain == domain &&
+		    container->target_bytes > container->entitlement_bytes)
+			container->target_bytes =
+				container->entitlement_bytes +
+				(uint64_t)(kept * (double)(container->target_bytes -
+							   container->entitlement_bytes));
+	}
+}
+
+void stage_homes(const struct snapshot *now, struct plan *plan)
+{
+	for (size_t domain = 0; domain < now->n_domains; domain++)
+		if (now->domains[domain].is_home)
+			fit_pool(now, domain, plan);
+}

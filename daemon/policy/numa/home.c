@@ -1,7 +1,5 @@
 #include "daemon/policy/numa/home.h"
 
-#include "daemon/policy/stages.h"
-
 /*
  * A container that is bound to a full node would be killed, or have a neighbour killed. So it is
  * let go while a quarter of the node could still be freed, and bound again from a third.
@@ -44,41 +42,4 @@ bool home_may_bind(const struct node_memory *memory, uint64_t mapped_bytes, size
 	       threads <= THREADS_MAX &&
 	       home_headroom_bytes(memory) >
 		       mapped_bytes + memory->total_bytes / HYSTERESIS_DIVISOR;
-}
-
-/* The entitlements in a home fit its pool, so only what was borrowed can exceed it. */
-static void fit_pool(const struct snapshot *now, size_t domain, struct plan *plan)
-{
-	uint64_t target_bytes = 0, borrowed_bytes = 0, excess_bytes;
-
-	for (size_t i = 0; i < now->n_containers; i++) {
-		const struct container_plan *container = &plan->containers[i];
-
-		if (now->containers[i].home_domain != domain)
-			continue;
-		target_bytes += container->target_bytes;
-		borrowed_bytes +=
-			sub_or_zero(container->target_bytes, container->entitlement_bytes);
-	}
-	excess_bytes =
-		MIN(sub_or_zero(target_bytes, plan->pools[domain].pool_bytes), borrowed_bytes);
-
-	for (size_t i = 0; excess_bytes > 0 && i < now->n_containers; i++) {
-		struct container_plan *container = &plan->containers[i];
-		double kept = 1 - (double)excess_bytes / (double)borrowed_bytes;
-
-		if (now->containers[i].home_domain == domain &&
-		    container->target_bytes > container->entitlement_bytes)
-			container->target_bytes =
-				container->entitlement_bytes +
-				(uint64_t)(kept * (double)(container->target_bytes -
-							   container->entitlement_bytes));
-	}
-}
-
-void stage_homes(const struct snapshot *now, struct plan *plan)
-{
-	for (size_t domain = 0; domain < now->n_domains; domain++)
-		if (now->domains[domain].is_home)
-			fit_pool(now, domain, plan);
 }
