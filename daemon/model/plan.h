@@ -1,10 +1,8 @@
 /*
- * What the arbiter decided in one tick, and why: written by policy, read by the backend and by
- * `explain`. It is also the arbiter's memory. Each array runs beside the snapshot's.
+ * What the arbiter decided in one tick, and why: written by the policy's stages, read by later
+ * stages, the backend and the status. Each array runs beside the snapshot's.
  */
 #pragma once
-
-#include <sys/types.h>
 
 #include "daemon/model/disk_plan.h"
 #include "daemon/model/snapshot.h"
@@ -31,11 +29,9 @@ struct pool_plan {
 	uint64_t pool_bytes;
 	uint64_t total_weight;
 	unsigned int containers;
-	/* The cache that its containers hold. */
-	uint64_t held_bytes;
 	/* It is smaller because the kubelet is close to evicting, and its targets are caps. */
 	bool nears_eviction;
-	/* They have filled it, or a pool around it. */
+	/* Its containers have filled it, or a pool around it. */
 	bool pressure;
 	/* The sum of its containers' cache-min, as far as their ceilings allow. */
 	uint64_t floors_bytes;
@@ -47,34 +43,14 @@ enum pattern {
 	PATTERN_IDLE,
 };
 
-struct back_off {
-	double left_sec;
-	unsigned int failures;
-};
-
 struct utility_plan {
-	/* Smoothed, with the hits that its entitlement would have given. */
-	struct reads reads;
-	double possible_bytes;
-	double idle_sec;
 	enum pattern pattern;
-
 	struct curve curve;
-	/* The curve is the kernel's, from so much time and so many reads; else it is estimated. */
+	/* The curve is the kernel's; else it is estimated. */
 	bool is_measured;
-	double curve_sec;
-	double curve_bytes;
-	/* Cache that it needs beside what the curve says. */
-	uint64_t unseen_bytes;
-	/* Below 1 for a curve that is a guess. */
+	/* The factor on the curve's gains, which is below 1 for a guess. */
 	double confidence;
-
-	/* Without hits: what it has missed since it borrowed, and how long until it may again. */
-	double trial_bytes;
-	struct back_off trial_rest;
-	/* The same for a lender: what it may still miss while it has its entitlement back. */
-	double recall_bytes;
-	struct back_off recall_rest;
+	/* As a lender it read the same data again, and has its entitlement back for a trial. */
 	bool tries_entitlement;
 
 	/* The part of its entitlement that it offers. */
@@ -84,51 +60,25 @@ struct utility_plan {
 	uint64_t allotted_bytes;
 };
 
-/* A container's cache when it turned red, or 0, and its highest load while that lasted. */
-struct red_spell {
-	uint64_t bytes;
-	double load;
-	/* It had lent enough disk weight for that to be the cause. */
-	bool lent_weight;
-};
-
 struct color_plan {
 	enum color color;
 	/* Its innermost pool's. */
 	bool pressure;
-	/* What it has borrowed; below 0 if it has lent. */
-	double loan_bytes;
-	double shift_weight;
-
-	/* Smoothed: its application's bytes per second, and those at the disks. */
+	/* Smoothed: its application's bytes per second. */
 	double load;
-	double disk_load;
-	/* The last one, and the last that was no passing disturbance. */
-	struct red_spell spell;
-	struct red_spell proven;
-	/* It has not met its SLO since the last one began. */
-	bool in_spell;
-	/* The last is neither proven nor refuted. */
-	bool in_doubt;
-	/* How long it has been red, or has done without more cache than when it was. */
-	double evidence_sec;
-	/* How long it has met its SLO at the proven size, and how much longer than at first it
-	 * must. */
-	double coped_sec;
-	double distrust_sec;
-	/* Its cache when it last turned red, or 0. */
+	/* Its cache when it last turned red, or 0; and what it does not lend, at its present load.
+	 */
 	uint64_t working_set_bytes;
-	/* What it keeps for the proven one, at its present load. */
 	uint64_t floor_bytes;
 
-	unsigned int red_periods;
+	/* What it has borrowed, below 0 if it has lent. The weight is that on its busiest disk. */
+	double loan_bytes;
+	double loan_weight;
+	/* It has been red for so long that only green containers lend to it. */
 	bool is_long_red;
-	/* Its cache and its miss ratio when it began to grow. */
-	double trial_bytes;
-	double trial_miss_ratio;
-	/* It grew, and missed no less. */
+	/* Its loan made it grow, to no effect. */
 	bool misses_no_less;
-	/* It is not green, but cannot use more. */
+	/* It is red or yellow, but gets no more. */
 	bool cannot_use_more;
 };
 
@@ -137,7 +87,8 @@ struct container_plan {
 
 	/* Its innermost pool divided by weight alone. */
 	uint64_t share_bytes;
-	/* The cache that it could put to use soon. */
+	/* Smoothed: how fast its cache could grow. And the cache that it could put to use soon. */
+	double fill_bytes_per_sec;
 	uint64_t demand_bytes;
 	uint64_t ceiling_bytes;
 	uint64_t entitlement_bytes;
@@ -152,8 +103,6 @@ struct container_plan {
 	/* Cache beyond this is dropped, with or without pressure. */
 	uint64_t cap_bytes;
 
-	/* Smoothed: how fast its cache could grow. */
-	double fill_bytes_per_sec;
 	/* It used all of its share of a disk, or the kernel paced it. */
 	bool throttled;
 	/* The sum of such ticks. */
@@ -171,8 +120,6 @@ struct plan {
 	size_t n_flows;
 	struct disk_plan *disks;
 	size_t n_disks;
-	/* Since the color stage last moved anything. */
-	double color_sec;
 	/* Taken from the node's pool because it has lately swapped. */
 	uint64_t swap_margin_bytes;
 };

@@ -21,12 +21,6 @@ struct costs {
 	double of[N_TERMS];
 };
 
-/* Costs that are being learned: the mean and the covariance of their logarithms. */
-struct estimate {
-	double mean[N_TERMS];
-	double covariance[N_TERMS][N_TERMS];
-};
-
 static inline double traffic_bytes(const struct traffic *traffic)
 {
 	return traffic->of[READ_BYTES] + traffic->of[WRITE_BYTES];
@@ -35,6 +29,11 @@ static inline double traffic_bytes(const struct traffic *traffic)
 static inline double traffic_ios(const struct traffic *traffic)
 {
 	return traffic->of[READ_IOS] + traffic->of[WRITE_IOS];
+}
+
+static inline double traffic_request_bytes(const struct traffic *traffic)
+{
+	return traffic_bytes(traffic) / MAX(traffic_ios(traffic), 1);
 }
 
 /* In seconds a second. */

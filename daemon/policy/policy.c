@@ -1,136 +1,79 @@
 #include "daemon/policy/policy.h"
 
-#include <errno.h>
+#include "daemon/policy/cache/entitlement.h"
+#include "daemon/policy/cache/pool.h"
+#include "daemon/policy/cache/target.h"
+#include "daemon/policy/cache/utility.h"
+#include "daemon/policy/carry.h"
+#include "daemon/policy/color/loans.h"
+#include "daemon/policy/color/working_set.h"
+#include "daemon/policy/disk/disk.h"
 
-#include "daemon/policy/stages.h"
-
-struct history {
-	struct plan last;
+/* In the order in which they run, each with the sizes of the state that it keeps. */
+static const struct stage {
+	stage_fn *decide;
+	/* Optional. Runs between ticks, and may change only flows and disks. */
+	stage_fn *steer;
+	size_t sizes[N_SCOPES];
+} stages[] = {
+	{ .decide = size_pools },
+	{ .decide = divide_pools },
+	{ .decide = lend_by_utility, .sizes[PER_CONTAINER] = sizeof(struct pattern_state) },
+	{ .decide = find_working_sets, .sizes[PER_CONTAINER] = sizeof(struct working_set_state) },
+	{ .decide = lend_by_color, .sizes = LOAN_STATE_SIZES },
+	{ .decide = settle_targets },
+	{ .decide = share_disks, .steer = steer_disks, .sizes = DISK_STATE_SIZES },
 };
 
-/* Old and new entries are in the same order, so one pass over each pairs them up. */
-
-static void recall_containers(const struct plan *previous, const struct snapshot *now,
-			      struct plan *plan)
-{
-	for (size_t i = 0, old = 0; i < now->n_containers; i++) {
-		uint64_t id = now->containers[i].id;
-
-		while (old < previous->n_containers && previous->containers[old].id < id)
-			old++;
-		plan->containers[i].id = id;
-		if (old < previous->n_containers && previous->containers[old].id == id)
-			plan->containers[i] = previous->containers[old];
-	}
-}
-
-static void recall_flows(const struct plan *previous, const struct snapshot *now, struct plan *plan)
-{
-	for (size_t i = 0, old = 0; i < now->n_flows; i++) {
-		struct flow_plan *flow = &plan->flows[i];
-
-		flow->device = now->flows[i].device;
-		flow->container_id = now->containers[now->flows[i].container].id;
-		flow->read_limit = flow->write_limit = UNLIMITED;
-		while (old < previous->n_flows &&
-		       compare_flow_plans(&previous->flows[old], flow) < 0)
-			old++;
-		if (old < previous->n_flows && compare_flow_plans(&previous->flows[old], flow) == 0)
-			*flow = previous->flows[old];
-	}
-}
-
-static void recall_disks(const struct plan *previous, const struct snapshot *now, struct plan *plan)
-{
-	for (size_t i = 0, old = 0; i < now->n_disks; i++) {
-		dev_t device = now->disks[i].device;
-
-		while (old < previous->n_disks && previous->disks[old].device < device)
-			old++;
-		plan->disks[i].device = device;
-		if (old < previous->n_disks && previous->disks[old].device == device)
-			plan->disks[i] = previous->disks[old];
-	}
-}
-
-static int decide(const struct plan *previous, const struct snapshot *now, struct plan *plan)
-{
-	int r;
-
-	*plan = (struct plan){
-		.pools = calloc(now->n_domains + 1, sizeof(*plan->pools)),
-		.n_pools = now->n_domains,
-		.containers = calloc(now->n_containers + 1, sizeof(*plan->containers)),
-		.n_containers = now->n_containers,
-		.flows = calloc(now->n_flows + 1, sizeof(*plan->flows)),
-		.n_flows = now->n_flows,
-		.disks = calloc(now->n_disks + 1, sizeof(*plan->disks)),
-		.n_disks = now->n_disks,
-		.color_sec = previous->color_sec,
-		.swap_margin_bytes = previous->swap_margin_bytes,
-	};
-	if (!plan->pools || !plan->containers || !plan->flows || !plan->disks)
-		return -ENOMEM;
-
-	recall_containers(previous, now, plan);
-	recall_flows(previous, now, plan);
-	recall_disks(previous, now, plan);
-
-	stage_pool(now, plan);
-	r = stage_entitlement(now, plan);
-	if (r == 0)
-		r = stage_utility(now, plan);
-	if (r == 0)
-		r = stage_color(now, plan);
-	if (r < 0)
-		return r;
-	stage_homes(now, plan);
-	stage_actions(now, plan);
-	return stage_disk(now, plan);
-}
+struct history {
+	/* A copy of the plan that is in force. The states run beside it. */
+	struct plan last;
+	struct stage_state states[ARRAY_SIZE(stages)];
+};
 
 struct history *history_new(void)
 {
 	return calloc(1, sizeof(struct history));
 }
 
+static void history_clear(struct history *history)
+{
+	plan_free(&history->last);
+	for (size_t i = 0; i < ARRAY_SIZE(stages); i++)
+		for (enum scope scope = 0; scope < N_SCOPES; scope++)
+			free(TAKE_PTR(history->states[i].of[scope]));
+}
+
 void history_free(struct history *history)
 {
 	if (history)
-		plan_free(&history->last);
+		history_clear(history);
 	free(history);
-}
-
-static void *copy(const void *array, size_t count, size_t size)
-{
-	void *result = calloc(count + 1, size);
-
-	return result ? memcpy(result, array, count * size) : NULL;
 }
 
 int policy_decide(struct history *history, const struct snapshot *now, struct plan *plan)
 {
-	struct plan *last = &history->last;
-	int r = decide(last, now, plan);
+	int r = carry_plan(&history->last, now, plan);
 
-	plan_free(last);
+	for (size_t i = 0; r == 0 && i < ARRAY_SIZE(stages); i++)
+		r = carry_state(&history->last, plan, stages[i].sizes, &history->states[i]) ?:
+			    stages[i].decide(now, history->states[i], plan);
+
+	plan_free(&history->last);
+	if (r == 0)
+		r = carry_plan(plan, now, &history->last);
 	if (r < 0)
-		return r;
-	*last = *plan;
-	last->pools = NULL;
-	last->containers = copy(plan->containers, plan->n_containers, sizeof(*plan->containers));
-	last->flows = copy(plan->flows, plan->n_flows, sizeof(*plan->flows));
-	last->disks = copy(plan->disks, plan->n_disks, sizeof(*plan->disks));
-	if (last->containers && last->flows && last->disks)
-		return 0;
-	plan_free(last);
-	return -ENOMEM;
+		history_clear(history);
+	return r;
 }
 
 int policy_steer(struct history *history, const struct snapshot *so_far, struct plan *plan)
 {
-	int r = steer_disks(so_far, plan);
+	int r = 0;
 
+	for (size_t i = 0; r == 0 && i < ARRAY_SIZE(stages); i++)
+		if (stages[i].steer)
+			r = stages[i].steer(so_far, history->states[i], plan);
 	memcpy(history->last.flows, plan->flows, plan->n_flows * sizeof(*plan->flows));
 	memcpy(history->last.disks, plan->disks, plan->n_disks * sizeof(*plan->disks));
 	return r;

@@ -1,6 +1,6 @@
-/* What a container does with cache, and how much of its entitlement it can therefore spare. */
 #include "daemon/policy/cache/pattern.h"
 
+/* About four ticks, so that one burst of reads makes no pattern. */
 #define RATE_SMOOTHING 0.25
 
 /* A curve remembers about one entitlement's worth of reads, and between these many seconds. */
@@ -10,6 +10,8 @@
 /* It is idle once reads have been no more than this part of its I/O for so long. */
 #define IDLE_READ_PART 0.01
 #define IDLE_SEC 60
+
+/* After this long of only writing, what it read as it started makes it no scan or borrower. */
 #define WRITER_SEC 2
 
 /* A scan has this much of its reads fetched ahead, and hits less than the other part. */
@@ -36,9 +38,9 @@
 /* The kernel does not evict in exact order, and metadata is in no curve. */
 #define MARGIN_DIVISOR 16
 
-uint64_t bytes_for_point(const struct utility_plan *utility, size_t point)
+uint64_t bytes_for_point(const struct pattern_state *state, size_t point)
 {
-	return curve_size(point) + curve_size(point) / MARGIN_DIVISOR + utility->unseen_bytes;
+	return curve_size(point) + curve_size(point) / MARGIN_DIVISOR + state->unseen_bytes;
 }
 
 static void blend(float *mean, float sample, double part)
@@ -49,18 +51,19 @@ static void blend(float *mean, float sample, double part)
 		*mean = 0;
 }
 
-static void follow_curve(const struct curve *sample, double seconds, struct container_plan *plan)
+static void follow_curve(const struct curve *sample, double seconds, struct pattern_state *state,
+			 struct container_plan *plan)
 {
 	struct utility_plan *utility = &plan->utility;
-	double rate = utility->idle_sec >= IDLE_SEC ?
+	double rate = state->idle_sec >= IDLE_SEC ?
 			      1 :
 			      sample->read_bytes / (double)MAX(plan->entitlement_bytes, 1);
 	double part = seconds * CLAMP(rate, 1.0 / MEMORY_MAX_SEC, 1.0 / MEMORY_MIN_SEC);
 	bool has_reads = utility->curve.read_bytes > 0 || sample->read_bytes > 0;
 
-	utility->curve_sec += seconds;
-	utility->curve_bytes += sample->read_bytes * seconds;
-	part = MIN(MAX(part, seconds / utility->curve_sec), 1);
+	state->curve_sec += seconds;
+	state->curve_bytes += sample->read_bytes * seconds;
+	part = MIN(MAX(part, seconds / state->curve_sec), 1);
 	blend(&utility->curve.read_bytes, sample->read_bytes, part);
 	blend(&utility->curve.cold_bytes, sample->cold_bytes, part);
 	for (size_t point = 0; has_reads && point < CURVE_POINTS; point++)
@@ -69,18 +72,17 @@ static void follow_curve(const struct curve *sample, double seconds, struct cont
 }
 
 static void follow_rates(const struct container_sample *container, double seconds,
-			 struct container_plan *plan)
+			 uint64_t entitlement_bytes, struct pattern_state *state)
 {
 	const struct reads *now = &container->reads;
-	struct reads *mean = &plan->utility.reads;
+	struct reads *mean = &state->reads;
 	double few_bytes = IDLE_READ_PART * (double)container->app_bytes_per_sec;
 	double possible_bytes = 0;
 
-	plan->utility.idle_sec += seconds;
+	state->idle_sec += seconds;
 	if (now->bytes > few_bytes || container->may_read_unseen)
-		plan->utility.idle_sec = 0;
-	/* What a writer read as it started makes it neither a scan nor a borrower. */
-	if (plan->utility.idle_sec >= WRITER_SEC && few_bytes > 0 && container->dirty_bytes > 0) {
+		state->idle_sec = 0;
+	if (state->idle_sec >= WRITER_SEC && few_bytes > 0 && container->dirty_bytes > 0) {
 		*mean = (struct reads){};
 		return;
 	}
@@ -88,9 +90,9 @@ static void follow_rates(const struct container_sample *container, double second
 	if (now->bytes == 0)
 		return;
 	if (container->has_curve && container->curve.read_bytes > 0)
-		possible_bytes = now->bytes *
-				 (1 - curve_miss_ratio(&container->curve, plan->entitlement_bytes));
-	smooth(&plan->utility.possible_bytes, possible_bytes, RATE_SMOOTHING);
+		possible_bytes =
+			now->bytes * (1 - curve_miss_ratio(&container->curve, entitlement_bytes));
+	smooth(&state->possible_bytes, possible_bytes, RATE_SMOOTHING);
 	smooth(&mean->bytes, now->bytes, RATE_SMOOTHING);
 	smooth(&mean->hit_bytes, now->hit_bytes, RATE_SMOOTHING);
 	smooth(&mean->ahead_bytes, now->ahead_bytes, RATE_SMOOTHING);
@@ -99,22 +101,22 @@ static void follow_rates(const struct container_sample *container, double second
 }
 
 /* Random reads that never hit are no scan: their reuse may take long to show. */
-static bool is_scan(const struct container_plan *plan)
+static bool is_scan(const struct pattern_state *state, const struct container_plan *plan)
 {
 	const struct utility_plan *utility = &plan->utility;
-	double few_bytes = SCAN_HIT_PART * utility->reads.bytes;
+	double few_bytes = SCAN_HIT_PART * state->reads.bytes;
 	double hit_part = 1 - curve_miss_ratio(&utility->curve, plan->entitlement_bytes);
 
-	if (utility->is_measured ? utility->possible_bytes >= few_bytes :
+	if (utility->is_measured ? state->possible_bytes >= few_bytes :
 				   utility->confidence == 1 && hit_part >= SCAN_HIT_PART)
 		return false;
-	return utility->reads.ahead_bytes > SCAN_AHEAD_PART * utility->reads.bytes &&
-	       utility->reads.hit_bytes < few_bytes;
+	return state->reads.ahead_bytes > SCAN_AHEAD_PART * state->reads.bytes &&
+	       state->reads.hit_bytes < few_bytes;
 }
 
 /* Returns where the tail starts, or the entitlement. */
 static uint64_t find_tail(const struct container_sample *container,
-			  const struct container_plan *plan)
+			  const struct pattern_state *state, const struct container_plan *plan)
 {
 	const struct utility_plan *utility = &plan->utility;
 	uint64_t entitled = plan->entitlement_bytes, knee = 0;
@@ -123,9 +125,9 @@ static uint64_t find_tail(const struct container_sample *container,
 	double slope = TAIL_SLOPE_PART * hit_part * utility->curve.read_bytes / (double)entitled;
 	double gain = 0, best = 0;
 
-	if (!utility->is_measured || utility->curve_bytes < (double)entitled ||
+	if (!utility->is_measured || state->curve_bytes < (double)entitled ||
 	    hit_part < TAIL_HIT_PART ||
-	    utility->reads.hit_bytes > (held_part + UNEXPLAINED_PART) * utility->reads.bytes)
+	    state->reads.hit_bytes > (held_part + UNEXPLAINED_PART) * state->reads.bytes)
 		return entitled;
 
 	for (size_t point = 0; point < CURVE_POINTS && curve_size_before(point) < entitled;
@@ -133,14 +135,14 @@ static uint64_t find_tail(const struct container_sample *container,
 		gain += utility->curve.gain_bytes[point];
 		if (gain - slope * (double)curve_size(point) > best) {
 			best = gain - slope * (double)curve_size(point);
-			knee = bytes_for_point(utility, point);
+			knee = bytes_for_point(state, point);
 		}
 	}
 	return (double)knee <= (1 - TAIL_MIN_PART) * (double)entitled ? knee : entitled;
 }
 
 void observe_pattern(const struct container_sample *container, double seconds, uint64_t pool_bytes,
-		     struct container_plan *plan)
+		     struct pattern_state *state, struct container_plan *plan)
 {
 	uint64_t entitled = plan->entitlement_bytes, needed = 0;
 	struct utility_plan *utility = &plan->utility;
@@ -149,26 +151,26 @@ void observe_pattern(const struct container_sample *container, double seconds, u
 	uint64_t least;
 
 	if (TAKE(utility->is_measured, container->has_curve) != container->has_curve)
-		utility->curve_sec = utility->curve_bytes = utility->recall_bytes = 0;
-	utility->unseen_bytes = container->has_curve ? unseen : 0;
-	follow_rates(container, seconds, plan);
-	utility->pattern = utility->idle_sec >= IDLE_SEC ? PATTERN_IDLE : PATTERN_REUSE;
+		state->curve_sec = state->curve_bytes = state->trials.entitlement_left_bytes = 0;
+	state->unseen_bytes = container->has_curve ? unseen : 0;
+	follow_rates(container, seconds, entitled, state);
+	utility->pattern = state->idle_sec >= IDLE_SEC ? PATTERN_IDLE : PATTERN_REUSE;
 	if (container->has_curve)
-		follow_curve(&container->curve, seconds, plan);
+		follow_curve(&container->curve, seconds, state, plan);
 	else
-		estimate_curve(container, seconds, pool_bytes, plan);
+		estimate_curve(container, &state->reads, seconds, pool_bytes, &state->trials, plan);
 
-	if (utility->pattern == PATTERN_REUSE && is_scan(plan))
+	if (utility->pattern == PATTERN_REUSE && is_scan(state, plan))
 		utility->pattern = PATTERN_SCAN;
 	least = utility->pattern == PATTERN_SCAN ?
 			MAX(container->cache_min_bytes, SCAN_KEPT_BYTES) :
 			least_bytes(container);
 	least = MAX(least, MAX(unseen, plan->color.floor_bytes));
-	utility->tries_entitlement = utility->recall_bytes > 0;
+	utility->tries_entitlement = state->trials.entitlement_left_bytes > 0;
 	if (color_is_needy(container->color) || entitled <= least || utility->tries_entitlement)
 		needed = entitled;
 	else if (utility->pattern == PATTERN_REUSE)
-		needed = find_tail(container, plan);
+		needed = find_tail(container, state, plan);
 
 	utility->spare_bytes = MIN(sub_or_zero(entitled, MAX(needed, least)),
 				   utility->spare_bytes + entitled / RELEASE_DIVISOR);

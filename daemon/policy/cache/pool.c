@@ -1,5 +1,4 @@
-/* The pool: the cache that the containers of one domain can hold. */
-#include "daemon/policy/stages.h"
+#include "daemon/policy/cache/pool.h"
 
 /*
  * A sixteenth of the room is never promised. The kernel reclaims from it without breaking anyone's
@@ -8,7 +7,7 @@
 #define MARGIN_DIVISOR 16
 
 /* Processes that are not managed keep their active cache, up to half of the room. */
-#define OUTSIDERS_DIVISOR 2
+#define UNMANAGED_DIVISOR 2
 
 /*
  * A node that swaps should have dropped cache. Its pool shrinks by twice what went out, since that
@@ -21,14 +20,8 @@
 /* With this much of its own limit in anonymous memory, a container swaps by itself. */
 #define OWN_LIMIT_PART 0.85
 
-bool draws_on(const struct snapshot *now, const struct container_sample *container, size_t domain)
-{
-	size_t at = container->domain;
-
-	while (at > domain)
-		at = now->domains[at].parent;
-	return at == domain || container->home_domain == domain;
-}
+/* Cache is short once the containers hold this much of a pool, which they seldom fill exactly. */
+#define FULL_PART 0.9
 
 /*
  * The kubelet counts active cache as memory in use. Once that leaves little, the part of the margin
@@ -44,30 +37,6 @@ static uint64_t kept_for_kubelet(const struct snapshot *now, const struct domain
 	return sub_or_zero(margin_bytes, domain->inactive_cache_bytes);
 }
 
-static struct pool_plan size_pool(const struct snapshot *now, size_t index)
-{
-	const struct domain_sample *domain = &now->domains[index];
-	uint64_t outsiders_bytes = domain->active_cache_bytes;
-	uint64_t kept_bytes = kept_for_kubelet(now, domain);
-	struct pool_plan pool = { .nears_eviction = kept_bytes > 0 };
-
-	for (size_t i = 0; i < now->n_containers; i++) {
-		const struct container_sample *container = &now->containers[i];
-
-		if (!draws_on(now, container, index))
-			continue;
-		pool.containers++;
-		pool.held_bytes += container->cache_bytes;
-		pool.total_weight += container->weight;
-		outsiders_bytes = sub_or_zero(outsiders_bytes, container->active_cache_bytes);
-	}
-
-	pool.pool_bytes =
-		domain->room_bytes - MAX(domain->room_bytes / MARGIN_DIVISOR, kept_bytes) -
-		MIN(outsiders_bytes, (domain->room_bytes - kept_bytes) / OUTSIDERS_DIVISOR);
-	return pool;
-}
-
 /* Anonymous memory that fills a container's own limit goes to swap whatever the node has. */
 static uint64_t swapped_for_node(const struct snapshot *now)
 {
@@ -78,18 +47,52 @@ static uint64_t swapped_for_node(const struct snapshot *now)
 	return now->swapped_bytes;
 }
 
-void stage_pool(const struct snapshot *now, struct plan *plan)
+static uint64_t bound_node_pool(const struct snapshot *now, uint64_t pool_bytes,
+				uint64_t *margin_bytes)
 {
-	uint64_t *node_bytes = &plan->pools[NODE_DOMAIN].pool_bytes;
-	uint64_t *margin_bytes = &plan->swap_margin_bytes;
-
-	for (size_t i = 0; i < now->n_domains; i++)
-		plan->pools[i] = size_pool(now, i);
-
 	*margin_bytes -= howmany(*margin_bytes, SWAP_RECOVERY_DIVISOR);
 	*margin_bytes = MIN(*margin_bytes + SWAP_FACTOR * swapped_for_node(now),
-			    *node_bytes / SWAP_MARGIN_DIVISOR);
-	*node_bytes -= *margin_bytes;
-	if (now->has_budget)
-		*node_bytes = MIN(*node_bytes, now->budget_bytes);
+			    pool_bytes / SWAP_MARGIN_DIVISOR);
+	return MIN(pool_bytes - *margin_bytes, now->has_budget ? now->budget_bytes : UNLIMITED);
+}
+
+static void size_pool(const struct snapshot *now, size_t index, struct plan *plan)
+{
+	const struct domain_sample *domain = &now->domains[index];
+	uint64_t unmanaged_bytes = domain->active_cache_bytes, held_bytes = 0;
+	uint64_t kept_bytes = kept_for_kubelet(now, domain);
+	struct pool_plan *pool = &plan->pools[index];
+
+	for (size_t i = 0; i < now->n_containers; i++) {
+		const struct container_sample *container = &now->containers[i];
+
+		if (!draws_on(now, container, index))
+			continue;
+		pool->containers++;
+		pool->total_weight += container->weight;
+		held_bytes += container->cache_bytes;
+		unmanaged_bytes = sub_or_zero(unmanaged_bytes, container->active_cache_bytes);
+	}
+
+	pool->nears_eviction = kept_bytes > 0;
+	pool->pool_bytes =
+		domain->room_bytes - MAX(domain->room_bytes / MARGIN_DIVISOR, kept_bytes) -
+		MIN(unmanaged_bytes, (domain->room_bytes - kept_bytes) / UNMANAGED_DIVISOR);
+	if (index == NODE_DOMAIN)
+		pool->pool_bytes = bound_node_pool(now, pool->pool_bytes, &plan->swap_margin_bytes);
+	pool->pressure = (double)held_bytes >= FULL_PART * (double)pool->pool_bytes ||
+			 (index != NODE_DOMAIN && plan->pools[domain->parent].pressure);
+}
+
+int size_pools(const struct snapshot *now, _unused_ struct stage_state state, struct plan *plan)
+{
+	for (size_t i = 0; i < now->n_domains; i++)
+		size_pool(now, i, plan);
+
+	/* A full home is pressure in its containers' domains, whatever other nodes have free. */
+	for (size_t i = 0; i < now->n_containers; i++)
+		plan->pools[now->containers[i].domain].pressure |=
+			now->containers[i].home_domain != NODE_DOMAIN &&
+			plan->pools[now->containers[i].home_domain].pressure;
+	return 0;
 }

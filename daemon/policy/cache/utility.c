@@ -1,16 +1,16 @@
-/* Utility: what containers can spare goes to whoever gains most from it per byte, times weight. */
+#include "daemon/policy/cache/utility.h"
+
 #include <errno.h>
 
-#include "daemon/policy/cache/pattern.h"
-
-/* Less than this part of a container's reads is no gain. */
+/* Less than this part of a container's reads is no gain, but may be the curve's noise. */
 #define GAIN_MIN_PART 0.01
 
 /* Cache stays where it is unless another gains this much more from it. */
-#define INCUMBENT_FACTOR 1.5
+#define HYSTERESIS_FACTOR 1.5
 
 struct bidder {
 	const struct container_sample *container;
+	const struct pattern_state *state;
 	struct container_plan *plan;
 	uint64_t granted_bytes;
 	/* The first point whose gain it is not yet sure of. */
@@ -32,14 +32,14 @@ static void make_bid(struct bidder *bidder, uint64_t left_bytes)
 	bidder->value = 0;
 	for (size_t point = bidder->point; point < CURVE_POINTS; point++) {
 		/* The margin is given up where the size itself may just fit. */
-		uint64_t bytes = MIN(bytes_for_point(utility, point), most_bytes);
+		uint64_t bytes = MIN(bytes_for_point(bidder->state, point), most_bytes);
 		bool is_held = curve_size_before(point) < utility->allotted_bytes;
 		double value;
 
 		if (curve_size_before(point) >= most_bytes || bytes <= bidder->granted_bytes)
 			break;
 		gain += utility->curve.gain_bytes[point];
-		favored += utility->curve.gain_bytes[point] * (is_held ? INCUMBENT_FACTOR : 1);
+		favored += utility->curve.gain_bytes[point] * (is_held ? HYSTERESIS_FACTOR : 1);
 		value = favored * utility->confidence * bidder->container->weight /
 			(double)(bytes - bidder->granted_bytes);
 		if (gain > GAIN_MIN_PART * utility->curve.read_bytes && value > bidder->value) {
@@ -51,12 +51,11 @@ static void make_bid(struct bidder *bidder, uint64_t left_bytes)
 }
 
 /* Returns what nobody gains from. */
-static uint64_t auction(struct bidder *bidders, size_t n, uint64_t left_bytes)
+static uint64_t grant_best_bids(struct bidder *bidders, size_t n, uint64_t left_bytes)
 {
 	for (struct bidder *bidder = bidders; bidder < bidders + n; bidder++) {
 		while (bidder->point < CURVE_POINTS &&
-		       bytes_for_point(&bidder->plan->utility, bidder->point) <=
-			       bidder->granted_bytes)
+		       bytes_for_point(bidder->state, bidder->point) <= bidder->granted_bytes)
 			bidder->point++;
 		make_bid(bidder, left_bytes);
 	}
@@ -80,7 +79,7 @@ static uint64_t auction(struct bidder *bidders, size_t n, uint64_t left_bytes)
 	}
 }
 
-static void settle(struct bidder *bidders, size_t n, uint64_t unwanted_bytes)
+static void allot(struct bidder *bidders, size_t n, uint64_t unwanted_bytes)
 {
 	uint64_t lent_bytes = 0;
 
@@ -101,8 +100,8 @@ static void settle(struct bidder *bidders, size_t n, uint64_t unwanted_bytes)
 }
 
 /* A loan stays within one innermost domain, so that every pool's sum stays as it was. */
-static void lend(const struct snapshot *now, size_t domain, struct plan *plan,
-		 struct bidder *bidders)
+static void lend(const struct snapshot *now, size_t domain, struct pattern_state *states,
+		 struct plan *plan, struct bidder *bidders)
 {
 	uint64_t spare_bytes = 0;
 	size_t n = 0;
@@ -113,27 +112,28 @@ static void lend(const struct snapshot *now, size_t domain, struct plan *plan,
 		if (now->containers[i].domain != domain)
 			continue;
 		observe_pattern(&now->containers[i], now->seconds, plan->pools[domain].pool_bytes,
-				container);
+				&states[i], container);
 		if (!now->lends_by_utility)
 			container->utility.spare_bytes = 0;
 		spare_bytes += container->utility.spare_bytes;
 		bidders[n++] = (struct bidder){
 			.container = &now->containers[i],
+			.state = &states[i],
 			.plan = container,
 			.granted_bytes =
 				container->entitlement_bytes - container->utility.spare_bytes,
 		};
 	}
-	settle(bidders, n, spare_bytes > 0 ? auction(bidders, n, spare_bytes) : 0);
+	allot(bidders, n, spare_bytes > 0 ? grant_best_bids(bidders, n, spare_bytes) : 0);
 }
 
-int stage_utility(const struct snapshot *now, struct plan *plan)
+int lend_by_utility(const struct snapshot *now, struct stage_state state, struct plan *plan)
 {
 	_cleanup_free_ struct bidder *bidders = calloc(now->n_containers + 1, sizeof(*bidders));
 
 	if (!bidders)
 		return -ENOMEM;
 	for (size_t domain = 0; domain < now->n_domains; domain++)
-		lend(now, domain, plan, bidders);
+		lend(now, domain, state.of[PER_CONTAINER], plan, bidders);
 	return 0;
 }

@@ -1,18 +1,14 @@
 #include "daemon/policy/color/exchange.h"
 
-#include <errno.h>
-
-#include "daemon/policy/divide.h"
-
 enum kind {
 	GREEN = 1,
 	YELLOW = 2,
 	RED = 4,
-	OVERDUE = 8,
+	LONG_RED = 8,
 	/* Without a probe that can measure, it neither lends nor borrows. */
 	COLORLESS = 16,
 
-	ANY_RED = RED | OVERDUE,
+	ANY_RED = RED | LONG_RED,
 	ANY = GREEN | YELLOW | ANY_RED | COLORLESS,
 };
 
@@ -36,7 +32,7 @@ static const struct pass under_pressure[] = {
 	{ REPAY, GREEN, ANY_RED | COLORLESS },
 	{ REPAY, YELLOW, ANY_RED | COLORLESS },
 	{ REPAY, ANY_RED, ANY_RED | COLORLESS },
-	{ REPAY, OVERDUE | COLORLESS, YELLOW },
+	{ REPAY, LONG_RED | COLORLESS, YELLOW },
 	{ REPAY, COLORLESS, GREEN },
 
 	{ LEND, GREEN, ANY_RED },
@@ -46,12 +42,12 @@ static const struct pass under_pressure[] = {
 	{},
 };
 
-static const struct pass at_ease[] = { { REPAY, ANY, ANY }, {} };
+static const struct pass without_pressure[] = { { REPAY, ANY, ANY }, {} };
 
 static enum kind kind_of(const struct party *party)
 {
 	if (party->color == COLOR_RED)
-		return party->is_long_red ? OVERDUE : RED;
+		return party->is_long_red ? LONG_RED : RED;
 	if (party->color == COLOR_YELLOW)
 		return YELLOW;
 	return party->color == COLOR_GREEN ? GREEN : COLORLESS;
@@ -62,8 +58,8 @@ static double offer(const struct pass *pass, const struct party *party)
 	if (!(kind_of(party) & pass->givers))
 		return 0;
 	if (pass->deal == REPAY_SPARE)
-		return CLAMP(MIN(party->shift, party->spare), 0, party->step);
-	return CLAMP(pass->deal == REPAY ? party->shift : party->spare, 0, party->step);
+		return CLAMP(MIN(party->loan, party->spare), 0, party->step);
+	return CLAMP(pass->deal == REPAY ? party->loan : party->spare, 0, party->step);
 }
 
 static double need(const struct pass *pass, const struct party *party)
@@ -71,13 +67,13 @@ static double need(const struct pass *pass, const struct party *party)
 	if (!(kind_of(party) & pass->takers))
 		return 0;
 	if (pass->deal != LEND)
-		return MAX(-party->shift, 0);
+		return MAX(-party->loan, 0);
 	return MAX(pass->givers == YELLOW ? MIN(party->room, party->want) : party->room, 0);
 }
 
 static void move(struct party *party, double amount)
 {
-	party->shift += amount;
+	party->loan += amount;
 	party->step += MIN(amount, 0);
 	party->spare += MIN(amount, 0);
 	party->room -= MAX(amount, 0);
@@ -105,26 +101,23 @@ static void run_pass(const struct pass *pass, struct party *parties, struct clai
 		     claims[i].granted - offer(pass, &parties[i]) * MIN(taken / offered, 1));
 }
 
-void exchange_balance(struct party *parties, size_t n_parties)
+void exchange_balance(const struct exchange *exchange)
 {
+	struct party *end = exchange->parties + exchange->n_parties;
 	double borrowed = 0, lent = 0;
 
-	for (size_t i = 0; i < n_parties; i++) {
-		borrowed += MAX(parties[i].shift, 0);
-		lent += MAX(-parties[i].shift, 0);
+	for (struct party *party = exchange->parties; party < end; party++) {
+		borrowed += MAX(party->loan, 0);
+		lent += MAX(-party->loan, 0);
 	}
-	for (struct party *party = parties; party < parties + n_parties; party++)
-		if (party->shift != 0)
-			party->shift *= MIN(borrowed, lent) / (party->shift > 0 ? borrowed : lent);
+	for (struct party *party = exchange->parties; party < end; party++)
+		if (party->loan != 0)
+			party->loan *= MIN(borrowed, lent) / (party->loan > 0 ? borrowed : lent);
 }
 
-int exchange_step(struct party *parties, size_t n_parties, bool pressure)
+void exchange_step(const struct exchange *exchange, bool pressure)
 {
-	_cleanup_free_ struct claim *claims = calloc(n_parties + 1, sizeof(*claims));
-
-	if (!claims)
-		return -ENOMEM;
-	for (const struct pass *pass = pressure ? under_pressure : at_ease; pass->givers; pass++)
-		run_pass(pass, parties, claims, n_parties);
-	return 0;
+	for (const struct pass *pass = pressure ? under_pressure : without_pressure;
+	     exchange->is_due && pass->givers; pass++)
+		run_pass(pass, exchange->parties, exchange->claims, exchange->n_parties);
 }

@@ -1,25 +1,18 @@
-/*
- * Whether to share a disk, and how much to admit to it. While flows contend, a little less is
- * admitted than the disk can do. The queue then stands in front of the disk, where weights order
- * it, and not inside.
- */
+#include "daemon/policy/disk/admission.h"
+
 #include <math.h>
 
-#include "daemon/policy/disk/capacity.h"
-#include "daemon/policy/disk/contention.h"
-#include "daemon/policy/disk/estimate.h"
-#include "daemon/policy/disk/search.h"
-#include "daemon/policy/disk/waiting.h"
+#include "daemon/policy/disk/latency.h"
+#include "daemon/policy/disk/margin.h"
 
 /* What is left of the disk's time absorbs bursts, and allows for the error of a measurement. */
-#define ADMITTED 0.91
+#define ADMITTED_PART 0.91
 
 /* So far under that, a full disk loses its queue even if the costs are far off. */
-#define TRIAL_ADMITTED 0.6
+#define TRIAL_ADMITTED_PART 0.6
 
 /* Whatever cannot be governed, such as a journal, leaves the rest this much. */
-#define BUDGET_MIN 0.4
-#define UNGOVERNED_SMOOTHING 0.4
+#define BUDGET_MIN_PART 0.4
 
 /* iocost keeps some time in reserve for those who use less than their share. */
 #define LIMITING_PART 0.88
@@ -32,7 +25,7 @@
  * A queue would take many seconds to drain in the time that is left over, so for a moment far less
  * is admitted. iocost has saved up time while the disk was full, and that must be used up too.
  */
-#define DRAIN_ADMITTED 0.5
+#define DRAIN_ADMITTED_PART 0.5
 #define SAVED_SEC 0.2
 #define DRAIN_MIN_SEC 0.1
 
@@ -40,232 +33,206 @@
 #define DRAIN_MAX_SEC 3
 
 /* A change of iocost's model freezes the queue, so a smaller one is not worth it. */
-#define CHARGE_TOLERANCE 0.04
-#define FLOW_CHARGE_TOLERANCE 0.15
+#define CHARGE_ERROR_PART 0.04
+#define FLOW_CHARGE_ERROR_PART 0.15
 
-static bool has_own_iocost(const struct contention *contention)
+static void update_costs(const struct disk_state *disk)
 {
-	return contention->sample->control == CONTROL_IOCOST;
-}
+	/* A check is to find out soon whether the disk does more than was measured. */
+	bool is_checking = disk->capacity.search.ticks > 0 && disk->capacity.search.is_check;
 
-static void update_costs(const struct contention *contention)
-{
-	const struct disk_sample *sample = contention->sample;
-	struct disk_plan *disk = contention->disk;
-
-	if (sample->control == CONTROL_OPERATORS_IOCOST)
-		disk->costs = sample->operators_costs;
+	if (disk->sample->control == CONTROL_OPERATORS_IOCOST)
+		disk->plan->costs = disk->sample->operators_costs;
 	else
-		disk->costs = cautious_costs(disk);
-	disk->usage = traffic_cost(&sample->traffic, &disk->costs);
+		disk->plan->costs =
+			kalman_costs(&disk->capacity.costs, is_checking ? 0 : disk->margin);
+	disk->plan->usage = traffic_cost(&disk->sample->traffic, &disk->plan->costs);
 }
 
-/* The disk time of the requests that were admitted against the budget. */
-static double governed_usage(const struct contention *contention)
+/* The disk time of the requests that were admitted to a contended disk against the budget. */
+static double governed_usage(const struct disk_state *disk)
 {
-	const struct disk_sample *sample = contention->sample;
-	const struct disk_plan *disk = contention->disk;
 	double usage = 0;
 
-	if (has_own_iocost(contention) && disk->contended && disk->usage > 0)
-		return sample->charged * disk->usage /
-		       traffic_cost(&sample->traffic, &disk->charges);
-	for (size_t i = 0; i < contention->n_flows; i++)
-		usage += contention->flows[i].usage;
+	if (disk->sample->control == CONTROL_IOCOST && disk->plan->usage > 0)
+		return disk->sample->charged * disk->plan->usage /
+		       traffic_cost(&disk->sample->traffic, &disk->plan->charges);
+	for (struct flow_state *flow = disk->flows; flow < disk->flows_end; flow++)
+		usage += flow->plan->usage;
 	return usage;
 }
 
 /* The part of the budget that was used. */
-static double used_part(const struct contention *contention)
+static double used_part(const struct disk_state *disk)
 {
-	if (!contention->disk->contended)
+	if (!disk->plan->contended)
 		return 0;
-	return has_own_iocost(contention) ? contention->sample->charged :
-					    governed_usage(contention) / contention->disk->budget;
+	return disk->sample->control == CONTROL_IOCOST ? disk->sample->charged :
+							 governed_usage(disk) / disk->plan->budget;
 }
 
 /* A request's time at a full disk is how much work is queued there. */
-static void drain(struct disk_plan *disk, const struct disk_sample *sample, double saved_sec,
-		  double since_tick_sec)
+static void drain(struct disk_state *disk, double saved_sec, double since_tick_sec)
 {
-	double queued_sec = disk_depth(sample) / MAX(traffic_ios(&sample->traffic), 1);
-	double seconds = MIN((queued_sec + saved_sec) / (ADMITTED - DRAIN_ADMITTED),
+	double queued_sec = disk_depth(disk->sample) / MAX(traffic_ios(&disk->sample->traffic), 1);
+	double seconds = MIN((queued_sec + saved_sec) / (ADMITTED_PART - DRAIN_ADMITTED_PART),
 			     DRAIN_MAX_SEC - disk->drained_sec);
 
 	disk->drain_sec = seconds >= DRAIN_MIN_SEC ? since_tick_sec + seconds : 0;
 	disk->drained_sec += seconds;
 }
 
-static void start_draining(struct disk_plan *disk, const struct disk_sample *sample,
-			   double since_tick_sec)
+static void start_draining(struct disk_state *disk, double since_tick_sec)
 {
 	disk->drained_sec = 0;
-	drain(disk, sample, disk->contended ? SAVED_SEC : 0, since_tick_sec);
+	drain(disk, disk->plan->contended ? SAVED_SEC : 0, since_tick_sec);
 }
 
-static void learn(const struct contention *contention, struct control_state state)
+static void learn(struct disk_state *disk, struct control_state state)
 {
-	struct disk_plan *disk = contention->disk;
+	enum finding finding;
 
-	if (disk->contended)
-		smooth(&disk->ungoverned, disk->usage - governed_usage(contention),
-		       UNGOVERNED_SMOOTHING);
-	switch (capacity_learn(disk, contention->sample, state)) {
-	case FOUND_QUEUE:
-		start_draining(disk, contention->sample, 0);
-		break;
-	case FOUND_ROOM:
-		disk->contended = false;
-		break;
-	case FOUND_NOTHING:
-		break;
-	}
+	if (disk->plan->contended)
+		smooth(&disk->ungoverned, disk->plan->usage - governed_usage(disk), TICK_SMOOTHING);
+	finding = capacity_learn(&disk->capacity, disk->plan, disk->sample, state);
+	if (finding == FOUND_QUEUE)
+		start_draining(disk, 0);
+	else if (finding == FOUND_ROOM)
+		disk->plan->contended = false;
 }
 
-static size_t count_active(const struct contention *contention, struct control_state *state)
+static size_t count_active(const struct disk_state *disk, struct control_state *state)
 {
 	size_t active = 0;
 
 	state->all_wait = true;
-	for (size_t i = 0; i < contention->n_flows; i++) {
-		const struct flow_plan *flow = &contention->flows[i];
-
-		active += flow->active;
-		state->all_wait &= !flow->active || flow->held;
-		state->sparing_usage += flow->active && !flow->competing ? flow->usage : 0;
+	for (struct flow_state *flow = disk->flows; flow < disk->flows_end; flow++) {
+		if (!flow->plan->active)
+			continue;
+		active++;
+		state->all_wait &= flow->held;
+		state->under_share_usage += flow->plan->competing ? 0 : flow->plan->usage;
 	}
 	return active;
 }
 
-static bool is_contended(const struct contention *contention, size_t active, double used)
+static bool is_contended(struct disk_state *disk, size_t active, double used)
 {
-	struct disk_plan *disk = contention->disk;
-	bool has_room = disk->full_ticks == 0 && used < QUIET_PART && !has_lagging_flow(contention);
-	bool is_quiet = active < 2 || has_room;
+	bool has_room = disk->plan->full_ticks == 0 && used < QUIET_PART && !has_lagging_flow(disk);
 
-	disk->quiet_sec = is_quiet ? disk->quiet_sec + contention->now->seconds : 0;
-	if (disk->paced)
+	disk->quiet_sec = active < 2 || has_room ? disk->quiet_sec + disk->now->seconds : 0;
+	if (disk->plan->paced)
 		return false;
-	if (disk->contended)
+	if (disk->plan->contended)
 		return disk->quiet_sec < QUIET_SEC;
-	return active >= 2 && disk->full_ticks >= MEASURED_TICK;
+	return active >= 2 && disk->plan->full_ticks >= MEASURED_TICK;
 }
 
 static bool charges_differ(const struct traffic *traffic, const struct costs *a,
-			   const struct costs *b, double tolerance)
+			   const struct costs *b, double part)
 {
 	double of_a = traffic_cost(traffic, a), of_b = traffic_cost(traffic, b);
 
-	return fabs(of_a - of_b) > tolerance * of_b;
+	return fabs(of_a - of_b) > part * of_b;
 }
 
-static void set_budget(const struct contention *contention, bool must_charge)
+static void set_budget(struct disk_state *disk, bool must_charge)
 {
-	struct disk_plan *disk = contention->disk;
-	double admitted = disk->trial.is_running ? TRIAL_ADMITTED : ADMITTED;
+	double admitted = disk->capacity.is_on_trial ? TRIAL_ADMITTED_PART : ADMITTED_PART;
+	struct disk_plan *plan = disk->plan;
 	struct costs charges;
 
-	if (disk->search.ticks > 0)
-		admitted = disk->search.admitted;
+	if (disk->capacity.search.ticks > 0)
+		admitted = disk->capacity.search.admitted;
 	if (disk->drain_sec > 0)
-		admitted = DRAIN_ADMITTED;
-	disk->budget = MAX(admitted - MAX(disk->ungoverned, 0), BUDGET_MIN * MAX(admitted, 1));
+		admitted = DRAIN_ADMITTED_PART;
+	plan->budget = MAX(admitted - MAX(disk->ungoverned, 0), BUDGET_MIN_PART * MAX(admitted, 1));
 
 	for (int term = 0; term < N_TERMS; term++)
-		charges.of[term] = disk->costs.of[term] / disk->budget;
-	must_charge |= charges_differ(&contention->sample->traffic, &disk->charges, &charges,
-				      CHARGE_TOLERANCE);
-	for (size_t i = 0; i < contention->n_flows; i++)
-		must_charge |= contention->flows[i].competing &&
-			       charges_differ(&contention->flows[i].mean, &disk->charges, &charges,
-					      FLOW_CHARGE_TOLERANCE);
+		charges.of[term] = plan->costs.of[term] / plan->budget;
+	must_charge |=
+		charges_differ(&disk->sample->traffic, &plan->charges, &charges, CHARGE_ERROR_PART);
+	for (struct flow_state *flow = disk->flows; flow < disk->flows_end; flow++)
+		must_charge |=
+			flow->plan->competing && charges_differ(&flow->plan->mean, &plan->charges,
+								&charges, FLOW_CHARGE_ERROR_PART);
 	if (must_charge)
-		disk->charges = charges;
+		plan->charges = charges;
 	disk->is_unsettled |= disk->drain_sec > 0;
 }
 
-/* An operator's iocost keeps the queue short by its own rules, and only needs the weights. */
-static void follow_operator(const struct contention *contention, size_t active)
+void prepare_disk(struct disk_state *disk)
 {
-	struct disk_plan *disk = contention->disk;
-
-	disk->contended = active >= 2 && !disk->paced;
-	disk->budget = disk->ungoverned = 0;
-	disk->charges = (struct costs){};
-}
-
-void prepare_disk(const struct contention *contention)
-{
-	struct disk_plan *disk = contention->disk;
-
-	capacity_init(disk);
+	capacity_init(&disk->capacity);
 	/* What was set for another means of control says nothing of this one. */
-	if (TAKE(disk->control, contention->sample->control) != disk->control)
-		disk->contended = false;
-	update_costs(contention);
+	if (TAKE(disk->plan->control, disk->sample->control) != disk->sample->control)
+		disk->plan->contended = false;
+	update_costs(disk);
 }
 
-static void note_capacity(struct disk_plan *disk, const struct traffic *traffic)
+static void note_capacity(const struct disk_state *disk)
 {
-	const struct costs costs = estimate_costs(&disk->capacity);
-	double usage = traffic_cost(traffic, &costs);
+	double usage = kalman_cost(&disk->capacity.costs, &disk->sample->traffic);
+	struct disk_plan *plan = disk->plan;
 
-	if (!disk->is_measured || (disk->full_ticks == 0 && !disk->contended) || usage == 0)
+	if (!plan->is_measured || (plan->full_ticks == 0 && !plan->contended) || usage == 0)
 		return;
-	disk->capacity_bytes = traffic_bytes(traffic) / usage;
-	disk->capacity_ios = traffic_ios(traffic) / usage;
+	plan->capacity_bytes = traffic_bytes(&disk->sample->traffic) / usage;
+	plan->capacity_ios = traffic_ios(&disk->sample->traffic) / usage;
 }
 
-void control_disk(const struct contention *contention)
+void control_disk(struct disk_state *disk)
 {
-	const struct disk_sample *sample = contention->sample;
-	struct disk_plan *disk = contention->disk;
-	bool was_contended = disk->contended, is_settled = !TAKE(disk->is_unsettled, false);
-	double used = used_part(contention);
+	struct capacity *capacity = &disk->capacity;
+	struct disk_plan *plan = disk->plan;
+	bool was_contended = plan->contended, is_settled = !TAKE(disk->is_unsettled, false);
+	double used = used_part(disk);
 	struct control_state state = { .is_limiting = used >= LIMITING_PART,
-				       .seconds = contention->now->seconds };
-	size_t active = count_active(contention, &state);
+				       .seconds = disk->now->seconds };
+	size_t active = count_active(disk, &state);
 
-	if (sample->control == CONTROL_OPERATORS_IOCOST) {
-		follow_operator(contention, active);
+	/* An operator's iocost keeps the queue short by its own rules, and only needs weights. */
+	if (plan->control == CONTROL_OPERATORS_IOCOST) {
+		plan->contended = active >= 2 && !plan->paced;
+		plan->budget = disk->ungoverned = 0;
+		plan->charges = (struct costs){};
 		return;
 	}
-	disk->drain_sec = MAX(disk->drain_sec - contention->now->seconds, 0);
-	disk->full_ticks =
-		is_full(&disk->latency, sample, state.is_limiting) ? disk->full_ticks + 1 : 0;
+	disk->drain_sec = MAX(disk->drain_sec - disk->now->seconds, 0);
+	plan->full_ticks = is_full(&capacity->latency, disk->sample, state.is_limiting) ?
+				   plan->full_ticks + 1 :
+				   0;
 	if (is_settled)
-		learn(contention, state);
+		learn(disk, state);
 	else
-		disk->full_ticks = MIN(disk->full_ticks, 1);
-	disk->contended = is_contended(contention, active, used);
-	update_caution(contention);
-	update_costs(contention);
-	note_capacity(disk, &sample->traffic);
+		plan->full_ticks = MIN(plan->full_ticks, 1);
+	plan->contended = is_contended(disk, active, used);
+	update_margin(disk);
+	update_costs(disk);
+	note_capacity(disk);
 
-	if (disk->contended && !was_contended)
-		capacity_note_free_latency(disk, sample);
-	if (disk->contended) {
-		set_budget(contention, !was_contended);
+	if (plan->contended && !was_contended)
+		capacity->unshared_latency = relative_latency(plan, disk->sample);
+	if (plan->contended) {
+		set_budget(disk, !was_contended);
 	} else {
-		search_cancel(&disk->search, false);
-		disk->trial.is_running = false;
+		search_cancel(&capacity->search, false);
+		capacity->is_on_trial = false;
 		disk->ungoverned = disk->drain_sec = 0;
 	}
 }
 
-void watch_disk(const struct contention *contention)
+void watch_disk(struct disk_state *disk)
 {
-	struct disk_plan *disk = contention->disk;
-
-	if (search_watch(disk, contention->sample)) {
-		disk->full_ticks = 0;
-		update_costs(contention);
-		start_draining(disk, contention->sample, contention->now->seconds);
-		set_budget(contention, false);
-	} else if (disk->drain_sec > 0 && contention->now->seconds >= disk->drain_sec) {
+	if (search_watch(&disk->capacity.search, &disk->capacity.costs, disk->sample)) {
+		disk->plan->full_ticks = 0;
+		update_costs(disk);
+		start_draining(disk, disk->now->seconds);
+		set_budget(disk, false);
+	} else if (disk->drain_sec > 0 && disk->now->seconds >= disk->drain_sec) {
 		disk->drain_sec = 0;
-		if (is_full(&disk->latency, contention->sample, true))
-			drain(disk, contention->sample, 0, contention->now->seconds);
-		set_budget(contention, false);
+		if (is_full(&disk->capacity.latency, disk->sample, true))
+			drain(disk, 0, disk->now->seconds);
+		set_budget(disk, false);
 	}
 }

@@ -1,8 +1,6 @@
 #include "daemon/policy/disk/capacity.h"
 
-#include "daemon/policy/disk/estimate.h"
-#include "daemon/policy/disk/search.h"
-#include "daemon/policy/disk/waiting.h"
+#include "daemon/policy/disk/latency.h"
 
 /*
  * A request costs as much as 5 KiB on flash and 1 MiB on a hard disk. This errs low: a disk that
@@ -28,33 +26,27 @@
 /* Admitting less has helped once the latency has fallen to this part. */
 #define FALLEN_PART 0.75
 
-void capacity_init(struct disk_plan *disk)
+void capacity_init(struct capacity *capacity)
 {
-	if (disk->capacity.covariance[0][0] > 0)
+	if (capacity->costs.covariance[0][0] > 0)
 		return;
-	disk->capacity = estimate_prior(PRIOR_REQUEST_BYTES, DIRECTION_DEVIATION);
-	disk->latency = latency_prior();
+	capacity->costs = kalman_prior(PRIOR_REQUEST_BYTES, DIRECTION_DEVIATION);
+	capacity->latency = latency_prior();
 }
 
-static void measure(struct disk_plan *disk, const struct traffic *traffic)
+static void measure(struct capacity *capacity, struct disk_plan *disk,
+		    const struct traffic *traffic)
 {
-	const struct costs expected = estimate_costs(&disk->capacity);
-	bool has_slowed = traffic_cost(traffic, &expected) < SLOWED_PART;
+	bool has_slowed = kalman_cost(&capacity->costs, traffic) < SLOWED_PART;
 
-	search_cancel(&disk->search, disk->contended && has_slowed);
-	estimate_observe(&disk->capacity, traffic, 1, MEASUREMENT_DEVIATION);
+	search_cancel(&capacity->search, disk->contended && has_slowed);
+	kalman_observe(&capacity->costs, traffic, 1, MEASUREMENT_DEVIATION);
 	disk->is_measured = true;
 }
 
-/* In proportion to the latency of requests, whatever their sizes. */
-static double relative_latency(const struct disk_plan *disk, const struct disk_sample *sample)
+double relative_latency(const struct disk_plan *disk, const struct disk_sample *sample)
 {
 	return disk_depth(sample) / MAX(traffic_cost(&sample->traffic, &disk->costs), 1e-9);
-}
-
-void capacity_note_free_latency(struct disk_plan *disk, const struct disk_sample *sample)
-{
-	disk->free_latency = relative_latency(disk, sample);
 }
 
 static bool has_any_risen(const struct disk_plan *disk, const struct traffic *before,
@@ -71,49 +63,50 @@ static bool has_any_risen(const struct disk_plan *disk, const struct traffic *be
  * A disk that does less of everything than it did has no queue, so its latency is the unloaded one.
  * If it does more of something, that was waiting. If it even stays full, the costs are far off.
  */
-static enum finding end_trial(struct disk_plan *disk, const struct disk_sample *sample,
-			      bool is_limiting)
+static enum finding end_trial(struct capacity *capacity, struct disk_plan *disk,
+			      const struct disk_sample *sample, bool is_limiting)
 {
-	const struct disk_sample before = TAKE(disk->trial, (struct trial_cut){}).before;
-	double latency = relative_latency(disk, sample) / relative_latency(disk, &before);
+	const struct disk_sample *before = &capacity->before_trial;
+	double latency = relative_latency(disk, sample) / relative_latency(disk, before);
 
 	/* The disk itself has slowed meanwhile. */
 	if (!is_limiting || latency > SLOWED_LATENCY_FACTOR)
 		return FOUND_NOTHING;
-	if (has_any_risen(disk, &before.traffic, &sample->traffic)) {
+	if (has_any_risen(disk, &before->traffic, &sample->traffic)) {
 		if (disk->full_ticks > 0 && latency > FALLEN_PART)
-			measure(disk, &sample->traffic);
-	} else if (disk->usage <= CUT_PART * traffic_cost(&before.traffic, &disk->costs)) {
-		accept_latency(&disk->latency, sample);
+			measure(capacity, disk, &sample->traffic);
+	} else if (disk->usage <= CUT_PART * traffic_cost(&before->traffic, &disk->costs)) {
+		accept_latency(&capacity->latency, sample);
 	}
 
 	disk->full_ticks = 0;
-	if (is_full(&disk->latency, &before, disk->free_latency == 0))
-		measure(disk, &before.traffic);
-	else if (disk->free_latency > 0)
+	if (is_full(&capacity->latency, before, capacity->unshared_latency == 0))
+		measure(capacity, disk, &before->traffic);
+	else if (capacity->unshared_latency > 0)
 		return FOUND_ROOM;
 	return FOUND_NOTHING;
 }
 
-enum finding capacity_learn(struct disk_plan *disk, const struct disk_sample *sample,
-			    struct control_state state)
+enum finding capacity_learn(struct capacity *capacity, struct disk_plan *disk,
+			    const struct disk_sample *sample, struct control_state state)
 {
-	if (disk->trial.is_running)
-		return end_trial(disk, sample, state.is_limiting);
-	if (relative_latency(disk, sample) < FALLEN_PART * disk->free_latency)
-		disk->free_latency = 0;
+	if (TAKE(capacity->is_on_trial, false))
+		return end_trial(capacity, disk, sample, state.is_limiting);
+	if (relative_latency(disk, sample) < FALLEN_PART * capacity->unshared_latency)
+		capacity->unshared_latency = 0;
 
-	if (disk->search.ticks > 0 && state.is_limiting) {
-		search_advance(disk, sample, state);
+	if (capacity->search.ticks > 0 && state.is_limiting) {
+		search_advance(&capacity->search, &capacity->costs, sample, state);
 	} else if (disk->full_ticks == 0) {
-		learn_latency(&disk->latency, sample);
+		learn_latency(&capacity->latency, sample);
 		if (state.is_limiting)
-			search_start_if_due(disk, sample, state);
+			search_start_if_due(&capacity->search, &capacity->costs, sample, state);
 	} else if (disk->full_ticks >= MEASURED_TICK && state.is_limiting) {
 		/* A disk that takes all that it is given is only suspected of being full. */
-		disk->trial = (struct trial_cut){ true, *sample };
+		capacity->is_on_trial = true;
+		capacity->before_trial = *sample;
 	} else if (disk->full_ticks >= MEASURED_TICK) {
-		measure(disk, &sample->traffic);
+		measure(capacity, disk, &sample->traffic);
 		return FOUND_QUEUE;
 	}
 	return FOUND_NOTHING;

@@ -6,16 +6,29 @@
  */
 #pragma once
 
+#include "daemon/model/disk_plan.h"
 #include "daemon/policy/disk/search.h"
 
 /* The first full tick may hold a burst or a stall, so the second is measured. */
 #define MEASURED_TICK 2
 
-/* Call before anything else of a disk. Does nothing the second time. */
-void capacity_init(struct disk_plan *disk);
+struct capacity {
+	/* The disk time that requests take, and the time that they stay while none waits. */
+	struct kalman costs;
+	struct kalman latency;
+	/* Its relative latency just before it was shared, until that has been seen to fall. */
+	double unshared_latency;
+	/* Less is admitted for this tick, to see whether the requests of that one were waiting. */
+	bool is_on_trial;
+	struct disk_sample before_trial;
+	struct search search;
+};
 
-/* Call with the last tick before a disk is shared. */
-void capacity_note_free_latency(struct disk_plan *disk, const struct disk_sample *sample);
+/* Call before anything else of a disk. Does nothing the second time. */
+void capacity_init(struct capacity *capacity);
+
+/* In proportion to the latency of requests, whatever their sizes. */
+double relative_latency(const struct disk_plan *disk, const struct disk_sample *sample);
 
 enum finding {
 	FOUND_NOTHING,
@@ -26,5 +39,5 @@ enum finding {
 };
 
 /* Learns from a tick throughout which the same was admitted. May start a trial or a search. */
-enum finding capacity_learn(struct disk_plan *disk, const struct disk_sample *sample,
-			    struct control_state state);
+enum finding capacity_learn(struct capacity *capacity, struct disk_plan *disk,
+			    const struct disk_sample *sample, struct control_state state);

@@ -1,9 +1,9 @@
-/* What each flow does: its disk time, whether it is active, and what its application gets. */
+#include "daemon/policy/disk/flow.h"
+
 #include <math.h>
 
-#include "daemon/policy/disk/contention.h"
-
-#define MEAN_SMOOTHING 0.4
+/* Direct I/O and stacked volumes escape the kernel's pacing. Above this part, we share the disk. */
+#define UNPACED_PART 0.2
 
 /* Hits are estimated, so they can cut a container's disk share 50 times and no further. */
 #define MISS_RATIO_MIN 0.02
@@ -29,28 +29,27 @@ static double rise(double *total, double value)
 	return value - TAKE(*total, value);
 }
 
-static void update_miss_ratio(struct flow_plan *flow, double disk_bytes, double hit_bytes,
+static void update_miss_ratio(struct flow_state *flow, double disk_bytes, double hit_bytes,
 			      double seconds)
 {
-	double request_bytes = traffic_bytes(&flow->mean) / MAX(traffic_ios(&flow->mean), 1);
+	double request_bytes = traffic_request_bytes(&flow->plan->mean);
 	double requests = MAX(disk_bytes + hit_bytes, 0) / MAX(request_bytes, 4 * KIB);
 	double kept = exp(-MAX(requests / MISS_SAMPLE_REQUESTS, seconds / MISS_SAMPLE_SEC));
 
 	flow->recent_disk_bytes = flow->recent_disk_bytes * kept + disk_bytes;
 	flow->recent_hit_bytes = MAX(flow->recent_hit_bytes * kept + hit_bytes, 0);
-	flow->miss_ratio = 1;
+	flow->plan->miss_ratio = 1;
 	if (flow->recent_disk_bytes >= 1)
-		flow->miss_ratio = MAX(flow->recent_disk_bytes /
-					       (flow->recent_disk_bytes + flow->recent_hit_bytes),
-				       MISS_RATIO_MIN);
+		flow->plan->miss_ratio = MAX(flow->recent_disk_bytes / (flow->recent_disk_bytes +
+									flow->recent_hit_bytes),
+					     MISS_RATIO_MIN);
 }
 
-void account_flow(const struct contention *contention, size_t index)
+static void account_flow(struct flow_state *flow, double elapsed)
 {
-	const struct flow_sample *sample = &contention->samples[index];
-	struct flow_plan *flow = &contention->flows[index];
+	const struct flow_sample *sample = flow->sample;
 	struct flow_progress *so_far = &flow->so_far;
-	double elapsed = contention->now->seconds, rate = traffic_bytes(&sample->traffic);
+	double rate = traffic_bytes(&sample->traffic);
 	double seconds = rise(&so_far->seconds, elapsed);
 	double disk_bytes = rise(&so_far->disk_bytes, elapsed * rate);
 	double hit_bytes =
@@ -58,53 +57,70 @@ void account_flow(const struct contention *contention, size_t index)
 	double buffered_bytes = rise(&so_far->buffered_bytes, elapsed * sample->buffered_bytes);
 
 	update_miss_ratio(flow, disk_bytes, hit_bytes, seconds);
-	flow->lead += (disk_bytes + hit_bytes + buffered_bytes) / flow->weight;
+	flow->lead += (disk_bytes + hit_bytes + buffered_bytes) / flow->plan->weight;
+}
+
+void account_competitors(const struct disk_state *disk)
+{
+	for (struct flow_state *flow = disk->flows; flow < disk->flows_end; flow++)
+		if (flow->plan->competing)
+			account_flow(flow, disk->now->seconds);
 }
 
 /* A cgroup counts requests before they are merged, and merged ones cost the disk nothing. */
-static struct traffic merged_traffic(const struct contention *contention, size_t index)
+static struct traffic merged_traffic(const struct disk_state *disk, const struct flow_state *flow)
 {
-	const struct disk_sample *disk = contention->sample;
-	struct traffic traffic = contention->samples[index].traffic;
+	struct traffic traffic = flow->sample->traffic;
 
-	traffic.of[READ_IOS] *= 1 - disk->merged_read_part;
-	traffic.of[WRITE_IOS] *= 1 - disk->merged_write_part;
+	traffic.of[READ_IOS] *= 1 - disk->sample->merged_read_part;
+	traffic.of[WRITE_IOS] *= 1 - disk->sample->merged_write_part;
 	return traffic;
 }
 
-double flow_usage(const struct contention *contention, size_t index)
+static bool is_active(const struct disk_state *disk, const struct flow_state *flow)
 {
-	const struct traffic traffic = merged_traffic(contention, index);
+	bool is_waiting = flow->container->stalled > WAITING_PART ||
+			  (flow->plan->competing && flow->container->dirty_bytes > 0);
 
-	return traffic_cost(&traffic, &contention->disk->costs);
-}
-
-static bool is_active(const struct contention *contention, size_t index)
-{
-	const struct container_sample *container = flow_container(contention, index);
-	const struct flow_plan *flow = &contention->flows[index];
-	bool is_waiting = container->stalled > WAITING_PART ||
-			  (flow->competing && container->dirty_bytes > 0);
-
-	if (container->paused)
+	if (flow->container->paused)
 		return false;
-	return flow->usage > ACTIVE_PART * contention->disk->usage ||
-	       __builtin_popcount(flow->history & LAST_THREE_TICKS) >= 2 ||
-	       (flow->active && is_waiting && (flow->history & LAST_SIX_TICKS));
+	return flow->plan->usage > ACTIVE_PART * disk->plan->usage ||
+	       __builtin_popcount(flow->request_ticks & LAST_THREE_TICKS) >= 2 ||
+	       (flow->plan->active && is_waiting && (flow->request_ticks & LAST_SIX_TICKS));
 }
 
-void observe_flow(const struct contention *contention, size_t index)
+void observe_flows(struct disk_state *disk)
 {
-	const struct traffic traffic = merged_traffic(contention, index);
-	struct flow_plan *flow = &contention->flows[index];
+	double bytes = 0, unpaced_bytes = 0;
 
-	for (int term = 0; term < N_TERMS; term++)
-		smooth(&flow->mean.of[term], traffic.of[term], MEAN_SMOOTHING);
-	flow->rate = traffic_bytes(&traffic);
-	flow->usage = flow_usage(contention, index);
-	flow->history = (uint8_t)(flow->history << 1 | (traffic_ios(&traffic) > 0));
-	flow->active = is_active(contention, index);
+	for (struct flow_state *flow = disk->flows; flow < disk->flows_end; flow++) {
+		const struct traffic traffic = merged_traffic(disk, flow);
 
-	account_flow(contention, index);
-	flow->so_far = (struct flow_progress){};
+		for (int term = 0; term < N_TERMS; term++)
+			smooth(&flow->plan->mean.of[term], traffic.of[term], TICK_SMOOTHING);
+		flow->plan->rate = traffic_bytes(&traffic);
+		flow->plan->usage = traffic_cost(&traffic, &disk->plan->costs);
+		flow->request_ticks =
+			(uint8_t)(flow->request_ticks << 1 | (traffic_ios(&traffic) > 0));
+		flow->plan->active = is_active(disk, flow);
+		account_flow(flow, disk->now->seconds);
+		flow->so_far = (struct flow_progress){};
+		bytes += flow->plan->rate;
+		unpaced_bytes += flow->sample->unpaced_bytes;
+	}
+	smooth(&disk->flows_bytes, bytes, TICK_SMOOTHING);
+	smooth(&disk->unpaced_bytes, unpaced_bytes, TICK_SMOOTHING);
+	disk->plan->paced =
+		disk->now->kernel_paces && disk->unpaced_bytes <= UNPACED_PART * disk->flows_bytes;
+}
+
+void revalue_flows(const struct disk_state *disk)
+{
+	for (struct flow_state *flow = disk->flows; flow < disk->flows_end; flow++) {
+		const struct traffic traffic = merged_traffic(disk, flow);
+		double earlier =
+			TAKE(flow->plan->usage, traffic_cost(&traffic, &disk->plan->costs));
+
+		flow->plan->share *= earlier > 0 ? flow->plan->usage / earlier : 1;
+	}
 }

@@ -1,7 +1,8 @@
-/* Limits for io.max, and the bounds that keep any share or limit from stalling or killing. */
+#include "daemon/policy/disk/limits.h"
+
 #include <math.h>
 
-#include "daemon/policy/disk/contention.h"
+#include "daemon/policy/stage.h"
 
 /* A direction that a flow hardly uses gets the whole limit, so that a rare sync is not slow. */
 #define RARE_DIRECTION_PART 0.1
@@ -12,7 +13,7 @@
 #define FLOOR_DISK_MAX_BYTES (256 * KIB)
 
 /* A container's dirty pages get out within this long, since sync waits for them. */
-#define DRAIN_SEC 40
+#define WRITEBACK_MAX_SEC 40
 
 /*
  * The kernel kills for memory when reclaim meets only pages that wait for writeback. So writes are
@@ -33,21 +34,18 @@ static uint64_t clean_room_bytes(const struct snapshot *now,
 	return bytes;
 }
 
-double safe_write_rate(const struct contention *contention, size_t index)
+double safe_write_rate(const struct snapshot *now, struct flow_state *flow)
 {
-	const struct container_sample *container = flow_container(contention, index);
-	const struct flow_sample *sample = &contention->samples[index];
-	struct flow_plan *flow = &contention->flows[index];
-	bool dirtying = sample->traffic.of[WRITE_BYTES] + sample->buffered_bytes >= 1;
+	bool dirtying = flow->sample->traffic.of[WRITE_BYTES] + flow->sample->buffered_bytes >= 1;
+	double dirty_bytes = (double)flow->container->dirty_bytes;
 
 	/* The rate holds while a backlog only drains, or the drain would never end. */
-	if (dirtying || container->dirty_bytes == 0)
-		flow->drain_rate = 0;
-	flow->drain_rate = MAX(flow->drain_rate, (double)container->dirty_bytes / DRAIN_SEC);
+	if (dirtying || dirty_bytes == 0)
+		flow->writeback_rate = 0;
+	flow->writeback_rate = MAX(flow->writeback_rate, dirty_bytes / WRITEBACK_MAX_SEC);
 
-	return clean_room_bytes(contention->now, container) < CLEAN_ROOM_MIN_BYTES ?
-		       INFINITY :
-		       flow->drain_rate;
+	return clean_room_bytes(now, flow->container) < CLEAN_ROOM_MIN_BYTES ? INFINITY :
+									       flow->writeback_rate;
 }
 
 static uint64_t direction_limit(double limit, double part, double floor)
@@ -57,33 +55,31 @@ static uint64_t direction_limit(double limit, double part, double floor)
 	return isinf(floor) ? UNLIMITED : (uint64_t)MAX(limit, floor);
 }
 
-static void limit_flow(const struct contention *contention, size_t index)
+static void limit_flow(const struct disk_state *disk, struct flow_state *flow)
 {
-	struct flow_plan *flow = &contention->flows[index];
-	double limit = MAX(flow->share, flow->allocation) / flow_byte_sec(contention, index);
-	double request_bytes = traffic_bytes(&flow->mean) / MAX(traffic_ios(&flow->mean), 1);
-	double sliver_bytes = FLOOR_DISK_PART * traffic_bytes(&contention->sample->traffic);
-	double floor = MAX(CLAMP(request_bytes, 4 * KIB, FLOOR_REQUEST_MAX_BYTES),
-			   MIN(sliver_bytes, FLOOR_DISK_MAX_BYTES));
+	struct flow_plan *plan = flow->plan;
+	double limit = MAX(plan->share, plan->allocation) / flow_byte_sec(disk, flow);
+	double sliver_bytes = FLOOR_DISK_PART * traffic_bytes(&disk->sample->traffic);
+	double floor =
+		MAX(CLAMP(traffic_request_bytes(&plan->mean), 4 * KIB, FLOOR_REQUEST_MAX_BYTES),
+		    MIN(sliver_bytes, FLOOR_DISK_MAX_BYTES));
 	double writing = flow_writing_part(flow);
 
-	flow->read_limit = direction_limit(limit, 1 - writing, floor);
-	flow->write_limit =
-		direction_limit(limit, writing, MAX(floor, safe_write_rate(contention, index)));
+	plan->read_limit = direction_limit(limit, 1 - writing, floor);
+	plan->write_limit =
+		direction_limit(limit, writing, MAX(floor, safe_write_rate(disk->now, flow)));
 }
 
-void set_limits(const struct contention *contention)
+void set_limits(const struct disk_state *disk)
 {
 	/* iocost would hand the time that a lagging flow leaves to those that are ahead of it. */
-	bool keeps_pace = has_lagging_flow(contention);
+	bool keeps_pace = has_lagging_flow(disk);
 
-	for (size_t i = 0; i < contention->n_flows; i++) {
-		struct flow_plan *flow = &contention->flows[i];
-
-		flow->read_limit = flow->write_limit = UNLIMITED;
-		if (flow->competing && (contention->sample->control == CONTROL_LIMITS ||
-					(keeps_pace && flow->lead > 0)))
-			limit_flow(contention, i);
+	for (struct flow_state *flow = disk->flows; flow < disk->flows_end; flow++) {
+		flow->plan->read_limit = flow->plan->write_limit = UNLIMITED;
+		if (flow->plan->competing &&
+		    (disk->sample->control == CONTROL_LIMITS || (keeps_pace && flow->lead > 0)))
+			limit_flow(disk, flow);
 	}
 }
 

@@ -1,13 +1,8 @@
-/*
- * Divides a disk's time. A flow that uses less than its weight's share keeps all of that share on
- * offer, so it is never slowed. The others compete for the rest. An application's bytes are its
- * disk time over the time that one of them takes, so each claims its weight times that. Whatever
- * error remains is carried forward as a lead, and repaid.
- */
+#include "daemon/policy/disk/shares.h"
+
 #include <math.h>
 
-#include "daemon/policy/disk/contention.h"
-#include "daemon/policy/divide.h"
+#include "daemon/policy/disk/limits.h"
 
 /*
  * A flow competes once it uses this part of its weight's share. While it gets less than that, no
@@ -28,7 +23,7 @@
 #define LAGGING_AWAKE_PART (1.0 / 3)
 
 /* A flow that uses under this part of its share may burst at an equal share, if that is more. */
-#define SPARING_PART 0.5
+#define BURSTING_PART 0.5
 
 /* A flow that is not held back is expected to use up to this much more than it did. */
 #define GROWTH_FACTOR 1.25
@@ -51,231 +46,197 @@
 #define FLOORED_FACTOR 1.05
 
 struct totals {
-	/* The disk time that the flows can have between them. */
-	double offer;
-	/* Of the active flows, and of those that compete. */
-	double weight, competing_weight;
-	double count, competing_count;
-	/* The disk time of those that do not. */
-	double others_usage;
+	/* The disk time that the flows can have between them, and that of it for the claimants. */
+	double offer, claimable;
+	/* Of the active flows, and of the claimants. */
+	double weight, claimants_weight;
+	double count, claimants;
 };
 
-/* Under strict sharing a flow has no claim to its weight's share of the time. */
-static bool is_claimant(const struct contention *contention, const struct flow_plan *flow)
+/* Under strict sharing a flow has no right to its weight's share of the time. */
+static bool is_claimant(const struct disk_state *disk, const struct flow_state *flow)
 {
-	return contention->now->sharing == SHARING_STRICT ? flow->active : flow->competing;
+	return disk->now->sharing == SHARING_STRICT ? flow->plan->active : flow->plan->competing;
 }
 
-static struct totals add_up(const struct contention *contention)
+static struct totals add_up(const struct disk_state *disk)
 {
-	const struct disk_plan *disk = contention->disk;
 	struct totals totals = {};
+	double others_usage = 0;
 
-	for (size_t i = 0; i < contention->n_flows; i++) {
-		const struct flow_plan *flow = &contention->flows[i];
-		bool claims = is_claimant(contention, flow);
+	for (struct flow_state *flow = disk->flows; flow < disk->flows_end; flow++) {
+		bool claims = is_claimant(disk, flow);
 
-		totals.offer += flow->usage;
-		totals.weight += flow->active ? flow->weight : 0;
-		totals.count += flow->active;
-		totals.competing_weight += claims ? flow->weight : 0;
-		totals.competing_count += claims;
-		totals.others_usage += claims ? 0 : flow->usage;
+		totals.offer += flow->plan->usage;
+		totals.weight += flow->plan->active ? flow->plan->weight : 0;
+		totals.count += flow->plan->active;
+		totals.claimants_weight += claims ? flow->plan->weight : 0;
+		totals.claimants += claims;
+		others_usage += claims ? 0 : flow->plan->usage;
 	}
 	/* iocost governs unmanaged cgroups too, so only what nobody used is there to be had. */
-	if (contention->sample->control == CONTROL_LIMITS)
-		totals.offer = disk->budget;
+	if (disk->sample->control == CONTROL_LIMITS)
+		totals.offer = disk->plan->budget;
 	else
-		totals.offer += MAX(disk->budget + disk->ungoverned - disk->usage, 0);
+		totals.offer += MAX(disk->plan->budget + disk->ungoverned - disk->plan->usage, 0);
+	if (totals.count > 0)
+		totals.claimable = MAX(totals.offer - others_usage,
+				       totals.offer * totals.claimants_weight / totals.weight);
 	return totals;
 }
 
-static bool is_lagging(const struct contention *contention, size_t index)
+void find_competitors(const struct disk_state *disk)
 {
-	const struct container_sample *container = flow_container(contention, index);
-	const struct flow_plan *flow = &contention->flows[index];
+	const struct totals totals = add_up(disk);
+	bool is_strict = disk->now->sharing == SHARING_STRICT;
 
-	return contention->now->sharing == SHARING_STRICT && contention->disk->contended &&
-	       flow->active && flow->usage >= LAGGING_PART * flow->share &&
-	       flow->usage < HELD_PART * flow->share &&
-	       container->stalled + container->running >= LAGGING_AWAKE_PART;
-}
+	for (struct flow_state *flow = disk->flows; flow < disk->flows_end; flow++) {
+		struct flow_plan *plan = flow->plan;
+		bool contends = plan->active && disk->plan->contended;
+		bool uses_share = plan->share > 0 && plan->usage >= HELD_PART * plan->share;
 
-void find_competitors(const struct contention *contention)
-{
-	const struct totals totals = add_up(contention);
-
-	for (size_t i = 0; i < contention->n_flows; i++) {
-		struct flow_plan *flow = &contention->flows[i];
-		bool uses_share = flow->share > 0 && flow->usage >= HELD_PART * flow->share;
-
-		flow->lagging = is_lagging(contention, i);
-		flow->competing_sec -= contention->now->seconds;
-		if (!flow->active || !contention->disk->contended)
+		flow->lagging =
+			is_strict && contends && plan->usage >= LAGGING_PART * plan->share &&
+			plan->usage < HELD_PART * plan->share &&
+			flow->container->stalled + flow->container->running >= LAGGING_AWAKE_PART;
+		flow->competing_sec -= disk->now->seconds;
+		if (!contends)
 			flow->competing_sec = 0;
-		else if (flow->usage >=
-				 COMPETING_PART * totals.offer * flow->weight / totals.weight ||
-			 (uses_share && contention->now->sharing == SHARING_STRICT) ||
-			 flow->lagging)
+		else if (plan->usage >=
+				 COMPETING_PART * totals.offer * plan->weight / totals.weight ||
+			 (uses_share && is_strict) || flow->lagging)
 			flow->competing_sec = COMPETING_SEC;
-		flow->competing = flow->competing_sec > 0;
-		flow->held = flow->competing && (uses_share || flow->share == 0);
-		flow->lead_sec = flow->active ? flow->lead_sec - contention->now->seconds : 0;
+		plan->competing = flow->competing_sec > 0;
+		flow->held = plan->competing && (uses_share || plan->share == 0);
+		flow->lead_sec = plan->active ? flow->lead_sec - disk->now->seconds : 0;
 		if (flow->held || flow->lagging)
 			flow->lead_sec = LEAD_KEPT_SEC;
 	}
 }
 
-/* The disk time that one of the application's bytes takes. */
-static double app_byte_sec(const struct contention *contention, size_t index)
-{
-	return flow_byte_sec(contention, index) * contention->flows[index].miss_ratio;
-}
-
-static double safe_floor(const struct contention *contention, size_t index,
+static double safe_floor(const struct disk_state *disk, struct flow_state *flow,
 			 const struct totals *totals)
 {
-	double safe = safe_write_rate(contention, index) * flow_byte_sec(contention, index);
+	double safe = safe_write_rate(disk->now, flow) * flow_byte_sec(disk, flow);
 
-	return flow_writing_part(&contention->flows[index]) > 0 ?
-		       MIN(safe, totals->offer / totals->count) :
-		       0;
+	return flow_writing_part(flow) > 0 ? MIN(safe, totals->offer / totals->count) : 0;
 }
 
-static struct claim plain_claim(const struct contention *contention, size_t index,
-				const struct totals *totals, double pool)
+static struct claim plain_claim(const struct disk_state *disk, struct flow_state *flow,
+				const struct totals *totals)
 {
-	const struct flow_plan *flow = &contention->flows[index];
-	struct claim claim = { .weight = flow->weight };
-	double equal;
+	struct claim claim = { .weight = flow->plan->weight };
 
-	if (!is_claimant(contention, flow))
+	if (!is_claimant(disk, flow))
 		return claim;
-	equal = pool / totals->competing_count;
 	claim.ceiling = INFINITY;
-	claim.floor = safe_floor(contention, index, totals);
-	if (contention->now->sharing != SHARING_DISK)
-		claim.weight *= app_byte_sec(contention, index);
-	if (contention->now->sharing == SHARING_CONTENDED)
+	claim.floor = safe_floor(disk, flow, totals);
+	if (disk->now->sharing == SHARING_CONTENDED)
 		claim.floor = MAX(claim.floor,
-				  MIN(pool * flow->weight / totals->competing_weight, equal));
+				  MIN(totals->claimable * claim.weight / totals->claimants_weight,
+				      totals->claimable / totals->claimants));
+	/* By the disk time that one of the application's bytes takes. */
+	if (disk->now->sharing != SHARING_DISK)
+		claim.weight *= flow_byte_sec(disk, flow) * flow->plan->miss_ratio;
 	return claim;
 }
 
 /* The application bytes per second that a weight of 1 gets, where no floor gives it more. */
-static double find_pace(const struct contention *contention, const struct claim *claims)
+static double find_pace(const struct disk_state *disk)
 {
 	double pace = INFINITY;
 
-	for (size_t i = 0; i < contention->n_flows; i++)
-		if (claims[i].ceiling > 0)
-			pace = MIN(pace, claims[i].granted / claims[i].weight);
+	for (struct flow_state *flow = disk->flows; flow < disk->flows_end; flow++)
+		if (flow->claim->ceiling > 0)
+			pace = MIN(pace, flow->claim->granted / flow->claim->weight);
 	return pace;
 }
 
-static bool keeps_lead(const struct flow_plan *flow, const struct claim *claim, double pace)
+static bool keeps_lead(const struct flow_state *flow, double pace)
 {
-	return flow->lead_sec > 0 && claim->granted <= FLOORED_FACTOR * pace * claim->weight;
+	return flow->lead_sec > 0 &&
+	       flow->claim->granted <= FLOORED_FACTOR * pace * flow->claim->weight;
 }
 
 /* Makes the leads relative to their mean, and changes the claims so as to repay them. */
-static void repay_leads(const struct contention *contention, const struct totals *totals,
-			struct claim *claims)
+static void repay_leads(const struct disk_state *disk, const struct totals *totals)
 {
-	double pace = find_pace(contention, claims), total_bytes = 0, total_weight = 0;
+	double pace = find_pace(disk), total_bytes = 0, total_weight = 0;
 
-	for (size_t i = 0; i < contention->n_flows; i++) {
-		const struct flow_plan *flow = &contention->flows[i];
-
-		if (keeps_lead(flow, &claims[i], pace)) {
-			total_bytes += flow->lead * flow->weight;
-			total_weight += flow->weight;
+	for (struct flow_state *flow = disk->flows; flow < disk->flows_end; flow++) {
+		if (keeps_lead(flow, pace)) {
+			total_bytes += flow->lead * flow->plan->weight;
+			total_weight += flow->plan->weight;
 		}
 	}
-	for (size_t i = 0; i < contention->n_flows; i++) {
-		struct flow_plan *flow = &contention->flows[i];
+	for (struct flow_state *flow = disk->flows; flow < disk->flows_end; flow++) {
 		double repay_sec = REPAY_READS_SEC +
 				   (REPAY_WRITES_SEC - REPAY_READS_SEC) * flow_writing_part(flow);
 		double factor;
 
-		if (contention->now->sharing == SHARING_DISK || pace <= 0 ||
-		    !keeps_lead(flow, &claims[i], pace)) {
+		if (disk->now->sharing == SHARING_DISK || pace <= 0 || !keeps_lead(flow, pace)) {
 			flow->lead = 0;
 			continue;
 		}
 		flow->lead = CLAMP(flow->lead - total_bytes / total_weight, -LEAD_MAX_SEC * pace,
 				   LEAD_MAX_SEC * pace);
-		if (!is_claimant(contention, flow))
+		if (!is_claimant(disk, flow))
 			continue;
 		factor = CLAMP(1 - flow->lead / (pace * repay_sec), REPAY_FACTOR_MIN,
 			       REPAY_FACTOR_MAX);
-		claims[i].weight *= factor;
+		flow->claim->weight *= factor;
 		/* A floor holds in the mean, so what a flow has had above it can be repaid. */
-		claims[i].floor =
-			MAX(claims[i].floor * MIN(factor, 1), safe_floor(contention, i, totals));
+		flow->claim->floor =
+			MAX(flow->claim->floor * MIN(factor, 1), safe_floor(disk, flow, totals));
 	}
 }
 
-/* On the scale of the competitors' shares, which have grown by what the others leave. */
-static double offered_share(const struct contention *contention, size_t index,
-			    const struct totals *totals, double pool)
+/* On the scale of the claimants' shares, which have grown by what the others leave. */
+static double offered_share(const struct disk_state *disk, const struct flow_plan *flow,
+			    const struct totals *totals)
 {
-	const struct flow_plan *flow = &contention->flows[index];
-	double part = flow->weight / totals->weight, spare = SPARING_PART * part * totals->offer;
+	double part = flow->weight / totals->weight, little = BURSTING_PART * part * totals->offer;
 
-	if (flow->usage < spare && traffic_cost(&flow->mean, &contention->disk->costs) < spare)
+	if (!flow->active)
+		return 0;
+	if (flow->usage < little && traffic_cost(&flow->mean, &disk->plan->costs) < little)
 		part = MAX(part, 1 / totals->count);
-	return part * (totals->competing_count > 0 ?
-			       pool * totals->weight / totals->competing_weight :
+	return part * (totals->claimants > 0 ?
+			       totals->claimable * totals->weight / totals->claimants_weight :
 			       totals->offer);
 }
 
-static void allocate(const struct contention *contention, double pool, struct claim *claims)
+void divide_disk(const struct disk_state *disk)
 {
-	for (size_t i = 0; i < contention->n_flows; i++) {
-		const struct flow_plan *flow = &contention->flows[i];
+	const struct totals totals = add_up(disk);
+	size_t n_flows = (size_t)(disk->flows_end - disk->flows);
 
-		if (claims[i].ceiling > 0 && !flow->held && !flow->lagging)
-			claims[i].ceiling = GROWTH_FACTOR * flow->usage;
-		claims[i].floor = MIN(claims[i].floor, claims[i].ceiling);
-	}
-	divide_by_weight(pool, claims, contention->n_flows);
-	for (size_t i = 0; i < contention->n_flows; i++) {
-		struct flow_plan *flow = &contention->flows[i];
-
-		flow->allocation = is_claimant(contention, flow) ? claims[i].granted :
-								   GROWTH_FACTOR * flow->usage;
-	}
-}
-
-void divide_disk(const struct contention *contention, struct claim *claims)
-{
-	const struct totals totals = add_up(contention);
-	double pool;
-
-	if (!contention->disk->contended || totals.count == 0 || totals.offer <= 0) {
-		for (struct flow_plan *flow = contention->flows;
-		     flow < contention->flows + contention->n_flows; flow++)
-			flow->share = flow->allocation = flow->lead = 0;
+	if (!disk->plan->contended || totals.count == 0 || totals.offer <= 0) {
+		for (struct flow_state *flow = disk->flows; flow < disk->flows_end; flow++)
+			flow->plan->share = flow->plan->allocation = flow->lead = 0;
 		return;
 	}
 
-	pool = MAX(totals.offer - totals.others_usage,
-		   totals.offer * totals.competing_weight / totals.weight);
-	for (size_t i = 0; i < contention->n_flows; i++)
-		claims[i] = plain_claim(contention, i, &totals, pool);
-	divide_by_weight(pool, claims, contention->n_flows);
-	repay_leads(contention, &totals, claims);
-	divide_by_weight(pool, claims, contention->n_flows);
+	for (struct flow_state *flow = disk->flows; flow < disk->flows_end; flow++)
+		*flow->claim = plain_claim(disk, flow, &totals);
+	divide_by_weight(totals.claimable, disk->flows->claim, n_flows);
+	repay_leads(disk, &totals);
+	divide_by_weight(totals.claimable, disk->flows->claim, n_flows);
 
-	for (size_t i = 0; i < contention->n_flows; i++) {
-		struct flow_plan *flow = &contention->flows[i];
+	/* Those are the shares. The allocations follow once each claim is cut to its demand. */
+	for (struct flow_state *flow = disk->flows; flow < disk->flows_end; flow++) {
+		struct claim *claim = flow->claim;
 
-		if (is_claimant(contention, flow))
-			flow->share = claims[i].granted;
-		else
-			flow->share =
-				flow->active ? offered_share(contention, i, &totals, pool) : 0;
+		flow->plan->share = is_claimant(disk, flow) ?
+					    claim->granted :
+					    offered_share(disk, flow->plan, &totals);
+		if (claim->ceiling > 0 && !flow->held && !flow->lagging)
+			claim->ceiling = GROWTH_FACTOR * flow->plan->usage;
+		claim->floor = MIN(claim->floor, claim->ceiling);
 	}
-	allocate(contention, pool, claims);
+	divide_by_weight(totals.claimable, disk->flows->claim, n_flows);
+	for (struct flow_state *flow = disk->flows; flow < disk->flows_end; flow++)
+		flow->plan->allocation = is_claimant(disk, flow) ?
+						 flow->claim->granted :
+						 GROWTH_FACTOR * flow->plan->usage;
 }

@@ -1,8 +1,4 @@
-/*
- * A curve for a stock kernel, which shows only hits, refaults, and how much was ever read. Where
- * those leave open whether more cache would help, it is tried with what nobody else gains from.
- */
-#include "daemon/policy/cache/pattern.h"
+#include "daemon/policy/cache/stock_curve.h"
 
 /* With fewer hits than this it is a loop that does not fit, or a scan. */
 #define HIT_PART 0.1
@@ -13,16 +9,16 @@
 /* This part of its reads are refaults once it has come round to the same data. */
 #define AGAIN_PART 0.8
 
-/* An idle container's cache is worth less than any gain, and more than a trial. */
-#define IDLE_WORTH 1e-3
-#define TRIAL_WORTH 1e-20
+/* An idle container's cache counts for less than any gain, and for more than a trial. */
+#define IDLE_CONFIDENCE 1e-3
+#define TRIAL_CONFIDENCE 1e-20
 
 /* A loop fills a loan in one pass, and hits in the next. */
 #define TRIAL_PASSES 2.5
 
 /* After a loan that did not help, the wait doubles each time, up to half an hour. */
-#define REST_SEC 60
-#define REST_DOUBLINGS_MAX 5
+#define BACK_OFF_SEC 60
+#define BACK_OFF_DOUBLINGS_MAX 5
 
 /* Spreads a gain evenly over the sizes between those two. */
 static void add_slope(struct curve *curve, uint64_t from_bytes, uint64_t to_bytes, double gain)
@@ -38,63 +34,65 @@ static void add_slope(struct curve *curve, uint64_t from_bytes, uint64_t to_byte
 	}
 }
 
-static void count_down(struct back_off *rest, double seconds, bool hits)
+static void count_down(struct back_off *wait, double seconds, bool hits)
 {
-	rest->left_sec = MAX(rest->left_sec - seconds, 0);
+	wait->left_sec = MAX(wait->left_sec - seconds, 0);
 	if (hits)
-		*rest = (struct back_off){};
+		*wait = (struct back_off){};
 }
 
-static void back_off(struct back_off *rest)
+static void back_off(struct back_off *wait)
 {
-	rest->left_sec = REST_SEC << rest->failures;
-	rest->failures = MIN(rest->failures + 1, REST_DOUBLINGS_MAX);
+	wait->left_sec = BACK_OFF_SEC << wait->failures;
+	wait->failures = MIN(wait->failures + 1, BACK_OFF_DOUBLINGS_MAX);
 }
 
-static void judge_loan(double missed_bytes, bool hits, struct utility_plan *utility)
+static void judge_loan(double missed_bytes, bool hits, const struct utility_plan *utility,
+		       struct cache_trials *trials)
 {
-	utility->trial_bytes += missed_bytes;
+	trials->loan_missed_bytes += missed_bytes;
 	if (hits || utility->loan_bytes <= 0) {
-		utility->trial_bytes = 0;
-	} else if (utility->trial_bytes > TRIAL_PASSES * (double)utility->allotted_bytes) {
-		utility->trial_bytes = 0;
-		back_off(&utility->trial_rest);
+		trials->loan_missed_bytes = 0;
+	} else if (trials->loan_missed_bytes > TRIAL_PASSES * (double)utility->allotted_bytes) {
+		trials->loan_missed_bytes = 0;
+		back_off(&trials->loan_wait);
 	}
 }
 
 /* A lender that reads the same again may have turned to a loop that its entitlement would hold. */
-static void judge_lending(double missed_bytes, struct container_plan *plan)
+static void judge_lending(double missed_bytes, const struct reads *reads,
+			  const struct container_plan *plan, struct cache_trials *trials)
 {
-	struct utility_plan *utility = &plan->utility;
-
-	utility->recall_bytes = missed_bytes > 0 ? MAX(utility->recall_bytes - missed_bytes, 0) : 0;
-	if (missed_bytes > 0 && utility->loan_bytes < 0 && utility->pattern != PATTERN_IDLE &&
-	    utility->recall_rest.left_sec == 0 &&
-	    utility->reads.refault_bytes > AGAIN_PART * utility->reads.bytes) {
-		utility->recall_bytes = TRIAL_PASSES * (double)plan->entitlement_bytes;
-		back_off(&utility->recall_rest);
+	trials->entitlement_left_bytes = MAX(trials->entitlement_left_bytes - missed_bytes, 0);
+	if (missed_bytes <= 0) {
+		trials->entitlement_left_bytes = 0;
+	} else if (plan->utility.loan_bytes < 0 && plan->utility.pattern != PATTERN_IDLE &&
+		   trials->entitlement_wait.left_sec == 0 &&
+		   reads->refault_bytes > AGAIN_PART * reads->bytes) {
+		trials->entitlement_left_bytes = TRIAL_PASSES * (double)plan->entitlement_bytes;
+		back_off(&trials->entitlement_wait);
 	}
 }
 
-void estimate_curve(const struct container_sample *container, double seconds, uint64_t pool_bytes,
+void estimate_curve(const struct container_sample *container, const struct reads *reads,
+		    double seconds, uint64_t pool_bytes, struct cache_trials *trials,
 		    struct container_plan *plan)
 {
 	struct utility_plan *utility = &plan->utility;
-	const struct reads *reads = &utility->reads;
 	uint64_t held = MAX(container->cache_bytes, 1), footprint = container->footprint_bytes;
 	double refault_bytes = MIN(reads->refault_bytes, reads->bytes - reads->hit_bytes);
 	double missed_bytes = (container->reads.bytes - container->reads.hit_bytes) * seconds;
 	bool hits = reads->hit_bytes > HIT_PART * reads->bytes;
 	struct curve *curve = &utility->curve;
 
-	count_down(&utility->trial_rest, seconds, hits);
-	count_down(&utility->recall_rest, seconds, hits);
-	judge_loan(missed_bytes, hits, utility);
-	judge_lending(missed_bytes, plan);
+	count_down(&trials->loan_wait, seconds, hits);
+	count_down(&trials->entitlement_wait, seconds, hits);
+	judge_loan(missed_bytes, hits, utility, trials);
+	judge_lending(missed_bytes, reads, plan, trials);
 	if (utility->pattern == PATTERN_IDLE) {
 		*curve = (struct curve){ .read_bytes = 1, .cold_bytes = 1 };
 		add_slope(curve, 0, held, 1);
-		utility->confidence = IDLE_WORTH;
+		utility->confidence = IDLE_CONFIDENCE;
 		return;
 	}
 
@@ -107,7 +105,7 @@ void estimate_curve(const struct container_sample *container, double seconds, ui
 		double more_bytes = (double)held * refault_bytes / reads->hit_bytes;
 
 		add_slope(curve, held, held + (uint64_t)more_bytes + 1, refault_bytes);
-	} else if (utility->trial_rest.left_sec > 0) {
+	} else if (trials->loan_wait.left_sec > 0) {
 		return;
 	} else if (footprint <= pool_bytes) {
 		/* A loop gains nothing until all that it reads fits. */
@@ -115,6 +113,6 @@ void estimate_curve(const struct container_sample *container, double seconds, ui
 	} else {
 		add_slope(curve, MIN(held, pool_bytes / 2), pool_bytes, refault_bytes);
 		if (reads->near_bytes <= NEAR_PART * refault_bytes)
-			utility->confidence = TRIAL_WORTH;
+			utility->confidence = TRIAL_CONFIDENCE;
 	}
 }

@@ -5,17 +5,18 @@
 #pragma once
 
 #include "daemon/model/snapshot.h"
+#include "daemon/policy/disk/kalman.h"
 
-struct estimate latency_prior(void);
+struct kalman latency_prior(void);
 
 /*
  * Whether the disk is full. is_limiting says that it takes all that is admitted, so that it keeps
  * up, and only a long queue counts. While nothing is known of its latency, any overlap may be one.
  */
-bool is_full(const struct estimate *latency, const struct disk_sample *sample, bool is_limiting);
+bool is_full(const struct kalman *latency, const struct disk_sample *sample, bool is_limiting);
 
 /* Learns from a tick in which the disk was not full. */
-void learn_latency(struct estimate *latency, const struct disk_sample *sample);
+void learn_latency(struct kalman *latency, const struct disk_sample *sample);
 
 /* Learns that nothing waited in that tick, however long its requests took. */
-void accept_latency(struct estimate *latency, const struct disk_sample *sample);
+void accept_latency(struct kalman *latency, const struct disk_sample *sample);

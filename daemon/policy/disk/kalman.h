@@ -7,20 +7,27 @@
 
 #include "daemon/model/traffic.h"
 
+/* The mean and the covariance of the costs' logarithms. */
+struct kalman {
+	double mean[N_TERMS];
+	double covariance[N_TERMS][N_TERMS];
+};
+
 /*
  * Nothing is known, but that a request costs about as much as so many bytes, and that writes cost
  * what reads do within that deviation.
  */
-struct estimate estimate_prior(double request_bytes, double direction_deviation);
+struct kalman kalman_prior(double request_bytes, double direction_deviation);
 
-struct costs estimate_costs(const struct estimate *estimate);
+/* The likeliest cost of that traffic. */
+double kalman_cost(const struct kalman *filter, const struct traffic *traffic);
 
 /* Each cost, raised by so many of its deviations. */
-struct costs estimate_high_costs(const struct estimate *estimate, double deviations);
+struct costs kalman_costs(const struct kalman *filter, double deviations);
 
 /* How uncertain the cost of that traffic is. */
-double estimate_deviation(const struct estimate *estimate, const struct traffic *traffic);
+double kalman_deviation(const struct kalman *filter, const struct traffic *traffic);
 
 /* Learns that the traffic costs so many seconds a second. Both must be above 0. */
-void estimate_observe(struct estimate *estimate, const struct traffic *traffic, double cost,
-		      double deviation);
+void kalman_observe(struct kalman *filter, const struct traffic *traffic, double cost,
+		    double deviation);

@@ -1,4 +1,4 @@
-#include "daemon/policy/disk/estimate.h"
+#include "daemon/policy/disk/kalman.h"
 
 #include <math.h>
 
@@ -15,8 +15,8 @@
 #define REQUEST_MAX_BYTES (4.0 * MIB)
 
 /* Between two observations all costs may drift together, and each a little by itself. */
-#define SCALE_DRIFT 0.05
-#define TERM_DRIFT 0.03
+#define SCALE_DRIFT_DEVIATION 0.05
+#define TERM_DRIFT_DEVIATION 0.03
 
 /* An observation this many deviations off means that the disk has changed its speed. */
 #define SURPRISE_DEVIATIONS 2
@@ -36,75 +36,67 @@ static double square(double value)
 	return value * value;
 }
 
-static void add_variance(struct estimate *estimate, double of_scale, double of_term)
+static void add_variance(struct kalman *filter, double of_scale, double of_term)
 {
 	for (int i = 0; i < N_TERMS; i++)
 		for (int j = 0; j < N_TERMS; j++)
-			estimate->covariance[i][j] += of_scale + (i == j ? of_term : 0);
+			filter->covariance[i][j] += of_scale + (i == j ? of_term : 0);
 }
 
-struct estimate estimate_prior(double request_bytes, double direction_deviation)
+struct kalman kalman_prior(double request_bytes, double direction_deviation)
 {
-	struct estimate estimate = {};
+	struct kalman filter = {};
 
 	for (int i = 0; i < N_TERMS; i++) {
-		estimate.mean[i] = log(PRIOR_REQUEST_SEC / (is_bytes(i) ? request_bytes : 1));
+		filter.mean[i] = log(PRIOR_REQUEST_SEC / (is_bytes(i) ? request_bytes : 1));
 		for (int j = 0; j < N_TERMS; j++)
-			estimate.covariance[i][j] =
+			filter.covariance[i][j] =
 				(is_write(i) == is_write(j) ? square(direction_deviation) : 0) +
 				(is_bytes(i) == is_bytes(j) ? square(PRIOR_KIND_DEVIATION) : 0);
 	}
-	add_variance(&estimate, square(PRIOR_SCALE_DEVIATION), square(PRIOR_TERM_DEVIATION));
-	return estimate;
+	add_variance(&filter, square(PRIOR_SCALE_DEVIATION), square(PRIOR_TERM_DEVIATION));
+	return filter;
 }
 
-struct costs estimate_costs(const struct estimate *estimate)
+struct costs kalman_costs(const struct kalman *filter, double deviations)
 {
 	struct costs costs;
 
 	for (int term = 0; term < N_TERMS; term++)
-		costs.of[term] = exp(estimate->mean[term]);
+		costs.of[term] = exp(filter->mean[term]) *
+				 exp(deviations * sqrt(MAX(filter->covariance[term][term], 0)));
 	return costs;
 }
 
-struct costs estimate_high_costs(const struct estimate *estimate, double deviations)
+double kalman_cost(const struct kalman *filter, const struct traffic *traffic)
 {
-	struct costs costs = estimate_costs(estimate);
+	const struct costs costs = kalman_costs(filter, 0);
 
-	for (int term = 0; term < N_TERMS; term++)
-		costs.of[term] *= exp(deviations * sqrt(MAX(estimate->covariance[term][term], 0)));
-	return costs;
+	return traffic_cost(traffic, &costs);
 }
 
 /* Returns the variance of the traffic's cost, and gives that cost's covariance with each term. */
-static double project(const struct estimate *estimate, const struct traffic *traffic,
+static double project(const struct kalman *filter, const struct traffic *traffic,
 		      double covariances[N_TERMS])
 {
-	const struct costs costs = estimate_costs(estimate);
+	const struct costs costs = kalman_costs(filter, 0);
 	double total = traffic_cost(traffic, &costs), variance = 0;
 
 	for (int i = 0; i < N_TERMS; i++) {
 		covariances[i] = 0;
 		for (int j = 0; j < N_TERMS; j++)
 			covariances[i] +=
-				estimate->covariance[i][j] * traffic->of[j] * costs.of[j] / total;
+				filter->covariance[i][j] * traffic->of[j] * costs.of[j] / total;
 		variance += covariances[i] * traffic->of[i] * costs.of[i] / total;
 	}
 	return MAX(variance, 0);
 }
 
-double estimate_deviation(const struct estimate *estimate, const struct traffic *traffic)
+double kalman_deviation(const struct kalman *filter, const struct traffic *traffic)
 {
 	double covariances[N_TERMS];
 
-	return traffic_ios(traffic) > 0 ? sqrt(project(estimate, traffic, covariances)) : 0;
-}
-
-static double log_cost(const struct estimate *estimate, const struct traffic *traffic)
-{
-	const struct costs costs = estimate_costs(estimate);
-
-	return log(traffic_cost(traffic, &costs));
+	return traffic_ios(traffic) > 0 ? sqrt(project(filter, traffic, covariances)) : 0;
 }
 
 static void bound_request(double *request, double byte)
@@ -112,31 +104,31 @@ static void bound_request(double *request, double byte)
 	*request = CLAMP(*request, byte + log(REQUEST_MIN_BYTES), byte + log(REQUEST_MAX_BYTES));
 }
 
-void estimate_observe(struct estimate *estimate, const struct traffic *traffic, double cost,
-		      double deviation)
+void kalman_observe(struct kalman *filter, const struct traffic *traffic, double cost,
+		    double deviation)
 {
-	double expected = log_cost(estimate, traffic), error = log(cost) - expected;
+	double expected = log(kalman_cost(filter, traffic)), error = log(cost) - expected;
 	double covariances[N_TERMS], variance, total, wanted, rest;
 
-	add_variance(estimate, square(SCALE_DRIFT), square(TERM_DRIFT));
-	variance = project(estimate, traffic, covariances);
+	add_variance(filter, square(SCALE_DRIFT_DEVIATION), square(TERM_DRIFT_DEVIATION));
+	variance = project(filter, traffic, covariances);
 	if (square(error) > square(SURPRISE_DEVIATIONS) * (variance + square(deviation))) {
-		add_variance(estimate, square(error), 0);
-		variance = project(estimate, traffic, covariances);
+		add_variance(filter, square(error), 0);
+		variance = project(filter, traffic, covariances);
 	}
 
 	total = variance + square(deviation);
 	for (int i = 0; i < N_TERMS; i++) {
-		estimate->mean[i] += error * covariances[i] / total;
+		filter->mean[i] += error * covariances[i] / total;
 		for (int j = 0; j < N_TERMS; j++)
-			estimate->covariance[i][j] -= covariances[i] * covariances[j] / total;
+			filter->covariance[i][j] -= covariances[i] * covariances[j] / total;
 	}
-	bound_request(&estimate->mean[READ_IOS], estimate->mean[READ_BYTES]);
-	bound_request(&estimate->mean[WRITE_IOS], estimate->mean[WRITE_BYTES]);
+	bound_request(&filter->mean[READ_IOS], filter->mean[READ_BYTES]);
+	bound_request(&filter->mean[WRITE_IOS], filter->mean[WRITE_BYTES]);
 
 	/* The step was along a tangent, and the scale makes up for what it missed. */
 	wanted = expected + error * variance / total;
-	rest = wanted - log_cost(estimate, traffic);
+	rest = wanted - log(kalman_cost(filter, traffic));
 	for (int term = 0; term < N_TERMS; term++)
-		estimate->mean[term] += rest;
+		filter->mean[term] += rest;
 }
