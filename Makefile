@@ -41,11 +41,11 @@ SHIM_LIBS ?= -static-pie -lyajl_s -linih -lprotobuf-c
 
 objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(1))
 
-.PHONY: all install uninstall deb node-bundle kernel kernel-deb kernel-patches clean
+.PHONY: all install uninstall deb node-bundle kernel kernel-deb kernel-patches clean help
 .DELETE_ON_ERROR:
 .SECONDARY:
 
-all: $(PROGRAMS)
+all: $(PROGRAMS) ## Build the programs into build/bin
 
 $(PROTO).c $(PROTO).h &: api/pageqos.proto
 	@command -v protoc-c >/dev/null || \
@@ -82,7 +82,7 @@ $(PROGRAMS):
 	@mkdir -p $(@D)
 	$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $^ $(LIBS)
 
-install: all
+install: all ## Install them under PREFIX, within DESTDIR
 	install -d "$(DESTDIR)$(BINDIR)" "$(DESTDIR)$(UNITDIR)"
 	install -m 755 $(PROGRAMS) "$(DESTDIR)$(BINDIR)"
 	sed 's|@BINDIR@|$(BINDIR)|g' deploy/systemd/pageqosd.service.in \
@@ -90,33 +90,36 @@ install: all
 	chmod 644 "$(DESTDIR)$(UNITDIR)/pageqosd.service"
 	install -D -m 644 deploy/bash/pageqos "$(DESTDIR)$(COMPLETION)"
 
-uninstall:
+uninstall: ## Remove what install put there
 	rm -f $(foreach name,$(notdir $(PROGRAMS)),"$(DESTDIR)$(BINDIR)/$(name)") \
 		"$(DESTDIR)$(UNITDIR)/pageqosd.service" "$(DESTDIR)$(COMPLETION)"
 
-deb:
+deb: ## Build the Debian package
 	@tests/install-packages build package
 	@deploy/debian/build $(or $(DEB_VERSION),$(VERSION)) $(BUILD)
 
-# What the DaemonSet's image carries: the programs, with their own libraries.
-node-bundle:
+node-bundle: ## Gather the programs and their libraries for the DaemonSet's image
 	@tests/install-packages build package
 	@deploy/kubernetes/bundle $(BUILD)
 
 # KERNEL_SRC names a Linux 6.12 tree to use in place of Debian's; it is copied, and left as it is.
-kernel:
+kernel: ## Build the patched kernel for the test guest
 	@kernel/build
 
 # KERNEL_CONFIG names a configuration to use in place of Debian's, or is "guest".
-kernel-deb:
+kernel-deb: ## Build the patched kernel as a Debian package
 	@kernel/build-deb $(BUILD) $(KERNEL_CONFIG)
 
-kernel-patches:
+kernel-patches: ## Export the kernel's patch series
 	@kernel/export-patches $(BUILD)/kernel-patches
 	@ls $(BUILD)/kernel-patches/*.patch
 
-clean:
-	rm -rf $(BUILD)
+clean: ## Remove what was built
+	rm -rf $(BUILD) compile_commands.json
+
+help: ## List these targets
+	@awk -F ':.*## ' '/^[a-z][^ ]*:.*## / { printf "%-22s %s\n", $$1, $$2 }' \
+		$(filter-out %.d,$(MAKEFILE_LIST))
 
 include tests/tests.mk
 -include $(patsubst %.o,%.d,$(call objects,$(SOURCES)))

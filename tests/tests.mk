@@ -4,6 +4,7 @@ KERNEL ?= stock
 STRESS_SEC ?= 120
 FUZZ_SEC ?= 60
 SOAK_SEC ?= 1800
+COMPILE_COMMANDS ?= compile_commands.json
 # Debian's Python packages belong to this interpreter, which may not be first on PATH.
 PYTHON := PYTHONPATH=tests /usr/bin/python3 -B
 
@@ -12,55 +13,63 @@ UNIT_TESTS := $(patsubst tests/unit/%.c,$(BUILD)/unit/%,$(UNIT_SOURCES))
 SANITIZE := -O1 -g -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all
 
 .PHONY: test test-all soak test-kernel-debug test-kernel-deb unit-tests fuzzer fuzz demo bench
-.PHONY: demo-readers bench-numa-here
+.PHONY: demo-readers bench-numa-here check compile_commands.json
 
+check: ## Lint what changed, and run the unit tests and the quick host tests
+	@tests/install-packages test
+	@tests/run --quick
+
+test: ## Run the lint and the tests, on the host and in guests
+test-all: ## Run the thorough tests too
 test test-all:
 	@tests/install-packages guest
 	@tests/run $(if $(filter test-all,$@),--all)
 
-# KERNEL is stock, patched or debug.
-soak:
+compile_commands.json: $(PROTO).h ## Write the compilation database for clangd and editors
+	@$(PYTHON) -m lib.compile_commands $(SOURCES) $(call sources,tests) -- \
+		$(filter-out ccache -MMD -MP,$(COMPILE)) >$(COMPILE_COMMANDS)
+
+soak: ## Run all capabilities for SOAK_SEC; KERNEL is stock, patched or debug
 	@$(if $(filter debug,$(KERNEL)),KERNEL_VARIANT=debug) tests/vm/run --memory=2048 \
 		--kernel=$(KERNEL:debug=patched) --timeout=$$(($(SOAK_SEC) + 3000)) \
 		tests/bench/guest.sh soak $(SOAK_SEC)
 
-test-kernel-debug:
+test-kernel-debug: ## Stress the patched kernel under lockdep and KASAN
 	@KERNEL_VARIANT=debug tests/vm/run --kernel=patched --spare-disk --cpus=4 --iops=0 --bps=0 \
 		--append=kunit.enable=1 tests/patched/stress.sh $(STRESS_SEC)
 	@tests/patched/selftests
 
-test-kernel-deb:
+test-kernel-deb: ## Test the patched kernel's Debian package
 	@tests/patched/package
 
-demo:
+demo: ## Show pageqos at work in a guest
 	@tests/install-packages build guest bench
 	@$(PYTHON) -m bench.demo --kernel $(KERNEL)
 
-demo-readers:
+demo-readers: ## Measure how steady the demo's readers are
 	@tests/install-packages build guest bench
 	@$(PYTHON) -m bench.steadiness --kernel $(KERNEL) $(if $(REPEAT),--repeat $(REPEAT))
 
-bench:
+bench: ## Run the benchmarks, or those in ONLY, REPEAT times
 	@tests/install-packages build guest bench
 	@$(PYTHON) -m bench.run --kernel $(KERNEL) $(if $(ONLY),--only $(ONLY)) \
 		$(if $(REPEAT),--repeat $(REPEAT)) $(BENCH_FLAGS)
 
 # On this machine itself, as root, with pageqosd running: for a host with real NUMA nodes.
-bench-numa-here:
+bench-numa-here: ## Run the NUMA benchmarks on this machine, in DIR
 	@$(PYTHON) -m bench.numa $(or $(DIR),$(error Name a directory on ext4 or XFS with DIR=)) \
 		$(BENCH_FLAGS)
 
 # Builds build/sanitized/unit/test_*, each against all of the product but its main functions.
-unit-tests:
+unit-tests: ## Build the unit tests
 	@$(MAKE) --no-print-directory BUILD=$(BUILD)/sanitized CFLAGS='$(SANITIZE)' \
 		$(patsubst $(BUILD)/%,$(BUILD)/sanitized/%,$(UNIT_TESTS))
 
-fuzzer:
+fuzzer: ## Build the fuzzer
 	@$(MAKE) --no-print-directory BUILD=$(BUILD)/fuzz CC='$(filter ccache,$(CC)) clang' WARNINGS= \
 		CFLAGS='$(SANITIZE) -fsanitize=fuzzer-no-link' $(BUILD)/fuzz/fuzzer
 
-# Each target for FUZZ_SEC, on a corpus that is kept in build/fuzz.
-fuzz:
+fuzz: ## Fuzz each parser for FUZZ_SEC, on a corpus that is kept in build/fuzz
 	@tests/install-packages build test
 	@$(MAKE) --no-print-directory -s fuzzer
 	@for seeds in tests/fuzz/seeds/*; do \

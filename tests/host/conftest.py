@@ -18,6 +18,16 @@ exit 7
 """
 
 
+def pytest_addoption(parser):
+    parser.addoption("--shard", default="0/1", metavar="I/N", help="every Nth test, from the Ith")
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_collection_modifyitems(config, items):
+    first, step = map(int, config.getoption("shard", "0/1").split("/"))
+    items[:] = items[first::step]
+
+
 class Node:
     """A bundle, a configuration and a run directory, with a mock as the real runtime."""
 

@@ -12,6 +12,7 @@ def run_in_guest(tmp_path, script, *options):
                           capture_output=True, text=True)
 
 
+@pytest.mark.slow
 @pytest.mark.thorough
 def test_a_hang_times_out_with_the_output_and_the_logs(tmp_path):
     result = run_in_guest(tmp_path, "echo out; echo err >&2; sleep 1000", "--timeout=3")
@@ -26,6 +27,7 @@ def test_a_bad_option_boots_nothing(tmp_path):
     assert '--memory: "lots"' in result.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.thorough
 def test_on_cgroup_v1_containers_start_and_both_programs_say_how_to_switch(tmp_path):
     result = run_in_guest(tmp_path, """
@@ -50,6 +52,7 @@ def test_a_bad_disk_boots_nothing(tmp_path, disk, problem):
     assert problem in result.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.thorough
 def test_a_disk_keeps_its_data_and_takes_the_time_of_its_kind(tmp_path):
     result = run_in_guest(tmp_path, """

@@ -5,6 +5,8 @@ import subprocess
 import pytest
 from conftest import TOP
 
+pytestmark = pytest.mark.slow
+
 
 def shell(script, directory):
     return subprocess.run(["bash", "-ec", script], cwd=directory, check=True, text=True,
