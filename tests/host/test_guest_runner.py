@@ -1,5 +1,6 @@
 """tests/vm/run itself, and the one test that needs a guest booted otherwise."""
 
+import os
 import subprocess
 
 import pytest
@@ -41,6 +42,29 @@ print(run(*docker_run("--runtime=pageqos"), "echo", "started").stdout, end="")'
     assert (result.returncode, result.stdout) == (3, "started\n"), result.stderr
     for name in ("doctor", "daemon"):
         assert "systemd.unified_cgroup_hierarchy=1" in (tmp_path / name).read_text()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("crash, status, boots", [
+    ("echo 'Oops: int3: 0000' >console", 0, 2),
+    ("echo 'Oops: int3: 0000' >console; touch mount/failed", 125, 1),
+    ("printf 'WARNING: CPU: 0\\nOops: int3: 0000' >console", 125, 1),
+    ("echo 'Oops: invalid opcode: 0000' >console", 125, 1),
+], ids=["emulator", "after-a-failure", "after-a-warning", "kernel"])
+def test_only_the_emulators_fault_earns_a_fresh_guest(tmp_path, monkeypatch, crash, status, boots):
+    mock = tmp_path / "qemu-system-x86_64"
+    mock.write_text(f"""#!/bin/sh -e
+        cd "$SERVICE_TIME_DIR"
+        touch mount/started
+        head -c4 spare.img | tr -d '\\0' >>mount/stdout
+        echo used 1<>spare.img
+        echo boot >>mount/stdout
+        if mkdir "$0.crashed"; then {crash}; else echo 0 >mount/status; fi""")
+    mock.chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path), prepend=os.pathsep)
+    result = run_in_guest(tmp_path, "true", "--spare-disk")
+    assert (result.returncode, result.stdout) == (status, "boot\n" * boots), result.stderr
+    assert result.stderr.count("a fresh guest is booted") == boots - 1
 
 
 @pytest.mark.parametrize("disk, problem", [
