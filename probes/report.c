@@ -18,11 +18,11 @@ static void add(struct indicators *list, const char *name, double value)
 
 	/* An SLO may name one twice. */
 	for (size_t i = 0; i < list->count; i++)
-		if (streq(list->names[i], name))
+		if (strncmp(list->names[i], name, sizeof(list->names[i]) - 1) == 0)
 			return;
 	pageqos__indicator__init(item);
 	item->name = list->names[list->count];
-	snprintf(item->name, sizeof(list->names[0]), "%s", name);
+	snprintf(item->name, sizeof(list->names[0]), "%.15s", name);
 	item->value = value;
 	list->pointers[list->count++] = item;
 }
@@ -31,11 +31,10 @@ static void find_indicators(const struct sample *window, struct indicators *list
 {
 	for (size_t i = 0; window->timed > 0 && i < window->slo->n_terms; i++) {
 		const struct slo_term *term = &window->slo->terms[i];
-		char name[16];
 
-		snprintf(name, sizeof(name), "p%g", term->percentile);
 		if (term->kind == SLO_PERCENTILE)
-			add(list, name, sample_percentile_usec(window, term->percentile) / 1e6);
+			add(list, format_text("p%g", term->percentile).text,
+			    sample_percentile_usec(window, term->percentile) / 1e6);
 		else if (term->kind == SLO_MEAN)
 			add(list, "mean", window->total_usec / window->timed / 1e6);
 	}

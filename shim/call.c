@@ -1,28 +1,16 @@
 #include "shim/call.h"
 
 #include "api/base/json.h"
+#include "api/base/parse.h"
 
 /* The flags of runc and crun that take a value. */
-static const char *const global_flags[] = {
-	"root", "log", "log-format", "log-level", "rootless", "criu", "cgroup-manager", NULL,
-};
-static const char *const verb_flags[] = {
-	"bundle",
-	"b",
-	"config",
-	"f",
-	"console-socket",
-	"pid-file",
-	"preserve-fds",
-	"pidfd-socket",
-	"image-path",
-	"work-path",
-	"empty-ns",
-	"lsm-profile",
-	"lsm-mount-context",
-	"manage-cgroups-mode",
-	NULL,
-};
+#define GLOBAL_FLAGS "root log log-format log-level rootless criu cgroup-manager"
+#define VERB_FLAGS                                                                        \
+	"bundle b config f console-socket pid-file preserve-fds pidfd-socket image-path " \
+	"work-path empty-ns lsm-profile lsm-mount-context manage-cgroups-mode"
+
+/* These make a runtime print something and end. */
+#define PRINTING_FLAGS "help h ? usage version v V"
 
 struct flag {
 	char name[32];
@@ -30,20 +18,13 @@ struct flag {
 	const char *value;
 };
 
-static bool is_one_of(const char *word, const char *const *words)
-{
-	while (*words && !streq(word, *words))
-		words++;
-	return *words;
-}
-
 static bool is_flag(const char *word)
 {
 	return word[0] == '-' && word[1] && !streq(word, "--");
 }
 
 /* Takes one dash or two, and a value with or without "=". Leaves *argv at the flag's last word. */
-static struct flag read_flag(char *const **argv, const char *const *with_value)
+static struct flag read_flag(char *const **argv, const char *with_value)
 {
 	const char *word = **argv;
 	const char *name = word + (word[1] == '-' ? 2 : 1);
@@ -58,28 +39,22 @@ static struct flag read_flag(char *const **argv, const char *const *with_value)
 	return flag;
 }
 
-static bool only_prints(const struct flag *flag)
-{
-	return is_one_of(flag->name, (const char *const[]){ "help", "h", "?", "usage", "version",
-							    "v", "V", NULL });
-}
-
 static void parse_verb(char *const *argv, struct call *call)
 {
-	if (!is_one_of(*argv, (const char *const[]){ "create", "run", "restore", NULL }))
+	if (!is_one_of(*argv, "create run restore"))
 		return;
 
 	call->bundle = ".";
 	while (*++argv && !streq(*argv, "--")) {
-		struct flag flag = is_flag(*argv) ? read_flag(&argv, verb_flags) : (struct flag){};
+		struct flag flag = is_flag(*argv) ? read_flag(&argv, VERB_FLAGS) : (struct flag){};
 
-		if (only_prints(&flag)) {
+		if (is_one_of(flag.name, PRINTING_FLAGS)) {
 			call->bundle = NULL;
 			return;
 		}
-		if (flag.value && (streq(flag.name, "bundle") || streq(flag.name, "b")))
+		if (flag.value && is_one_of(flag.name, "bundle b"))
 			call->bundle = flag.value[0] ? flag.value : ".";
-		call->other_config |= streq(flag.name, "config") || streq(flag.name, "f");
+		call->other_config |= is_one_of(flag.name, "config f");
 	}
 }
 
@@ -88,9 +63,9 @@ struct call call_parse(char *const *argv)
 	struct call call = {};
 
 	while (*++argv && is_flag(*argv)) {
-		struct flag flag = read_flag(&argv, global_flags);
+		struct flag flag = read_flag(&argv, GLOBAL_FLAGS);
 
-		if (only_prints(&flag))
+		if (is_one_of(flag.name, PRINTING_FLAGS))
 			return call;
 		if (flag.value && streq(flag.name, "log"))
 			call.log = flag.value;

@@ -29,8 +29,8 @@
 /* Whatever else blocks, the start is held up for less than 2 s. */
 static const struct itimerval deadline = { .it_value = { .tv_sec = 1, .tv_usec = 700000 } };
 
-/* How long the worker may go on after that. */
-#define LATE_SEC 60
+/* The worker may go on after that, but one that hangs must not stay for ever. */
+#define WORKER_LIFE_SEC 60
 
 static const char usage[] = "usage: " HOOK_NAME " [" STAGE_CREATE " | " STAGE_STOP "] <STATE\n"
 			    "An OCI hook, which " WRAPPER_NAME " adds to each container.\n";
@@ -86,12 +86,11 @@ static bool hand_over(const Pageqos__Record *record, const struct settings *sett
 	Pageqos__Request request = PAGEQOS__REQUEST__INIT;
 	Pageqos__Record whole = *record;
 	struct setting_list list;
-	struct error ignored;
 
 	record_put_settings(&whole, settings, &list);
 	request.command_case = PAGEQOS__REQUEST__COMMAND_KEEP_RECORD;
 	request.keep_record = &whole;
-	return client_call(&request, DAEMON_TIMEOUT_USEC, NULL, &ignored) == 0;
+	return client_call(&request, DAEMON_TIMEOUT_USEC, NULL, NULL) == 0;
 }
 
 static int write_record(const struct state *state, const struct bundle *bundle,
@@ -114,7 +113,7 @@ static int write_record(const struct state *state, const struct bundle *bundle,
 	for (; record.n_volumes < bundle->n_volumes; record.n_volumes++)
 		volumes[record.n_volumes] = bundle->volumes[record.n_volumes].destination;
 	if (settings->home == HOME_AUTO)
-		record.cached_on = (uint32_t)(survey_volumes(bundle) + 1);
+		record.cached_on = (uint32_t)(volumes_find_node(bundle) + 1);
 	r = record_write(&record, settings, error);
 	return r < 0 && hand_over(&record, settings) ? 0 : r;
 }
@@ -126,22 +125,19 @@ static int register_container(struct state *state, struct error *error)
 	_cleanup_bundle_ struct bundle bundle = {};
 	_cleanup_free_ char *text = NULL;
 	struct error of_cgroup;
-	struct path path;
 	size_t size;
 	int r, found;
 
 	/* First: once the container runs, its first process may move to a cgroup further down. */
 	found = identity_cgroup((pid_t)state->pid, &state->cgroup, &state->cgroup_id, &of_cgroup);
-	snprintf(path.text, sizeof(path.text), "%s/" BUNDLE_FILE, state->bundle);
-	r = json_read_file(path.text, &text, &size, error);
+	r = file_load(format_path("%s/" BUNDLE_FILE, state->bundle).text, JSON_MAX_SIZE, &text,
+		      &size, error);
 	if (r == 0)
 		r = bundle_parse(text, size, &bundle, error);
 	if (r < 0 || bundle_is_sandbox(&bundle))
 		return r;
-	if (found < 0) {
-		*error = of_cgroup;
-		return found;
-	}
+	if (found < 0)
+		return error_set(error, found, "%s", of_cgroup.text);
 
 	r = config_load(&config, error);
 	if (!config.runtime_in_doubt)
@@ -154,11 +150,10 @@ static void tell_daemon(uint64_t timeout_usec)
 {
 	Pageqos__Request__RecordsChanged changed = PAGEQOS__REQUEST__RECORDS_CHANGED__INIT;
 	Pageqos__Request request = PAGEQOS__REQUEST__INIT;
-	struct error ignored;
 
 	request.command_case = PAGEQOS__REQUEST__COMMAND_RECORDS_CHANGED;
 	request.records_changed = &changed;
-	client_call(&request, timeout_usec, NULL, &ignored);
+	client_call(&request, timeout_usec, NULL, NULL);
 }
 
 /* Once the hook has ended, a restart may write a new record with the same id and bundle. */
@@ -211,7 +206,7 @@ static pid_t start_worker(int *output_fd)
 		dup2(ends[1], STDOUT_FILENO);
 		dup2(ends[1], STDERR_FILENO);
 		signal(SIGALRM, SIG_DFL);
-		alarm(LATE_SEC);
+		alarm(WORKER_LIFE_SEC);
 	}
 	close(ends[1]);
 	*output_fd = ends[0];

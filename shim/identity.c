@@ -49,32 +49,22 @@ int identity_cgroup(pid_t pid, char **path, uint64_t *id, struct error *error)
 	_cleanup_free_ char *of_container = NULL, *of_hook = NULL;
 	struct statfs filesystem;
 	struct stat status;
-	struct path file;
 	int r;
 
 	if (statfs(CGROUP_MOUNT, &filesystem) < 0 || filesystem.f_type != CGROUP2_SUPER_MAGIC)
 		return error_set(error, -EOPNOTSUPP, "It needs cgroup v2; run `pageqos doctor`");
 
-	snprintf(file.text, sizeof(file.text), "/proc/%d/cgroup", pid);
-	r = file_read(AT_FDCWD, file.text, MIB, &of_container, NULL);
+	r = file_load(format_text("/proc/%d/cgroup", pid).text, MIB, &of_container, NULL, error);
 	if (r == 0)
-		r = file_read(AT_FDCWD, "/proc/self/cgroup", MIB, &of_hook, NULL);
-	if (r != 0)
-		return error_errno(error, r, "Cannot read %s", file.text);
-	r = identity_cgroup_path(of_container, of_hook, path, error);
+		r = file_load("/proc/self/cgroup", MIB, &of_hook, NULL, error);
+	if (r == 0)
+		r = identity_cgroup_path(of_container, of_hook, path, error);
 	if (r < 0)
 		return r;
-
-	snprintf(file.text, sizeof(file.text), CGROUP_MOUNT "%s", *path);
-	if (stat(file.text, &status) < 0)
+	if (stat(format_path(CGROUP_MOUNT "%s", *path).text, &status) < 0)
 		return error_errno(error, -errno, "Cannot examine its cgroup");
 	*id = status.st_ino;
 	return 0;
-}
-
-static int keep_name(void *name, const struct json_event *event, struct error *error)
-{
-	return json_keep(event, "Name", name, error);
 }
 
 /*
@@ -85,17 +75,14 @@ static char *docker_name(const char *hostname_source, const char *id)
 {
 	const char *directory = hostname_source ? strstr(hostname_source, id) : NULL;
 	_cleanup_free_ char *text = NULL, *name = NULL;
-	struct error ignored;
-	struct path path;
 	size_t size;
 
 	if (!directory || strlen(id) != FULL_ID_LENGTH ||
 	    !streq(directory + strlen(id), "/hostname"))
 		return NULL;
-	snprintf(path.text, sizeof(path.text), "%.*s%s/config.v2.json",
-		 (int)(directory - hostname_source), hostname_source, id);
-	if (json_read_file(path.text, &text, &size, &ignored) < 0 ||
-	    json_walk(text, size, keep_name, &name, &ignored) < 0 || !name || name[0] != '/')
+	if (file_load(format_path("%sconfig.v2.json", directory_of(hostname_source).text).text,
+		      JSON_MAX_SIZE, &text, &size, NULL) < 0 ||
+	    json_find(text, size, "Name", &name, NULL) < 0 || !name || name[0] != '/')
 		return NULL;
 	return strndup(name + 1, NAME_MAX);
 }

@@ -20,7 +20,7 @@ static int run_unmanaged(const struct call *call, struct error *error)
 }
 
 /* Returns "NAME=ABSOLUTE-PATH" if the variable is set, so that the hook finds the same file. */
-static char *hand_down(const char *name)
+static char *pass_variable(const char *name)
 {
 	const char *value = getenv(name);
 	_cleanup_free_ char *absolute = value && value[0] ? realpath(value, NULL) : NULL;
@@ -34,8 +34,8 @@ static char *hand_down(const char *name)
 static int add_hooks(const struct call *call, const char *path, const char *text, size_t size,
 		     struct error *error)
 {
-	_cleanup_free_ char *config = hand_down(CONFIG_VARIABLE);
-	_cleanup_free_ char *run_dir = hand_down(RUN_DIR_VARIABLE);
+	_cleanup_free_ char *config = pass_variable(CONFIG_VARIABLE);
+	_cleanup_free_ char *run_dir = pass_variable(RUN_DIR_VARIABLE);
 	const char *const environment[] = { config, run_dir, NULL };
 	_cleanup_free_ char *spliced = NULL;
 	struct path hook;
@@ -60,7 +60,7 @@ static int prepare_bundle(const struct call *call, const struct config *config, 
 	_cleanup_settings_ struct settings settings = SETTINGS_DEFAULT;
 	_cleanup_bundle_ struct bundle bundle = {};
 	_cleanup_free_ char *text = NULL;
-	struct path path;
+	const struct path path = format_path("%s/" BUNDLE_FILE, call->bundle);
 	size_t size;
 	int r;
 
@@ -69,8 +69,7 @@ static int prepare_bundle(const struct call *call, const struct config *config, 
 		return run_unmanaged(call, error);
 	}
 
-	snprintf(path.text, sizeof(path.text), "%s/" BUNDLE_FILE, call->bundle);
-	r = json_read_file(path.text, &text, &size, error);
+	r = file_load(path.text, JSON_MAX_SIZE, &text, &size, error);
 	if (r < 0)
 		return r;
 	r = bundle_parse(text, size, &bundle, error);
@@ -87,10 +86,8 @@ static int prepare_bundle(const struct call *call, const struct config *config, 
 
 static bool guess_runtime(const struct config *config, struct path *runtime)
 {
-	struct error ignored;
-
 	return (config->runtime_path && find_program(basename(config->runtime_path), runtime)) ||
-	       find_runtime(&(struct config){}, runtime, &ignored) == 0;
+	       find_runtime(&(struct config){}, runtime, NULL) == 0;
 }
 
 static int prepare(const struct call *call, struct path *runtime, struct error *error)

@@ -155,14 +155,9 @@ static int add_hook(struct splice *splice, size_t stage)
 /* A bundle that is used again may name a hook that has since moved, which would fail its start. */
 static int correct_path(struct splice *splice, const struct place *stage)
 {
-	_cleanup_json_ yajl_gen json = json_new(splice->out, false);
-
-	if (!json)
-		return -ENOMEM;
 	copy_up_to(splice, stage->path_start);
-	json_string(json, splice->hook_path);
 	splice->copied = stage->path_end;
-	return 0;
+	return json_print_string(splice->out, splice->hook_path);
 }
 
 /* Stages that are there come first, in the order of the text; new ones go at the end of "hooks". */

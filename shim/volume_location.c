@@ -11,25 +11,26 @@
 #include "api/base/page_range.h"
 #include "api/base/parse.h"
 
-#define SURVEY_MSEC 300
+/* With the daemon's time to set the home, this stays within the hook's deadline. */
+#define SAMPLE_TIMEOUT_MSEC 300
 
-/* Of a larger file, this many chunks stand for all. */
-#define FILE_CHUNKS_MAX 32
+/* Of a larger file, this many ranges stand for all. */
+#define FILE_RANGES_MAX 32
 
-static void survey_file(int fd, uint64_t size, uint64_t *node_bytes)
+static void sample_file(int fd, uint64_t size, uint64_t *node_bytes)
 {
-	uint64_t stride = howmany(size, FILE_CHUNKS_MAX * CHUNK_BYTES);
+	uint64_t stride = howmany(size, FILE_RANGES_MAX * RANGE_BYTES);
 
-	for (uint64_t offset = 0; offset < size; offset += stride * CHUNK_BYTES) {
-		_cleanup_chunk_ struct chunk chunk = {};
+	for (uint64_t offset = 0; offset < size; offset += stride * RANGE_BYTES) {
+		_cleanup_page_range_ struct page_range range = {};
 
-		chunk_open(&chunk, fd, offset, 0);
-		for (size_t i = 0; i < chunk.n_samples; i++)
-			node_bytes[chunk.nodes[i]] += chunk_sample_bytes(&chunk) * stride;
+		page_range_open(&range, fd, offset, 0);
+		for (size_t i = 0; i < range.n_samples; i++)
+			node_bytes[range.nodes[i]] += page_range_sample_bytes(&range) * stride;
 	}
 }
 
-static void survey_volume(const char *path, uint64_t *node_bytes)
+static void sample_volume(const char *path, uint64_t *node_bytes)
 {
 	_cleanup_close_ int root_fd = open(path, O_PATH | O_CLOEXEC);
 	_cleanup_(tree_close) struct tree tree = {};
@@ -38,11 +39,11 @@ static void survey_volume(const char *path, uint64_t *node_bytes)
 	tree_open(&tree, root_fd);
 	for (int fd; (fd = tree_next(&tree, &status)) != -ENOENT; closep(&fd))
 		if (fd >= 0)
-			survey_file(fd, (uint64_t)status.st_size, node_bytes);
+			sample_file(fd, (uint64_t)status.st_size, node_bytes);
 }
 
 /* In a process of its own, since a volume can be slow or hang. What it has found by then counts. */
-static void survey_apart(const struct bundle *bundle, uint64_t *node_bytes)
+static void sample_in_child(const struct bundle *bundle, uint64_t *node_bytes)
 {
 	pid_t child = fork();
 	_cleanup_close_ int fd = child > 0 ? pidfd_open(child, 0) : -1;
@@ -51,16 +52,16 @@ static void survey_apart(const struct bundle *bundle, uint64_t *node_bytes)
 		/* The runtime waits until the hook's output is closed. */
 		close_range(0, UINT_MAX, 0);
 		for (size_t i = 0; i < bundle->n_volumes; i++)
-			survey_volume(bundle->volumes[i].source, node_bytes);
+			sample_volume(bundle->volumes[i].source, node_bytes);
 		_exit(EXIT_SUCCESS);
 	}
 	if (child > 0) {
-		poll(&(struct pollfd){ .fd = fd, .events = POLLIN }, 1, SURVEY_MSEC);
+		poll(&(struct pollfd){ .fd = fd, .events = POLLIN }, 1, SAMPLE_TIMEOUT_MSEC);
 		kill(child, SIGKILL);
 	}
 }
 
-int survey_volumes(const struct bundle *bundle)
+int volumes_find_node(const struct bundle *bundle)
 {
 	size_t size = (NUMA_NODE_MAX + 1) * sizeof(uint64_t);
 	uint64_t *node_bytes =
@@ -70,7 +71,7 @@ int survey_volumes(const struct bundle *bundle)
 
 	if (node_bytes == MAP_FAILED)
 		return -1;
-	survey_apart(bundle, node_bytes);
+	sample_in_child(bundle, node_bytes);
 	for (int node = 0; node <= (int)NUMA_NODE_MAX; node++) {
 		if (node_bytes[node] >= most_bytes) {
 			most_bytes = node_bytes[node];

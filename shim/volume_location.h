@@ -4,4 +4,4 @@
 #include "api/settings/bundle.h"
 
 /* Returns the node that has most of it, or -1 if there is too little. Takes 0.3 s at most. */
-int survey_volumes(const struct bundle *bundle);
+int volumes_find_node(const struct bundle *bundle);

@@ -2,44 +2,21 @@
 
 #include <stdarg.h>
 
-_printf_(3, 0) static void compose(struct error *error, const char *cause, const char *format,
-				   va_list arguments)
+int error_format(struct error *error, int code, const char *cause, const char *format, ...)
 {
+	struct error result;
+	va_list arguments;
 	size_t length;
 
-	vsnprintf(error->text, sizeof(error->text), format, arguments);
-	length = strlen(error->text);
-	if (cause)
-		snprintf(error->text + length, sizeof(error->text) - length, ": %s", cause);
-}
-
-int error_set(struct error *error, int code, const char *format, ...)
-{
-	va_list arguments;
-
+	if (!error)
+		return code;
 	va_start(arguments, format);
-	compose(error, NULL, format, arguments);
+	vsnprintf(result.text, sizeof(result.text), format, arguments);
 	va_end(arguments);
-	return code;
-}
-
-int error_errno(struct error *error, int code, const char *format, ...)
-{
-	va_list arguments;
-
-	va_start(arguments, format);
-	compose(error, strerror(-code), format, arguments);
-	va_end(arguments);
-	return code;
-}
-
-int error_wrap(struct error *error, int code, const char *format, ...)
-{
-	struct error cause = *error;
-	va_list arguments;
-
-	va_start(arguments, format);
-	compose(error, cause.text, format, arguments);
-	va_end(arguments);
+	length = strlen(result.text);
+	if (!cause || cause[0])
+		snprintf(result.text + length, sizeof(result.text) - length, ": %s",
+			 cause ?: strerror(-code));
+	*error = result;
 	return code;
 }

@@ -1,10 +1,32 @@
 #include "api/base/file.h"
 
-#include <errno.h>
-#include <fcntl.h>
+#include <stdarg.h>
 #include <sys/stat.h>
 
-#include "api/base/text.h"
+struct path format_path(const char *format, ...)
+{
+	struct path path;
+	va_list arguments;
+
+	va_start(arguments, format);
+	vsnprintf(path.text, sizeof(path.text), format, arguments);
+	va_end(arguments);
+	return path;
+}
+
+struct path directory_of(const char *path)
+{
+	return format_path("%.*s", (int)(basename(path) - path), path);
+}
+
+struct path link_target(const char *path)
+{
+	struct path target;
+	ssize_t length = readlink(path, target.text, sizeof(target.text) - 1);
+
+	target.text[MAX(length, 0)] = '\0';
+	return target;
+}
 
 int file_read_fd(int fd, size_t max_size, char **data, size_t *size)
 {
@@ -72,6 +94,13 @@ int file_read_error(int code, const char *path, size_t max_size, struct error *e
 		return error_set(error, code, "%s is larger than the limit of %s",
 				 printable(path).text, format_bytes(max_size).text);
 	return error_errno(error, code, "Cannot read %s", printable(path).text);
+}
+
+int file_load(const char *path, size_t max_size, char **data, size_t *size, struct error *error)
+{
+	int r = file_read(AT_FDCWD, path, max_size, data, size);
+
+	return r < 0 ? file_read_error(r, path, max_size, error) : 0;
 }
 
 uint64_t file_read_number(int dir_fd, const char *path)

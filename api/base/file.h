@@ -1,14 +1,24 @@
 /* Whole files. Errors are negative errno values. */
 #pragma once
 
+#include <fcntl.h>
 #include <limits.h>
 #include <sys/types.h>
 
 #include "api/base/error.h"
+#include "api/base/text.h"
 
 struct path {
 	char text[PATH_MAX];
 };
+
+struct path format_path(const char *format, ...) _printf_(1, 2);
+
+/* Up to and with the last slash. */
+struct path directory_of(const char *path);
+
+/* Where a symbolic link leads, or "" with errno set. */
+struct path link_target(const char *path);
 
 /*
  * Reads path, relative to dir_fd, into a new buffer with a NUL after its last byte. Returns -EFBIG
@@ -24,6 +34,9 @@ int file_reread(int *fd, const char *path, size_t max_size, char **text);
 
 /* Puts such a read's error into words that name the file, and the limit if it is past that. */
 int file_read_error(int code, const char *path, size_t max_size, struct error *error);
+
+/* file_read() with those words. */
+int file_load(const char *path, size_t max_size, char **data, size_t *size, struct error *error);
 
 /* The number that a kernel file starts with, or 0 if there is none or the file cannot be read. */
 uint64_t file_read_number(int dir_fd, const char *path);

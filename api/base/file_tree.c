@@ -26,12 +26,9 @@ bool is_placeable(int fd)
 	return type == EXT4_SUPER_MAGIC || type == XFS_SUPER_MAGIC || type == OVERLAYFS_SUPER_MAGIC;
 }
 
-struct fd_path fd_path(int fd)
+struct short_text fd_path(int fd)
 {
-	struct fd_path path;
-
-	snprintf(path.text, sizeof(path.text), "/proc/self/fd/%d", fd);
-	return path;
+	return format_text("/proc/self/fd/%d", fd);
 }
 
 int open_confined(int dir_fd, const char *path, int flags, uint64_t resolve)

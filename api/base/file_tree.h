@@ -6,7 +6,7 @@
 
 #include <sys/stat.h>
 
-#include "api/base/util.h"
+#include "api/base/file.h"
 
 /* What lies deeper, or beyond so many entries, is left out. */
 #define TREE_DEPTH_MAX 32
@@ -37,11 +37,7 @@ int tree_next(struct tree *tree, struct stat *status);
 void tree_close(struct tree *tree);
 
 /* "/proc/self/fd/N" */
-struct fd_path {
-	char text[32];
-};
-
-struct fd_path fd_path(int fd);
+struct short_text fd_path(int fd);
 
 /* openat2() with O_CLOEXEC. Returns the descriptor, or a negative errno value. */
 int open_confined(int dir_fd, const char *path, int flags, uint64_t resolve);

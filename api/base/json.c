@@ -1,6 +1,6 @@
 #include "api/base/json.h"
 
-#include <inttypes.h>
+#include <errno.h>
 
 #include "api/base/text.h"
 
@@ -36,28 +36,37 @@ void json_string(yajl_gen json, const char *text)
 	yajl_gen_string(json, (const unsigned char *)text, strlen(text));
 }
 
+int json_print_string(FILE *out, const char *text)
+{
+	_cleanup_json_ yajl_gen json = json_new(out, false);
+
+	if (json)
+		json_string(json, text);
+	return json ? 0 : -ENOMEM;
+}
+
 void json_put_text(yajl_gen json, const char *key, const char *text)
 {
 	json_string(json, key);
 	json_string(json, text);
 }
 
+static void put_digits(yajl_gen json, const char *key, const char *digits)
+{
+	json_string(json, key);
+	yajl_gen_number(json, digits, strlen(digits));
+}
+
 /* yajl's own integers are signed. */
 void json_put_number(yajl_gen json, const char *key, uint64_t number)
 {
-	char digits[32];
-
-	json_string(json, key);
-	yajl_gen_number(json, digits, (size_t)snprintf(digits, sizeof(digits), "%" PRIu64, number));
+	put_digits(json, key, format_text("%ju", (uintmax_t)number).text);
 }
 
 /* yajl's own would print twenty digits. */
 void json_put_real(yajl_gen json, const char *key, double finite)
 {
-	char digits[32];
-
-	json_string(json, key);
-	yajl_gen_number(json, digits, (size_t)snprintf(digits, sizeof(digits), "%.9g", finite));
+	put_digits(json, key, format_text("%.9g", finite).text);
 }
 
 void json_put_flag(yajl_gen json, const char *key, bool flag)

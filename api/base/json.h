@@ -13,6 +13,9 @@ DEFINE_CLEANUP(yajl_gen, yajl_gen_free)
 /* NULL is null. Text that is not UTF-8 is written as printable() shows it. */
 void json_string(yajl_gen json, const char *text);
 
+/* The same, outside of a document. Returns 0 or -ENOMEM. */
+int json_print_string(FILE *out, const char *text);
+
 /* Each writes one member of an object. */
 void json_put_text(yajl_gen json, const char *key, const char *text);
 void json_put_number(yajl_gen json, const char *key, uint64_t number);

@@ -1,10 +1,8 @@
 #include "api/base/json_walk.h"
 
 #include <errno.h>
-#include <fcntl.h>
 #include <yajl/yajl_parse.h>
 
-#include "api/base/file.h"
 #include "api/base/text.h"
 
 struct walk {
@@ -171,9 +169,19 @@ int json_keep(const struct json_event *event, const char *pattern, char **text, 
 	return *text ? 0 : error_errno(error, -ENOMEM, "Cannot hold it");
 }
 
-int json_read_file(const char *path, char **text, size_t *size, struct error *error)
-{
-	int r = file_read(AT_FDCWD, path, JSON_MAX_SIZE, text, size);
+struct query {
+	const char *pattern;
+	char **value;
+};
 
-	return r < 0 ? file_read_error(r, path, JSON_MAX_SIZE, error) : 0;
+static int keep_match(void *userdata, const struct json_event *event, struct error *error)
+{
+	const struct query *query = userdata;
+
+	return json_keep(event, query->pattern, query->value, error);
+}
+
+int json_find(const char *text, size_t size, const char *pattern, char **value, struct error *error)
+{
+	return json_walk(text, size, keep_match, &(struct query){ pattern, value }, error);
 }

@@ -50,5 +50,6 @@ bool json_is_at(const struct json_event *event, const char *pattern);
 int json_keep(const struct json_event *event, const char *pattern, char **text,
 	      struct error *error);
 
-/* Reads a file of at most JSON_MAX_SIZE. The message names the file. */
-int json_read_file(const char *path, char **text, size_t *size, struct error *error);
+/* Walks the text with json_keep() alone. */
+int json_find(const char *text, size_t size, const char *pattern, char **value,
+	      struct error *error);

@@ -42,41 +42,41 @@ static size_t locate(void **pages, size_t n_pages, int *nodes, int except)
 	return kept;
 }
 
-void chunk_open(struct chunk *chunk, int fd, uint64_t offset, unsigned int turn)
+void page_range_open(struct page_range *range, int fd, uint64_t offset, unsigned int turn)
 {
-	unsigned char is_cached[CHUNK_PAGES_MAX];
+	unsigned char is_cached[RANGE_PAGES_MAX];
 	size_t size = (size_t)getpagesize(), count;
 
-	chunk->n_pages = chunk->n_samples = 0;
-	chunk->start = mmap(NULL, CHUNK_BYTES, PROT_READ, MAP_SHARED, fd, (off_t)offset);
-	if (chunk->start == MAP_FAILED || mincore(chunk->start, CHUNK_BYTES, is_cached) < 0)
+	range->n_pages = range->n_samples = 0;
+	range->start = mmap(NULL, RANGE_BYTES, PROT_READ, MAP_SHARED, fd, (off_t)offset);
+	if (range->start == MAP_FAILED || mincore(range->start, RANGE_BYTES, is_cached) < 0)
 		return;
-	for (size_t i = 0; i < CHUNK_BYTES / size; i++)
+	for (size_t i = 0; i < RANGE_BYTES / size; i++)
 		if (is_cached[i] & 1)
-			chunk->pages[chunk->n_pages++] = chunk->start + i * size;
+			range->pages[range->n_pages++] = range->start + i * size;
 	/* Or a fault could start read-ahead. */
-	if (chunk->n_pages == 0 || madvise(chunk->start, CHUNK_BYTES, MADV_RANDOM) < 0)
+	if (range->n_pages == 0 || madvise(range->start, RANGE_BYTES, MADV_RANDOM) < 0)
 		return;
 
-	count = MIN(chunk->n_pages, CHUNK_SAMPLES);
-	for (size_t i = 0, stride = chunk->n_pages / count; i < count; i++)
-		chunk->samples[i] = chunk->pages[i * stride + (size_t)turn * 37 % stride];
-	chunk->n_samples = locate(chunk->samples, count, chunk->nodes, -1);
+	count = MIN(range->n_pages, RANGE_SAMPLES);
+	for (size_t i = 0, stride = range->n_pages / count; i < count; i++)
+		range->samples[i] = range->pages[i * stride + (size_t)turn * 37 % stride];
+	range->n_samples = locate(range->samples, count, range->nodes, -1);
 }
 
-uint64_t chunk_sample_bytes(const struct chunk *chunk)
+uint64_t page_range_sample_bytes(const struct page_range *range)
 {
-	return chunk->n_pages * (uint64_t)getpagesize() / MAX(chunk->n_samples, 1);
+	return range->n_pages * (uint64_t)getpagesize() / MAX(range->n_samples, 1);
 }
 
-uint64_t chunk_move(struct chunk *chunk, unsigned int node, uint64_t *left_bytes)
+uint64_t page_range_move(struct page_range *range, unsigned int node, uint64_t *left_bytes)
 {
-	int targets[CHUNK_PAGES_MAX], nodes[CHUNK_PAGES_MAX];
-	void *strays[CHUNK_PAGES_MAX];
+	int targets[RANGE_PAGES_MAX], nodes[RANGE_PAGES_MAX];
+	void *strays[RANGE_PAGES_MAX];
 	size_t n_strays, n_left;
 
-	memcpy(strays, chunk->pages, chunk->n_pages * sizeof(*strays));
-	n_strays = locate(strays, chunk->n_pages, nodes, (int)node);
+	memcpy(strays, range->pages, range->n_pages * sizeof(*strays));
+	n_strays = locate(strays, range->n_pages, nodes, (int)node);
 	for (size_t i = 0; i < n_strays; i++)
 		targets[i] = (int)node;
 	n_left = n_strays;
@@ -89,8 +89,8 @@ uint64_t chunk_move(struct chunk *chunk, unsigned int node, uint64_t *left_bytes
 	return (n_strays - n_left) * (uint64_t)getpagesize();
 }
 
-void chunk_close(struct chunk *chunk)
+void page_range_close(struct page_range *range)
 {
-	if (chunk->start && chunk->start != MAP_FAILED)
-		munmap(TAKE_PTR(chunk->start), CHUNK_BYTES);
+	if (range->start && range->start != MAP_FAILED)
+		munmap(TAKE_PTR(range->start), RANGE_BYTES);
 }

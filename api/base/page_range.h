@@ -1,34 +1,34 @@
-/* Finds and moves a file's cached pages, a chunk at a time. Nothing is read from the disk. */
+/* Finds and moves a file's cached pages, a range at a time. Nothing is read from the disk. */
 #pragma once
 
 #include "api/base/util.h"
 
-#define CHUNK_BYTES (2 * MIB)
-#define CHUNK_PAGES_MAX (CHUNK_BYTES / (4 * KIB))
+#define RANGE_BYTES (2 * MIB)
+#define RANGE_PAGES_MAX (RANGE_BYTES / (4 * KIB))
 
 /* A page must be mapped to be located, which counts as a use of it. So only a few are. */
-#define CHUNK_SAMPLES 4
+#define RANGE_SAMPLES 4
 
-struct chunk {
+struct page_range {
 	char *start;
 	/* The cached ones. */
-	void *pages[CHUNK_PAGES_MAX];
+	void *pages[RANGE_PAGES_MAX];
 	size_t n_pages;
 
 	/* Evenly spread over those. */
-	void *samples[CHUNK_SAMPLES];
-	int nodes[CHUNK_SAMPLES];
+	void *samples[RANGE_SAMPLES];
+	int nodes[RANGE_SAMPLES];
 	size_t n_samples;
 };
 
-/* Fills in the chunk at that offset. Another turn samples other pages. */
-void chunk_open(struct chunk *chunk, int fd, uint64_t offset, unsigned int turn);
+/* Fills in the range at that offset. Another turn samples other pages. */
+void page_range_open(struct page_range *range, int fd, uint64_t offset, unsigned int turn);
 
 /* The cached bytes that each of its samples stands for. */
-uint64_t chunk_sample_bytes(const struct chunk *chunk);
+uint64_t page_range_sample_bytes(const struct page_range *range);
 
 /* Returns the bytes that it has moved to the node, and counts those that would not go. */
-uint64_t chunk_move(struct chunk *chunk, unsigned int node, uint64_t *left_bytes);
+uint64_t page_range_move(struct page_range *range, unsigned int node, uint64_t *left_bytes);
 
-void chunk_close(struct chunk *chunk);
-#define _cleanup_chunk_ _cleanup_(chunk_close)
+void page_range_close(struct page_range *range);
+#define _cleanup_page_range_ _cleanup_(page_range_close)

@@ -7,6 +7,7 @@
 #include "api/base/text.h"
 
 #define NO_BREAK_SPACE "\xc2\xa0"
+#define DECIMAL_LENGTH_MAX 31
 
 /* A byte-order mark is as invisible, and comes along with a value that is read from a file. */
 static const char *after_space(const char *text)
@@ -44,6 +45,16 @@ char *lower_case(char *text)
 	return text;
 }
 
+bool is_one_of(const char *word, const char *words)
+{
+	for (size_t length; *words; words += length + !!words[length]) {
+		length = strcspn(words, " ");
+		if (strncmp(word, words, length) == 0 && !word[length])
+			return true;
+	}
+	return false;
+}
+
 int parse_whole(const char *text, unsigned int min, unsigned int max, unsigned int *value)
 {
 	unsigned long long number = strtoull(text, NULL, 10);
@@ -57,16 +68,14 @@ int parse_whole(const char *text, unsigned int min, unsigned int max, unsigned i
 const char *parse_decimal(const char *text, double *value)
 {
 	size_t length = strspn(text, DIGITS);
-	char number[32];
 
 	if (text[length] == '.' && isdigit((unsigned char)text[length + 1]))
 		length += 1 + strspn(text + length + 1, DIGITS);
-	if (length == 0 || length >= sizeof(number))
+	if (length == 0 || length > DECIMAL_LENGTH_MAX)
 		return NULL;
 
 	/* strtod() alone would go on into an exponent or a hexadecimal number. */
-	snprintf(number, sizeof(number), "%.*s", (int)length, text);
-	*value = strtod(number, NULL);
+	*value = strtod(format_text("%.*s", (int)length, text).text, NULL);
 	return text + length + leading_spaces(text + length);
 }
 
@@ -112,15 +121,13 @@ int parse_size(const char *text, uint64_t *bytes)
 
 int parse_bool(const char *text, bool *value)
 {
-	static const char *const words[] = { "false", "true", "no", "yes", "off", "on", "0", "1" };
+	struct short_text word = printable(text);
+	bool is_true = is_one_of(lower_case(word.text), "true yes on 1");
 
-	for (size_t i = 0; i < ARRAY_SIZE(words); i++) {
-		if (strcasecmp(text, words[i]) == 0) {
-			*value = i % 2;
-			return 0;
-		}
-	}
-	return -EINVAL;
+	if (!is_true && !is_one_of(word.text, "false no off 0"))
+		return -EINVAL;
+	*value = is_true;
+	return 0;
 }
 
 int parse_host_port(char *text, char **host, uint16_t *port)

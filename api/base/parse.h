@@ -13,6 +13,9 @@ char *trim(char *text);
 
 char *lower_case(char *text);
 
+/* words has a space between each two. */
+bool is_one_of(const char *word, const char *words);
+
 /* Digits alone, from min to max. */
 int parse_whole(const char *text, unsigned int min, unsigned int max, unsigned int *value);
 

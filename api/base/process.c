@@ -31,11 +31,9 @@ static bool is_within(int process_fd, const char *cgroup)
 
 int process_open(pid_t id, const char *cgroup)
 {
-	_cleanup_close_ int fd = -1;
-	char path[64];
+	_cleanup_close_ int fd = open(format_text("/proc/%d/task/%d", id, id).text,
+				      O_PATH | O_DIRECTORY | O_CLOEXEC);
 
-	snprintf(path, sizeof(path), "/proc/%d/task/%d", id, id);
-	fd = open(path, O_PATH | O_DIRECTORY | O_CLOEXEC);
 	return fd < 0 || (cgroup && !is_within(fd, cgroup)) ? -ESRCH : TAKE_FD(fd);
 }
 

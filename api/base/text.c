@@ -1,8 +1,18 @@
 #include "api/base/text.h"
 
 #include <inttypes.h>
+#include <stdarg.h>
 
-#include "api/base/util.h"
+struct short_text format_text(const char *format, ...)
+{
+	struct short_text result;
+	va_list arguments;
+
+	va_start(arguments, format);
+	vsnprintf(result.text, sizeof(result.text), format, arguments);
+	va_end(arguments);
+	return result;
+}
 
 size_t utf8_char_length(const char *text, size_t length)
 {
@@ -77,26 +87,20 @@ struct short_text printable(const char *text)
 struct short_text format_bytes(uint64_t bytes)
 {
 	static const char prefixes[] = "KMGTPE";
-	struct short_text result = { "max" };
 	double scaled = (double)bytes / 1024;
 	size_t prefix = 0;
 
 	for (; scaled >= 1023.95; prefix++)
 		scaled /= 1024;
 	if (bytes < KIB)
-		snprintf(result.text, sizeof(result.text), "%" PRIu64 " B", bytes);
-	else if (bytes != UNLIMITED)
-		snprintf(result.text, sizeof(result.text), "%.1f %ciB", scaled, prefixes[prefix]);
-	return result;
+		return format_text("%" PRIu64 " B", bytes);
+	return bytes == UNLIMITED ? format_text("max") :
+				    format_text("%.1f %ciB", scaled, prefixes[prefix]);
 }
 
 struct short_text format_address(const char *host, uint16_t port)
 {
-	struct short_text result;
-
-	snprintf(result.text, sizeof(result.text), strchr(host, ':') ? "[%s]:%u" : "%s:%u", host,
-		 port);
-	return result;
+	return format_text(strchr(host, ':') ? "[%s]:%u" : "%s:%u", host, port);
 }
 
 const char *skip_bom(const char *text)

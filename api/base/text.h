@@ -1,14 +1,15 @@
 /* Users' text and numbers, made fit to show. */
 #pragma once
 
-#include <stdbool.h>
-#include <stddef.h>
-#include <stdint.h>
+#include "api/base/util.h"
 
 /* Returned by value, so that a call can stand in an argument list: printable(name).text. */
 struct short_text {
 	char text[256];
 };
+
+/* What does not fit is cut. */
+struct short_text format_text(const char *format, ...) _printf_(1, 2);
 
 /*
  * Copies text as valid UTF-8 in which control characters and stray bytes read \xNN. What does not

@@ -23,8 +23,10 @@ static void put_disk_max(yajl_gen json, const char *key, const struct disk_max *
 {
 	json_string(json, key);
 	yajl_gen_map_open(json);
-	for (size_t term = 0; term < DISK_MAX_TERMS; term++)
-		put_bound(json, disk_max_name(term), disk_max_value(max, term));
+	put_bound(json, "read", max->read_bytes);
+	put_bound(json, "write", max->write_bytes);
+	put_bound(json, "read-iops", max->read_ios);
+	put_bound(json, "write-iops", max->write_ios);
 	yajl_gen_map_close(json);
 }
 
@@ -136,13 +138,11 @@ static bool is_bundle(const char *path, const char *text)
 static int read_either(const char *path, char **text, size_t *size, struct error *error)
 {
 	size_t max_size = has_extension(path, ".conf") ? CONFIG_MAX_SIZE : JSON_MAX_SIZE;
-	int r = file_read(AT_FDCWD, path, max_size, text, size);
+	int r = file_load(path, max_size, text, size, error);
 
-	if (r != 0)
-		return file_read_error(r, path, max_size, error);
-	if (*size > CONFIG_MAX_SIZE && !is_bundle(path, *text))
+	if (r == 0 && *size > CONFIG_MAX_SIZE && !is_bundle(path, *text))
 		return file_read_error(-EFBIG, path, CONFIG_MAX_SIZE, error);
-	return 0;
+	return r;
 }
 
 int command_check(int argc, char **argv, struct error *error)

@@ -39,18 +39,15 @@ static int check_kernel(struct error *finding)
 
 static int check_cgroups(struct error *finding)
 {
-	_cleanup_free_ char *pattern = NULL;
 	struct path mount;
 	glob_t found;
 	int r = cgroupfs_find(&mount, finding);
 
 	if (r < 0)
 		return r;
-	if (asprintf(&pattern, "%s/*/io.stat", mount.text) < 0)
-		return error_errno(finding, -ENOMEM, "Cannot look for io.max");
 
 	/* The root has no io.max, and a child has none until the controller is handed down. */
-	if (glob(pattern, 0, NULL, &found) == 0) {
+	if (glob(format_path("%s/*/io.stat", mount.text).text, 0, NULL, &found) == 0) {
 		memcpy(strrchr(found.gl_pathv[0], '.'), ".max", sizeof(".max"));
 		r = access(found.gl_pathv[0], F_OK);
 	}
@@ -159,11 +156,6 @@ static int check_daemon(struct error *finding)
 			 response->status->backend, response->status->n_containers);
 }
 
-static int keep_docker_runtime(void *path, const struct json_event *event, struct error *error)
-{
-	return json_keep(event, "runtimes." RUNTIME_NAME ".path", path, error);
-}
-
 static int check_docker(struct error *finding)
 {
 	_cleanup_free_ char *text = NULL, *registered = NULL;
@@ -173,9 +165,9 @@ static int check_docker(struct error *finding)
 
 	if (!find_program("dockerd", &path))
 		return error_set(finding, 0, "Not installed");
-	r = json_read_file(DOCKER_CONFIG, &text, &size, finding);
+	r = file_load(DOCKER_CONFIG, JSON_MAX_SIZE, &text, &size, finding);
 	if (r == 0 && size > 0 &&
-	    json_walk(text, size, keep_docker_runtime, &registered, finding) < 0)
+	    json_find(text, size, "runtimes." RUNTIME_NAME ".path", &registered, finding) < 0)
 		return error_wrap(finding, WARNING, DOCKER_CONFIG);
 	if (r < 0 && r != -ENOENT)
 		return WARNING;
@@ -205,7 +197,7 @@ static void report_storage(void)
 	size_t affected = 0, unknown = 0;
 	const Pageqos__Status *status;
 
-	if (ask_status("", &response, &(struct error){}) < 0)
+	if (ask_status("", &response, NULL) < 0)
 		return;
 	status = response->status;
 	for (size_t i = 0; i < status->n_containers; i++) {

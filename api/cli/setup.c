@@ -69,7 +69,7 @@ static bool parse_arguments(int argc, char **argv, struct setup *setup)
 static int read_text(const char *path, char **text, struct error *error)
 {
 	size_t size;
-	int r = json_read_file(path, text, &size, error);
+	int r = file_load(path, JSON_MAX_SIZE, text, &size, error);
 	const char *advice = r == 0 ? foreign_encoding(*text, size) : NULL;
 
 	if (advice)
@@ -96,23 +96,14 @@ static int edit(const struct setup *setup, const char *text, bool undo, char **e
 static bool edit_gives(const struct setup *setup, const char *text, bool undo, const char *expected)
 {
 	_cleanup_free_ char *edited = NULL;
-	struct error ignored;
 
-	return edit(setup, text, undo, &edited, &ignored) == 0 && edited &&
+	return edit(setup, text, undo, &edited, NULL) == 0 && edited &&
 	       streq(edited, expected ?: "");
 }
 
 static bool lacks_runtime(const struct setup *setup, const char *text)
 {
 	return edit_gives(setup, text, true, text);
-}
-
-static struct path directory_of(const char *path)
-{
-	struct path directory;
-
-	snprintf(directory.text, PATH_MAX, "%.*s", (int)(basename(path) - path), path);
-	return directory;
 }
 
 /* NULL removes the file. */
@@ -177,12 +168,11 @@ static int undo(const struct setup *setup, const char *text, const char *edited,
 static int check_dockerd(struct error *error)
 {
 	_cleanup_free_ char *words = NULL;
-	char path[64];
+	uintmax_t pid = file_read_number(AT_FDCWD, "/run/docker.pid");
 	size_t size;
 
-	snprintf(path, sizeof(path), "/proc/%ju/cmdline",
-		 (uintmax_t)file_read_number(AT_FDCWD, "/run/docker.pid"));
-	if (file_read(AT_FDCWD, path, MIB, &words, &size) == 0 &&
+	if (file_read(AT_FDCWD, format_text("/proc/%ju/cmdline", pid).text, MIB, &words, &size) ==
+		    0 &&
 	    memmem(words, size, "--add-runtime", strlen("--add-runtime")))
 		return error_set(error, -EEXIST,
 				 "dockerd runs with --add-runtime; add " RUNTIME_NAME

@@ -235,12 +235,9 @@ int bundle_settings(const struct bundle *bundle, bool allow_env, struct settings
 		}
 	}
 
-	if (bundle->block_io_weight) {
-		char weight[16];
-
-		snprintf(weight, sizeof(weight), "%u", bundle->block_io_weight);
-		r = settings_set(settings, SETTING_WEIGHT, weight, error);
-	}
+	if (bundle->block_io_weight)
+		r = settings_set(settings, SETTING_WEIGHT,
+				 format_text("%u", bundle->block_io_weight).text, error);
 	for (int key = 0; r == 0 && key < N_SETTINGS; key++)
 		if (chosen[key])
 			r = apply_entry(chosen[key], key, settings, error);

@@ -11,10 +11,6 @@
 #include "api/base/text.h"
 
 #define UNIT_WORD "unit"
-/* Each container keeps 16 MiB whatever the budget, so a smaller one is a slip, such as "512". */
-#define BUDGET_MIN_BYTES (16 * MIB)
-#define COLOR_PERCENT_MAX 50
-#define COLOR_PERIOD_MAX_SEC 3600
 
 static const struct config defaults = {
 	.max_weight = WEIGHT_MAX,
@@ -46,15 +42,20 @@ static int set_max_weight(char *value, struct config *config)
 	return parse_whole(value, WEIGHT_MIN, WEIGHT_MAX, &config->max_weight);
 }
 
+/* A bad value leaves the one that was there. */
+static int set_size(char *value, uint64_t none, uint64_t min_bytes, uint64_t *bytes)
+{
+	uint64_t parsed;
+
+	if (parse_bound(lower_case(value), none, &parsed, NULL) < 0 || parsed < min_bytes)
+		return -EINVAL;
+	*bytes = parsed;
+	return 0;
+}
+
 static int set_max_cache_min(char *value, struct config *config)
 {
-	struct error error;
-	uint64_t bytes;
-	int r = parse_bound(lower_case(value), UNLIMITED, &bytes, &error);
-
-	if (r == 0)
-		config->max_cache_min_bytes = bytes;
-	return r;
+	return set_size(value, UNLIMITED, 0, &config->max_cache_min_bytes);
 }
 
 static int set_allow_env(char *value, struct config *config)
@@ -92,16 +93,12 @@ static int set_iocost(char *value, struct config *config)
 	return config->iocost || strcasecmp(value, "off") == 0 ? 0 : -EINVAL;
 }
 
+/* Each container keeps 16 MiB whatever the budget, so a smaller one is a slip, such as "512". */
+#define BUDGET_MIN_BYTES (16 * MIB)
+
 static int set_cache_budget(char *value, struct config *config)
 {
-	struct error error;
-	uint64_t bytes;
-
-	if (parse_bound(lower_case(value), UNLIMITED, &bytes, &error) < 0 ||
-	    bytes < BUDGET_MIN_BYTES)
-		return -EINVAL;
-	config->cache_budget_bytes = bytes;
-	return 0;
+	return set_size(value, UNLIMITED, BUDGET_MIN_BYTES, &config->cache_budget_bytes);
 }
 
 static int set_utility(char *value, struct config *config)
@@ -111,13 +108,7 @@ static int set_utility(char *value, struct config *config)
 
 static int set_eviction_margin(char *value, struct config *config)
 {
-	struct error error;
-	uint64_t bytes;
-	int r = parse_bound(lower_case(value), 0, &bytes, &error);
-
-	if (r == 0)
-		config->eviction_margin_bytes = bytes;
-	return r;
+	return set_size(value, 0, 0, &config->eviction_margin_bytes);
 }
 
 static int set_host_network(char *value, struct config *config)
@@ -125,6 +116,9 @@ static int set_host_network(char *value, struct config *config)
 	config->host_network = false;
 	return parse_bool(value, &config->host_network);
 }
+
+/* Giving up more than half of a cache in one period would leave no time to see the effect. */
+#define COLOR_PERCENT_MAX 50
 
 static int set_color_rate(char *value, struct config *config)
 {
@@ -136,6 +130,8 @@ static int set_color_rate(char *value, struct config *config)
 	config->color_percent = percent;
 	return 0;
 }
+
+#define COLOR_PERIOD_MAX_SEC 3600
 
 static int set_color_period(char *value, struct config *config)
 {
@@ -197,10 +193,10 @@ struct parser {
 };
 
 /* Returns where to describe a fault of this line; only the first is kept. */
-static struct error *fault(struct parser *parser, struct error *spare)
+static struct error *fault(struct parser *parser)
 {
 	if (parser->bad_line)
-		return spare;
+		return NULL;
 	parser->bad_line = parser->line;
 	return &parser->error;
 }
@@ -221,7 +217,6 @@ static void start_section(struct parser *parser, char *line)
 	struct config *config = parser->config;
 	char *end = line + strlen(line) - 1, *name = line + 1 + strspn(line + 1, " \t");
 	struct unit_rule *rule;
-	struct error spare;
 
 	parser->in_unit = *end == ']' && strncasecmp(name, UNIT_WORD, strlen(UNIT_WORD)) == 0 &&
 			  strchr(" \t]", name[strlen(UNIT_WORD)]);
@@ -234,14 +229,13 @@ static void start_section(struct parser *parser, char *line)
 	rule = name ? APPEND(config->units, config->n_units) : NULL;
 	parser->in_unit = rule;
 	if (!rule) {
-		error_errno(fault(parser, &spare), -ENOMEM, "Cannot hold it");
+		error_errno(fault(parser), -ENOMEM, "Cannot hold it");
 		free(name);
 		return;
 	}
 	*rule = (struct unit_rule){ name, SETTINGS_DEFAULT };
 	if (!name[0])
-		error_set(fault(parser, &spare), -EINVAL,
-			  "It needs a pattern, as in [unit nginx.service]");
+		error_set(fault(parser), -EINVAL, "It needs a pattern, as in [unit nginx.service]");
 }
 
 /* inih would split a long line, join an indented one to the last, and keep a "#" comment. */
@@ -250,7 +244,6 @@ static char *read_line(char *line, int size, void *userdata)
 	struct parser *parser = userdata;
 	const char *start = parser->rest + strspn(parser->rest, " \t");
 	size_t length = strcspn(start, "\r\n");
-	struct error spare;
 	const char *trimmed;
 
 	if (!*parser->rest)
@@ -262,7 +255,7 @@ static char *read_line(char *line, int size, void *userdata)
 		if (strchr("#;", start[i]) && (i == 0 || strchr(" \t", start[i - 1])))
 			length = i;
 	if (length + 1 >= (size_t)size) {
-		error_set(fault(parser, &spare), -EINVAL, "It is longer than %d bytes", size - 2);
+		error_set(fault(parser), -EINVAL, "It is longer than %d bytes", size - 2);
 		parser->config->runtime_in_doubt |= !parser->in_unit || start[0] == '[';
 		length = 0;
 	}
@@ -290,7 +283,7 @@ static void set_for_unit(struct parser *parser, const char *key, const char *val
 {
 	struct settings *settings = &parser->config->units[parser->config->n_units - 1].settings;
 	struct short_text name = printable(key);
-	struct error error, spare;
+	struct error error;
 
 	/* The file's other keys have underscores. */
 	for (char *at = name.text; (at = strchr(at, '_'));)
@@ -298,7 +291,7 @@ static void set_for_unit(struct parser *parser, const char *key, const char *val
 	parser->config->runtime_in_doubt |= streq(lower_case(trim(name.text)), "path");
 	if (settings_set_named(settings, trim(name.text), value, &error) < 0 ||
 	    settings_check(settings, &error) < 0)
-		*fault(parser, &spare) = error;
+		error_set(fault(parser), -EINVAL, "%s", error.text);
 }
 
 /* In a unit's section these would pass for the unit's, and bind the whole node. */
@@ -313,7 +306,6 @@ static int on_option(void *userdata, const char *section, const char *key, const
 	struct parser *parser = userdata;
 	const struct option *option = find_option(parser->in_unit ? UNIT_WORD : section, key);
 	_cleanup_free_ char *copy = strdup(value);
-	struct error spare;
 
 	if (copy && parser->in_unit && (!option || is_refused_in_unit(option))) {
 		set_for_unit(parser, key, unquote(trim(copy)));
@@ -324,7 +316,7 @@ static int on_option(void *userdata, const char *section, const char *key, const
 
 	parser->config->runtime_in_doubt |= !option || option->set == set_runtime_path;
 	if (!option)
-		error_set(fault(parser, &spare), -EINVAL,
+		error_set(fault(parser), -EINVAL,
 			  "\"%s\" is not an option of [%s]; the options are [runtime] path, "
 			  "[node] max_weight, max_cache_min, allow_env, sharing, iocost, "
 			  "cache_budget, utility and eviction_margin, "
@@ -332,7 +324,7 @@ static int on_option(void *userdata, const char *section, const char *key, const
 			  "a container's settings under [unit PATTERN]",
 			  printable(key).text, printable(section).text);
 	else
-		error_set(fault(parser, &spare), -EINVAL, "%s: \"%s\" is not %s%s", option->key,
+		error_set(fault(parser), -EINVAL, "%s: \"%s\" is not %s%s", option->key,
 			  printable(value).text, option->allowed, comma_advice(value));
 	return true;
 }
@@ -370,12 +362,12 @@ int config_load(struct config *config, struct error *error)
 	int r;
 
 	*config = defaults;
-	r = file_read(AT_FDCWD, config_path(), CONFIG_MAX_SIZE, &text, &size);
+	r = file_load(config_path(), CONFIG_MAX_SIZE, &text, &size, error);
 	if (r == -ENOENT)
 		return 0;
 	config->runtime_in_doubt = r < 0;
 	if (r < 0)
-		return file_read_error(r, config_path(), CONFIG_MAX_SIZE, error);
+		return r;
 	r = config_parse(text, size, config, error);
 	return r < 0 ? error_wrap(error, r, "%s", printable(config_path()).text) : 0;
 }

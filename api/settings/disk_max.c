@@ -34,22 +34,12 @@ static const struct term {
 	size_t offset;
 	/* Its error says what is allowed. */
 	int (*parse)(const char *text, uint64_t *value, struct error *error);
-} terms[DISK_MAX_TERMS] = {
+} terms[] = {
 	{ "read", offsetof(struct disk_max, read_bytes), parse_bytes },
 	{ "write", offsetof(struct disk_max, write_bytes), parse_bytes },
 	{ "read-iops", offsetof(struct disk_max, read_ios), parse_ios },
 	{ "write-iops", offsetof(struct disk_max, write_ios), parse_ios },
 };
-
-const char *disk_max_name(size_t term)
-{
-	return terms[term].name;
-}
-
-uint64_t disk_max_value(const struct disk_max *max, size_t term)
-{
-	return *(const uint64_t *)((const char *)max + terms[term].offset);
-}
 
 /* The keys of pageqos.conf have underscores, so these may too. */
 static const struct term *find_term(char *name)

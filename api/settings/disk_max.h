@@ -12,11 +12,6 @@ struct disk_max {
 };
 
 #define DISK_MAX_NONE ((struct disk_max){ UNLIMITED, UNLIMITED, UNLIMITED, UNLIMITED })
-#define DISK_MAX_TERMS 4
-
-/* "read", "write", "read-iops" and "write-iops" for 0 to 3; and that member's value. */
-const char *disk_max_name(size_t term);
-uint64_t disk_max_value(const struct disk_max *max, size_t term);
 
 /* Cuts up text, which is in lower case. The error is in words that follow the value. */
 int disk_max_parse(char *text, struct disk_max *max, struct error *error);

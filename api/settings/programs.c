@@ -29,8 +29,7 @@ static bool search(const char *places, const char *name, struct path *found)
 {
 	for (const char *end; places; places = *end ? end + 1 : NULL) {
 		end = strchrnul(places, ':');
-		snprintf(found->text, sizeof(found->text), "%.*s/%s", (int)(end - places), places,
-			 name);
+		*found = format_path("%.*s/%s", (int)(end - places), places, name);
 		if (places[0] == '/' && check_program(found->text) == 0)
 			return true;
 	}
@@ -55,7 +54,7 @@ int find_runtime(const struct config *config, struct path *found, struct error *
 			"Cannot find runc or crun; install one, or set [runtime] path in %s",
 			printable(config_path()).text);
 
-	snprintf(found->text, sizeof(found->text), "%s", path);
+	*found = format_path("%s", path);
 	if (path[0] == '/')
 		r = check_program(path);
 	else
@@ -69,23 +68,20 @@ int find_runtime(const struct config *config, struct path *found, struct error *
 		       0;
 }
 
-int sibling_path(const char *name, struct path *path, struct error *error)
+struct path sibling_path(const char *name)
 {
-	struct path self = {};
+	const struct path self = link_target("/proc/self/exe");
 
-	if (readlink("/proc/self/exe", self.text, sizeof(self.text) - 1) < 0)
-		return error_errno(error, -errno, "Cannot read /proc/self/exe");
-	snprintf(path->text, sizeof(path->text), "%.*s%s", (int)(basename(self.text) - self.text),
-		 self.text, name);
-	return 0;
+	return self.text[0] ? format_path("%s%s", directory_of(self.text).text, name) : self;
 }
 
 int find_sibling(const char *name, struct path *found, struct error *error)
 {
-	int r = sibling_path(name, found, error);
+	int r;
 
-	if (r < 0)
-		return r;
+	*found = sibling_path(name);
+	if (!found->text[0])
+		return error_errno(error, -errno, "Cannot read /proc/self/exe");
 	r = check_program(found->text);
 	return r < 0 ? error_errno(error, r, "Cannot run %s", printable(found->text).text) : 0;
 }

@@ -19,8 +19,8 @@ bool find_program(const char *name, struct path *found);
 /* The real runtime: the configured one, else runc, else crun. */
 int find_runtime(const struct config *config, struct path *found, struct error *error);
 
-/* The path of name, which need not exist, relative to the caller's own directory. */
-int sibling_path(const char *name, struct path *path, struct error *error);
+/* The path of name, which need not exist, relative to the caller's own directory; or "". */
+struct path sibling_path(const char *name);
 
 /* The program of that name in the caller's own directory. */
 int find_sibling(const char *name, struct path *found, struct error *error);

@@ -15,7 +15,7 @@
 /* The time between a slice's passes doubles, from a second to about four minutes. */
 #define PASS_DOUBLINGS_MAX 8
 
-#define MOVE_USEC (CHUNK_BYTES * USEC_PER_SEC / MOVE_BYTES_PER_SEC)
+#define MOVE_USEC (RANGE_BYTES * USEC_PER_SEC / MOVE_BYTES_PER_SEC)
 
 #define SEARCH_USEC (3 * USEC_PER_SEC)
 

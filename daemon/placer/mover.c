@@ -22,23 +22,23 @@ static bool has_room(const struct mover *mover)
 		       memory.total_bytes / RESERVE_DIVISOR;
 }
 
-static uint64_t do_chunk(struct mover *mover)
+static uint64_t move_range(struct mover *mover)
 {
-	_cleanup_chunk_ struct chunk chunk = {};
+	_cleanup_page_range_ struct page_range range = {};
 	uint64_t stray_bytes = 0, moved_bytes = 0, cache_bytes;
 	bool is_wanted = false;
 
-	chunk_open(&chunk, mover->fd, mover->offset, mover->turn);
-	cache_bytes = chunk_sample_bytes(&chunk) * chunk.n_samples;
-	for (size_t i = 0; i < chunk.n_samples; i++) {
-		if (chunk.nodes[i] == (int)mover->node)
+	page_range_open(&range, mover->fd, mover->offset, mover->turn);
+	cache_bytes = page_range_sample_bytes(&range) * range.n_samples;
+	for (size_t i = 0; i < range.n_samples; i++) {
+		if (range.nodes[i] == (int)mover->node)
 			continue;
-		stray_bytes += chunk_sample_bytes(&chunk);
+		stray_bytes += page_range_sample_bytes(&range);
 		is_wanted |=
-			!mover->is_wanted || mover->is_wanted(chunk.samples[i], mover->userdata);
+			!mover->is_wanted || mover->is_wanted(range.samples[i], mover->userdata);
 	}
 	if (is_wanted && has_room(mover))
-		moved_bytes = chunk_move(&chunk, mover->node, &stray_bytes);
+		moved_bytes = page_range_move(&range, mover->node, &stray_bytes);
 	else
 		mover->lacked_room |= is_wanted;
 	mover->cache_bytes += cache_bytes;
@@ -62,8 +62,8 @@ int64_t mover_step(struct mover *mover)
 			mover->size = 0;
 	}
 
-	moved_bytes = mover->offset < mover->size ? do_chunk(mover) : 0;
-	mover->offset += CHUNK_BYTES;
+	moved_bytes = mover->offset < mover->size ? move_range(mover) : 0;
+	mover->offset += RANGE_BYTES;
 	if (mover->offset >= mover->size)
 		closep(&mover->fd);
 	return (int64_t)moved_bytes;

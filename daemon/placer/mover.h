@@ -28,5 +28,5 @@ struct mover {
 	bool lacked_room;
 };
 
-/* Does one chunk or one entry. Returns the bytes moved, or -ENOENT at the end. */
+/* Does one page range or one entry. Returns the bytes moved, or -ENOENT at the end. */
 int64_t mover_step(struct mover *mover);

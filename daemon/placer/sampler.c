@@ -29,19 +29,10 @@ void ballot_cast(struct ballot *ballot, const struct numa_node *node)
 	ballot->lead = node == ballot->node ? ballot->lead + 1 : ballot->lead - 1;
 }
 
-static struct path path_of(int fd)
-{
-	struct path path = {};
-
-	if (readlink(fd_path(fd).text, path.text, sizeof(path.text) - 1) < 0)
-		path.text[0] = '\0';
-	return path;
-}
-
 /* The innermost one. */
 static const struct held_slice *slice_of(const struct window *window, int fd)
 {
-	const struct path path = path_of(fd);
+	const struct path path = link_target(fd_path(fd).text);
 	const struct held_slice *found = NULL;
 	const char *shortest = NULL;
 
@@ -99,9 +90,11 @@ int sample_threads(const struct placer *placer, const struct id_list *threads, u
 
 	/* A container's mounts are its own, so only a unit's mark can slow others' calls. */
 	for (size_t i = 0; r == 0 && i < placer->n_slices; i++) {
-		window.paths[i] = strdup(path_of(placer->slices[i].fd).text);
+		const struct short_text link = fd_path(placer->slices[i].fd);
+
+		window.paths[i] = strdup(link_target(link.text).text);
 		if (fanotify_mark(fd, FAN_MARK_ADD | FAN_MARK_MOUNT, FAN_ACCESS | FAN_MODIFY,
-				  AT_FDCWD, fd_path(placer->slices[i].fd).text) < 0)
+				  AT_FDCWD, link.text) < 0)
 			r = -errno;
 	}
 	for (uint64_t end_usec = now_usec() + window_usec; r == 0 && now_usec() < end_usec;) {

@@ -94,11 +94,10 @@ static int enter_files(int process_fd)
 /* The probe keeps no capability, so in place of root's it takes the rights of the file's owner. */
 static void stand_in_for_root(const struct probe_url *url, struct identity *identity)
 {
-	struct error ignored;
 	struct stat status;
 
 	if (identity->reads_all && (url->password_file || !url->host) &&
-	    files_stat(url->password_file ?: url_path(url).text, &status, &ignored) == 0) {
+	    files_stat(url->password_file ?: url_path(url).text, &status, NULL) == 0) {
 		identity->user = status.st_uid;
 		identity->group = status.st_gid;
 	}

@@ -14,10 +14,7 @@
 
 struct path url_path(const struct probe_url *url)
 {
-	struct path path;
-
-	snprintf(path.text, sizeof(path.text), "/%s", url->path ?: "");
-	return path;
+	return format_path("/%s", url->path ?: "");
 }
 
 static int open_plainly(const char *path, int flags)
@@ -36,11 +33,10 @@ static int refuse(const char *path, struct error *error)
 
 static int describe(int code, const char *path, struct error *error)
 {
-	char target[sizeof("/proc/")] = "";
+	const struct path target = link_target(path);
 
 	/* As in the usual nginx image, where the log is a link to /dev/stdout. */
-	if (readlink(path, target, sizeof(target) - 1) > 0 &&
-	    (after_prefix(target, "/dev/") || after_prefix(target, "/proc/")))
+	if (after_prefix(target.text, "/dev/") || after_prefix(target.text, "/proc/"))
 		return refuse(path, error);
 	if (code == -EACCES)
 		return error_set(error, code,

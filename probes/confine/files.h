@@ -3,8 +3,7 @@
 
 #include <sys/stat.h>
 
-#include "api/base/error.h"
-#include "api/protocol/paths.h"
+#include "api/base/file.h"
 #include "api/settings/probe_url.h"
 
 /* The URL's path, with its first slash. */

@@ -46,11 +46,9 @@ static struct sql_usage usage;
 /* A copy that brings its own libraries, as the DaemonSet's does, has their plugins beside them. */
 static void find_plugins(void)
 {
-	struct error ignored;
-	struct path path;
+	const struct path path = sibling_path("../lib/pageqos-mariadb");
 
-	if (sibling_path("../lib/pageqos-mariadb", &path, &ignored) == 0 &&
-	    access(path.text, F_OK) == 0)
+	if (access(path.text, F_OK) == 0)
 		setenv("MARIADB_PLUGIN_DIR", path.text, true);
 }
 

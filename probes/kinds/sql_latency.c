@@ -119,13 +119,12 @@ static void take_log_line(void *userdata, char *line)
 static int read_slow_log(const struct sql_sources *sources, double statements, double slow,
 			 struct sample *sample)
 {
-	struct error ignored;
 	double scale = 1;
 	int r;
 
 	slow_log.lines.take = take_log_line;
 	slow_log.lines.userdata = sample;
-	r = tail_read(&slow_log, sources->slow_log_file.text, &scale, &ignored);
+	r = tail_read(&slow_log, sources->slow_log_file.text, &scale, NULL);
 	if (r > 0)
 		return BASELINE;
 	if (r < 0) {

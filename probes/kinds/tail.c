@@ -98,11 +98,10 @@ static int reopen(struct tail *tail, const char *path, bool at_end, struct error
 static bool was_replaced(const struct tail *tail, const char *path)
 {
 	struct stat ours, named;
-	struct error ignored;
 
 	if (fstat(tail->fd, &ours) < 0)
 		return true;
-	if (files_stat(path, &named, &ignored) < 0)
+	if (files_stat(path, &named, NULL) < 0)
 		return ours.st_nlink == 0;
 	return (named.st_ino != ours.st_ino || named.st_dev != ours.st_dev) &&
 	       (named.st_size > 0 || !S_ISREG(named.st_mode));

@@ -58,9 +58,8 @@ int web_prepare(const struct probe_url *url, struct error *error)
 
 	if (r < 0)
 		return r;
-	snprintf(address.text, sizeof(address.text), "%s://%.64s",
-		 url->kind == PROBE_HTTPS ? "https" : "http",
-		 format_address(url->host, url->port).text);
+	address = format_text("%s://%s", url->kind == PROBE_HTTPS ? "https" : "http",
+			      format_address(url->host, url->port).text);
 	handle = lib.curl_global_init(CURL_GLOBAL_DEFAULT) ? NULL : lib.curl_easy_init();
 	if (!handle || asprintf(&whole, "%s/%s", address.text, url->path ?: "") < 0)
 		return error_set(error, -ENOMEM, "Cannot set libcurl up");

@@ -89,8 +89,7 @@ static void fuzz_disk_max(char *text, _unused_ size_t size)
 
 	if (disk_max_parse(text, &max, &(struct error){}) < 0)
 		return;
-	for (size_t term = 0; term < DISK_MAX_TERMS; term++)
-		require(disk_max_value(&max, term) > 1);
+	require(MIN(max.read_bytes, max.write_bytes) > 1 && MIN(max.read_ios, max.write_ios) > 1);
 	require(max.read_ios == UNLIMITED || max.read_ios < UINT32_MAX);
 	require(max.write_ios == UNLIMITED || max.write_ios < UINT32_MAX);
 }
