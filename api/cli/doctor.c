@@ -10,8 +10,8 @@
 #include "api/base/json_walk.h"
 #include "api/base/text.h"
 #include "api/cli/commands.h"
-#include "api/cli/engines.h"
-#include "api/cli/storage.h"
+#include "api/cli/describe.h"
+#include "api/cli/setup/engines.h"
 #include "api/protocol/client.h"
 #include "api/settings/programs.h"
 
@@ -140,20 +140,20 @@ static int check_daemon(struct error *finding)
 {
 	_cleanup_response_ Pageqos__Response *response = NULL;
 	int r = ask_status("", &response, finding);
+	const Pageqos__Status *status = r < 0 ? NULL : response->status;
 
-	if (r < 0)
+	if (!status)
 		return r;
-	if (response->status->dry_run)
+	if (status->dry_run)
 		return error_set(finding, WARNING,
 				 "It is a dry run; end it, and run `systemctl start pageqosd`");
-	if (response->status->sharing && response->status->sharing->not_in_force[0])
+	if (status->sharing && status->sharing->not_in_force[0])
 		return error_set(
 			finding, WARNING,
 			"Running with the %s backend, but sharing = %s is not in force: %s",
-			response->status->backend, response->status->sharing->value,
-			response->status->sharing->not_in_force);
+			status->backend, status->sharing->value, status->sharing->not_in_force);
 	return error_set(finding, 0, "Running with the %s backend; managed containers: %zu",
-			 response->status->backend, response->status->n_containers);
+			 status->backend, status->n_containers);
 }
 
 static int check_docker(struct error *finding)
@@ -201,10 +201,10 @@ static void report_storage(void)
 		return;
 	status = response->status;
 	for (size_t i = 0; i < status->n_containers; i++) {
-		const Pageqos__StorageStatus *storage = status->containers[i]->storage;
+		const Pageqos__StorageStatus *storage = storage_of(status->containers[i]);
 
-		affected += has_storage_notes(status->containers[i]);
-		unknown += !storage || !storage->is_known;
+		affected += storage->n_unshared > 0 || storage->problem[0];
+		unknown += !storage->is_known;
 	}
 
 	printf(LINE_START, affected ? "warn" : "ok", "storage");

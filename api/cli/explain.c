@@ -1,8 +1,8 @@
 /* pageqos explain: the arbiter's stages, for one container. */
 #include <inttypes.h>
 
-#include "api/cli/ask.h"
 #include "api/cli/commands.h"
+#include "api/cli/describe.h"
 #include "api/protocol/indicator.h"
 #include "api/settings/color.h"
 

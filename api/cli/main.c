@@ -1,26 +1,16 @@
 /* pageqos: the operator's command. */
+#include "api/base/parse.h"
 #include "api/base/text.h"
 #include "api/cli/commands.h"
+
+#define COMMAND_ROW(name, arguments, summary) { #name, arguments, summary, command_##name },
 
 static const struct command {
 	const char *name;
 	const char *arguments;
 	const char *summary;
 	int (*run)(int argc, char **argv, struct error *error);
-} commands[] = {
-	{ "status", "[--json]", "List the managed containers", command_status },
-	{ "top", "[--once]", "Watch their colors, cache and bandwidth", command_top },
-	{ "explain", "CONTAINER", "Show how its target and limits came about", command_explain },
-	{ "set", "CONTAINER KEY=VALUE...", "Change its settings while it runs", command_set },
-	{ "add", "UNIT [KEY=VALUE...]", "Manage a systemd unit or a cgroup, such as a VM's",
-	  command_add },
-	{ "remove", "UNIT", "Stop managing what was added", command_remove },
-	{ "check", "FILE", "Print what a config.json or a pageqos.conf resolves to",
-	  command_check },
-	{ "setup", "ENGINE [--dry-run] [--undo] [--config FILE]",
-	  "Add the runtime to docker, containerd or podman", command_setup },
-	{ "doctor", "", "Check this node, and say how to mend it", command_doctor },
-};
+} commands[] = { COMMANDS(COMMAND_ROW) };
 
 static void print_usage(FILE *out)
 {
@@ -32,14 +22,9 @@ static void print_usage(FILE *out)
 			commands[i].summary);
 }
 
-static bool asks_for_help(const char *word)
-{
-	return streq(word, "--help") || streq(word, "-h");
-}
-
 static int run(const struct command *command, int argc, char **argv)
 {
-	bool help = argc > 0 && asks_for_help(argv[0]);
+	bool help = argc > 0 && is_one_of(argv[0], "--help -h");
 	struct error error;
 	int r;
 
@@ -66,7 +51,7 @@ int main(int argc, char **argv)
 		print_usage(stderr);
 		return EXIT_USAGE;
 	}
-	if (asks_for_help(argv[1]) || streq(argv[1], "help")) {
+	if (is_one_of(argv[1], "--help -h help")) {
 		print_usage(stdout);
 		return EXIT_SUCCESS;
 	}

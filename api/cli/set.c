@@ -1,12 +1,13 @@
-/* pageqos set, add and remove */
+/* pageqos set */
+#include "api/cli/set.h"
+
 #include <errno.h>
 
-#include "api/cli/ask.h"
 #include "api/cli/commands.h"
+#include "api/cli/describe.h"
 #include "api/settings/settings.h"
 
-static int send_settings(Pageqos__Request__CommandCase command, int argc, char **argv,
-			 struct error *error)
+int send_settings(Pageqos__Request__CommandCase command, int argc, char **argv, struct error *error)
 {
 	Pageqos__Request__Set set = PAGEQOS__REQUEST__SET__INIT;
 	Pageqos__Request request = PAGEQOS__REQUEST__INIT;
@@ -50,24 +51,4 @@ int command_set(int argc, char **argv, struct error *error)
 {
 	return argc < 2 ? BAD_USAGE :
 			  send_settings(PAGEQOS__REQUEST__COMMAND_SET, argc, argv, error);
-}
-
-int command_add(int argc, char **argv, struct error *error)
-{
-	return argc < 1 || !argv[0][0] ?
-		       BAD_USAGE :
-		       send_settings(PAGEQOS__REQUEST__COMMAND_ADD, argc, argv, error);
-}
-
-int command_remove(int argc, char **argv, struct error *error)
-{
-	Pageqos__Request__Remove remove = PAGEQOS__REQUEST__REMOVE__INIT;
-	Pageqos__Request request = PAGEQOS__REQUEST__INIT;
-
-	if (argc != 1 || !argv[0][0])
-		return BAD_USAGE;
-	remove.unit = argv[0];
-	request.command_case = PAGEQOS__REQUEST__COMMAND_REMOVE;
-	request.remove = &remove;
-	return client_call(&request, CLIENT_TIMEOUT_USEC, NULL, error);
 }

@@ -7,7 +7,7 @@
 #include "api/base/json_walk.h"
 #include "api/base/text.h"
 #include "api/cli/commands.h"
-#include "api/cli/engines.h"
+#include "api/cli/setup/engines.h"
 #include "api/settings/programs.h"
 
 #define BACKUP_SUFFIX ".before-pageqos"
@@ -162,22 +162,6 @@ static int undo(const struct setup *setup, const char *text, const char *edited,
 		return r ?: finish(setup, edited, error);
 	r = finish(setup, backup, error);
 	return r < 0 || setup->dry_run ? r : store(setup->backup.text, 0, NULL, error);
-}
-
-/* dockerd refuses to start with an option that is both a flag and in its file. */
-static int check_dockerd(struct error *error)
-{
-	_cleanup_free_ char *words = NULL;
-	uintmax_t pid = file_read_number(AT_FDCWD, "/run/docker.pid");
-	size_t size;
-
-	if (file_read(AT_FDCWD, format_text("/proc/%ju/cmdline", pid).text, MIB, &words, &size) ==
-		    0 &&
-	    memmem(words, size, "--add-runtime", strlen("--add-runtime")))
-		return error_set(error, -EEXIST,
-				 "dockerd runs with --add-runtime; add " RUNTIME_NAME
-				 " that way too");
-	return 0;
 }
 
 int command_setup(int argc, char **argv, struct error *error)

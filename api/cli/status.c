@@ -1,12 +1,60 @@
 /* pageqos status */
 #include <errno.h>
 
+#include "api/base/file.h"
 #include "api/base/json.h"
-#include "api/cli/ask.h"
 #include "api/cli/commands.h"
-#include "api/cli/storage.h"
+#include "api/cli/describe.h"
 #include "api/protocol/indicator.h"
 #include "api/settings/color.h"
+
+/* Writes the message's fields that are named, between spaces. "KEY=FIELD" gives one another key. */
+static void put_fields(yajl_gen json, const void *message, const char *fields)
+{
+	const ProtobufCMessageDescriptor *type = ((const ProtobufCMessage *)message)->descriptor;
+	struct path names = format_path("%s", fields);
+
+	for (char *rest = names.text, *name; (name = strtok_r(NULL, " ", &rest));) {
+		const char *key = strsep(&name, "=");
+		const ProtobufCFieldDescriptor *field =
+			protobuf_c_message_descriptor_get_field_by_name(type, name ?: key);
+		const void *value = (const char *)message + field->offset;
+
+		if (field->type == PROTOBUF_C_TYPE_STRING)
+			json_put_text(json, key, *(char *const *)value);
+		else if (field->type == PROTOBUF_C_TYPE_BOOL)
+			json_put_flag(json, key, *(const protobuf_c_boolean *)value);
+		else if (field->type == PROTOBUF_C_TYPE_DOUBLE)
+			json_put_real(json, key, *(const double *)value);
+		else if (field->type == PROTOBUF_C_TYPE_UINT64)
+			json_put_number(json, key, *(const uint64_t *)value);
+		else
+			json_put_number(json, key, *(const uint32_t *)value);
+	}
+}
+
+/* An array with an object for each message: those fields, then whatever put, if given, adds. */
+static void put_objects(yajl_gen json, const char *key, const void *messages, size_t count,
+			const char *fields, void (*put)(yajl_gen json, const void *message))
+{
+	const void *const *list = messages;
+
+	json_string(json, key);
+	yajl_gen_array_open(json);
+	for (size_t i = 0; i < count; i++) {
+		yajl_gen_map_open(json);
+		put_fields(json, list[i], fields);
+		if (put)
+			put(json, list[i]);
+		yajl_gen_map_close(json);
+	}
+	yajl_gen_array_close(json);
+}
+
+static const char *null_if_empty(const char *text)
+{
+	return text[0] ? text : NULL;
+}
 
 static void put_settings(yajl_gen json, const Pageqos__ContainerStatus *container)
 {
@@ -40,58 +88,16 @@ static void put_probe(yajl_gen json, const Pageqos__ContainerStatus *container)
 		json_put_real(json, color_name(color), seconds_in_color(container, color));
 	yajl_gen_map_close(json);
 
-	json_put_text(json, "probe_error",
-		      container->probe_error[0] ? container->probe_error : NULL);
-	json_put_text(json, "probe_warning",
-		      container->probe_warning[0] ? container->probe_warning : NULL);
-	json_put_number(json, "probe_errors", container->probe_errors);
-	json_put_number(json, "working_set_bytes", container->working_set_bytes);
+	json_put_text(json, "probe_error", null_if_empty(container->probe_error));
+	json_put_text(json, "probe_warning", null_if_empty(container->probe_warning));
+	put_fields(json, container, "probe_errors working_set_bytes");
 }
 
-static void put_objects(yajl_gen json, const char *key, const void *list, size_t count,
-			void (*put)(yajl_gen json, const void *message))
+static void put_slice_counts(yajl_gen json, const void *slice)
 {
-	json_string(json, key);
-	yajl_gen_array_open(json);
-	for (size_t i = 0; i < count; i++) {
-		yajl_gen_map_open(json);
-		put(json, ((const void *const *)list)[i]);
-		yajl_gen_map_close(json);
-	}
-	yajl_gen_array_close(json);
-}
-
-static void put_point(yajl_gen json, const void *message)
-{
-	const Pageqos__CurvePoint *point = message;
-
-	json_put_number(json, "cache_bytes", point->cache_bytes);
-	json_put_real(json, "miss_ratio", point->miss_ratio);
-}
-
-static void put_node_cache(yajl_gen json, const void *message)
-{
-	const Pageqos__NodeCache *cache = message;
-
-	json_put_number(json, "node", cache->node);
-	json_put_number(json, "cache_bytes", cache->cache_bytes);
-}
-
-static void put_slice(yajl_gen json, const void *message)
-{
-	const Pageqos__SliceStatus *slice = message;
-
-	json_put_text(json, "directory", slice->directory);
-	json_put_number(json, "node", slice->node);
-	json_put_number(json, "cache_bytes", slice->cache_bytes);
-	json_put_number(json, "placed_bytes", slice->placed_bytes);
-	if (!slice->is_counted)
-		return;
-	json_put_number(json, "peak_bytes", slice->peak_bytes);
-	json_put_number(json, "local_bytes", slice->local_bytes);
-	json_put_number(json, "remote_bytes", slice->remote_bytes);
-	json_put_number(json, "spilled_bytes", slice->spilled_bytes);
-	json_put_number(json, "evicted_bytes", slice->evicted_bytes);
+	if (((const Pageqos__SliceStatus *)slice)->is_counted)
+		put_fields(json, slice,
+			   "peak_bytes local_bytes remote_bytes spilled_bytes evicted_bytes");
 }
 
 static void put_placement(yajl_gen json, const Pageqos__ContainerStatus *container)
@@ -105,10 +111,19 @@ static void put_placement(yajl_gen json, const Pageqos__ContainerStatus *contain
 	else
 		json_put_text(json, "locality", NULL);
 	put_objects(json, "nodes", container->node_caches, container->n_node_caches,
-		    put_node_cache);
-	put_objects(json, "slices", container->slices, container->n_slices, put_slice);
-	json_put_number(json, "migrations", container->migrations);
-	json_put_number(json, "moved_bytes", container->moved_bytes);
+		    "node cache_bytes", NULL);
+	put_objects(json, "slices", container->slices, container->n_slices,
+		    "directory node cache_bytes placed_bytes", put_slice_counts);
+	put_fields(json, container, "migrations moved_bytes");
+}
+
+static void put_storage(yajl_gen json, const Pageqos__StorageStatus *storage)
+{
+	json_put_flag(json, "mounts_known", storage->is_known);
+	json_put_text(json, "mounts_problem", null_if_empty(storage->problem));
+	put_objects(json, "unshared_mounts", storage->unshared, storage->n_unshared,
+		    "mount=point type cause reason", NULL);
+	json_put_number(json, "more_unshared_mounts", storage->more_unshared);
 }
 
 static void put_flow(yajl_gen json, const void *message)
@@ -116,69 +131,39 @@ static void put_flow(yajl_gen json, const void *message)
 	const Pageqos__FlowStatus *flow = message;
 
 	json_put_text(json, "disk", flow->disk ? flow->disk->name : NULL);
-	json_put_number(json, "weight", flow->weight);
-	json_put_number(json, "bytes_per_sec", flow->disk_bytes_per_sec);
-	json_put_real(json, "miss_ratio", flow->miss_ratio);
-	json_put_real(json, "usage", flow->usage);
-	json_put_real(json, "share", flow->share);
-	json_put_flag(json, "competing", flow->competing);
+	put_fields(json, flow,
+		   "weight bytes_per_sec=disk_bytes_per_sec miss_ratio usage share competing");
 }
 
 static void put_container(yajl_gen json, const void *message)
 {
 	const Pageqos__ContainerStatus *container = message;
 
-	json_put_text(json, "id", container->id);
-	json_put_text(json, "name", container->name);
-	json_put_text(json, "pod", container->pod);
-	json_put_text(json, "namespace", container->pod_namespace);
-	json_put_text(json, "cgroup", container->cgroup);
-	json_put_text(json, "state", container->state);
-	json_put_number(json, "weight", container->weight);
-	json_put_text(json, "color", container->color);
-	json_put_number(json, "cache_bytes", container->cache_bytes);
-	json_put_number(json, "cache_floor_bytes", container->cache_floor_bytes);
-	json_put_number(json, "cache_target_bytes", container->cache_target_bytes);
-	json_put_number(json, "app_bytes_per_sec", container->app_bytes_per_sec);
-	json_put_number(json, "disk_bytes_per_sec", container->disk_bytes_per_sec);
-	json_put_number(json, "cache_entitlement_bytes", container->cache_entitlement_bytes);
-	json_put_number(json, "disk_weight", container->disk_weight);
-	json_put_number(json, "cache_allotted_bytes", container->cache_allotted_bytes);
-	json_put_text(json, "pattern", container->pattern);
-	put_objects(json, "curve", container->curve, container->n_curve, put_point);
+	put_fields(json, container,
+		   "id name pod namespace=pod_namespace cgroup state weight color cache_bytes "
+		   "cache_floor_bytes cache_target_bytes app_bytes_per_sec disk_bytes_per_sec "
+		   "cache_entitlement_bytes disk_weight cache_allotted_bytes pattern");
+	put_objects(json, "curve", container->curve, container->n_curve, "cache_bytes miss_ratio",
+		    NULL);
 	put_probe(json, container);
 	put_placement(json, container);
-	put_storage(json, container);
+	put_storage(json, storage_of(container));
 	put_settings(json, container);
-	put_objects(json, "flows", container->flows, container->n_flows, put_flow);
-}
-
-static void put_pool(yajl_gen json, const void *message)
-{
-	const Pageqos__PoolStatus *pool = message;
-
-	json_put_text(json, "domain", pool->domain);
-	json_put_number(json, "pool_bytes", pool->pool_bytes);
-	json_put_number(json, "floors_bytes", pool->floors_bytes);
+	put_objects(json, "flows", container->flows, container->n_flows, "", put_flow);
 }
 
 static void put_disk(yajl_gen json, const void *message)
 {
 	const Pageqos__DiskStatus *disk = message;
 
-	json_put_text(json, "name", disk->name);
-	json_put_number(json, "bytes_per_sec", disk->bytes_per_sec);
-	json_put_number(json, "capacity_bytes_per_sec", disk->capacity_bytes_per_sec);
-	json_put_number(json, "capacity_ios_per_sec", disk->capacity_ios_per_sec);
-	json_put_flag(json, "contended", disk->contended);
-	json_put_flag(json, "paced", disk->paced);
-	json_put_flag(json, "full", disk->full);
-	json_put_text(json, "control", disk->control[0] ? disk->control : NULL);
-	json_put_real(json, "usage", disk->usage);
-	json_put_real(json, "read_request_seconds", disk->read_request_sec);
-	json_put_real(json, "write_request_seconds", disk->write_request_sec);
-	json_put_number(json, "read_bytes_per_sec", disk->read_bytes_per_sec);
-	json_put_number(json, "write_bytes_per_sec", disk->write_bytes_per_sec);
+	put_fields(json, disk,
+		   "name bytes_per_sec capacity_bytes_per_sec capacity_ios_per_sec "
+		   "contended paced full");
+	json_put_text(json, "control", null_if_empty(disk->control));
+	put_fields(
+		json, disk,
+		"usage read_request_seconds=read_request_sec "
+		"write_request_seconds=write_request_sec read_bytes_per_sec write_bytes_per_sec");
 }
 
 static bool is_strict(const Pageqos__Status *status)
@@ -194,13 +179,14 @@ static int print_json(const Pageqos__Status *status, struct error *error)
 	if (!json)
 		return error_errno(error, -ENOMEM, "Cannot print the status");
 	yajl_gen_map_open(json);
-	json_put_text(json, "backend", status->backend);
-	json_put_flag(json, "dry_run", status->dry_run);
+	put_fields(json, status, "backend dry_run");
 	json_put_flag(json, "strict", is_strict(status));
 	json_put_text(json, "sharing", status->sharing ? status->sharing->value : NULL);
-	put_objects(json, "containers", status->containers, status->n_containers, put_container);
-	put_objects(json, "pools", status->pools, status->n_pools, put_pool);
-	put_objects(json, "disks", status->disks, status->n_disks, put_disk);
+	put_objects(json, "containers", status->containers, status->n_containers, "",
+		    put_container);
+	put_objects(json, "pools", status->pools, status->n_pools, "domain pool_bytes floors_bytes",
+		    NULL);
+	put_objects(json, "disks", status->disks, status->n_disks, "", put_disk);
 	yajl_gen_map_close(json);
 	return 0;
 }

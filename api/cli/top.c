@@ -9,9 +9,12 @@
 
 #include "api/base/parse.h"
 #include "api/cli/commands.h"
-#include "api/cli/frame.h"
+#include "api/cli/top_screen.h"
 
+/* The daemon's figures change once a second. */
 #define REFRESH_MSEC 1000
+
+/* For output that is no terminal: enough for every part of a row. */
 #define PIPE_COLUMNS 100
 #define COLUMNS_MAX 1000
 
@@ -45,7 +48,7 @@ static int draw(bool is_live, struct error *error)
 
 	fputs(is_live ? "\033[H" : "", stdout);
 	if (r == 0)
-		frame_print(response->status, &screen, stdout);
+		top_screen_print(response->status, &screen, stdout);
 	else if (is_live)
 		print_within(error->text, screen.columns, false, stdout);
 	fputs(is_live ? "\033[J" : "", stdout);
@@ -54,7 +57,7 @@ static int draw(bool is_live, struct error *error)
 }
 
 /* Returns a signal that is to take its course, SIGINT for the key q, or 0 to draw again. */
-static int wait_a_moment(struct pollfd *inputs)
+static int wait_for_input(struct pollfd *inputs)
 {
 	struct signalfd_siginfo signal = {};
 	char key = 0;
@@ -85,7 +88,7 @@ static int watch(int signal_fd)
 	fputs(ENTER, stdout);
 	do
 		draw(true, &error);
-	while (!(signal = wait_a_moment(inputs)));
+	while (!(signal = wait_for_input(inputs)));
 	fputs(LEAVE, stdout);
 	fflush(stdout);
 	if (has_keys)

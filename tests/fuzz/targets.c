@@ -6,7 +6,7 @@
 #include "api/base/idset.h"
 #include "api/base/json_walk.h"
 #include "api/base/process.h"
-#include "api/cli/engines.h"
+#include "api/cli/setup/engines.h"
 #include "api/protocol/record.h"
 #include "api/settings/bundle.h"
 #include "api/settings/config.h"

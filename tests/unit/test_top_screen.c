@@ -1,7 +1,7 @@
 /* The picture of `pageqos top`. */
 #include <locale.h>
 
-#include "api/cli/frame.h"
+#include "api/cli/top_screen.h"
 #include "tests/unit/check.h"
 
 static char *draw(const char *name, unsigned int columns, unsigned int rows)
@@ -24,7 +24,7 @@ static char *draw(const char *name, unsigned int columns, unsigned int rows)
 	heavy.cache_bytes = 200 * MIB;
 	status.containers = list;
 	status.n_containers = ARRAY_SIZE(list);
-	frame_print(&status, &(struct screen){ columns, rows, false, "\n" }, out);
+	top_screen_print(&status, &(struct screen){ columns, rows, false, "\n" }, out);
 	fclose(out);
 	return text;
 }

@@ -1,11 +1,12 @@
-#include "api/cli/frame.h"
+#include "api/cli/top_screen.h"
 
 #include <math.h>
 #include <wchar.h>
 
-#include "api/cli/ask.h"
+#include "api/cli/describe.h"
 #include "api/settings/color.h"
 
+/* Each fits its heading and its longest value; names and bars take what is left. */
 #define NAME_COLUMNS_MAX 32U
 #define NAME_COLUMNS_MIN 8U
 #define COLOR_COLUMNS 7U
@@ -108,12 +109,10 @@ static struct short_text brief_bytes(uint64_t bytes)
 {
 	const char *unit = "KMGTPE";
 	double value = (double)bytes / KIB;
-	struct short_text text;
 
 	for (; value >= 1000 && unit[1]; unit++)
 		value /= KIB;
-	snprintf(text.text, sizeof(text.text), "%.*f%c", value < 10, value, *unit);
-	return text;
+	return format_text("%.*f%c", value < 10, value, *unit);
 }
 
 static void print_color(const char *name, unsigned int columns, bool has_color, FILE *out)
@@ -137,23 +136,21 @@ static void print_row(const Pageqos__ContainerStatus *row, const struct layout *
 {
 	double share = (double)row->app_bytes_per_sec / totals->bytes_per_sec;
 	double due = row->app_bytes_per_sec > 0 ? row->weight / totals->weight : 0;
-	char text[64];
+	struct short_text text;
 
 	print_within(display_name(row).text, layout->name, true, out);
 	print_color(row->color, layout->color, has_color, out);
-	snprintf(text, sizeof(text), "%6u", row->weight);
-	print_cell(text, layout->weight, out);
-	print_cell(bar((double)row->cache_bytes / totals->cache_bytes,
-		       (double)row->cache_target_bytes / totals->cache_bytes, layout->cache_bar)
-			   .text,
-		   layout->cache_bar, out);
-	snprintf(text, sizeof(text), "%5.5s/%.5s", brief_bytes(row->cache_bytes).text,
-		 brief_bytes(row->cache_target_bytes).text);
-	print_cell(text, layout->cache, out);
+	print_cell(format_text("%6u", row->weight).text, layout->weight, out);
+	text = bar((double)row->cache_bytes / totals->cache_bytes,
+		   (double)row->cache_target_bytes / totals->cache_bytes, layout->cache_bar);
+	print_cell(text.text, layout->cache_bar, out);
+	text = format_text("%5.5s/%.5s", brief_bytes(row->cache_bytes).text,
+			   brief_bytes(row->cache_target_bytes).text);
+	print_cell(text.text, layout->cache, out);
 	print_cell(bar(share, due, layout->share_bar).text, layout->share_bar, out);
-	snprintf(text, sizeof(text), "%3.0f/%3.0f%% %4.5s/s", share * 100, due * 100,
-		 brief_bytes(row->app_bytes_per_sec).text);
-	print_cell(text, layout->share, out);
+	text = format_text("%3.0f/%3.0f%% %4.5s/s", share * 100, due * 100,
+			   brief_bytes(row->app_bytes_per_sec).text);
+	print_cell(text.text, layout->share, out);
 }
 
 static void print_heading(const struct layout *layout, FILE *out)
@@ -167,7 +164,7 @@ static void print_heading(const struct layout *layout, FILE *out)
 	print_cell("HAS/DUE  RATE", layout->share, out);
 }
 
-void frame_print(const Pageqos__Status *status, const struct screen *screen, FILE *out)
+void top_screen_print(const Pageqos__Status *status, const struct screen *screen, FILE *out)
 {
 	const struct layout layout = lay_out(status, screen->columns);
 	size_t shown = MIN(status->n_containers, sub_or_zero(screen->rows, 3));

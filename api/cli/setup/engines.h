@@ -16,3 +16,6 @@ int edit_containerd(const char *text, const char *wrapper, FILE *out, struct err
 int edit_podman(const char *text, const char *wrapper, FILE *out, struct error *error);
 
 #define DOCKER_CONFIG "/etc/docker/daemon.json"
+
+/* Fails if the running dockerd would refuse runtimes in its file. */
+int check_dockerd(struct error *error);

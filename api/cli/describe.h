@@ -1,4 +1,4 @@
-/* What the commands that talk to the daemon share. */
+/* A container's status in words, for the commands that show one. */
 #pragma once
 
 #include "api/base/text.h"
@@ -17,6 +17,12 @@ static inline bool is_placed(const Pageqos__ContainerStatus *container)
 
 /* Prints a line with its cache on each NUMA node, its locality and its migrations. */
 void print_node_caches(const Pageqos__ContainerStatus *container);
+
+/* Never NULL, though an earlier daemon sends none. */
+const Pageqos__StorageStatus *storage_of(const Pageqos__ContainerStatus *container);
+
+/* Prints a line after indent for each mount that weights cannot reach, or may not. */
+void print_storage_notes(const Pageqos__ContainerStatus *container, const char *indent);
 
 /* Prints a line for each of its settings that has no effect, or not the effect asked for. */
 void print_setting_notes(const Pageqos__ContainerStatus *container);

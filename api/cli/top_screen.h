@@ -12,7 +12,7 @@ struct screen {
 };
 
 /* No line is wider than the screen, and there are fewer than it has rows. */
-void frame_print(const Pageqos__Status *status, const struct screen *screen, FILE *out);
+void top_screen_print(const Pageqos__Status *status, const struct screen *screen, FILE *out);
 
 /* Prints as much of the text as fits in that many columns, and fills them if pads is set. */
 void print_within(const char *text, unsigned int columns, bool pads, FILE *out);

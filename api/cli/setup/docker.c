@@ -1,9 +1,10 @@
 /* Docker's daemon.json. */
 #include <errno.h>
 
+#include "api/base/file.h"
 #include "api/base/json.h"
 #include "api/base/json_walk.h"
-#include "api/cli/engines.h"
+#include "api/cli/setup/engines.h"
 
 #define SPACES " \t\r\n"
 
@@ -17,18 +18,12 @@ struct member {
 	size_t start;
 	size_t opened;
 	size_t end;
-	char *string;
 
 	size_t previous_end;
 	bool follows_bracket;
 };
 
-static void member_free(struct member *member)
-{
-	free(member->string);
-}
-
-static int visit(void *userdata, const struct json_event *event, struct error *error)
+static int visit(void *userdata, const struct json_event *event, _unused_ struct error *error)
 {
 	struct member *member = userdata;
 
@@ -44,7 +39,7 @@ static int visit(void *userdata, const struct json_event *event, struct error *e
 	}
 	member->previous_end = event->end;
 	member->follows_bracket = event->type == JSON_OBJECT;
-	return json_keep(event, member->pattern, &member->string, error);
+	return 0;
 }
 
 static int find(const char *text, const char *pattern, struct member *member, struct error *error)
@@ -55,11 +50,10 @@ static int find(const char *text, const char *pattern, struct member *member, st
 
 static bool has_string(const char *text, const char *pattern, const char *value)
 {
-	_cleanup_(member_free) struct member member = {};
-	struct error ignored;
+	_cleanup_free_ char *found = NULL;
 
-	return find(text, pattern, &member, &ignored) == 0 && member.string &&
-	       streq(member.string, value);
+	return json_find(text, strlen(text), pattern, &found, NULL) == 0 && found &&
+	       streq(found, value);
 }
 
 struct cutter {
@@ -74,13 +68,13 @@ static int visit_to_cut(void *userdata, const struct json_event *event, struct e
 {
 	struct cutter *cutter = userdata;
 	struct member *member = &cutter->member;
-	int r = visit(member, event, error);
 	const char *rest = cutter->text + event->end;
 	bool follows_first;
 
-	if (r < 0 || event->type == JSON_OBJECT || event->type == JSON_ARRAY ||
+	visit(member, event, error);
+	if (event->type == JSON_OBJECT || event->type == JSON_ARRAY ||
 	    !json_is_at(event, member->pattern))
-		return r;
+		return 0;
 
 	/* A first member takes the comma after it along, which makes the next one the first. */
 	follows_first = member->start < cutter->done;
@@ -97,7 +91,7 @@ static int visit_to_cut(void *userdata, const struct json_event *event, struct e
 static int cut(char *text, const char *pattern, struct error *error)
 {
 	struct cutter cutter = { .member.pattern = pattern, .out = text };
-	_cleanup_(member_free) struct member last = {};
+	struct member last = {};
 	_cleanup_free_ char *original = NULL;
 	/* Offsets hold only in a text that is valid to its end. */
 	int r = find(text, pattern, &last, error);
@@ -109,16 +103,14 @@ static int cut(char *text, const char *pattern, struct error *error)
 		return error_errno(error, -ENOMEM, "Cannot hold it");
 	r = json_walk(original, strlen(original), visit_to_cut, &cutter, error);
 	memcpy(cutter.out, original + cutter.done, strlen(original + cutter.done) + 1);
-	member_free(&cutter.member);
 	return r;
 }
 
 /* As the first member of "runtimes", which becomes the first of the file if it is new. */
 static int insert(const char *text, const char *wrapper, FILE *out, struct error *error)
 {
-	_cleanup_(member_free) struct member runtimes = {};
-	_cleanup_json_ yajl_gen json = json_new(out, false);
-	int r = json ? find(text, "runtimes", &runtimes, error) : -ENOMEM;
+	struct member runtimes = {};
+	int r = find(text, "runtimes", &runtimes, error);
 	size_t at = runtimes.is_there ? runtimes.opened : strcspn(text, "{") + 1;
 	bool is_alone = text[at + strspn(text + at, SPACES)] == '}';
 
@@ -128,16 +120,16 @@ static int insert(const char *text, const char *wrapper, FILE *out, struct error
 		return error_set(error, -EINVAL, "\"runtimes\" is not an object");
 	fprintf(out, "%.*s%s\n    \"" RUNTIME_NAME "\": {\"path\": ", (int)at, text,
 		runtimes.is_there ? "" : "\n  \"runtimes\": {");
-	json_string(json, wrapper);
+	r = json_print_string(out, wrapper);
 	fprintf(out, "}%s%s%s", runtimes.is_there ? "" : "\n  }", is_alone ? "\n" : ",", text + at);
-	return 0;
+	return r < 0 ? error_errno(error, r, "Cannot hold it") : 0;
 }
 
 int edit_docker(const char *text, const char *wrapper, FILE *out, struct error *error)
 {
 	bool is_blank = !text[strspn(text, SPACES)];
 	_cleanup_free_ char *copy = strdup(is_blank && wrapper ? "{}\n" : text);
-	_cleanup_(member_free) struct member runtimes = {};
+	struct member runtimes = {};
 	int r;
 
 	if (!copy)
@@ -157,4 +149,20 @@ int edit_docker(const char *text, const char *wrapper, FILE *out, struct error *
 		r = cut(copy, "default-runtime", error);
 	fputs(copy, out);
 	return r;
+}
+
+/* dockerd refuses to start with an option that is both a flag and in its file. */
+int check_dockerd(struct error *error)
+{
+	_cleanup_free_ char *words = NULL;
+	uintmax_t pid = file_read_number(AT_FDCWD, "/run/docker.pid");
+	size_t size;
+
+	if (file_read(AT_FDCWD, format_text("/proc/%ju/cmdline", pid).text, MIB, &words, &size) ==
+		    0 &&
+	    memmem(words, size, "--add-runtime", strlen("--add-runtime")))
+		return error_set(error, -EEXIST,
+				 "dockerd runs with --add-runtime; add " RUNTIME_NAME
+				 " that way too");
+	return 0;
 }

@@ -1,27 +1,22 @@
-#include "api/cli/ask.h"
+#include "api/cli/describe.h"
 
+#include "api/base/file.h"
 #include "api/base/parse.h"
-#include "api/cli/storage.h"
 #include "api/settings/settings.h"
 
 struct short_text display_name(const Pageqos__ContainerStatus *container)
 {
-	char name[1024];
-
 	if (!container->pod[0])
 		return printable(container->name);
-	snprintf(name, sizeof(name), "%s/%s/%s", container->pod_namespace, container->pod,
-		 container->name);
-	return printable(name);
+	return printable(
+		format_path("%s/%s/%s", container->pod_namespace, container->pod, container->name)
+			.text);
 }
 
 struct short_text format_rate(uint64_t bytes_per_sec)
 {
-	struct short_text rate = { "none" };
-
-	if (bytes_per_sec != UNLIMITED)
-		snprintf(rate.text, sizeof(rate.text), "%.32s/s", format_bytes(bytes_per_sec).text);
-	return rate;
+	return bytes_per_sec == UNLIMITED ? format_text("none") :
+					    format_text("%s/s", format_bytes(bytes_per_sec).text);
 }
 
 void print_node_caches(const Pageqos__ContainerStatus *container)
@@ -38,6 +33,33 @@ void print_node_caches(const Pageqos__ContainerStatus *container)
 	       format_bytes(container->moved_bytes).text);
 }
 
+const Pageqos__StorageStatus *storage_of(const Pageqos__ContainerStatus *container)
+{
+	static const Pageqos__StorageStatus unknown = PAGEQOS__STORAGE_STATUS__INIT;
+
+	return container->storage ?: &unknown;
+}
+
+void print_storage_notes(const Pageqos__ContainerStatus *container, const char *indent)
+{
+	const Pageqos__StorageStatus *storage = storage_of(container);
+	const struct short_text name = display_name(container);
+
+	for (size_t i = 0; i < storage->n_unshared; i++) {
+		const Pageqos__UnsharedMount *mount = storage->unshared[i];
+
+		printf("%s%s: disk time is not shared on %s (%s): %s\n", indent, name.text,
+		       printable(mount->point).text, printable(mount->type).text,
+		       printable(mount->reason).text);
+	}
+	if (storage->more_unshared > 0)
+		printf("%s%s: disk time is not shared on %u more of its mounts\n", indent,
+		       name.text, storage->more_unshared);
+	if (storage->problem[0])
+		printf("%s%s: its mounts are not all known: %s\n", indent, name.text,
+		       printable(storage->problem).text);
+}
+
 static bool is_capped_floor(const Pageqos__ContainerStatus *container,
 			    const Pageqos__Setting *setting)
 {
@@ -49,30 +71,31 @@ static bool is_capped_floor(const Pageqos__ContainerStatus *container,
 
 void print_setting_notes(const Pageqos__ContainerStatus *container)
 {
+	const struct short_text name = display_name(container);
+
 	for (size_t i = 0; i < container->n_settings; i++) {
 		const Pageqos__Setting *setting = container->settings[i];
 
 		if (setting->not_in_force[0])
-			printf("%s: %s=%s is not in force: %s\n", display_name(container).text,
-			       setting->key, printable(setting->value).text, setting->not_in_force);
+			printf("%s: %s=%s is not in force: %s\n", name.text, setting->key,
+			       printable(setting->value).text, setting->not_in_force);
 		else if (streq(setting->key, setting_name(SETTING_WEIGHT)) &&
 			 strtoul(setting->value, NULL, 10) > container->weight)
 			printf("%s: weight=%s is capped at %u by the node's max_weight\n",
-			       display_name(container).text, setting->value, container->weight);
+			       name.text, setting->value, container->weight);
 		else if (is_capped_floor(container, setting))
 			printf("%s: cache-min=%s is capped at %s by the node's max_cache_min\n",
-			       display_name(container).text, printable(setting->value).text,
+			       name.text, printable(setting->value).text,
 			       format_bytes(container->cache_floor_bytes).text);
 		else if (streq(setting->key, setting_name(SETTING_DISK_MAX)) &&
 			 !streq(setting->value, "none"))
-			printf("%s: disk-max=%s caps it on each disk\n",
-			       display_name(container).text, printable(setting->value).text);
+			printf("%s: disk-max=%s caps it on each disk\n", name.text,
+			       printable(setting->value).text);
 	}
 	print_storage_notes(container, "");
 	if (container->probe_error[0])
-		printf("%s: its probe cannot measure: %s\n", display_name(container).text,
+		printf("%s: its probe cannot measure: %s\n", name.text,
 		       printable(container->probe_error).text);
 	if (container->probe_warning[0])
-		printf("%s: warning: %s\n", display_name(container).text,
-		       printable(container->probe_warning).text);
+		printf("%s: warning: %s\n", name.text, printable(container->probe_warning).text);
 }
