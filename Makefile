@@ -33,7 +33,7 @@ PROGRAMS := $(addprefix $(BUILD)/bin/,pageqos-runtime pageqos-hook pageqos-probe
 COMPLETION = $(DATADIR)/bash-completion/completions/pageqos
 
 API_LIBS := -lyajl -linih -lprotobuf-c -lm
-DAEMON_LIBS := -lsystemd -lcgroup -lmicrohttpd -pthread
+DAEMON_LIBS := -lsystemd -lcgroup -lmicrohttpd -lnuma -pthread
 # libcurl and libmariadb are loaded by the probes that need them.
 PROBE_LIBS := -lseccomp
 # The shim runs on every container operation, and loading shared libraries would be most of its time.
@@ -74,7 +74,7 @@ $(BUILD)/bin/pageqos-probe: LIBS = $(PROBE_LIBS) $(API_LIBS)
 $(BUILD)/bin/pageqos-probe: $(call objects,$(PROBE_SOURCES)) $(BUILD)/libapi.a
 $(BUILD)/bin/pageqosd: LIBS = $(DAEMON_LIBS) $(API_LIBS)
 $(BUILD)/bin/pageqosd: $(call objects,daemon/main.c) $(BUILD)/libdaemon.a $(BUILD)/libapi.a
-$(BUILD)/bin/pageqos-placer: LIBS = $(API_LIBS)
+$(BUILD)/bin/pageqos-placer: LIBS = -lnuma $(API_LIBS)
 $(BUILD)/bin/pageqos-placer: $(call objects,$(PLACER_SOURCES)) $(BUILD)/libdaemon.a $(BUILD)/libapi.a
 $(BUILD)/bin/pageqos: LIBS = -lcgroup $(API_LIBS)
 $(BUILD)/bin/pageqos: $(call objects,$(CLI_SOURCES)) $(BUILD)/libapi.a

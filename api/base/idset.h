@@ -10,10 +10,13 @@
 #define IDSET_SIZE 8192
 #define IDSET_WORD_BITS (CHAR_BIT * sizeof(unsigned long))
 
-/* Laid out as sched_setaffinity() takes it. */
+/* A plain value, unlike libnuma's masks, so that structs can hold and copy it. */
 struct idset {
 	unsigned long words[IDSET_SIZE / IDSET_WORD_BITS];
 };
+
+/* The set as libnuma takes it. */
+#define IDSET_BITMASK(set) (&(struct bitmask){ IDSET_SIZE, (set)->words })
 
 /* An empty line is the empty set. Returns -EINVAL for anything else that is no list. */
 int idset_parse(const char *text, struct idset *set);

@@ -1,17 +1,7 @@
 #include "api/base/page_range.h"
 
-#include <linux/mempolicy.h>
 #include <sys/mman.h>
 #include <sys/syscall.h>
-
-/* A page that is in use at that moment stays, and a later sample would hardly find it. */
-#define MOVE_TRIES 3
-
-/* libnuma has this call, but linking it into the static hook would bring a resolver along. */
-static long move_pages(size_t n_pages, void **pages, const int *targets, int *nodes, int flags)
-{
-	return syscall(SYS_move_pages, 0, n_pages, pages, targets, nodes, flags);
-}
 
 /* Unlike a touch, this fails without a signal when the file has been cut short. */
 static void map_pages(void *const *pages, size_t n_pages)
@@ -25,13 +15,13 @@ static void map_pages(void *const *pages, size_t n_pages)
 	}
 }
 
-/* Keeps the pages that are still cached, and not on the node except. Returns how many they are. */
-static size_t locate(void **pages, size_t n_pages, int *nodes, int except)
+/* The static hook locates pages too, and libnuma would bring a resolver into it. */
+size_t pages_locate(void **pages, size_t n_pages, int *nodes, int except)
 {
 	size_t kept = 0;
 
 	map_pages(pages, n_pages);
-	if (n_pages == 0 || move_pages(n_pages, pages, NULL, nodes, 0) < 0)
+	if (n_pages == 0 || syscall(SYS_move_pages, 0, n_pages, pages, NULL, nodes, 0) < 0)
 		return 0;
 	for (size_t i = 0; i < n_pages; i++) {
 		if (nodes[i] < 0 || nodes[i] == except)
@@ -58,35 +48,16 @@ void page_range_open(struct page_range *range, int fd, uint64_t offset, unsigned
 	if (range->n_pages == 0 || madvise(range->start, RANGE_BYTES, MADV_RANDOM) < 0)
 		return;
 
+	/* 37 has no factor in common with the usual strides, so the turns reach every page. */
 	count = MIN(range->n_pages, RANGE_SAMPLES);
 	for (size_t i = 0, stride = range->n_pages / count; i < count; i++)
 		range->samples[i] = range->pages[i * stride + (size_t)turn * 37 % stride];
-	range->n_samples = locate(range->samples, count, range->nodes, -1);
+	range->n_samples = pages_locate(range->samples, count, range->nodes, -1);
 }
 
 uint64_t page_range_sample_bytes(const struct page_range *range)
 {
 	return range->n_pages * (uint64_t)getpagesize() / MAX(range->n_samples, 1);
-}
-
-uint64_t page_range_move(struct page_range *range, unsigned int node, uint64_t *left_bytes)
-{
-	int targets[RANGE_PAGES_MAX], nodes[RANGE_PAGES_MAX];
-	void *strays[RANGE_PAGES_MAX];
-	size_t n_strays, n_left;
-
-	memcpy(strays, range->pages, range->n_pages * sizeof(*strays));
-	n_strays = locate(strays, range->n_pages, nodes, (int)node);
-	for (size_t i = 0; i < n_strays; i++)
-		targets[i] = (int)node;
-	n_left = n_strays;
-	for (int tries = 0; n_left > 0 && tries < MOVE_TRIES; tries++) {
-		move_pages(n_left, strays, targets, nodes, MPOL_MF_MOVE_ALL);
-		/* After a failure the kernel reports on only some pages. */
-		n_left = locate(strays, n_left, nodes, (int)node);
-	}
-	*left_bytes = n_left * (uint64_t)getpagesize();
-	return (n_strays - n_left) * (uint64_t)getpagesize();
 }
 
 void page_range_close(struct page_range *range)

@@ -1,8 +1,9 @@
-/* Finds and moves a file's cached pages, a range at a time. Nothing is read from the disk. */
+/* Finds a file's cached pages, a range at a time. Nothing is read from the disk. */
 #pragma once
 
 #include "api/base/util.h"
 
+/* The size of a huge page, so that no folio lies in two ranges. */
 #define RANGE_BYTES (2 * MIB)
 #define RANGE_PAGES_MAX (RANGE_BYTES / (4 * KIB))
 
@@ -27,8 +28,8 @@ void page_range_open(struct page_range *range, int fd, uint64_t offset, unsigned
 /* The cached bytes that each of its samples stands for. */
 uint64_t page_range_sample_bytes(const struct page_range *range);
 
-/* Returns the bytes that it has moved to the node, and counts those that would not go. */
-uint64_t page_range_move(struct page_range *range, unsigned int node, uint64_t *left_bytes);
+/* Keeps the pages that are still cached, and not on the node except. Returns how many they are. */
+size_t pages_locate(void **pages, size_t n_pages, int *nodes, int except);
 
 void page_range_close(struct page_range *range);
 #define _cleanup_page_range_ _cleanup_(page_range_close)

@@ -3,20 +3,29 @@
 #include <errno.h>
 #include <fcntl.h>
 
+#include "api/base/file.h"
 #include "api/base/parse.h"
 #include "api/settings/slices.h"
 
+int nodes_read(const char *directory, struct idset *online)
+{
+	int r = idset_read(AT_FDCWD, format_path("%s/node/online", directory).text, online);
+
+	/* A kernel without NUMA has no list, and the one node 0. */
+	return r == -ENOENT && access(directory, F_OK) == 0 ? idset_parse("0", online) : r;
+}
+
 int node_check(const struct idset *online, unsigned int id, struct error *error)
 {
-	char ids[512] = "";
+	struct short_text ids = {};
 
 	if (idset_has(online, id))
 		return 0;
-	for (size_t node = 0, used = 0; node <= NUMA_NODE_MAX; node++, used = strlen(ids))
+	for (unsigned int node = 0; node <= NUMA_NODE_MAX; node++)
 		if (idset_has(online, node))
-			snprintf(ids + used, sizeof(ids) - used, "%s%zu", used ? ", " : "", node);
+			ids = format_text("%s%s%u", ids.text, ids.text[0] ? ", " : "", node);
 	return error_set(error, -ENODEV, "NUMA node %u does not exist; this machine has %s %s", id,
-			 idset_count(online) == 1 ? "only node" : "nodes", ids);
+			 idset_count(online) == 1 ? "only node" : "nodes", ids.text);
 }
 
 static int check_slices(const struct idset *online, const char *value, struct error *error)
@@ -37,17 +46,11 @@ int settings_check_nodes(const char *directory, const struct settings *settings,
 {
 	bool has_slices = setting_differs_from_default(settings, SETTING_SLICES);
 	enum setting_key key = SETTING_NUMA_HOME;
-	/* A kernel without NUMA has no list, and the one node 0. */
-	struct idset online = { { 1 } };
-	_cleanup_close_ int dir_fd = -1;
+	struct idset online;
 	int r;
 
-	if (settings->home < 0 && !has_slices)
-		return 0;
 	/* Without sysfs nobody can tell, and the daemon reports what it finds. */
-	dir_fd = open(directory, O_PATH | O_DIRECTORY | O_CLOEXEC);
-	r = idset_read(dir_fd, "node/online", &online);
-	if (r < 0 && r != -ENOENT)
+	if ((settings->home < 0 && !has_slices) || nodes_read(directory, &online) < 0)
 		return 0;
 
 	r = settings->home < 0 ? 0 : node_check(&online, (unsigned int)settings->home, error);

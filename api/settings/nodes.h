@@ -6,9 +6,12 @@
 
 #define SYSTEM_DIR "/sys/devices/system"
 
+/* The nodes that are online. directory is SYSTEM_DIR outside tests. */
+int nodes_read(const char *directory, struct idset *online);
+
 /* Returns -ENODEV unless the node is one of those. */
 int node_check(const struct idset *online, unsigned int id, struct error *error);
 
-/* Checks those of numa-home and slices. directory is SYSTEM_DIR outside tests. */
+/* Checks those of numa-home and slices. */
 int settings_check_nodes(const char *directory, const struct settings *settings,
 			 struct error *error);

@@ -1,8 +1,6 @@
 #include "daemon/os/affinity.h"
 
-#include <errno.h>
-#include <fcntl.h>
-#include <sched.h>
+#include <numa.h>
 
 #include "api/base/file.h"
 #include "api/base/process.h"
@@ -33,7 +31,8 @@ static bool is_alive(struct thread thread)
 
 static int get_by_id(pid_t id, struct idset *cpus)
 {
-	return sched_getaffinity(id, sizeof(*cpus), (cpu_set_t *)cpus) < 0 ? -errno : 0;
+	*cpus = (struct idset){};
+	return numa_sched_getaffinity(id, IDSET_BITMASK(cpus)) < 0 ? -errno : 0;
 }
 
 static int set_by_id(pid_t id, const struct idset *cpus)
@@ -41,8 +40,8 @@ static int set_by_id(pid_t id, const struct idset *cpus)
 	struct idset mask = *cpus;
 
 	if (idset_count(cpus) == 0)
-		memset(&mask, UINT8_MAX, sizeof(mask));
-	return sched_setaffinity(id, sizeof(mask), (cpu_set_t *)&mask) < 0 ? -errno : 0;
+		numa_bitmask_setall(IDSET_BITMASK(&mask));
+	return numa_sched_setaffinity(id, IDSET_BITMASK(&mask)) < 0 ? -errno : 0;
 }
 
 int affinity_get(struct thread thread, struct idset *cpus)

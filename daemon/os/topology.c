@@ -1,7 +1,6 @@
 #include "daemon/os/topology.h"
 
-#include <errno.h>
-#include <fcntl.h>
+#include <numa.h>
 
 #include "api/base/cgroupfs.h"
 #include "api/base/file.h"
@@ -9,20 +8,30 @@
 
 #define FILE_MAX_SIZE (64 * KIB)
 
-static struct short_text node_file(unsigned int id, const char *name)
+static struct path node_file(const char *directory, unsigned int id, const char *name)
 {
-	struct short_text path;
-
-	snprintf(path.text, sizeof(path.text), "node/node%u/%s", id, name);
-	return path;
+	return format_path("%s/node/node%u/%s", directory, id, name);
 }
 
-static int add_node(int dir_fd, unsigned int id, size_t n_nodes, struct topology *topology)
+static int read_cpus(const char *directory, struct numa_node *node, bool is_alone)
+{
+	/* This holds for one call. */
+	numa_node_to_cpu_update();
+	if (numa_node_to_cpus((int)node->id, IDSET_BITMASK(&node->cpus)) == 0)
+		return 0;
+	/* The kernel has no NUMA, or the node has come since libnuma was loaded. */
+	return idset_read(AT_FDCWD,
+			  is_alone ? format_path("%s/cpu/online", directory).text :
+				     node_file(directory, node->id, "cpulist").text,
+			  &node->cpus);
+}
+
+static int add_node(const char *directory, unsigned int id, struct topology *topology)
 {
 	struct numa_node *node = APPEND(topology->nodes, topology->n_nodes);
+	size_t n_nodes = idset_count(&topology->ids);
 	_cleanup_free_ char *text = NULL;
 	char *at;
-	int r;
 
 	if (node)
 		node->distances = calloc(n_nodes, sizeof(*node->distances));
@@ -30,29 +39,22 @@ static int add_node(int dir_fd, unsigned int id, size_t n_nodes, struct topology
 		return -ENOMEM;
 	node->id = id;
 	snprintf(node->name, sizeof(node->name), "numa:%u", id);
+	node->has_memory = n_nodes == 1 || numa_node_size64((int)id, NULL) > 0;
 
-	file_read(dir_fd, node_file(id, "distance").text, FILE_MAX_SIZE, &text, NULL);
+	file_read(AT_FDCWD, node_file(directory, id, "distance").text, FILE_MAX_SIZE, &text, NULL);
 	at = text;
 	for (size_t i = 0; at && i < n_nodes; i++)
 		node->distances[i] = (unsigned int)strtoul(at, &at, 10);
-	r = idset_read(dir_fd, node_file(id, "cpulist").text, &node->cpus);
-	return r == -ENOENT && n_nodes == 1 ? idset_read(dir_fd, "cpu/online", &node->cpus) : r;
+	return read_cpus(directory, node, n_nodes == 1);
 }
 
 int topology_read(const char *directory, struct topology *topology)
 {
-	_cleanup_close_ int dir_fd = open(directory, O_PATH | O_DIRECTORY | O_CLOEXEC);
-	struct idset online = { { 1 } }, with_memory = { { 1 } };
-	int r = dir_fd < 0 ? -errno : 0;
+	int r = nodes_read(directory, &topology->ids);
 
-	if (r == 0 && faccessat(dir_fd, "node/online", F_OK, 0) == 0)
-		r = idset_read(dir_fd, "node/online", &online) ?:
-			    idset_read(dir_fd, "node/has_memory", &with_memory);
 	for (unsigned int id = 0; r == 0 && id <= NUMA_NODE_MAX; id++)
-		if (idset_has(&online, id))
-			r = add_node(dir_fd, id, idset_count(&online), topology);
-	for (size_t i = 0; i < topology->n_nodes; i++)
-		topology->nodes[i].has_memory = idset_has(&with_memory, topology->nodes[i].id);
+		if (idset_has(&topology->ids, id))
+			r = add_node(directory, id, topology);
 	return r;
 }
 
@@ -62,23 +64,6 @@ void topology_free(struct topology *topology)
 		free(topology->nodes[i].distances);
 	free(topology->nodes);
 	*topology = (struct topology){};
-}
-
-static const struct numa_node *topology_node(const struct topology *topology, unsigned int id)
-{
-	for (size_t i = 0; i < topology->n_nodes; i++)
-		if (topology->nodes[i].id == id)
-			return &topology->nodes[i];
-	return NULL;
-}
-
-static int no_such_node(const struct topology *topology, unsigned int id, struct error *error)
-{
-	struct idset online = {};
-
-	for (size_t i = 0; i < topology->n_nodes; i++)
-		idset_add(&online, topology->nodes[i].id);
-	return node_check(&online, id, error);
 }
 
 static bool has_part(const struct numa_node *node, bool cpus)
@@ -97,9 +82,9 @@ bool topology_is_whole(const struct numa_node *node, const struct cpuset *allowe
 	return is_allowed(node, true, allowed) && is_allowed(node, false, allowed);
 }
 
-static const struct numa_node *stand_in(const struct topology *topology,
-					const struct numa_node *node, bool cpus,
-					const struct cpuset *allowed)
+static const struct numa_node *nearest_with(const struct topology *topology,
+					    const struct numa_node *node, bool cpus,
+					    const struct cpuset *allowed)
 {
 	size_t best = topology->n_nodes;
 
@@ -115,12 +100,15 @@ static const struct numa_node *stand_in(const struct topology *topology,
 int topology_site(const struct topology *topology, unsigned int id, const struct cpuset *allowed,
 		  struct site *site, struct error *error)
 {
-	const struct numa_node *node = topology_node(topology, id);
+	const struct numa_node *node = topology->nodes;
+	int r = node_check(&topology->ids, id, error);
 
-	if (!node)
-		return no_such_node(topology, id, error);
-	site->cpu_node = stand_in(topology, node, true, allowed);
-	site->memory_node = stand_in(topology, node, false, allowed);
+	if (r < 0)
+		return r;
+	while (node->id != id)
+		node++;
+	site->cpu_node = nearest_with(topology, node, true, allowed);
+	site->memory_node = nearest_with(topology, node, false, allowed);
 	if (!site->cpu_node)
 		return error_set(error, -EPERM,
 				 "node %u conflicts with its cpuset, which allows the CPUs %s", id,
@@ -134,13 +122,13 @@ int topology_site(const struct topology *topology, unsigned int id, const struct
 
 static void read_allowed(const char *cgroup, const char *file, struct idset *allowed)
 {
-	char directory[PATH_MAX], path[2 * PATH_MAX];
+	struct path directory = format_path("%s/" CRUN_CGROUP "/", cgroup);
 
-	snprintf(directory, sizeof(directory), "%s/" CRUN_CGROUP "/", cgroup);
-	for (char *slash; (slash = strrchr(directory, '/'));) {
+	for (char *slash; (slash = strrchr(directory.text, '/'));) {
 		*slash = '\0';
-		snprintf(path, sizeof(path), CGROUP_MOUNT "%s/%s", directory, file);
-		if (idset_read(AT_FDCWD, path, allowed) == 0)
+		if (idset_read(AT_FDCWD,
+			       format_path(CGROUP_MOUNT "%s/%s", directory.text, file).text,
+			       allowed) == 0)
 			return;
 	}
 	memset(allowed, UINT8_MAX, sizeof(*allowed));
@@ -176,11 +164,9 @@ struct node_memory node_memory_parse(const char *text)
 int node_memory_read(unsigned int id, struct node_memory *memory)
 {
 	_cleanup_free_ char *text = NULL;
-	char path[64];
-	int r;
+	int r = file_read(AT_FDCWD, node_file(SYSTEM_DIR, id, "meminfo").text, FILE_MAX_SIZE, &text,
+			  NULL);
 
-	snprintf(path, sizeof(path), SYSTEM_DIR "/node/node%u/meminfo", id);
-	r = file_read(AT_FDCWD, path, FILE_MAX_SIZE, &text, NULL);
 	if (r == -ENOENT && id == 0)
 		r = file_read(AT_FDCWD, "/proc/meminfo", FILE_MAX_SIZE, &text, NULL);
 	if (r == 0)

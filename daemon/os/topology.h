@@ -1,6 +1,6 @@
 /*
- * The machine's NUMA nodes, from sysfs. libnuma reads them once and for all as it is loaded, which
- * would slow every call of the shim, miss hot-plugged nodes, and leave other layouts untestable.
+ * The machine's NUMA nodes. libnuma gives each one's CPUs and memory. It lists the nodes and their
+ * distances only once, and would miss one that is plugged in later, so those come from sysfs.
  */
 #pragma once
 
@@ -20,6 +20,7 @@ struct numa_node {
 struct topology {
 	struct numa_node *nodes;
 	size_t n_nodes;
+	struct idset ids;
 };
 
 /* What a cgroup's cpuset allows. */

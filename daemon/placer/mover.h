@@ -2,9 +2,13 @@
 #pragma once
 
 #include "api/base/file_tree.h"
+#include "daemon/placer/placer.h"
 
-/* For each container, so that a large volume does not take the memory's bandwidth. */
-#define MOVE_BYTES_PER_SEC (64 * MIB)
+struct cache_count {
+	uint64_t cache_bytes;
+	/* The part of that which is on the right node. */
+	uint64_t placed_bytes;
+};
 
 struct mover {
 	/* The caller sets these before it opens the tree. */
@@ -12,9 +16,8 @@ struct mover {
 	unsigned int turn;
 	/* What is known to be on the node already. It is not pushed out for the rest. */
 	uint64_t known_bytes;
-	/* May be NULL. Whether the mapped page is to be moved. */
-	bool (*is_wanted)(const void *page, const void *userdata);
-	const void *userdata;
+	/* Unless it is NULL, only pages that are this container's are moved. */
+	const struct placer *owner;
 
 	struct tree tree;
 	/* -1 between files. */
@@ -23,8 +26,7 @@ struct mover {
 	uint64_t size;
 
 	/* So far. */
-	uint64_t cache_bytes;
-	uint64_t placed_bytes;
+	struct cache_count found;
 	bool lacked_room;
 };
 

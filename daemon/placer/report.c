@@ -1,76 +1,55 @@
 #include "daemon/placer/report.h"
 
-#include <errno.h>
 #include <sys/socket.h>
 
-#include "api/base/file.h"
-#include "api/pageqos.pb-c.h"
 #include "api/protocol/client.h"
-#include "daemon/os/keyed.h"
-
-static void add_counts(const char *text, struct placer *placer, struct held_slice *slice,
-		       Pageqos__SliceStatus *out)
-{
-	for (const char *line = text; line; line = next_line(line)) {
-		uint64_t migrations;
-
-		if (strtoul(line, NULL, 10) != slice->tag)
-			continue;
-		out->is_counted = true;
-		out->peak_bytes = line_value(line, "peak_bytes", 0);
-		out->local_bytes = line_value(line, "local_bytes", 0);
-		out->remote_bytes = line_value(line, "remote_bytes", 0);
-		out->spilled_bytes = line_value(line, "spilled_bytes", 0);
-		out->evicted_bytes = line_value(line, "evicted_bytes", 0);
-		/* The count is fresh, and the last pass may be minutes old. */
-		out->cache_bytes = line_value(line, "cache_bytes", 0);
-		out->placed_bytes =
-			sub_or_zero(out->cache_bytes, slice->cache_bytes - slice->placed_bytes);
-		migrations = line_value(line, "migrations", 0);
-		placer->migrations += sub_or_zero(migrations, TAKE(slice->migrations, migrations));
-	}
-}
+#include "daemon/placer/jobs.h"
+#include "daemon/placer/pins.h"
 
 /* Long names can be cut to the same text, which would make two series one. */
-static bool is_named_twice(const struct placer *placer, size_t index)
+static bool is_named_twice(const struct held_slices *slices, size_t index)
 {
 	for (size_t i = 0; i < index; i++)
-		if (streq(placer->slices[i].directory.text, placer->slices[index].directory.text))
+		if (streq(slices->list[i].directory.text, slices->list[index].directory.text))
 			return true;
 	return false;
 }
 
-int report_send(struct placer *placer)
+static Pageqos__SliceStatus describe(const struct held_slice *slice, struct cache_count found)
 {
-	static Pageqos__SliceStatus slices[SLICES_MAX], *list[SLICES_MAX];
+	Pageqos__SliceStatus status = slice->status;
+
+	status.directory = (char *)slice->directory.text;
+	/* The kernel's count is fresh, and the last pass may be minutes old. */
+	if (!status.is_counted)
+		status.cache_bytes = found.cache_bytes;
+	status.placed_bytes =
+		sub_or_zero(status.cache_bytes, found.cache_bytes - found.placed_bytes);
+	return status;
+}
+
+int report_to_daemon(const struct placer *placer, const struct held_slices *slices)
+{
+	static Pageqos__SliceStatus statuses[SLICES_MAX], *list[SLICES_MAX];
 	static uint8_t packed[PLACER_REPORT_MAX_SIZE];
-	static uint64_t reports;
+	static uint64_t reports, sent_migrations, sent_moved_bytes;
 	Pageqos__PlacerReport report = PAGEQOS__PLACER_REPORT__INIT;
-	_cleanup_free_ char *counts = NULL;
 
-	if (placer->kernel_fd >= 0)
-		file_read(placer->cgroup_fd, KERNEL_FILE, MIB, &counts, NULL);
-	for (size_t i = 0; i < placer->n_slices; i++) {
-		struct held_slice *slice = &placer->slices[i];
-
-		pageqos__slice_status__init(&slices[i]);
-		slices[i].directory = slice->directory.text;
-		slices[i].node = slice->node;
-		slices[i].cache_bytes = slice->cache_bytes;
-		slices[i].placed_bytes = slice->placed_bytes;
-		add_counts(counts, placer, slice, &slices[i]);
-		if (!is_named_twice(placer, i))
-			list[report.n_slices++] = &slices[i];
+	for (size_t i = 0; i < slices->n_slices; i++) {
+		statuses[i] = describe(&slices->list[i], jobs_found_in_slice(i));
+		if (!is_named_twice(slices, i))
+			list[report.n_slices++] = &statuses[i];
 	}
 	report.slices = list;
-	report.problem = placer->problem.text;
-	report.migrations = placer->migrations;
-	report.moved_bytes = placer->moved_bytes;
+	report.problem = (char *)placer->problem.text;
+	report.migrations = slices->migrations + pins_migrations() - sent_migrations;
+	report.moved_bytes = jobs_moved_bytes() - sent_moved_bytes;
 	report.number = ++reports;
 
 	if (send(STDOUT_FILENO, packed, pageqos__placer_report__pack(&report, packed),
 		 MSG_DONTWAIT | MSG_NOSIGNAL) < 0)
 		return errno == EAGAIN ? 0 : -errno;
-	placer->migrations = placer->moved_bytes = 0;
+	sent_migrations += report.migrations;
+	sent_moved_bytes += report.moved_bytes;
 	return 0;
 }

@@ -9,24 +9,24 @@
 /* The kernel merges a thread's events on a file until they are read, so each read is one vote. */
 #define READ_USEC (20 * USEC_PER_MSEC)
 
-/* Each event comes with a descriptor. */
+/* Each event comes with a descriptor, so a read takes few. Four cover TASKS_MAX threads. */
 #define EVENTS_PER_READ 256
 #define READS_MAX 4
 
 struct window {
-	const struct placer *placer;
+	const struct held_slices *slices;
 	const struct id_list *threads;
 	/* Of each slice, in the form that an event's file has. */
 	char *paths[SLICES_MAX];
-	struct ballots *ballots;
+	struct window_votes *votes;
 };
 
-void ballot_cast(struct ballot *ballot, const struct numa_node *node)
+void votes_add(struct votes *votes, const struct numa_node *node)
 {
-	if (ballot->lead == 0)
-		ballot->node = node;
-	ballot->votes++;
-	ballot->lead = node == ballot->node ? ballot->lead + 1 : ballot->lead - 1;
+	if (votes->lead == 0)
+		votes->node = node;
+	votes->total++;
+	votes->lead = node == votes->node ? votes->lead + 1 : votes->lead - 1;
 }
 
 /* The innermost one. */
@@ -36,14 +36,14 @@ static const struct held_slice *slice_of(const struct window *window, int fd)
 	const struct held_slice *found = NULL;
 	const char *shortest = NULL;
 
-	for (size_t i = 0; i < window->placer->n_slices; i++) {
+	for (size_t i = 0; i < window->slices->n_slices; i++) {
 		const char *slice = window->paths[i];
 		const char *rest =
 			slice ? after_prefix(path.text, streq(slice, "/") ? "" : slice) : NULL;
 
 		if (rest && *rest == '/' && (!shortest || rest > shortest)) {
 			shortest = rest;
-			found = &window->placer->slices[i];
+			found = &window->slices->list[i];
 		}
 	}
 	return found;
@@ -53,16 +53,16 @@ static void count_event(struct window *window, const struct fanotify_event_metad
 {
 	const struct held_slice *slice =
 		id_list_has(window->threads, event->pid) ? slice_of(window, event->fd) : NULL;
-	struct ballots *ballots = window->ballots;
+	struct window_votes *votes = window->votes;
 	size_t at = 0;
 
 	if (!slice)
 		return;
-	while (at < ballots->n_ballots && ballots->list[at].thread != event->pid)
+	while (at < votes->n_threads && votes->threads[at].thread != event->pid)
 		at++;
-	ballots->n_ballots = MAX(ballots->n_ballots, at + 1);
-	ballots->list[at].thread = event->pid;
-	ballot_cast(&ballots->list[at], slice->site.cpu_node);
+	votes->n_threads = MAX(votes->n_threads, at + 1);
+	votes->threads[at].thread = event->pid;
+	votes_add(&votes->threads[at], slice->site.cpu_node);
 }
 
 static void read_events(int fd, struct window *window)
@@ -80,17 +80,17 @@ static void read_events(int fd, struct window *window)
 	}
 }
 
-int sample_threads(const struct placer *placer, const struct id_list *threads, uint64_t window_usec,
-		   struct ballots *ballots)
+int sample_threads(const struct held_slices *slices, const struct id_list *threads,
+		   uint64_t window_usec, struct window_votes *votes)
 {
-	struct window window = { .placer = placer, .threads = threads, .ballots = ballots };
+	struct window window = { .slices = slices, .threads = threads, .votes = votes };
 	_cleanup_close_ int fd = fanotify_init(FAN_REPORT_TID | FAN_NONBLOCK | FAN_CLOEXEC,
 					       O_RDONLY | O_NONBLOCK | O_NOATIME | O_CLOEXEC);
 	int r = fd < 0 ? -errno : 0;
 
 	/* A container's mounts are its own, so only a unit's mark can slow others' calls. */
-	for (size_t i = 0; r == 0 && i < placer->n_slices; i++) {
-		const struct short_text link = fd_path(placer->slices[i].fd);
+	for (size_t i = 0; r == 0 && i < slices->n_slices; i++) {
+		const struct short_text link = fd_path(slices->list[i].fd);
 
 		window.paths[i] = strdup(link_target(link.text).text);
 		if (fanotify_mark(fd, FAN_MARK_ADD | FAN_MARK_MOUNT, FAN_ACCESS | FAN_MODIFY,
@@ -101,7 +101,7 @@ int sample_threads(const struct placer *placer, const struct id_list *threads, u
 		usleep(READ_USEC);
 		read_events(fd, &window);
 	}
-	for (size_t i = 0; i < placer->n_slices; i++)
+	for (size_t i = 0; i < slices->n_slices; i++)
 		free(window.paths[i]);
 	return r;
 }

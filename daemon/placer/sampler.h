@@ -6,29 +6,29 @@
 #pragma once
 
 #include "daemon/os/cgroup_tree.h"
-#include "daemon/placer/placer.h"
+#include "daemon/placer/slices.h"
 
 /* Boyer and Moore's majority vote, on the node whose CPUs a thread should have. */
-struct ballot {
+struct votes {
 	pid_t thread;
 	const struct numa_node *node;
-	unsigned int votes;
+	unsigned int total;
 	unsigned int lead;
 };
 
-struct ballots {
-	struct ballot list[TASKS_MAX];
-	size_t n_ballots;
+struct window_votes {
+	struct votes threads[TASKS_MAX];
+	size_t n_threads;
 };
 
-/* Fills zeroed ballots, for those of threads that it sees. Returns a negative errno value. */
-int sample_threads(const struct placer *placer, const struct id_list *threads, uint64_t window_usec,
-		   struct ballots *ballots);
+/* Fills zeroed votes, for those of threads that it sees. Returns a negative errno value. */
+int sample_threads(const struct held_slices *slices, const struct id_list *threads,
+		   uint64_t window_usec, struct window_votes *votes);
 
-void ballot_cast(struct ballot *ballot, const struct numa_node *node);
+void votes_add(struct votes *votes, const struct numa_node *node);
 
 /* Whether its node has had two thirds of the votes. */
-static inline bool ballot_is_clear(const struct ballot *ballot)
+static inline bool votes_are_clear(const struct votes *votes)
 {
-	return ballot->lead * 3 >= ballot->votes;
+	return votes->lead * 3 >= votes->total;
 }

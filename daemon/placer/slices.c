@@ -1,38 +1,37 @@
-/* From the slices setting to the directories that it names at present. */
-#include <errno.h>
-#include <fcntl.h>
+#include "daemon/placer/slices.h"
+
 #include <inttypes.h>
 #include <linux/openat2.h>
 
 #include "api/base/file_tree.h"
+#include "api/base/parse.h"
+#include "daemon/os/keyed.h"
 #include "daemon/placer/claims.h"
-#include "daemon/placer/placer.h"
+
+#define KERNEL_FILE "memory.pageqos.slices"
 
 struct subdirectory {
 	char name[NAME_MAX + 1];
 	struct statx_timestamp birth;
 };
 
-int placer_open(const struct placer *placer, const char *path)
+static struct held_slices held;
+static unsigned int last_tag;
+/* KERNEL_FILE, or -1 when threads are sampled instead. */
+static int kernel_fd = -1;
+
+bool slices_use_kernel(const struct placer *placer)
 {
-	return open_confined(placer->root_fd, path[0] ? path : "/", O_PATH,
-			     RESOLVE_IN_ROOT | RESOLVE_NO_MAGICLINKS);
+	kernel_fd = openat(placer->cgroup_fd, KERNEL_FILE, O_WRONLY | O_CLOEXEC);
+	return kernel_fd >= 0;
 }
 
-struct held_slice *slice_by_tag(struct placer *placer, unsigned int tag)
-{
-	for (size_t i = 0; i < placer->n_slices; i++)
-		if (placer->slices[i].tag == tag)
-			return &placer->slices[i];
-	return NULL;
-}
-
-static int tell_kernel(const struct placer *placer, const struct held_slice *slice)
+static int tell_kernel(const struct held_slice *slice)
 {
 	const struct slice *rule = slice->rule;
 
 	/* The kernel takes the highest number for one that is not given. */
-	return dprintf(placer->kernel_fd,
+	return dprintf(kernel_fd,
 		       "%u fd=%d node=%u cpu_node=%u pull=%d low=%" PRIu64 " high=%" PRIu64,
 		       slice->tag, slice->fd, slice->site.memory_node->id, slice->site.cpu_node->id,
 		       rule->pulls, rule->low_bytes, rule->high_bytes) < 0 ?
@@ -40,18 +39,17 @@ static int tell_kernel(const struct placer *placer, const struct held_slice *sli
 		       0;
 }
 
-static void let_go(struct placer *placer, struct held_slice *slice)
+static void release(struct held_slice *slice)
 {
-	if (placer->kernel_fd >= 0)
-		dprintf(placer->kernel_fd, "%u none", slice->tag);
+	if (kernel_fd >= 0)
+		dprintf(kernel_fd, "%u none", slice->tag);
 	close(slice->fd);
 	close(slice->lock_fd);
-	memmove(slice, slice + 1,
-		(size_t)(placer->slices + --placer->n_slices - slice) * sizeof(*slice));
+	memmove(slice, slice + 1, (size_t)(held.list + --held.n_slices - slice) * sizeof(*slice));
 }
 
 /* The node with the fewest of the rule's directories, of those with CPUs and memory to use. */
-static unsigned int deal(const struct placer *placer, const struct slice *rule)
+static unsigned int choose_node(const struct placer *placer, const struct slice *rule)
 {
 	size_t fewest = SIZE_MAX;
 	unsigned int best = 0;
@@ -60,9 +58,9 @@ static unsigned int deal(const struct placer *placer, const struct slice *rule)
 		const struct numa_node *node = &placer->topology.nodes[i];
 		size_t count = 0;
 
-		for (size_t at = 0; at < placer->n_slices; at++)
-			count += placer->slices[at].rule == rule &&
-				 placer->slices[at].node == node->id;
+		for (size_t at = 0; at < held.n_slices; at++)
+			count +=
+				held.list[at].rule == rule && held.list[at].status.node == node->id;
 		if (count < fewest && topology_is_whole(node, &placer->allowed)) {
 			fewest = count;
 			best = node->id;
@@ -74,26 +72,24 @@ static unsigned int deal(const struct placer *placer, const struct slice *rule)
 /* Returns true if it is held already, and may stay as it is. */
 static bool keep(struct placer *placer, const struct held_slice *found)
 {
-	for (struct held_slice *slice = placer->slices; slice < placer->slices + placer->n_slices;
-	     slice++) {
-		struct error ignored;
+	for (struct held_slice *slice = held.list; slice < held.list + held.n_slices; slice++) {
 		struct site site;
 
 		if (slice->device != found->device || slice->inode != found->inode)
 			continue;
 		if (slice->was_seen) {
-			if (!found->rule->round_robin && found->rule->node != slice->node)
+			if (!found->rule->round_robin && found->rule->node != slice->status.node)
 				note_problem(placer, "%s is the same directory as %s",
 					     found->directory.text, slice->directory.text);
 			return true;
 		}
 		slice->was_seen = slice->rule == found->rule &&
-				  topology_site(&placer->topology, slice->node, &placer->allowed,
-						&site, &ignored) == 0;
+				  topology_site(&placer->topology, slice->status.node,
+						&placer->allowed, &site, NULL) == 0;
 		slice->directory = found->directory;
 		if (slice->was_seen)
 			return true;
-		let_go(placer, slice);
+		release(slice);
 		break;
 	}
 	return false;
@@ -104,24 +100,25 @@ static int claim(struct placer *placer, struct held_slice *slice, const struct s
 {
 	int claimed = claim_find(status), r;
 
-	if (placer->n_slices == SLICES_MAX)
+	if (held.n_slices == SLICES_MAX)
 		return error_set(error, -E2BIG, "a container has %d slices at most", SLICES_MAX);
 	if (!is_placeable(slice->fd))
 		return error_set(error, -EOPNOTSUPP, "it is not on ext4, XFS or overlayfs");
-	slice->node = slice->rule->node;
+	slice->status.node = slice->rule->node;
 	if (slice->rule->round_robin)
-		slice->node = claimed >= 0 ? (unsigned int)claimed : deal(placer, slice->rule);
-	r = topology_site(&placer->topology, slice->node, &placer->allowed, &slice->site, error);
+		slice->status.node =
+			claimed >= 0 ? (unsigned int)claimed : choose_node(placer, slice->rule);
+	r = topology_site(&placer->topology, slice->status.node, &placer->allowed, &slice->site,
+			  error);
 	if (r < 0)
 		return r;
-	if (claimed >= 0 && (unsigned int)claimed != slice->node)
+	if (claimed >= 0 && (unsigned int)claimed != slice->status.node)
 		return error_set(error, -EBUSY, "another container has tied it to node %d",
 				 claimed);
 
-	slice->tag = ++placer->last_tag;
-	slice->lock_fd = claim_take(status, slice->node);
-	r = slice->lock_fd < 0 || placer->kernel_fd < 0 ? MIN(slice->lock_fd, 0) :
-							  tell_kernel(placer, slice);
+	slice->tag = ++last_tag;
+	slice->lock_fd = claim_take(status, slice->status.node);
+	r = slice->lock_fd < 0 || kernel_fd < 0 ? MIN(slice->lock_fd, 0) : tell_kernel(slice);
 	if (r < 0) {
 		closep(&slice->lock_fd);
 		return error_errno(error, r, "cannot claim it");
@@ -145,17 +142,18 @@ static void hold(struct placer *placer, const struct slice *rule, const char *di
 	slice.device = status.st_dev;
 	slice.inode = status.st_ino;
 	slice.was_seen = true;
+	pageqos__slice_status__init(&slice.status);
 	if (keep(placer, &slice)) {
 		close(fd);
 	} else if (claim(placer, &slice, &status, &error) < 0) {
 		note_problem(placer, "%s: %s", slice.directory.text, error.text);
 		close(fd);
 	} else {
-		placer->slices[placer->n_slices++] = slice;
+		held.list[held.n_slices++] = slice;
 	}
 }
 
-/* By age, so that a placer which starts later deals as the first one did. */
+/* By age, so that a placer which starts later chooses the same nodes. */
 static int compare_subdirectories(const void *left, const void *right)
 {
 	const struct subdirectory *a = left, *b = right;
@@ -176,8 +174,7 @@ static size_t list_subdirectories(DIR *dir, struct subdirectory *list)
 		struct statx status = {};
 
 		if ((entry->d_type != DT_DIR && entry->d_type != DT_UNKNOWN) ||
-		    streq(entry->d_name, ".") || streq(entry->d_name, "..") ||
-		    streq(entry->d_name, "lost+found") ||
+		    is_one_of(entry->d_name, ". .. lost+found") ||
 		    statx(dirfd(dir), entry->d_name, AT_SYMLINK_NOFOLLOW, STATX_TYPE | STATX_BTIME,
 			  &status) < 0 ||
 		    !S_ISDIR(status.stx_mode))
@@ -201,22 +198,46 @@ static void hold_subdirectories(struct placer *placer, const struct slice *rule)
 		return;
 	}
 	for (size_t i = 0, count = list_subdirectories(dir, list); i < count; i++) {
-		char path[2 * sizeof(struct short_text)];
+		const struct path path = format_path("%.255s/%s", rule->directory, list[i].name);
 
-		snprintf(path, sizeof(path), "%.255s/%.255s", rule->directory, list[i].name);
-		hold(placer, rule, path,
+		hold(placer, rule, path.text,
 		     open_confined(fd, list[i].name, O_PATH, RESOLVE_NO_SYMLINKS));
 	}
 }
 
-void slices_refresh(struct placer *placer)
+static void take_counts(const char *line, struct held_slice *slice)
 {
-	const struct slice *first = placer->rules.list, *end = first + placer->rules.n_slices;
+	uint64_t migrations = line_value(line, "migrations", 0);
 
-	for (size_t i = 0; i < placer->n_slices; i++)
-		placer->slices[i].was_seen = false;
+	slice->status.is_counted = true;
+	slice->status.cache_bytes = line_value(line, "cache_bytes", 0);
+	slice->status.peak_bytes = line_value(line, "peak_bytes", 0);
+	slice->status.local_bytes = line_value(line, "local_bytes", 0);
+	slice->status.remote_bytes = line_value(line, "remote_bytes", 0);
+	slice->status.spilled_bytes = line_value(line, "spilled_bytes", 0);
+	slice->status.evicted_bytes = line_value(line, "evicted_bytes", 0);
+	held.migrations += sub_or_zero(migrations, TAKE(slice->migrations, migrations));
+}
 
-	/* A directory that is named comes before one that is dealt. */
+static void read_counts(const struct placer *placer)
+{
+	_cleanup_free_ char *text = NULL;
+
+	file_read(placer->cgroup_fd, KERNEL_FILE, MIB, &text, NULL);
+	for (const char *line = text; line; line = next_line(line))
+		for (size_t i = 0; i < held.n_slices; i++)
+			if (strtoul(line, NULL, 10) == held.list[i].tag)
+				take_counts(line, &held.list[i]);
+}
+
+const struct held_slices *slices_refresh(struct placer *placer, const struct slices *rules)
+{
+	const struct slice *first = rules->list, *end = first + rules->n_slices;
+
+	for (size_t i = 0; i < held.n_slices; i++)
+		held.list[i].was_seen = false;
+
+	/* A directory that is named comes before one that is given a node in turn. */
 	for (const struct slice *rule = first; rule < end; rule++)
 		if (!rule->round_robin)
 			hold(placer, rule, rule->directory[0] ? rule->directory : "/",
@@ -224,12 +245,15 @@ void slices_refresh(struct placer *placer)
 	for (const struct slice *rule = first; rule < end; rule++) {
 		if (rule->round_robin)
 			hold_subdirectories(placer, rule);
-		if (placer->kernel_fd < 0 && (rule->pulls || rule->high_bytes != UNLIMITED))
+		if (kernel_fd < 0 && (rule->pulls || rule->high_bytes != UNLIMITED))
 			note_problem(placer, "+pull, +high and +low take the patched kernel; "
 					     "the rest holds");
 	}
 
-	for (size_t i = placer->n_slices; i-- > 0;)
-		if (!placer->slices[i].was_seen)
-			let_go(placer, &placer->slices[i]);
+	for (size_t i = held.n_slices; i-- > 0;)
+		if (!held.list[i].was_seen)
+			release(&held.list[i]);
+	if (kernel_fd >= 0)
+		read_counts(placer);
+	return &held;
 }

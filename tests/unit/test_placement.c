@@ -1,5 +1,5 @@
-/* Nodes, homes, claims and affinities, on files that stand for sysfs. */
-#include <errno.h>
+/* Nodes, homes, claims and affinities, on stand-ins for sysfs and libnuma. */
+#include <numa.h>
 
 #include "api/base/process.h"
 #include "daemon/os/affinity.h"
@@ -14,6 +14,19 @@ static struct idset set_of(const char *text)
 
 	assert_int_equal(idset_parse(text, &set), 0);
 	return set;
+}
+
+/* As if node 252 had been plugged in after libnuma was loaded. */
+int numa_node_to_cpus(int node, struct bitmask *cpus)
+{
+	for (int cpu = 0; cpu < 4 && node <= 8; cpu++)
+		numa_bitmask_setbit(cpus, (unsigned int)(MIN(2 * node, 8) + cpu));
+	return node <= 8 ? 0 : -1;
+}
+
+long long numa_node_size64(int node, _unused_ long long *free_bytes)
+{
+	return node == 8 ? 0 : 1024 * MIB;
 }
 
 static void put_node(unsigned int id, const char *cpus, const char *distances)
@@ -33,7 +46,6 @@ static void put_sparse_machine(void)
 {
 	assert_int_equal(mkdir("node", 0700), 0);
 	put_file("node/online", "0,2,8,252\n");
-	put_file("node/has_memory", "0,2,252\n");
 	put_node(0, "0-3\n", "10 20 30 40\n");
 	put_node(2, "4-7\n", "20 10 15 30\n");
 	put_node(8, "8-11\n", "30 15 10 50\n");
@@ -161,16 +173,16 @@ TEST(claims_on_a_directory_agree_or_wait)
 	assert_int_equal(claim_find(&one), -1);
 }
 
-TEST(a_ballot_is_clear_from_two_thirds)
+TEST(a_majority_is_clear_from_two_thirds)
 {
 	const struct numa_node a = {}, b = {};
-	struct ballot ballot = {};
+	struct votes votes = {};
 
-	ballot_cast(&ballot, &a);
-	ballot_cast(&ballot, &b);
-	assert_false(ballot_is_clear(&ballot));
-	ballot_cast(&ballot, &b);
-	assert_true(ballot.node == &b && ballot_is_clear(&ballot));
+	votes_add(&votes, &a);
+	votes_add(&votes, &b);
+	assert_false(votes_are_clear(&votes));
+	votes_add(&votes, &b);
+	assert_true(votes.node == &b && votes_are_clear(&votes));
 }
 
 TEST(a_thread_with_another_start_time_is_a_stranger)
@@ -201,7 +213,7 @@ int main(void)
 		cmocka_unit_test(auto_takes_the_node_with_its_cache_and_else_the_least_loaded),
 		cmocka_unit_test(memory_is_bound_only_while_its_node_has_room),
 		scratch_test(claims_on_a_directory_agree_or_wait),
-		cmocka_unit_test(a_ballot_is_clear_from_two_thirds),
+		cmocka_unit_test(a_majority_is_clear_from_two_thirds),
 		cmocka_unit_test(a_thread_with_another_start_time_is_a_stranger),
 	};
 
