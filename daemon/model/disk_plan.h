@@ -6,8 +6,9 @@
 struct flow_plan {
 	dev_t device;
 	uint64_t container_id;
-	/* The container's weight on this disk, with what it has lent or borrowed by color. */
+	/* The container's weight on this disk, and the part of it that is borrowed by color. */
 	double weight;
+	double loan_weight;
 
 	/* The disk time that it may have, or 0 while the disk is not contended or it is idle. */
 	double share;

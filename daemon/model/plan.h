@@ -29,8 +29,10 @@ struct pool_plan {
 	uint64_t pool_bytes;
 	uint64_t total_weight;
 	unsigned int containers;
-	/* It is smaller because the kubelet is close to evicting, and its targets are caps. */
+	/* It is smaller because the kubelet is close to evicting. */
 	bool nears_eviction;
+	/* That is so of it or of a pool around it, and its targets are caps. */
+	bool is_capped;
 	/* Its containers have filled it, or a pool around it. */
 	bool pressure;
 	/* The sum of its containers' cache-min, as far as their ceilings allow. */
@@ -66,8 +68,7 @@ struct color_plan {
 	bool pressure;
 	/* Smoothed: its application's bytes per second. */
 	double load;
-	/* Its cache when it last turned red, or 0; and what it does not lend, at its present load.
-	 */
+	/* Its cache when it last turned red, or 0; and what it keeps at its present load. */
 	uint64_t working_set_bytes;
 	uint64_t floor_bytes;
 

@@ -26,7 +26,7 @@ static const struct stage {
 };
 
 struct history {
-	/* A copy of the plan that is in force. The states run beside it. */
+	/* A copy of the plan that is in force. The states run beside it, and end with it. */
 	struct plan last;
 	struct stage_state states[ARRAY_SIZE(stages)];
 };
@@ -36,18 +36,14 @@ struct history *history_new(void)
 	return calloc(1, sizeof(struct history));
 }
 
-static void history_clear(struct history *history)
+void history_free(struct history *history)
 {
+	if (!history)
+		return;
 	plan_free(&history->last);
 	for (size_t i = 0; i < ARRAY_SIZE(stages); i++)
 		for (enum scope scope = 0; scope < N_SCOPES; scope++)
-			free(TAKE_PTR(history->states[i].of[scope]));
-}
-
-void history_free(struct history *history)
-{
-	if (history)
-		history_clear(history);
+			free(history->states[i].of[scope]);
 	free(history);
 }
 
@@ -63,7 +59,7 @@ int policy_decide(struct history *history, const struct snapshot *now, struct pl
 	if (r == 0)
 		r = carry_plan(plan, now, &history->last);
 	if (r < 0)
-		history_clear(history);
+		plan_free(&history->last);
 	return r;
 }
 

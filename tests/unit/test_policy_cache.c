@@ -224,6 +224,23 @@ TEST(the_pool_shrinks_while_the_node_swaps_and_then_recovers)
 	world_free(&world);
 }
 
+TEST(a_container_keeps_its_history_while_others_come_and_go)
+{
+	struct world world;
+
+	start(&world, 1600);
+	for (int i = 0; i < 3; i++)
+		add(&world, 100, true)->paced = true;
+	world.containers[2].id = 4;
+	decide(&world);
+	world.containers[0] = world.containers[1];
+	world.containers[1].id = 3;
+	decide(&world);
+	for (size_t i = 0; i < 3; i++)
+		assert_near(world.plan.containers[i].throttled_sec, i == 1 ? 1 : 2, 0);
+	world_free(&world);
+}
+
 static void make_random_world(struct world *world, uint64_t *seed)
 {
 	start(world, random_between(seed, 0, 4000));
@@ -313,6 +330,7 @@ int main(void)
 		cmocka_unit_test(cache_above_a_cap_is_dropped_but_not_the_last_clean_pages),
 		cmocka_unit_test(a_budget_bounds_the_pool_and_makes_each_target_a_cap),
 		cmocka_unit_test(the_pool_shrinks_while_the_node_swaps_and_then_recovers),
+		cmocka_unit_test(a_container_keeps_its_history_while_others_come_and_go),
 		cmocka_unit_test(targets_fit_every_pool_and_ceiling),
 		cmocka_unit_test(the_order_of_containers_does_not_matter),
 	};

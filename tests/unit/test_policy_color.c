@@ -245,6 +245,21 @@ TEST(a_red_that_follows_an_unknown_color_proves_no_earlier_one)
 	world_free(&world);
 }
 
+TEST(a_working_set_stays_with_its_container_when_another_leaves)
+{
+	struct world world;
+
+	start(&world, 2, (enum color[]){ COLOR_GREEN, COLOR_GREEN });
+	tick(&world);
+	turn_red(&world, 1, 10);
+	world.containers[0] = world.containers[1];
+	world.containers[1].id++;
+	tick(&world);
+	assert_near(world.plan.containers[0].color.floor_bytes, 750 * MIB * 1.15, 0.001);
+	assert_int_equal(world.plan.containers[1].color.floor_bytes, 0);
+	world_free(&world);
+}
+
 TEST(a_rate_of_zero_ends_the_loans)
 {
 	struct world world;
@@ -530,6 +545,7 @@ int main(void)
 		cmocka_unit_test(a_lasting_red_ends_the_lending_and_passing_ones_do_not),
 		cmocka_unit_test(a_size_that_it_does_without_is_forgotten_ever_more_slowly),
 		cmocka_unit_test(a_red_that_follows_an_unknown_color_proves_no_earlier_one),
+		cmocka_unit_test(a_working_set_stays_with_its_container_when_another_leaves),
 		cmocka_unit_test(a_rate_of_zero_ends_the_loans),
 		cmocka_unit_test(a_borrower_whose_cache_has_gone_repays_at_the_rate),
 		cmocka_unit_test(

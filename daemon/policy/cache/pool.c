@@ -37,22 +37,19 @@ static uint64_t kept_for_kubelet(const struct snapshot *now, const struct domain
 	return sub_or_zero(margin_bytes, domain->inactive_cache_bytes);
 }
 
-/* Anonymous memory that fills a container's own limit goes to swap whatever the node has. */
-static uint64_t swapped_for_node(const struct snapshot *now)
-{
-	for (size_t i = 0; i < now->n_containers; i++)
-		if ((double)now->containers[i].other_bytes >
-		    OWN_LIMIT_PART * (double)now->containers[i].memory_limit_bytes)
-			return 0;
-	return now->swapped_bytes;
-}
-
 static uint64_t bound_node_pool(const struct snapshot *now, uint64_t pool_bytes,
 				uint64_t *margin_bytes)
 {
+	uint64_t swapped_bytes = now->swapped_bytes;
+
+	/* Anonymous memory that fills a container's own limit is swapped whatever the node has. */
+	for (size_t i = 0; i < now->n_containers; i++)
+		if ((double)now->containers[i].other_bytes >
+		    OWN_LIMIT_PART * (double)now->containers[i].memory_limit_bytes)
+			swapped_bytes = 0;
 	*margin_bytes -= howmany(*margin_bytes, SWAP_RECOVERY_DIVISOR);
-	*margin_bytes = MIN(*margin_bytes + SWAP_FACTOR * swapped_for_node(now),
-			    pool_bytes / SWAP_MARGIN_DIVISOR);
+	*margin_bytes =
+		MIN(*margin_bytes + SWAP_FACTOR * swapped_bytes, pool_bytes / SWAP_MARGIN_DIVISOR);
 	return MIN(pool_bytes - *margin_bytes, now->has_budget ? now->budget_bytes : UNLIMITED);
 }
 
@@ -62,6 +59,8 @@ static void size_pool(const struct snapshot *now, size_t index, struct plan *pla
 	uint64_t unmanaged_bytes = domain->active_cache_bytes, held_bytes = 0;
 	uint64_t kept_bytes = kept_for_kubelet(now, domain);
 	struct pool_plan *pool = &plan->pools[index];
+	/* The node has none around it, and its own starts out zeroed. */
+	const struct pool_plan *outer = index == NODE_DOMAIN ? pool : &plan->pools[domain->parent];
 
 	for (size_t i = 0; i < now->n_containers; i++) {
 		const struct container_sample *container = &now->containers[i];
@@ -75,13 +74,14 @@ static void size_pool(const struct snapshot *now, size_t index, struct plan *pla
 	}
 
 	pool->nears_eviction = kept_bytes > 0;
+	pool->is_capped = pool->nears_eviction || outer->is_capped;
 	pool->pool_bytes =
 		domain->room_bytes - MAX(domain->room_bytes / MARGIN_DIVISOR, kept_bytes) -
 		MIN(unmanaged_bytes, (domain->room_bytes - kept_bytes) / UNMANAGED_DIVISOR);
 	if (index == NODE_DOMAIN)
 		pool->pool_bytes = bound_node_pool(now, pool->pool_bytes, &plan->swap_margin_bytes);
-	pool->pressure = (double)held_bytes >= FULL_PART * (double)pool->pool_bytes ||
-			 (index != NODE_DOMAIN && plan->pools[domain->parent].pressure);
+	pool->pressure =
+		(double)held_bytes >= FULL_PART * (double)pool->pool_bytes || outer->pressure;
 }
 
 int size_pools(const struct snapshot *now, _unused_ struct stage_state state, struct plan *plan)

@@ -27,24 +27,15 @@ static void fit_home(const struct snapshot *now, size_t domain, struct plan *pla
 	}
 }
 
-static bool nears_eviction(const struct snapshot *now, const struct pool_plan *pools, size_t domain)
-{
-	while (domain != NODE_DOMAIN && !pools[domain].nears_eviction)
-		domain = now->domains[domain].parent;
-	return pools[domain].nears_eviction;
-}
-
 static void protect_and_cap(const struct snapshot *now, const struct container_sample *container,
-			    const struct pool_plan *pools, struct container_plan *plan)
+			    const struct pool_plan *pool, struct container_plan *plan)
 {
-	const struct pool_plan *pool = &pools[container->domain];
-
 	plan->share_bytes = (uint64_t)((double)pool->pool_bytes * container->weight /
 				       (double)pool->total_weight);
 	/* The kernel passes protection that is not used to siblings, which nobody asked for. */
 	plan->protected_bytes = MIN(plan->target_bytes, plan->demand_bytes);
 	plan->cap_bytes = container->cache_max_bytes;
-	if (now->has_budget || nears_eviction(now, pools, container->domain)) {
+	if (now->has_budget || pool->is_capped) {
 		/* Others' floors must not cost it its program, nor the room to load more of it. */
 		uint64_t program_bytes = MIN(2 * container->mapped_bytes,
 					     now->has_budget ? plan->share_bytes : UNLIMITED);
@@ -61,6 +52,7 @@ int settle_targets(const struct snapshot *now, _unused_ struct stage_state state
 		if (now->domains[domain].is_home)
 			fit_home(now, domain, plan);
 	for (size_t i = 0; i < now->n_containers; i++)
-		protect_and_cap(now, &now->containers[i], plan->pools, &plan->containers[i]);
+		protect_and_cap(now, &now->containers[i], &plan->pools[now->containers[i].domain],
+				&plan->containers[i]);
 	return 0;
 }

@@ -1,12 +1,12 @@
 #include "daemon/policy/color/exchange.h"
 
 enum kind {
-	GREEN = 1,
-	YELLOW = 2,
-	RED = 4,
-	LONG_RED = 8,
+	GREEN = 1 << COLOR_GREEN,
+	YELLOW = 1 << COLOR_YELLOW,
+	RED = 1 << COLOR_RED,
+	LONG_RED = 1 << N_COLORS,
 	/* Without a probe that can measure, it neither lends nor borrows. */
-	COLORLESS = 16,
+	COLORLESS = 1 << COLOR_NONE | 1 << COLOR_UNKNOWN,
 
 	ANY_RED = RED | LONG_RED,
 	ANY = GREEN | YELLOW | ANY_RED | COLORLESS,
@@ -44,18 +44,14 @@ static const struct pass under_pressure[] = {
 
 static const struct pass without_pressure[] = { { REPAY, ANY, ANY }, {} };
 
-static enum kind kind_of(const struct party *party)
+static bool is_of(const struct party *party, unsigned int kinds)
 {
-	if (party->color == COLOR_RED)
-		return party->is_long_red ? LONG_RED : RED;
-	if (party->color == COLOR_YELLOW)
-		return YELLOW;
-	return party->color == COLOR_GREEN ? GREEN : COLORLESS;
+	return (party->is_long_red ? LONG_RED : 1U << party->color) & kinds;
 }
 
 static double offer(const struct pass *pass, const struct party *party)
 {
-	if (!(kind_of(party) & pass->givers))
+	if (!is_of(party, pass->givers))
 		return 0;
 	if (pass->deal == REPAY_SPARE)
 		return CLAMP(MIN(party->loan, party->spare), 0, party->step);
@@ -64,7 +60,7 @@ static double offer(const struct pass *pass, const struct party *party)
 
 static double need(const struct pass *pass, const struct party *party)
 {
-	if (!(kind_of(party) & pass->takers))
+	if (!is_of(party, pass->takers))
 		return 0;
 	if (pass->deal != LEND)
 		return MAX(-party->loan, 0);

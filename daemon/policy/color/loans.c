@@ -46,9 +46,12 @@ static void judge_trial(const struct container_sample *container, struct borrowe
 	}
 }
 
-static void observe(const struct container_sample *container, bool is_due,
+static void observe(const struct container_sample *container, bool is_due, double rate,
 		    struct borrower_state *state, struct color_plan *plan)
 {
+	/* At this rate a loan would never be repaid. */
+	if (rate == 0)
+		plan->loan_bytes = 0;
 	smooth(&state->disk_load, (double)container->disk_bytes_per_sec, LOAD_SMOOTHING);
 	/* It counts down no faster than up, so a brief yellow does not start the count anew. */
 	if (is_due && container->color == COLOR_RED && plan->pressure)
@@ -118,7 +121,7 @@ static void lend_cache(const struct snapshot *now, size_t domain,
 		double loan = fabs(exchange.parties[i].loan) < 1 ? 0 : exchange.parties[i].loan;
 
 		container->color.loan_bytes = loan;
-		/* Rounded down, so that the sum cannot grow. */
+		/* Rounded down, so that the sum cannot grow; under a byte, a loan has ended. */
 		container->target_bytes =
 			(uint64_t)MAX((double)container->utility.allotted_bytes + floor(loan), 0);
 	}
@@ -129,12 +132,12 @@ static bool waits_for_turn(const struct snapshot *now, const struct plan *plan, 
 	return now->containers[now->flows[flow].container].paced || plan->flows[flow].competing;
 }
 
-static struct party bid_for_weight(const struct snapshot *now, const struct plan *plan, size_t flow,
-				   double loan)
+static struct party bid_for_weight(const struct snapshot *now, const struct plan *plan, size_t flow)
 {
 	size_t at = now->flows[flow].container;
 	double own = now->containers[at].weight, least = MAX(own / WEIGHT_FACTOR_MAX, WEIGHT_MIN);
 	double most = MIN(own * WEIGHT_FACTOR_MAX, WEIGHT_MAX);
+	double loan = now->color_rate > 0 ? plan->flows[flow].loan_weight : 0;
 	struct party party = new_party(now, plan, at, loan, least - own, most - own);
 	bool uses_disk = traffic_bytes(&now->flows[flow].traffic) > 0 || plan->flows[flow].active;
 
@@ -154,14 +157,14 @@ static struct party bid_for_weight(const struct snapshot *now, const struct plan
 }
 
 /* Among the flows of one disk, from the first on. Returns how many those are. */
-static size_t lend_weight(const struct snapshot *now, size_t first, double *loans,
+static size_t lend_weight(const struct snapshot *now, size_t first, struct borrower_state *states,
 			  struct exchange exchange, struct plan *plan)
 {
 	bool is_short = false;
 
 	for (size_t i = first; i < now->n_flows && now->flows[i].device == now->flows[first].device;
 	     i++) {
-		exchange.parties[exchange.n_parties++] = bid_for_weight(now, plan, i, loans[i]);
+		exchange.parties[exchange.n_parties++] = bid_for_weight(now, plan, i);
 		is_short |= waits_for_turn(now, plan, i);
 	}
 	exchange_balance(&exchange);
@@ -169,31 +172,19 @@ static size_t lend_weight(const struct snapshot *now, size_t first, double *loan
 
 	for (size_t i = 0; i < exchange.n_parties; i++) {
 		const struct party *party = &exchange.parties[i];
+		struct flow_plan *flow = &plan->flows[first + i];
 
-		loans[first + i] = party->loan;
-		plan->flows[first + i].weight = MAX(party->weight + party->loan, WEIGHT_MIN);
+		flow->loan_weight = party->loan;
+		flow->weight = MAX(party->weight + party->loan, WEIGHT_MIN);
+		/* The patched kernel and the metrics take the weight on its busiest disk. */
+		if (traffic_bytes(&flow->mean) > states[party->container].busiest_rate) {
+			states[party->container].busiest_rate = traffic_bytes(&flow->mean);
+			plan->containers[party->container].color.loan_weight = party->loan;
+			plan->containers[party->container].disk_weight =
+				(unsigned int)lround(flow->weight);
+		}
 	}
 	return exchange.n_parties;
-}
-
-/* The patched kernel and the metrics have one weight for a container: that on its busiest disk. */
-static void find_disk_weights(const struct snapshot *now, const double *loans,
-			      struct borrower_state *states, struct plan *plan)
-{
-	for (size_t i = 0; i < now->n_containers; i++) {
-		states[i].busiest_rate = -1;
-		plan->containers[i].color.loan_weight = 0;
-		plan->containers[i].disk_weight = now->containers[i].weight;
-	}
-	for (size_t i = 0; i < now->n_flows; i++) {
-		size_t at = now->flows[i].container;
-
-		if (traffic_bytes(&plan->flows[i].mean) <= states[at].busiest_rate)
-			continue;
-		states[at].busiest_rate = traffic_bytes(&plan->flows[i].mean);
-		plan->containers[at].color.loan_weight = loans[i];
-		plan->containers[at].disk_weight = (unsigned int)lround(plan->flows[i].weight);
-	}
 }
 
 int lend_by_color(const struct snapshot *now, struct stage_state state, struct plan *plan)
@@ -202,7 +193,7 @@ int lend_by_color(const struct snapshot *now, struct stage_state state, struct p
 	_cleanup_free_ struct claim *claims = calloc(now->n_containers + 1, sizeof(*claims));
 	struct exchange empty = { .parties = parties, .claims = claims };
 	struct borrower_state *states = state.of[PER_CONTAINER];
-	double *period_sec = state.of[PER_NODE], *weight_loans = state.of[PER_FLOW];
+	double *period_sec = state.of[PER_NODE];
 
 	if (!parties || !claims)
 		return -ENOMEM;
@@ -211,18 +202,16 @@ int lend_by_color(const struct snapshot *now, struct stage_state state, struct p
 	if (empty.is_due)
 		*period_sec = 0;
 
-	/* At this rate a loan would never be repaid. */
-	if (now->color_rate == 0) {
-		memset(weight_loans, 0, now->n_flows * sizeof(*weight_loans));
-		for (size_t i = 0; i < now->n_containers; i++)
-			plan->containers[i].color.loan_bytes = 0;
+	for (size_t i = 0; i < now->n_containers; i++) {
+		observe(&now->containers[i], empty.is_due, now->color_rate, &states[i],
+			&plan->containers[i].color);
+		states[i].busiest_rate = -1;
+		plan->containers[i].color.loan_weight = 0;
+		plan->containers[i].disk_weight = now->containers[i].weight;
 	}
-	for (size_t i = 0; i < now->n_containers; i++)
-		observe(&now->containers[i], empty.is_due, &states[i], &plan->containers[i].color);
 	for (size_t domain = 0; domain < now->n_domains; domain++)
 		lend_cache(now, domain, states, empty, plan);
 	for (size_t first = 0; first < now->n_flows;)
-		first += lend_weight(now, first, weight_loans, empty, plan);
-	find_disk_weights(now, weight_loans, states, plan);
+		first += lend_weight(now, first, states, empty, plan);
 	return 0;
 }

@@ -18,11 +18,10 @@ struct borrower_state {
 	double busiest_rate;
 };
 
-/* The node keeps the seconds since the last period, and each flow the weight that it borrowed. */
-#define LOAN_STATE_SIZES                                                                      \
-	{                                                                                     \
-		[PER_NODE] = sizeof(double), [PER_CONTAINER] = sizeof(struct borrower_state), \
-		[PER_FLOW] = sizeof(double)                                                   \
+/* The node keeps the seconds since the last period ended. */
+#define LOAN_STATE_SIZES                                                                     \
+	{                                                                                    \
+		[PER_NODE] = sizeof(double), [PER_CONTAINER] = sizeof(struct borrower_state) \
 	}
 
 stage_fn lend_by_color;

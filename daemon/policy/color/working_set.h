@@ -30,8 +30,7 @@ struct working_set_state {
 	bool is_undecided;
 	/* How long it has been red, or has done without more cache than when it was. */
 	double evidence_sec;
-	/* How long it has met its SLO at the proven size, and the extra time to forget that size.
-	 */
+	/* How long it has met its SLO at the proven size, and the extra time to forget it. */
 	double met_slo_sec;
 	double back_off_sec;
 };

@@ -72,33 +72,16 @@ static double used_part(const struct disk_state *disk)
 }
 
 /* A request's time at a full disk is how much work is queued there. */
-static void drain(struct disk_state *disk, double saved_sec, double since_tick_sec)
+static void drain(struct disk_state *disk, bool is_new, double since_tick_sec)
 {
 	double queued_sec = disk_depth(disk->sample) / MAX(traffic_ios(&disk->sample->traffic), 1);
+	double saved_sec = is_new && disk->plan->contended ? SAVED_SEC : 0;
+	double drained_sec = is_new ? 0 : disk->drained_sec;
 	double seconds = MIN((queued_sec + saved_sec) / (ADMITTED_PART - DRAIN_ADMITTED_PART),
-			     DRAIN_MAX_SEC - disk->drained_sec);
+			     DRAIN_MAX_SEC - drained_sec);
 
 	disk->drain_sec = seconds >= DRAIN_MIN_SEC ? since_tick_sec + seconds : 0;
-	disk->drained_sec += seconds;
-}
-
-static void start_draining(struct disk_state *disk, double since_tick_sec)
-{
-	disk->drained_sec = 0;
-	drain(disk, disk->plan->contended ? SAVED_SEC : 0, since_tick_sec);
-}
-
-static void learn(struct disk_state *disk, struct control_state state)
-{
-	enum finding finding;
-
-	if (disk->plan->contended)
-		smooth(&disk->ungoverned, disk->plan->usage - governed_usage(disk), TICK_SMOOTHING);
-	finding = capacity_learn(&disk->capacity, disk->plan, disk->sample, state);
-	if (finding == FOUND_QUEUE)
-		start_draining(disk, 0);
-	else if (finding == FOUND_ROOM)
-		disk->plan->contended = false;
+	disk->drained_sec = drained_sec + seconds;
 }
 
 static size_t count_active(const struct disk_state *disk, struct control_state *state)
@@ -202,10 +185,12 @@ void control_disk(struct disk_state *disk)
 	plan->full_ticks = is_full(&capacity->latency, disk->sample, state.is_limiting) ?
 				   plan->full_ticks + 1 :
 				   0;
-	if (is_settled)
-		learn(disk, state);
-	else
+	if (is_settled && was_contended)
+		smooth(&disk->ungoverned, plan->usage - governed_usage(disk), TICK_SMOOTHING);
+	if (!is_settled)
 		plan->full_ticks = MIN(plan->full_ticks, 1);
+	else if (capacity_learn(capacity, plan, disk->sample, state))
+		drain(disk, true, 0);
 	plan->contended = is_contended(disk, active, used);
 	update_margin(disk);
 	update_costs(disk);
@@ -227,12 +212,12 @@ void watch_disk(struct disk_state *disk)
 	if (search_watch(&disk->capacity.search, &disk->capacity.costs, disk->sample)) {
 		disk->plan->full_ticks = 0;
 		update_costs(disk);
-		start_draining(disk, disk->now->seconds);
+		drain(disk, true, disk->now->seconds);
 		set_budget(disk, false);
 	} else if (disk->drain_sec > 0 && disk->now->seconds >= disk->drain_sec) {
 		disk->drain_sec = 0;
 		if (is_full(&disk->capacity.latency, disk->sample, true))
-			drain(disk, 0, disk->now->seconds);
+			drain(disk, false, disk->now->seconds);
 		set_budget(disk, false);
 	}
 }

@@ -63,15 +63,15 @@ static bool has_any_risen(const struct disk_plan *disk, const struct traffic *be
  * A disk that does less of everything than it did has no queue, so its latency is the unloaded one.
  * If it does more of something, that was waiting. If it even stays full, the costs are far off.
  */
-static enum finding end_trial(struct capacity *capacity, struct disk_plan *disk,
-			      const struct disk_sample *sample, bool is_limiting)
+static void end_trial(struct capacity *capacity, struct disk_plan *disk,
+		      const struct disk_sample *sample, bool is_limiting)
 {
 	const struct disk_sample *before = &capacity->before_trial;
 	double latency = relative_latency(disk, sample) / relative_latency(disk, before);
 
 	/* The disk itself has slowed meanwhile. */
 	if (!is_limiting || latency > SLOWED_LATENCY_FACTOR)
-		return FOUND_NOTHING;
+		return;
 	if (has_any_risen(disk, &before->traffic, &sample->traffic)) {
 		if (disk->full_ticks > 0 && latency > FALLEN_PART)
 			measure(capacity, disk, &sample->traffic);
@@ -82,16 +82,18 @@ static enum finding end_trial(struct capacity *capacity, struct disk_plan *disk,
 	disk->full_ticks = 0;
 	if (is_full(&capacity->latency, before, capacity->unshared_latency == 0))
 		measure(capacity, disk, &before->traffic);
+	/* It was taken for full, but sharing has never made its requests faster. */
 	else if (capacity->unshared_latency > 0)
-		return FOUND_ROOM;
-	return FOUND_NOTHING;
+		disk->contended = false;
 }
 
-enum finding capacity_learn(struct capacity *capacity, struct disk_plan *disk,
-			    const struct disk_sample *sample, struct control_state state)
+bool capacity_learn(struct capacity *capacity, struct disk_plan *disk,
+		    const struct disk_sample *sample, struct control_state state)
 {
-	if (TAKE(capacity->is_on_trial, false))
-		return end_trial(capacity, disk, sample, state.is_limiting);
+	if (TAKE(capacity->is_on_trial, false)) {
+		end_trial(capacity, disk, sample, state.is_limiting);
+		return false;
+	}
 	if (relative_latency(disk, sample) < FALLEN_PART * capacity->unshared_latency)
 		capacity->unshared_latency = 0;
 
@@ -107,7 +109,7 @@ enum finding capacity_learn(struct capacity *capacity, struct disk_plan *disk,
 		capacity->before_trial = *sample;
 	} else if (disk->full_ticks >= MEASURED_TICK) {
 		measure(capacity, disk, &sample->traffic);
-		return FOUND_QUEUE;
+		return true;
 	}
-	return FOUND_NOTHING;
+	return false;
 }

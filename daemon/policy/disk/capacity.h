@@ -30,14 +30,9 @@ void capacity_init(struct capacity *capacity);
 /* In proportion to the latency of requests, whatever their sizes. */
 double relative_latency(const struct disk_plan *disk, const struct disk_sample *sample);
 
-enum finding {
-	FOUND_NOTHING,
-	/* The disk is full, and has been measured. */
-	FOUND_QUEUE,
-	/* It was taken for full, but sharing has never made its requests faster. */
-	FOUND_ROOM,
-};
-
-/* Learns from a tick throughout which the same was admitted. May start a trial or a search. */
-enum finding capacity_learn(struct capacity *capacity, struct disk_plan *disk,
-			    const struct disk_sample *sample, struct control_state state);
+/*
+ * Learns from a tick throughout which the same was admitted. May start a trial or a search, and
+ * ends the sharing of a disk that only seemed full. Returns whether there is a queue to drain.
+ */
+bool capacity_learn(struct capacity *capacity, struct disk_plan *disk,
+		    const struct disk_sample *sample, struct control_state state);

@@ -67,16 +67,6 @@ void account_competitors(const struct disk_state *disk)
 			account_flow(flow, disk->now->seconds);
 }
 
-/* A cgroup counts requests before they are merged, and merged ones cost the disk nothing. */
-static struct traffic merged_traffic(const struct disk_state *disk, const struct flow_state *flow)
-{
-	struct traffic traffic = flow->sample->traffic;
-
-	traffic.of[READ_IOS] *= 1 - disk->sample->merged_read_part;
-	traffic.of[WRITE_IOS] *= 1 - disk->sample->merged_write_part;
-	return traffic;
-}
-
 static bool is_active(const struct disk_state *disk, const struct flow_state *flow)
 {
 	bool is_waiting = flow->container->stalled > WAITING_PART ||
@@ -94,14 +84,16 @@ void observe_flows(struct disk_state *disk)
 	double bytes = 0, unpaced_bytes = 0;
 
 	for (struct flow_state *flow = disk->flows; flow < disk->flows_end; flow++) {
-		const struct traffic traffic = merged_traffic(disk, flow);
-
+		/* A cgroup counts requests before they are merged, but merged ones are free. */
+		flow->traffic = flow->sample->traffic;
+		flow->traffic.of[READ_IOS] *= 1 - disk->sample->merged_read_part;
+		flow->traffic.of[WRITE_IOS] *= 1 - disk->sample->merged_write_part;
 		for (int term = 0; term < N_TERMS; term++)
-			smooth(&flow->plan->mean.of[term], traffic.of[term], TICK_SMOOTHING);
-		flow->plan->rate = traffic_bytes(&traffic);
-		flow->plan->usage = traffic_cost(&traffic, &disk->plan->costs);
+			smooth(&flow->plan->mean.of[term], flow->traffic.of[term], TICK_SMOOTHING);
+		flow->plan->rate = traffic_bytes(&flow->traffic);
+		flow->plan->usage = traffic_cost(&flow->traffic, &disk->plan->costs);
 		flow->request_ticks =
-			(uint8_t)(flow->request_ticks << 1 | (traffic_ios(&traffic) > 0));
+			(uint8_t)(flow->request_ticks << 1 | (traffic_ios(&flow->traffic) > 0));
 		flow->plan->active = is_active(disk, flow);
 		account_flow(flow, disk->now->seconds);
 		flow->so_far = (struct flow_progress){};
@@ -117,9 +109,8 @@ void observe_flows(struct disk_state *disk)
 void revalue_flows(const struct disk_state *disk)
 {
 	for (struct flow_state *flow = disk->flows; flow < disk->flows_end; flow++) {
-		const struct traffic traffic = merged_traffic(disk, flow);
 		double earlier =
-			TAKE(flow->plan->usage, traffic_cost(&traffic, &disk->plan->costs));
+			TAKE(flow->plan->usage, traffic_cost(&flow->traffic, &disk->plan->costs));
 
 		flow->plan->share *= earlier > 0 ? flow->plan->usage / earlier : 1;
 	}

@@ -108,7 +108,7 @@ void kalman_observe(struct kalman *filter, const struct traffic *traffic, double
 		    double deviation)
 {
 	double expected = log(kalman_cost(filter, traffic)), error = log(cost) - expected;
-	double covariances[N_TERMS], variance, total, wanted, rest;
+	double covariances[N_TERMS], variance, total, rest;
 
 	add_variance(filter, square(SCALE_DRIFT_DEVIATION), square(TERM_DRIFT_DEVIATION));
 	variance = project(filter, traffic, covariances);
@@ -127,8 +127,7 @@ void kalman_observe(struct kalman *filter, const struct traffic *traffic, double
 	bound_request(&filter->mean[WRITE_IOS], filter->mean[WRITE_BYTES]);
 
 	/* The step was along a tangent, and the scale makes up for what it missed. */
-	wanted = expected + error * variance / total;
-	rest = wanted - log(kalman_cost(filter, traffic));
+	rest = expected + error * variance / total - log(kalman_cost(filter, traffic));
 	for (int term = 0; term < N_TERMS; term++)
 		filter->mean[term] += rest;
 }

@@ -93,27 +93,23 @@ static bool is_measurable(const struct direction *direction)
 	return direction->depth >= MEASURABLE_DEPTH && traffic_ios(&direction->traffic) > 0;
 }
 
-static void learn_direction(struct kalman *latency, struct direction direction, bool is_unloaded)
-{
-	double deviation;
-
-	if (!is_measurable(&direction))
-		return;
-	deviation = TICK_DEVIATION + 1 / sqrt(traffic_ios(&direction.traffic));
-	if (is_unloaded && direction.depth > kalman_cost(latency, &direction.traffic))
-		kalman_observe(latency, &direction.traffic, direction.depth,
-			       deviation * RISE_FACTOR);
-	else if (is_unloaded || direction.depth < unloaded_depth(latency, direction))
-		kalman_observe(latency, &direction.traffic, direction.depth, deviation);
-}
-
 void learn_latency(struct kalman *latency, const struct disk_sample *sample)
 {
 	double depth = disk_depth(sample);
 	bool is_unloaded = depth < UNLOADED_DEPTH && depth <= UNLOADED_BUSY_DEPTH * sample->busy;
 
-	learn_direction(latency, direction_of(sample, false), is_unloaded);
-	learn_direction(latency, direction_of(sample, true), is_unloaded);
+	for (int is_write = 0; is_write < 2; is_write++) {
+		const struct direction direction = direction_of(sample, is_write);
+		double deviation;
+
+		if (!is_measurable(&direction))
+			continue;
+		deviation = TICK_DEVIATION + 1 / sqrt(traffic_ios(&direction.traffic));
+		if (is_unloaded && direction.depth > kalman_cost(latency, &direction.traffic))
+			deviation *= RISE_FACTOR;
+		if (is_unloaded || direction.depth < unloaded_depth(latency, direction))
+			kalman_observe(latency, &direction.traffic, direction.depth, deviation);
+	}
 }
 
 void accept_latency(struct kalman *latency, const struct disk_sample *sample)

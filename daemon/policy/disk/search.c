@@ -4,6 +4,8 @@
 #define BURST_SEC 0.1
 #define FIRST_ADMITTED_PART 1.12
 #define FIRST_TICKS 2
+
+/* With this, the further steps double what is admitted in about three seconds. */
 #define GROWTH_FACTOR 1.25
 
 /*
@@ -16,8 +18,7 @@
 /* A disk that was found slower may only have stalled, and one found faster may be faster still. */
 #define CHECK_SEC 1.5
 
-/* A disk with burst credits passes the first step each time, so the interval grows up to 16 times.
- */
+/* A disk with burst credits passes the first step each time, so the wait grows up to 16 times. */
 #define FAILURES_MAX 4
 
 /* Past this the capacity for the present mix of requests is a guess. */

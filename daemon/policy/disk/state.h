@@ -14,7 +14,9 @@ struct flow_state {
 	struct flow_plan *plan;
 	struct claim *claim;
 
-	/* flow.c. A bit for each recent tick, the last one lowest: it made a request. */
+	/* flow.c. What reached the disk in the last tick. */
+	struct traffic traffic;
+	/* A bit for each recent tick, the last one lowest: it made a request. */
 	uint8_t request_ticks;
 	/* Decaying sums, from which the miss ratio comes. */
 	double recent_disk_bytes;
@@ -50,9 +52,9 @@ struct disk_state {
 	double flows_bytes;
 	double unpaced_bytes;
 
+	/* capacity.c and search.c, as admission.c calls them. */
 	struct capacity capacity;
-	/* margin.c. Each cost is taken so many deviations high, and no higher for so much longer.
-	 */
+	/* margin.c. Costs are taken so many deviations high, and no higher for so long. */
 	double margin;
 	double margin_hold_sec;
 
