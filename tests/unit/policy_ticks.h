@@ -7,10 +7,13 @@
 static inline void next_plan(struct history **history, const struct snapshot *now,
 			     struct plan *plan)
 {
+	struct plan next = {};
+
 	*history = *history ?: history_new();
 	assert_non_null(*history);
+	assert_int_equal(policy_decide(*history, now, &next), 0);
 	plan_free(plan);
-	assert_int_equal(policy_decide(*history, now, plan), 0);
+	*plan = next;
 }
 
 static inline void forget_plans(struct history **history, struct plan *plan)
