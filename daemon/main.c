@@ -1,4 +1,4 @@
-/* pageqosd: the node daemon. */
+/* pageqosd: starts the daemon's parts, and passes events between them. tick.c has their routine. */
 #include <errno.h>
 #include <fcntl.h>
 #include <signal.h>
@@ -7,156 +7,161 @@
 #include <sysexits.h>
 #include <systemd/sd-daemon.h>
 
-#include "api/base/cgroupfs.h"
-#include "api/base/text.h"
+#include "api/protocol/status.h"
+#include "daemon/backend/backend.h"
 #include "daemon/backend/cpuset.h"
 #include "daemon/backend/iocost.h"
 #include "daemon/backend/knob.h"
+#include "daemon/backend/undo.h"
 #include "daemon/helpers/unpin.h"
+#include "daemon/intake/intake.h"
 #include "daemon/os/log.h"
-#include "daemon/serve/exporter.h"
-#include "daemon/serve/server.h"
-
-#define TICK_USEC USEC_PER_SEC
-
-/*
- * A miss ratio can fall fivefold within a second, so disk shares are steered between ticks too.
- * That happens less often when it would take more than a tenth of a CPU, or a third for the few
- * seconds in which a disk's queue must be watched.
- */
-#define STEER_USEC (200 * USEC_PER_MSEC)
-#define STEER_REST_FACTOR 10
-#define WATCH_REST_FACTOR 3
+#include "daemon/sense/sense.h"
+#include "daemon/serve/socket.h"
+#include "daemon/tick.h"
 
 static const char usage[] = "usage: pageqosd [--dry-run | --restore]\n\n"
 			    "Shares the page cache and the disks between containers by weight.\n"
 			    "  --dry-run  plan, and log what would be written, without writing it\n"
 			    "  --restore  put back what a killed daemon had changed, and exit\n";
 
-struct daemon {
-	struct node node;
-	struct exporter exporter;
-	struct config *config;
-	/* False for a dry run beside the real daemon, which keeps the socket and the port. */
-	bool serving;
-	uint64_t next_tick_usec;
-};
-
-static void tick(struct daemon *daemon, uint64_t due_usec)
+static void on_change(const struct container *container, void *userdata)
 {
-	node_tick(&daemon->node);
-	if (daemon->serving)
-		exporter_tend(&daemon->exporter);
+	struct node *node = userdata;
 
-	/* After a delay, a short tick would measure noise: skip ahead instead of catching up. */
-	daemon->next_tick_usec = MAX(due_usec + TICK_USEC, now_usec() + TICK_USEC / 2);
+	probes_follow(&node->probes, container, node->registry.config);
+	place_now(node, container);
 }
 
-static int on_timer(sd_event_source *source, uint64_t due_usec, void *userdata)
+static void on_departure(uint64_t id, void *userdata)
 {
-	uint64_t start_usec = now_usec(), steer_usec, factor;
-	struct daemon *daemon = userdata;
+	struct node *node = userdata;
 
-	if (start_usec >= daemon->next_tick_usec)
-		tick(daemon, due_usec);
-	else
-		node_steer(&daemon->node);
-
-	factor = node_watches_a_queue(&daemon->node) ? WATCH_REST_FACTOR : STEER_REST_FACTOR;
-	steer_usec = start_usec + MAX(STEER_USEC, (now_usec() - start_usec) * factor);
-	due_usec = daemon->next_tick_usec;
-	if (steer_usec + STEER_USEC / 2 < due_usec && !daemon->node.registry.dry_run &&
-	    node_is_contended(&daemon->node))
-		due_usec = steer_usec;
-	sd_event_source_set_time(source, due_usec);
-	return sd_event_source_set_enabled(source, SD_EVENT_ONESHOT);
+	helper_forget(&node->probes, id);
+	helper_forget(&node->placers, id);
+	home_forget(&node->homes, id);
 }
+
+static int on_request(const Pageqos__Request *request, struct container **changed,
+		      struct error *error, void *node)
+{
+	return intake_request(((struct node *)node)->intake, request, changed, error);
+}
+
+static void describe(const struct container *container, struct arena *arena,
+		     Pageqos__ContainerStatus *out, void *userdata)
+{
+	const struct node *node = userdata;
+
+	if (container_has(container, SETTING_CACHE_POLICY))
+		status_not_in_force(out, SETTING_CACHE_POLICY, backend_lacks_policies());
+	probes_describe(&node->probes, container->id, out);
+	sense_describe(node->sensor, container, arena, out);
+	home_describe(&node->homes, container->id, arena, out);
+	placers_describe(&node->placers, container->id, arena, out);
+}
+
+static struct config config;
 
 static int on_reload(_unused_ sd_event_source *source, _unused_ const struct signalfd_siginfo *info,
-		     void *userdata)
+		     void *node)
 {
-	_cleanup_config_ struct config config = {};
-	struct daemon *daemon = userdata;
+	_cleanup_config_ struct config other = {};
 	struct error error;
 
-	if (config_load(&config, &error) < 0) {
+	if (config_load(&other, &error) < 0) {
 		log_error("The configuration stays as it was: %s", error.text);
 		return 0;
 	}
-	config = TAKE(*daemon->config, config);
-	if (!streq(config.metrics_address, daemon->config->metrics_address) ||
-	    config.metrics_port != daemon->config->metrics_port)
-		exporter_stop(&daemon->exporter);
-	node_reconfigure(&daemon->node, &config);
+	other = TAKE(config, other);
+	intake_reconfigure(((struct node *)node)->intake);
 	log_info("Reloaded %s", printable(config_path()).text);
 	return 0;
 }
 
-static int add_sources(sd_event *event, struct daemon *daemon, sd_event_source **timer)
+static int handle_signals(sd_event *event, struct node *node)
 {
-	static const int handled[] = { SIGTERM, SIGINT, SIGHUP };
 	sigset_t signals;
 	int r;
 
 	signal(SIGPIPE, SIG_IGN);
 	sigemptyset(&signals);
-	for (size_t i = 0; i < ARRAY_SIZE(handled); i++) {
-		sigaddset(&signals, handled[i]);
-		sigprocmask(SIG_BLOCK, &signals, NULL);
-		r = sd_event_add_signal(event, NULL, handled[i],
-					handled[i] == SIGHUP ? on_reload : NULL,
-					handled[i] == SIGHUP ? daemon : NULL);
-		if (r < 0)
-			return r;
-	}
-
-	r = sd_event_add_time_relative(event, timer, CLOCK_MONOTONIC, TICK_USEC, USEC_PER_MSEC,
-				       on_timer, daemon);
+	sigaddset(&signals, SIGTERM);
+	sigaddset(&signals, SIGINT);
+	sigaddset(&signals, SIGHUP);
+	/* The event loop needs that in order to reap helpers. */
+	sigaddset(&signals, SIGCHLD);
+	sigprocmask(SIG_BLOCK, &signals, NULL);
+	r = sd_event_add_signal(event, NULL, SIGTERM, NULL, NULL);
 	if (r >= 0)
-		r = sd_event_source_set_priority(*timer, SD_EVENT_PRIORITY_IMPORTANT);
-	if (r >= 0)
-		r = sd_event_set_watchdog(event, true);
-	return r < 0 ? r : knobs_start(event, daemon->node.registry.dry_run);
+		r = sd_event_add_signal(event, NULL, SIGINT, NULL, NULL);
+	return r < 0 ? r : sd_event_add_signal(event, NULL, SIGHUP, on_reload, node);
 }
 
-static int serve(struct config *config, bool dry_run, bool serving)
+static int start(struct node *node, sd_event *event, struct server **server)
 {
-	_cleanup_(sd_event_unrefp) sd_event *event = NULL;
-	_cleanup_(sd_event_source_unrefp) sd_event_source *timer = NULL;
-	_cleanup_(server_stopp) struct server *server = NULL;
-	struct daemon daemon = {
-		.node.backend = backend_choose(),
-		.node.registry = { .config = config,
-				   .machine = &daemon.node.machine,
-				   .dry_run = dry_run },
-		.config = config,
-		.serving = serving,
-	};
 	int r;
 
-	r = sd_event_default(&event);
-	daemon.node.event = event;
+	node->registry.on_change = on_change;
+	node->registry.on_departure = on_departure;
+	node->registry.userdata = node;
+	node->service = (struct service){
+		.registry = &node->registry,
+		.backend_name = backend_name(),
+		.snapshot = &node->snapshot,
+		.plan = &node->plan,
+		.describe = describe,
+		.change = on_request,
+		.userdata = node,
+	};
+	node->sensor = sensor_new();
+	r = node->sensor ? handle_signals(event, node) : -ENOMEM;
 	if (r >= 0)
-		r = add_sources(event, &daemon, &timer);
+		r = sd_event_set_watchdog(event, true);
+	if (r >= 0)
+		r = knobs_start(event, node->registry.dry_run);
+	if (r >= 0)
+		r = homes_start(&node->homes, sensor_topology(node->sensor), event);
 	if (r < 0)
 		return log_errno(r, "Cannot set up the event loop");
-	r = serving ? server_start(event, &daemon.node, &server) : 0;
+	r = node->exporter.service ? socket_start(event, &node->service, server) : 0;
 	if (r < 0)
 		return log_errno(r, "Cannot listen on %s", run_path(SOCKET_NAME).text);
-	daemon.exporter =
-		(struct exporter){ .config = config, .node = &daemon.node, .event = event };
 
-	log_info("Started with the %s backend%s", daemon.node.backend->name,
-		 dry_run ? ", as a dry run" : "");
-	units_start(&daemon.node.units);
-	on_timer(timer, now_usec(), &daemon);
-	sd_notify(false, "READY=1");
-	r = sd_event_loop(event);
+	log_info("Started with the %s backend%s", backend_name(),
+		 node->registry.dry_run ? ", as a dry run" : "");
+	r = intake_start(event, &node->registry, &node->intake);
+	if (r >= 0)
+		r = ticks_start(node, event);
+	return r < 0 ? log_errno(r, "Cannot set up the event loop") : 0;
+}
+
+static int serve(sd_event *event, bool dry_run, bool is_alone)
+{
+	_cleanup_(socket_stopp) struct server *server = NULL;
+	struct node node = {
+		.registry = { .config = &config, .dry_run = dry_run },
+		.homes = { .dry_run = dry_run },
+		.probes = { .event = event },
+		.placers = { .event = event },
+		.exporter = { .service = is_alone ? &node.service : NULL, .event = event },
+	};
+	int r = start(&node, event, &server);
+
+	if (r == 0) {
+		sd_notify(false, "READY=1");
+		r = sd_event_loop(event);
+		if (r < 0)
+			log_errno(r, "The event loop failed");
+	}
 
 	sd_notify(false, "STOPPING=1");
-	node_release(&daemon.node);
-	exporter_stop(&daemon.exporter);
-	return r < 0 ? log_errno(r, "The event loop failed") : 0;
+	ticks_stop(&node);
+	intake_free(node.intake);
+	registry_free(&node.registry);
+	exporter_stop(&node.exporter);
+	sensor_free(node.sensor);
+	return r;
 }
 
 /* Returns a descriptor that holds the lock, or -EWOULDBLOCK while another daemon has it. */
@@ -184,7 +189,7 @@ static void raise_descriptor_limit(void)
 /* Limits come first: a tenant can hold up the rest. */
 static int restore_all(void)
 {
-	int of_knobs = backend_restore(), of_iocost = iocost_restore();
+	int of_knobs = undo_restore(), of_iocost = iocost_restore();
 	int of_cpusets = cpusets_restore(), of_threads = unpin_all();
 
 	if (of_iocost < 0)
@@ -196,7 +201,7 @@ static int restore_all(void)
 
 static int run(bool dry_run, bool restore)
 {
-	_cleanup_config_ struct config config = {};
+	_cleanup_(sd_event_unrefp) sd_event *event = NULL;
 	_cleanup_close_ int lock = -1;
 	struct error error;
 	struct path mount;
@@ -233,7 +238,9 @@ static int run(bool dry_run, bool restore)
 	/* What is left over would pass for the user's. A damaged log is not worth another try. */
 	if (!restore && (r == 0 || r == -EBADMSG)) {
 		raise_descriptor_limit();
-		r = serve(&config, dry_run, alone);
+		r = sd_event_default(&event);
+		r = r < 0 ? log_errno(r, "Cannot set up the event loop") :
+			    serve(event, dry_run, alone);
 	}
 	return r < 0 ? EXIT_FAILURE : EXIT_SUCCESS;
 }

@@ -2,151 +2,181 @@
 
 #include <errno.h>
 
-#include "api/base/text.h"
+#include "daemon/backend/backend.h"
 #include "daemon/backend/iocost.h"
 #include "daemon/os/log.h"
+#include "daemon/policy/numa/home.h"
 #include "daemon/policy/policy.h"
+#include "daemon/sense/sense.h"
 
-static int decide(struct node *node, struct snapshot *now, struct plan *plan)
+#define TICK_USEC USEC_PER_SEC
+
+/*
+ * A miss ratio can fall fivefold within a second, so disk shares are steered between ticks too.
+ * That happens less often when it would take more than a tenth of a CPU, or a third for the few
+ * seconds in which a disk's queue must be watched.
+ */
+#define STEER_USEC (200 * USEC_PER_MSEC)
+#define STEER_REST_FACTOR 10
+#define WATCH_REST_FACTOR 3
+
+/* A home is sensed, decided and applied by itself, since a container that starts waits for it. */
+static void place(struct node *node, const struct container *container)
 {
-	int r;
+	struct home_sample sample = {};
 
-	now->kernel_paces = node->backend->paces();
-	now->kernel_has_curves = node->backend->has_curves();
-	now->lends_by_utility = node->registry.config->utility;
-	now->sharing = node->registry.config->sharing;
-	now->budget_bytes = node->registry.config->cache_budget_bytes;
-	now->has_budget = now->budget_bytes != UNLIMITED;
-	now->eviction_margin_bytes = node->registry.config->eviction_margin_bytes;
-	now->color_rate = node->registry.config->color_percent / 100;
-	now->color_period_sec = node->registry.config->color_period_sec;
-	r = sense_node(&node->sensor, &node->registry, now);
+	if (home_examine(&node->homes, container, &sample)) {
+		struct home_plan plan;
+
+		sense_home(node->sensor, container, &sample);
+		plan = home_decide(&sample);
+		home_apply(&node->homes, container, &plan);
+		free(sample.nodes);
+	}
+	if (!node->registry.dry_run)
+		placers_follow(&node->placers, container, home_node(&node->homes, container->id));
+}
+
+void place_now(struct node *node, const struct container *container)
+{
+	place(node, container);
+	if (container->settings.home != HOME_NONE)
+		homes_commit(&node->homes);
+}
+
+static int sense(struct node *node, struct snapshot *now)
+{
+	int r = sense_node(node->sensor, node->registry.config, &node->registry.containers, now);
+
 	if (r < 0)
 		return log_errno(r, "Cannot read the node's counters");
-	iocost_find_controls(now, node->registry.config->iocost);
+	probes_sense(&node->probes, now);
+	iocost_find_controls(now);
+	for (size_t i = 0; i < now->n_containers; i++)
+		now->containers[i].home_node = home_node(&node->homes, now->containers[i].id);
+	r = sense_homes(node->sensor, now);
+	return r < 0 ? log_errno(r, "Cannot read the NUMA nodes' counters") : 0;
+}
+
+static int decide(struct node *node, const struct snapshot *now, struct plan *plan)
+{
+	int r;
 
 	node->history = node->history ?: history_new();
 	r = node->history ? policy_decide(node->history, now, plan) : -ENOMEM;
 	if (r < 0)
 		return log_errno(r, "Cannot plan this tick");
-	return 0;
-}
-
-static void warn_of_floors(const struct snapshot *now, const struct plan *plan)
-{
 	for (size_t i = 0; i < plan->n_pools; i++)
 		if (plan->pools[i].floors_bytes > plan->pools[i].pool_bytes)
 			log_warning("The cache-min settings under %s add up to more than its pool, "
 				    "and are cut in proportion",
 				    printable(now->domains[i].path).text);
+	return 0;
 }
 
-static void enforce(struct node *node, struct snapshot now, struct plan plan)
+static void apply(struct node *node, const struct snapshot *now, const struct plan *plan)
+{
+	backend_apply(now, plan);
+	/* A cpuset or a node's free memory may have changed under a home. */
+	for (size_t i = 0; i < node->registry.containers.count; i++)
+		place(node, node->registry.containers.values[i]);
+	homes_commit(&node->homes);
+}
+
+static void publish(struct node *node, uint64_t start_usec)
+{
+	node->service.ticks++;
+	node->service.tick_usec = now_usec() - start_usec;
+	if (node->exporter.service)
+		exporter_refresh(&node->exporter);
+}
+
+static void clear(struct node *node)
 {
 	snapshot_free(&node->snapshot);
 	plan_free(&node->plan);
-	node->snapshot = now;
-	node->plan = plan;
-	node->backend->apply(&node->registry, &node->snapshot, &node->plan);
+	node->snapshot.is_dry_run = node->registry.dry_run;
 }
 
-static void place(struct node *node, bool only_changed)
-{
-	node->changes++;
-	homes_tend(&node->homes, &node->registry, only_changed, node->event);
-	placers_tend(&node->registry, node->backend->has_slices(), node->event);
-}
-
-void node_place(struct node *node)
-{
-	place(node, true);
-}
-
-void node_tick(struct node *node)
+static void tick(struct node *node)
 {
 	uint64_t start_usec = now_usec();
-	struct snapshot now = {};
-	struct plan plan = {};
 
-	sense_machine(&node->machine);
-	inbox_deliver(&node->inbox);
-	registry_refresh(&node->registry);
-	units_tend(&node->units, &node->registry);
-	probers_tend(&node->registry, node->event);
-	storage_tend(&node->registry);
-	place(node, false);
-	/* Limits that nobody steers are worse than none. */
-	if (decide(node, &now, &plan) < 0) {
-		snapshot_free(&now);
-		plan_free(&plan);
+	clear(node);
+	if (sense(node, &node->snapshot) < 0 || decide(node, &node->snapshot, &node->plan) < 0) {
+		/* Limits that nobody steers are worse than none, and an empty plan lifts them. */
+		clear(node);
 		history_free(TAKE_PTR(node->history));
 	}
-	enforce(node, now, plan);
-	warn_of_floors(&now, &plan);
-
-	for (size_t i = 0; i < plan.n_containers && !node->registry.dry_run; i++)
-		if (plan.containers[i].throttled)
-			node->registry.containers[i]->throttled_usec +=
-				(uint64_t)(now.seconds * USEC_PER_SEC);
-	node->ticks++;
-	node->tick_usec = now_usec() - start_usec;
+	apply(node, &node->snapshot, &node->plan);
+	publish(node, start_usec);
 }
 
-void node_reconfigure(struct node *node, const struct config *old)
-{
-	units_reconfigure(&node->units, &node->registry);
-	registry_reconfigure(&node->registry, old);
-}
-
-bool node_is_contended(const struct node *node)
-{
-	for (size_t i = 0; i < node->plan.n_disks; i++)
-		if (node->plan.disks[i].contended && node->plan.n_flows > 0)
-			return true;
-	return false;
-}
-
-bool node_watches_a_queue(const struct node *node)
-{
-	for (size_t i = 0; i < node->plan.n_disks; i++)
-		if (node->plan.disks[i].is_watched)
-			return true;
-	return false;
-}
-
-void node_steer(struct node *node)
+/* The same steps, for the shares of contended disks alone. The next tick reports any failure. */
+static void steer(struct node *node)
 {
 	struct snapshot so_far = node->snapshot;
 	_cleanup_free_ struct flow_sample *flows = calloc(so_far.n_flows + 1, sizeof(*flows));
 	_cleanup_free_ struct disk_sample *disks = calloc(so_far.n_disks + 1, sizeof(*disks));
-	size_t last = so_far.n_containers - 1;
 
-	/* Once an older cgroup has been adopted, the plan no longer runs beside the registry. */
-	if (!flows || !disks ||
-	    node->registry.containers[last]->cgroup->id != so_far.containers[last].id)
+	if (!flows || !disks)
 		return;
 	so_far.flows = memcpy(flows, so_far.flows, so_far.n_flows * sizeof(*flows));
 	so_far.disks = memcpy(disks, so_far.disks, so_far.n_disks * sizeof(*disks));
-	so_far.seconds = (double)(now_usec() - node->sensor.read_usec) / USEC_PER_SEC;
-
-	/* What cannot be read now is left to the next tick, which also reports it. */
-	for (size_t i = 0; i < so_far.n_containers; i++)
-		if (node->plan.containers[i].competing &&
-		    sense_progress(node->registry.containers[i], i, &so_far) < 0)
-			return;
-	if (sense_disk_progress(&node->sensor, &so_far) == 0 &&
+	if (sense_progress(node->sensor, &node->plan, &so_far) == 0 &&
 	    policy_steer(node->history, &so_far, &node->plan) == 0)
-		node->backend->steer(&node->registry, &so_far, &node->plan);
+		backend_steer(&so_far, &node->plan);
 }
 
-void node_release(struct node *node)
+/* When to steer next, after work that began at start_usec; or else when to tick. */
+static uint64_t next_due_usec(const struct node *node, uint64_t start_usec)
 {
-	enforce(node, (struct snapshot){}, (struct plan){});
+	bool is_contended = false, is_watched = false;
+	uint64_t steer_usec = now_usec() - start_usec;
+
+	for (size_t i = 0; i < node->plan.n_disks && node->plan.n_flows > 0; i++) {
+		is_contended |= node->plan.disks[i].contended;
+		is_watched |= node->plan.disks[i].is_watched;
+	}
+	steer_usec *= is_watched ? WATCH_REST_FACTOR : STEER_REST_FACTOR;
+	steer_usec = start_usec + MAX(steer_usec, STEER_USEC);
+	if (is_contended && !node->registry.dry_run &&
+	    steer_usec + STEER_USEC / 2 < node->next_tick_usec)
+		return steer_usec;
+	return node->next_tick_usec;
+}
+
+static int on_timer(sd_event_source *source, uint64_t due_usec, void *userdata)
+{
+	uint64_t start_usec = now_usec();
+	struct node *node = userdata;
+
+	if (start_usec >= node->next_tick_usec) {
+		tick(node);
+		/* After a delay, a short tick would measure noise: skip ahead, and do not catch up.
+		 */
+		node->next_tick_usec = MAX(due_usec + TICK_USEC, now_usec() + TICK_USEC / 2);
+	} else {
+		steer(node);
+	}
+	sd_event_source_set_time(source, next_due_usec(node, start_usec));
+	return sd_event_source_set_enabled(source, SD_EVENT_ONESHOT);
+}
+
+int ticks_start(struct node *node, sd_event *event)
+{
+	int r = sd_event_add_time(event, &node->timer, CLOCK_MONOTONIC, 0, USEC_PER_MSEC, on_timer,
+				  node);
+
+	if (r >= 0)
+		r = sd_event_source_set_priority(node->timer, SD_EVENT_PRIORITY_IMPORTANT);
+	return r < 0 ? r : on_timer(node->timer, now_usec(), node);
+}
+
+void ticks_stop(struct node *node)
+{
+	sd_event_source_disable_unref(node->timer);
+	clear(node);
+	backend_apply(&node->snapshot, &node->plan);
 	history_free(node->history);
-	sensor_free(&node->sensor);
-	inbox_close(&node->inbox);
-	units_free(&node->units);
-	homes_stop(&node->homes);
-	registry_free(&node->registry);
-	machine_free(&node->machine);
 }

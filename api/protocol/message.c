@@ -13,6 +13,16 @@ int message_save(const ProtobufCMessage *message, const char *path)
 			-ENOMEM;
 }
 
+int message_save_log(const ProtobufCMessage *log, size_t n_entries, const struct arena *arena,
+		     const char *path)
+{
+	if (arena->out_of_memory)
+		return -ENOMEM;
+	if (n_entries > 0)
+		return message_save(log, path);
+	return unlink(path) < 0 && errno != ENOENT ? -errno : 0;
+}
+
 void *message_load(const ProtobufCMessageDescriptor *type, const char *path, size_t max_size,
 		   int *code)
 {
@@ -26,4 +36,9 @@ void *message_load(const ProtobufCMessageDescriptor *type, const char *path, siz
 	message = protobuf_c_message_unpack(type, NULL, size, (uint8_t *)packed);
 	*code = message ? 0 : -EBADMSG;
 	return message;
+}
+
+void message_freep(void *variable)
+{
+	protobuf_c_message_free_unpacked(TAKE_PTR(*(void **)variable), NULL);
 }

@@ -1,11 +1,19 @@
 /* The protocol's messages as files. */
 #pragma once
 
-#include <protobuf-c/protobuf-c.h>
+#include "api/protocol/arena.h"
 
 /* Replaces the file atomically; a new one is root's alone. Returns a negative errno value or 0. */
 int message_save(const ProtobufCMessage *message, const char *path);
 
+/* The same for an undo log that was built in an arena. One without entries is removed. */
+int message_save_log(const ProtobufCMessage *log, size_t n_entries, const struct arena *arena,
+		     const char *path);
+
 /* Returns NULL with *code set to a negative errno value, which is -EBADMSG for a damaged file. */
 void *message_load(const ProtobufCMessageDescriptor *type, const char *path, size_t max_size,
 		   int *code);
+
+/* For the address of a pointer to any unpacked message, which becomes NULL. */
+void message_freep(void *variable);
+#define _cleanup_message_ _cleanup_(message_freep)

@@ -2,12 +2,11 @@
 #pragma once
 
 #include "api/base/idset.h"
-#include "api/pageqos.pb-c.h"
+#include "api/protocol/arena.h"
 
 struct mask_log {
-	Pageqos__Narrowing *entries;
-	size_t n_entries;
-	bool out_of_memory;
+	Pageqos__NarrowingLog message;
+	struct arena arena;
 };
 
 /* subject says what was narrowed, and its strings must last until the log is saved. */

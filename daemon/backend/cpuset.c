@@ -2,6 +2,7 @@
 
 #include <errno.h>
 
+#include "api/base/id_map.h"
 #include "api/protocol/paths.h"
 #include "api/protocol/saved_mask.h"
 #include "daemon/os/cgroup_tree.h"
@@ -10,10 +11,11 @@
 
 /*
  * A new value holds at once, but its write returns only after a pass over each thread's memory. A
- * container that starts waits for the narrowing, and other homes for the widening.
+ * container that starts waits while its cpuset is restricted, and other homes while one is
+ * restored.
  */
-#define NARROWING_USEC (500 * USEC_PER_MSEC)
-#define WIDENING_USEC (100 * USEC_PER_MSEC)
+#define RESTRICT_USEC (500 * USEC_PER_MSEC)
+#define RESTORE_USEC (100 * USEC_PER_MSEC)
 
 enum part {
 	CPUS,
@@ -30,34 +32,35 @@ static const struct {
 	[NODES] = { CPUSET_MEMS, "../cpuset.mems.effective", SYSTEM_DIR "/node/possible" },
 };
 
-struct cpuset_hold {
+struct saved_cpuset {
 	struct cgroup *cgroup;
-	bool is_narrowed[N_PARTS];
+	bool is_restricted[N_PARTS];
 	struct saved_mask values[N_PARTS];
 	/* Writes that have not returned. */
-	struct job *narrowings[N_PARTS];
-	struct job *widenings[N_PARTS];
+	struct job *restrict_jobs[N_PARTS];
+	struct job *restore_jobs[N_PARTS];
 	/* Nobody has it any more, but it is not yet put back. */
 	bool is_released;
-	LIST_ENTRY(cpuset_hold) link;
 };
 
-static LIST_HEAD(, cpuset_hold) holds;
+/* By the cgroup's id. */
+static struct id_map saved_cpusets;
 
 static int save_log(void)
 {
 	struct mask_log log = {};
-	const struct cpuset_hold *hold;
 
-	LIST_FOREACH(hold, &holds, link) {
+	for (size_t i = 0; i < saved_cpusets.count; i++) {
+		const struct saved_cpuset *saved = saved_cpusets.values[i];
+
 		for (enum part part = 0; part < N_PARTS; part++) {
 			Pageqos__Narrowing subject = PAGEQOS__NARROWING__INIT;
 
-			subject.cgroup = hold->cgroup->path;
-			subject.cgroup_id = hold->cgroup->id;
+			subject.cgroup = saved->cgroup->path;
+			subject.cgroup_id = saved->cgroup->id;
 			subject.file = (char *)cgroup_file_name(parts[part].file);
-			if (hold->is_narrowed[part])
-				mask_log_add(&log, subject, &hold->values[part]);
+			if (saved->is_restricted[part])
+				mask_log_add(&log, subject, &saved->values[part]);
 		}
 	}
 	return mask_log_save(&log, CPUSETS_NAME);
@@ -106,27 +109,27 @@ static void run_write(void *data)
 	closep(&write->cgroup_fd);
 }
 
-static int write_on_worker(const struct job_type *task, const struct cpuset_hold *hold,
+static int write_on_worker(const struct job_type *type, const struct saved_cpuset *saved,
 			   enum part part, const struct idset *value, struct job **overdue)
 {
-	struct write write = { cgroup_copy_fd(hold->cgroup), part, *value, 0 };
+	struct write write = { cgroup_copy_fd(saved->cgroup), part, *value, 0 };
 
-	return job_run(task, &write, overdue) < 0 ? -EINPROGRESS : write.result;
+	return job_run(type, &write, overdue) < 0 ? -EINPROGRESS : write.result;
 }
 
-static int read_bound(struct cpuset_hold *hold, enum part part, struct idset *bound)
+static int read_bound(struct saved_cpuset *saved, enum part part, struct idset *bound)
 {
-	struct saved_mask *value = &hold->values[part];
-	bool is_writing = job_is_running(&hold->narrowings[part]);
+	struct saved_mask *value = &saved->values[part];
+	bool is_writing = job_is_running(&saved->restrict_jobs[part]);
 	struct idset now;
-	int r = read_part(hold->cgroup, part, &now) ?:
-			idset_read(hold->cgroup->dir_fd, parts[part].inherited, bound);
+	int r = read_part(saved->cgroup, part, &now) ?:
+			idset_read(saved->cgroup->dir_fd, parts[part].inherited, bound);
 
 	if (r != 0)
 		return r;
-	if (!hold->is_narrowed[part] || (!is_writing && !mask_is_ours(value, &now))) {
+	if (!saved->is_restricted[part] || (!is_writing && !mask_is_ours(value, &now))) {
 		value->original = now;
-		if (TAKE(hold->is_narrowed[part], false))
+		if (TAKE(saved->is_restricted[part], false))
 			save_log();
 	}
 	if (idset_meets(&value->original, bound))
@@ -134,27 +137,14 @@ static int read_bound(struct cpuset_hold *hold, enum part part, struct idset *bo
 	return 0;
 }
 
-static struct cpuset_hold *find_hold(const struct cgroup *cgroup)
+int cpuset_bound(struct cgroup *cgroup, struct saved_cpuset **saved, struct cpuset *bound)
 {
-	struct cpuset_hold *hold = LIST_FIRST(&holds);
-
-	while (hold && hold->cgroup != cgroup)
-		hold = LIST_NEXT(hold, link);
-	return hold;
-}
-
-int cpuset_bound(struct cgroup *cgroup, struct cpuset_hold **hold, struct cpuset *bound)
-{
-	*hold = *hold ?: find_hold(cgroup);
-	if (!*hold) {
-		*hold = calloc(1, sizeof(**hold));
-		if (!*hold)
-			return -ENOMEM;
-		(*hold)->cgroup = cgroup_ref(cgroup);
-		LIST_INSERT_HEAD(&holds, *hold, link);
-	}
-	(*hold)->is_released = false;
-	return read_bound(*hold, CPUS, &bound->cpus) ?: read_bound(*hold, NODES, &bound->nodes);
+	*saved = id_map_ensure(&saved_cpusets, cgroup->id, sizeof(**saved));
+	if (!*saved)
+		return -ENOMEM;
+	(*saved)->cgroup = (*saved)->cgroup ?: cgroup_ref(cgroup);
+	(*saved)->is_released = false;
+	return read_bound(*saved, CPUS, &bound->cpus) ?: read_bound(*saved, NODES, &bound->nodes);
 }
 
 static bool conflicts_in(int dir_fd, enum part part, const struct idset *wanted)
@@ -187,125 +177,124 @@ bool cpuset_conflicts_below(const struct cgroup *cgroup, const struct cpuset *wa
 	return search.found;
 }
 
-static int narrow(struct cpuset_hold *hold, enum part part, const struct idset *wanted)
+static int restrict_part(struct saved_cpuset *saved, enum part part, const struct idset *wanted)
 {
-	static const struct job_type task = { run_write, NULL, sizeof(struct write),
-					      NARROWING_USEC };
-	struct saved_mask *value = &hold->values[part];
-	bool was_narrowed = hold->is_narrowed[part];
+	static const struct job_type type = { run_write, NULL, sizeof(struct write),
+					      RESTRICT_USEC };
+	struct saved_mask *value = &saved->values[part];
+	bool was_restricted = saved->is_restricted[part];
 	int r;
 
-	if (was_narrowed && idset_equal(wanted, &value->written) &&
+	if (was_restricted && idset_equal(wanted, &value->written) &&
 	    idset_equal(wanted, &value->writing))
 		return 0;
-	if (job_is_running(&hold->narrowings[part]) || job_is_running(&hold->widenings[part]))
+	if (job_is_running(&saved->restrict_jobs[part]) ||
+	    job_is_running(&saved->restore_jobs[part]))
 		return -EINPROGRESS;
-	hold->is_narrowed[part] = true;
+	saved->is_restricted[part] = true;
 	/* After a write that was overdue, the file may hold either value. */
-	if (!was_narrowed || read_part(hold->cgroup, part, &value->written) < 0)
+	if (!was_restricted || read_part(saved->cgroup, part, &value->written) < 0)
 		value->written = *wanted;
 	value->writing = *wanted;
-	r = save_log() ?: write_on_worker(&task, hold, part, wanted, &hold->narrowings[part]);
+	r = save_log() ?: write_on_worker(&type, saved, part, wanted, &saved->restrict_jobs[part]);
 	if (r == 0)
 		value->written = *wanted;
 	if (r < 0 && r != -EINPROGRESS) {
 		value->writing = value->written;
-		hold->is_narrowed[part] = was_narrowed;
+		saved->is_restricted[part] = was_restricted;
 	}
 	return r;
 }
 
 /* Returns 1 while the file holds our value, and 0 once it holds another or is gone. */
-static int is_ours(struct cpuset_hold *hold, enum part part)
+static int is_ours(struct saved_cpuset *saved, enum part part)
 {
 	struct idset now;
-	int r = read_part(hold->cgroup, part, &now);
+	int r = read_part(saved->cgroup, part, &now);
 
 	if (r != 0)
 		return r == -ENOENT ? 0 : r;
-	return mask_is_ours(&hold->values[part], &now);
+	return mask_is_ours(&saved->values[part], &now);
 }
 
-static int widen(struct cpuset_hold *hold, enum part part)
+static int restore_part(struct saved_cpuset *saved, enum part part)
 {
-	static const struct job_type task = { run_write, NULL, sizeof(struct write),
-					      WIDENING_USEC };
-	bool is_narrowing = job_is_running(&hold->narrowings[part]);
+	static const struct job_type type = { run_write, NULL, sizeof(struct write), RESTORE_USEC };
+	bool is_restricting = job_is_running(&saved->restrict_jobs[part]);
 	int r = -EINPROGRESS, ours;
 	struct idset now;
 
-	if (!hold->is_narrowed[part])
+	if (!saved->is_restricted[part])
 		return 0;
 	/* A value that is still to come would pass for the user's. */
-	if (is_narrowing && (read_part(hold->cgroup, part, &now) < 0 ||
-			     !idset_equal(&now, &hold->values[part].writing)))
+	if (is_restricting && (read_part(saved->cgroup, part, &now) < 0 ||
+			       !idset_equal(&now, &saved->values[part].writing)))
 		return r;
-	if (is_ours(hold, part) > 0 && !job_is_running(&hold->widenings[part]))
-		r = write_on_worker(&task, hold, part, &hold->values[part].original,
-				    &hold->widenings[part]);
-	ours = is_ours(hold, part);
+	if (is_ours(saved, part) > 0 && !job_is_running(&saved->restore_jobs[part]))
+		r = write_on_worker(&type, saved, part, &saved->values[part].original,
+				    &saved->restore_jobs[part]);
+	ours = is_ours(saved, part);
 	if (ours != 0)
 		return ours < 0 ? ours : r ?: -EBUSY;
-	hold->is_narrowed[part] = false;
+	saved->is_restricted[part] = false;
 	return save_log();
 }
 
-static int set_part(struct cpuset_hold *hold, enum part part, const struct idset *wanted)
+static int set_part(struct saved_cpuset *saved, enum part part, const struct idset *wanted)
 {
-	int r = wanted ? narrow(hold, part, wanted) : widen(hold, part);
+	int r = wanted ? restrict_part(saved, part, wanted) : restore_part(saved, part);
 
-	if (r < 0 && r != -EINPROGRESS && !cgroup_is_gone(hold->cgroup))
+	if (r < 0 && r != -EINPROGRESS && !cgroup_is_gone(saved->cgroup))
 		log_errno(r, "Cannot change %s of %s", cgroup_file_name(parts[part].file),
-			  printable(hold->cgroup->path).text);
+			  printable(saved->cgroup->path).text);
 	return r;
 }
 
-int cpuset_set_cpus(struct cpuset_hold *hold, const struct idset *cpus)
+int cpuset_set_cpus(struct saved_cpuset *saved, const struct idset *cpus)
 {
-	return set_part(hold, CPUS, cpus);
+	return set_part(saved, CPUS, cpus);
 }
 
-int cpuset_set_nodes(struct cpuset_hold *hold, const struct idset *nodes)
+int cpuset_set_nodes(struct saved_cpuset *saved, const struct idset *nodes)
 {
-	return set_part(hold, NODES, nodes);
+	return set_part(saved, NODES, nodes);
 }
 
-bool cpuset_has_nodes(const struct cpuset_hold *hold, const struct idset *nodes)
+bool cpuset_has_nodes(const struct saved_cpuset *saved, const struct idset *nodes)
 {
-	return hold->is_narrowed[NODES] && idset_equal(&hold->values[NODES].writing, nodes);
+	return saved->is_restricted[NODES] && idset_equal(&saved->values[NODES].writing, nodes);
 }
 
 /* One that cannot be put back stays, and so in the undo log. */
-static void let_go(struct cpuset_hold *hold)
+static void put_back(struct saved_cpuset *saved)
 {
 	bool stays = false;
 
-	hold->is_released = true;
+	saved->is_released = true;
 	for (enum part part = 0; part < N_PARTS; part++) {
-		set_part(hold, part, NULL);
-		stays |= hold->is_narrowed[part] || job_is_running(&hold->narrowings[part]) ||
-			 job_is_running(&hold->widenings[part]);
+		set_part(saved, part, NULL);
+		stays |= saved->is_restricted[part] ||
+			 job_is_running(&saved->restrict_jobs[part]) ||
+			 job_is_running(&saved->restore_jobs[part]);
 	}
 	if (stays)
 		return;
-	LIST_REMOVE(hold, link);
-	cgroup_unref(hold->cgroup);
-	free(hold);
+	id_map_remove(&saved_cpusets, saved->cgroup->id);
+	cgroup_unref(saved->cgroup);
+	free(saved);
 }
 
-void cpuset_release(struct cpuset_hold **hold)
+void cpuset_release(struct saved_cpuset **saved)
 {
-	if (*hold)
-		let_go(TAKE_PTR(*hold));
+	if (*saved)
+		put_back(TAKE_PTR(*saved));
 }
 
 void cpusets_retry(void)
 {
-	for (struct cpuset_hold *next = LIST_FIRST(&holds), *hold; (hold = next);) {
-		next = LIST_NEXT(hold, link);
-		if (hold->is_released)
-			let_go(hold);
-	}
+	for (size_t i = saved_cpusets.count; i-- > 0;)
+		if (((struct saved_cpuset *)saved_cpusets.values[i])->is_released)
+			put_back(saved_cpusets.values[i]);
 }
 
 static int undo(const Pageqos__Narrowing *subject, const struct saved_mask *mask)

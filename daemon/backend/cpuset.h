@@ -1,5 +1,5 @@
 /*
- * Narrows a cgroup's cpuset, and puts it back. As with a knob, a value that the daemon did not
+ * Restricts a cgroup's cpuset, and puts it back. As with a knob, a value that the daemon did not
  * write is the user's or the kubelet's: it becomes the bound, and the value to put back.
  */
 #pragma once
@@ -8,10 +8,10 @@
 #include "daemon/os/topology.h"
 
 /* The state of one cgroup's two files, from cpuset_bound() to cpuset_release(). */
-struct cpuset_hold;
+struct saved_cpuset;
 
 /* Finds what the cgroup is allowed without pageqos. Returns -ENOENT if it has no cpuset. */
-int cpuset_bound(struct cgroup *cgroup, struct cpuset_hold **hold, struct cpuset *bound);
+int cpuset_bound(struct cgroup *cgroup, struct saved_cpuset **saved, struct cpuset *bound);
 
 /* Whether a cgroup below has asked for CPUs or nodes of which wanted has none. */
 bool cpuset_conflicts_below(const struct cgroup *cgroup, const struct cpuset *wanted);
@@ -20,14 +20,14 @@ bool cpuset_conflicts_below(const struct cgroup *cgroup, const struct cpuset *wa
  * Each sets one file, or for NULL puts it back. -EINPROGRESS means that a write has not returned;
  * any other error has been logged.
  */
-int cpuset_set_cpus(struct cpuset_hold *hold, const struct idset *cpus);
-int cpuset_set_nodes(struct cpuset_hold *hold, const struct idset *nodes);
+int cpuset_set_cpus(struct saved_cpuset *saved, const struct idset *cpus);
+int cpuset_set_nodes(struct saved_cpuset *saved, const struct idset *nodes);
 
 /* Whether the daemon has bound its memory to those nodes, or is doing so. */
-bool cpuset_has_nodes(const struct cpuset_hold *hold, const struct idset *nodes);
+bool cpuset_has_nodes(const struct saved_cpuset *saved, const struct idset *nodes);
 
-/* Puts both back, and takes *hold, which may be NULL. */
-void cpuset_release(struct cpuset_hold **hold);
+/* Puts both back, and takes *saved, which may be NULL. */
+void cpuset_release(struct saved_cpuset **saved);
 
 /* Each tick: puts back what cpuset_release() could not. */
 void cpusets_retry(void);

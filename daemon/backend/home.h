@@ -3,45 +3,41 @@
 
 #include <systemd/sd-event.h>
 
-#include "api/base/text.h"
-
-struct cpuset_hold;
-struct registry;
-
-struct home {
-	/* The setting that the rest is for. */
-	int setting;
-	/* For auto: it has chosen, and why. */
-	const char *reason;
-	unsigned int node;
-
-	bool is_in_force;
-	/* The node itself, unless it has no memory. */
-	unsigned int memory_node;
-	/* Else only its CPUs are kept there, and first touch does the rest. */
-	bool is_bound;
-	/* Why it is not in force. */
-	struct short_text problem;
-	struct cpuset_hold *hold;
-};
-
-/* What a cgroup holds on one node of the topology. */
-struct node_use {
-	uint64_t cache_bytes;
-	/* Anonymous and mapped memory, which follows a change of the cpuset. */
-	uint64_t mapped_bytes;
-};
+#include "api/protocol/arena.h"
+#include "daemon/model/container.h"
+#include "daemon/model/home.h"
+#include "daemon/os/topology.h"
 
 struct homes {
-	struct registry *registry;
+	const struct topology *topology;
+	bool dry_run;
+	struct id_map by_id;
 	/* Lets go of the memory of containers whose node is filling up, between ticks. */
 	sd_event_source *guard;
 };
 
-/* Every tick; and between ticks, with only_changed, when a container comes, goes or is set. */
-void homes_tend(struct homes *homes, struct registry *registry, bool only_changed, sd_event *event);
+int homes_start(struct homes *homes, const struct topology *topology, sd_event *event);
 
-void homes_stop(struct homes *homes);
+/*
+ * Returns false if the container is to have no home, or cannot. Else gives the sample new nodes for
+ * the caller to free, and marks those in question: none if the home is as it should be.
+ */
+bool home_examine(struct homes *homes, const struct container *container,
+		  struct home_sample *sample);
 
-/* Puts the cpuset back. */
-void home_leave(struct home *home);
+/* Follows a home_examine() that returned true. */
+void home_apply(struct homes *homes, const struct container *container,
+		const struct home_plan *plan);
+
+/* After any of those: watches the bound nodes, and tries again what could not be put back. */
+void homes_commit(struct homes *homes);
+
+/* The node of the container's memory; HOME_NONE without a home in force, or a second node. */
+int home_node(const struct homes *homes, uint64_t id);
+
+/* After the container's settings and its cache on each node. */
+void home_describe(const struct homes *homes, uint64_t id, struct arena *arena,
+		   Pageqos__ContainerStatus *out);
+
+/* Puts its cpuset back. */
+void home_forget(struct homes *homes, uint64_t id);

@@ -126,7 +126,7 @@ static void measure_unmanaged(struct tree *tree)
 	}
 }
 
-static void recall_unmanaged(struct tree *tree)
+static void keep_unmanaged(struct tree *tree)
 {
 	for (struct node *node = tree->nodes; node < tree->nodes + tree->n_nodes; node++) {
 		const struct node *earlier = find(&measured, node->id, node->device);
@@ -221,30 +221,28 @@ static bool is_weighed(const struct disk_plan *disk, bool dry_run)
 	       (disk->control == CONTROL_IOCOST && (dry_run || iocost_is_ours(disk->device)));
 }
 
-static int build_tree(const struct registry *registry, const struct snapshot *now,
-		      const struct plan *plan, struct tree *tree)
+static int build_tree(const struct snapshot *now, const struct plan *plan, struct tree *tree)
 {
 	int r = 0;
 
 	for (size_t i = 0, disk = 0; r == 0 && i < plan->n_flows; i++) {
 		while (plan->disks[disk].device != plan->flows[i].device)
 			disk++;
-		if (plan->flows[i].share > 0 && is_weighed(&plan->disks[disk], registry->dry_run))
-			r = add_flow(tree, registry->containers[now->flows[i].container]->cgroup,
+		if (plan->flows[i].share > 0 && is_weighed(&plan->disks[disk], now->is_dry_run))
+			r = add_flow(tree, now->containers[now->flows[i].container].cgroup,
 				     &plan->flows[i]);
 	}
 	return r;
 }
 
-void request_io_weights(const struct registry *registry, const struct snapshot *now,
-			const struct plan *plan, bool is_tick)
+void request_io_weights(const struct snapshot *now, const struct plan *plan, bool is_tick)
 {
 	struct tree tree = {};
 
-	if (build_tree(registry, now, plan, &tree) < 0)
+	if (build_tree(now, plan, &tree) < 0)
 		tree.n_nodes = 0;
 	if (!is_tick)
-		recall_unmanaged(&tree);
+		keep_unmanaged(&tree);
 	else if (has_rival_groups(&tree))
 		measure_unmanaged(&tree);
 

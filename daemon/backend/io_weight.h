@@ -6,11 +6,9 @@
 #pragma once
 
 #include "daemon/model/plan.h"
-#include "daemon/registry/registry.h"
 
 /*
  * Between knobs_begin() and knobs_commit(), asks for the weights on each disk that iocost shares.
  * At a tick it also measures what unmanaged cgroups use within a slice or pod, to leave them room.
  */
-void request_io_weights(const struct registry *registry, const struct snapshot *now,
-			const struct plan *plan, bool is_tick);
+void request_io_weights(const struct snapshot *now, const struct plan *plan, bool is_tick);

@@ -1,11 +1,9 @@
 #include "daemon/backend/iocost.h"
 
 #include <errno.h>
-#include <sys/queue.h>
 #include <sys/sysmacros.h>
 
-#include "api/base/text.h"
-#include "api/pageqos.pb-c.h"
+#include "api/base/id_map.h"
 #include "api/protocol/message.h"
 #include "api/protocol/paths.h"
 #include "daemon/backend/iocost_files.h"
@@ -30,44 +28,27 @@ struct held_disk {
 	bool is_on;
 	struct iocost_settings original;
 	struct iocost_settings written;
-	struct iocost_line earlier_model;
+	struct short_text earlier_model;
 	struct job *writer;
 	uint64_t avoid_until_usec;
-	LIST_ENTRY(held_disk) link;
 };
 
-static LIST_HEAD(, held_disk) held_disks;
-
-static struct held_disk *find(dev_t device)
-{
-	struct held_disk *disk;
-
-	LIST_FOREACH(disk, &held_disks, link)
-		if (disk->device == device)
-			break;
-	return disk;
-}
-
-static int remove_log(void)
-{
-	return unlink(run_path(IOCOST_NAME).text) < 0 && errno != ENOENT ? -errno : 0;
-}
+/* By device. */
+static struct id_map held_disks;
 
 static int save_log(void)
 {
-	_cleanup_free_ Pageqos__IocostChange *changes = NULL, **pointers = NULL;
 	Pageqos__IocostLog log = PAGEQOS__IOCOST_LOG__INIT;
-	struct held_disk *disk;
+	_cleanup_arena_ struct arena arena = {};
 
-	LIST_FOREACH(disk, &held_disks, link) {
-		Pageqos__IocostChange *change;
+	log.version = LOG_VERSION;
+	for (size_t i = 0; i < held_disks.count; i++) {
+		struct held_disk *disk = held_disks.values[i];
+		Pageqos__IocostChange *change =
+			disk->is_changed ? ADD_MESSAGE(&arena, &log, changes, iocost_change) : NULL;
 
-		if (!disk->is_changed)
-			continue;
-		change = APPEND(changes, log.n_changes);
 		if (!change)
-			return -ENOMEM;
-		pageqos__iocost_change__init(change);
+			continue;
 		change->device = disk->device;
 		change->original_qos = disk->original.qos.text;
 		change->original_model = disk->original.model.text;
@@ -75,17 +56,7 @@ static int save_log(void)
 		change->model = disk->written.model.text;
 		change->earlier_model = disk->earlier_model.text;
 	}
-	if (log.n_changes == 0)
-		return remove_log();
-
-	pointers = calloc(log.n_changes, sizeof(Pageqos__IocostChange *));
-	if (!pointers)
-		return -ENOMEM;
-	for (size_t i = 0; i < log.n_changes; i++)
-		pointers[i] = &changes[i];
-	log.version = LOG_VERSION;
-	log.changes = pointers;
-	return message_save(&log.base, run_path(IOCOST_NAME).text);
+	return message_save_log(&log.base, log.n_changes, &arena, run_path(IOCOST_NAME).text);
 }
 
 /* Puts back each line that is still ours. Returns 0 once none is, or the disk has gone. */
@@ -137,7 +108,7 @@ static bool has_queue(dev_t device)
 
 static enum disk_control find_control(struct disk_sample *sample)
 {
-	struct held_disk *disk = find(sample->device);
+	struct held_disk *disk = id_map_get(&held_disks, sample->device);
 	struct iocost_settings found;
 
 	if (disk && job_is_running(&disk->writer))
@@ -163,7 +134,7 @@ static enum disk_control find_control(struct disk_sample *sample)
 								       CONTROL_LIMITS;
 }
 
-void iocost_find_controls(struct snapshot *now, bool is_allowed)
+void iocost_find_controls(struct snapshot *now)
 {
 	size_t flow = 0;
 
@@ -172,7 +143,8 @@ void iocost_find_controls(struct snapshot *now, bool is_allowed)
 	     sample++) {
 		while (flow < now->n_flows && now->flows[flow].device < sample->device)
 			flow++;
-		if (is_allowed && flow < now->n_flows && now->flows[flow].device == sample->device)
+		if (now->may_use_iocost && flow < now->n_flows &&
+		    now->flows[flow].device == sample->device)
 			sample->control = find_control(sample);
 		else
 			sample->control = CONTROL_LIMITS;
@@ -181,15 +153,10 @@ void iocost_find_controls(struct snapshot *now, bool is_allowed)
 
 static struct held_disk *find_or_add(dev_t device)
 {
-	struct held_disk *disk = find(device);
+	struct held_disk *disk = id_map_ensure(&held_disks, device, sizeof(*disk));
 
 	if (disk)
-		return disk;
-	disk = calloc(1, sizeof(*disk));
-	if (disk) {
 		disk->device = device;
-		LIST_INSERT_HEAD(&held_disks, disk, link);
-	}
 	return disk;
 }
 
@@ -249,46 +216,37 @@ static bool is_wanted(const struct plan *plan, dev_t device)
 	return false;
 }
 
-void iocost_apply(const struct snapshot *now, const struct plan *plan, bool dry_run)
+void iocost_apply(const struct snapshot *now, const struct plan *plan)
 {
 	uint64_t wait_usec = plan->n_pools == 0 ? FINAL_WAIT_USEC : TICK_WAIT_USEC;
 
-	for (struct held_disk *next = LIST_FIRST(&held_disks), *disk; (disk = next);) {
-		next = LIST_NEXT(disk, link);
+	for (size_t i = held_disks.count; i-- > 0;) {
+		struct held_disk *disk = held_disks.values[i];
+
 		if (is_wanted(plan, disk->device) || job_is_running(&disk->writer))
 			continue;
 		if (disk->is_changed)
 			release(disk, wait_usec);
-		if (!disk->is_changed && now_usec() >= disk->avoid_until_usec) {
-			LIST_REMOVE(disk, link);
-			free(disk);
-		}
+		if (!disk->is_changed && now_usec() >= disk->avoid_until_usec)
+			free(id_map_remove(&held_disks, disk->device));
 	}
 	for (size_t i = 0; i < plan->n_disks; i++)
 		if (wants_iocost(&plan->disks[i]))
-			charge(&now->disks[i], &plan->disks[i].charges, dry_run);
+			charge(&now->disks[i], &plan->disks[i].charges, now->is_dry_run);
 }
 
 bool iocost_is_ours(dev_t device)
 {
-	const struct held_disk *disk = find(device);
+	const struct held_disk *disk = id_map_get(&held_disks, device);
 
 	return disk && disk->is_on;
 }
 
 bool iocost_is_changing(dev_t device)
 {
-	struct held_disk *disk = find(device);
+	struct held_disk *disk = id_map_get(&held_disks, device);
 
 	return disk && job_is_running(&disk->writer);
-}
-
-static struct iocost_line line_of(const char *text)
-{
-	struct iocost_line line = {};
-
-	snprintf(line.text, sizeof(line.text), "%s", text);
-	return line;
 }
 
 static int adopt(const Pageqos__IocostChange *change)
@@ -298,11 +256,11 @@ static int adopt(const Pageqos__IocostChange *change)
 	if (!disk)
 		return -ENOMEM;
 	disk->is_changed = true;
-	disk->original.qos = line_of(change->original_qos);
-	disk->original.model = line_of(change->original_model);
-	disk->written.qos = line_of(change->qos);
-	disk->written.model = line_of(change->model);
-	disk->earlier_model = line_of(change->earlier_model);
+	disk->original.qos = printable(change->original_qos);
+	disk->original.model = printable(change->original_model);
+	disk->written.qos = printable(change->qos);
+	disk->written.model = printable(change->model);
+	disk->earlier_model = printable(change->earlier_model);
 	return 0;
 }
 
@@ -310,8 +268,8 @@ static int adopt(const Pageqos__IocostChange *change)
 int iocost_restore(void)
 {
 	int r;
-	Pageqos__IocostLog *log = message_load(&pageqos__iocost_log__descriptor,
-					       run_path(IOCOST_NAME).text, LOG_MAX_SIZE, &r);
+	_cleanup_message_ Pageqos__IocostLog *log = message_load(
+		&pageqos__iocost_log__descriptor, run_path(IOCOST_NAME).text, LOG_MAX_SIZE, &r);
 
 	if (!log)
 		return r == -ENOENT ? 0 : r;
@@ -319,7 +277,6 @@ int iocost_restore(void)
 		r = -EBADMSG;
 	for (size_t i = 0; r == 0 && i < log->n_changes; i++)
 		r = adopt(log->changes[i]);
-	pageqos__iocost_log__free_unpacked(log, NULL);
-	iocost_apply(&(struct snapshot){}, &(struct plan){}, false);
+	iocost_apply(&(struct snapshot){}, &(struct plan){});
 	return r;
 }

@@ -7,10 +7,10 @@
 #include "daemon/model/plan.h"
 
 /* Says for each disk by which means it can be shared. */
-void iocost_find_controls(struct snapshot *now, bool is_allowed);
+void iocost_find_controls(struct snapshot *now);
 
 /* Puts the plan's charges in force. An empty plan waits some seconds for all to be put back. */
-void iocost_apply(const struct snapshot *now, const struct plan *plan, bool dry_run);
+void iocost_apply(const struct snapshot *now, const struct plan *plan);
 
 /* Whether we have switched it on for the disk. */
 bool iocost_is_ours(dev_t device);

@@ -34,12 +34,12 @@ struct change {
 	int result;
 };
 
-static int read_line(const char *file, dev_t device, struct iocost_line *found)
+static int read_line(const char *file, dev_t device, struct short_text *found)
 {
 	_cleanup_free_ char *text = NULL;
 	int r = file_read(AT_FDCWD, cgroup_path(file).text, FILE_MAX_SIZE, &text, NULL);
 
-	*found = (struct iocost_line){};
+	*found = (struct short_text){};
 	for (const char *line = text; r == 0 && line; line = next_line(line)) {
 		const char *rest = line + strcspn(line, " \n");
 
@@ -57,7 +57,7 @@ int iocost_read(dev_t device, struct iocost_settings *settings)
 		       read_line(MODEL_FILE, device, &settings->model);
 }
 
-static int write_line(const struct path *path, dev_t device, const struct iocost_line *line)
+static int write_line(const struct path *path, dev_t device, const struct short_text *line)
 {
 	char text[sizeof(line->text) + 32];
 
@@ -86,8 +86,8 @@ static void write_change(void *data)
 int iocost_write(dev_t device, const struct iocost_settings *settings, uint64_t wait_usec,
 		 struct job **overdue)
 {
-	/* An overdue thread goes on reading its task, but for the time to wait. */
-	static struct job_type task = { .work = write_change, .data_size = sizeof(struct change) };
+	/* An overdue thread goes on reading its job's type, but for the time to wait. */
+	static struct job_type type = { .work = write_change, .data_size = sizeof(struct change) };
 	struct change change = {
 		.device = device,
 		.settings = *settings,
@@ -95,8 +95,8 @@ int iocost_write(dev_t device, const struct iocost_settings *settings, uint64_t 
 		.model_path = cgroup_path(MODEL_FILE),
 	};
 
-	task.wait_usec = wait_usec;
-	return job_run(&task, &change, overdue) ?: change.result;
+	type.wait_usec = wait_usec;
+	return job_run(&type, &change, overdue) ?: change.result;
 }
 
 bool iocost_is_enabled(const struct iocost_settings *settings)
@@ -125,7 +125,7 @@ struct iocost_settings iocost_settings_for(const struct costs *charges)
 }
 
 /* A rate of 0 makes a term free. */
-static double seconds_of(const struct iocost_line *model, const char *key)
+static double seconds_of(const struct short_text *model, const char *key)
 {
 	uint64_t rate = line_value(model->text, key, 0);
 
@@ -134,7 +134,7 @@ static double seconds_of(const struct iocost_line *model, const char *key)
 
 struct costs iocost_charges(const struct iocost_settings *settings)
 {
-	const struct iocost_line *model = &settings->model;
+	const struct short_text *model = &settings->model;
 	double read = seconds_of(model, "rbps"), write = seconds_of(model, "wbps");
 
 	return (struct costs){ {
@@ -151,8 +151,8 @@ struct iocost_settings iocost_reverse(const struct iocost_settings *original)
 	struct iocost_settings settings = *original;
 
 	if (!strstr(original->qos.text, "ctrl=user"))
-		settings.qos = (struct iocost_line){ "enable=0 ctrl=auto" };
+		settings.qos = (struct short_text){ "enable=0 ctrl=auto" };
 	if (!strstr(original->model.text, "ctrl=user"))
-		settings.model = (struct iocost_line){ "ctrl=auto" };
+		settings.model = (struct short_text){ "ctrl=auto" };
 	return settings;
 }

@@ -3,17 +3,14 @@
 
 #include <sys/types.h>
 
+#include "api/base/text.h"
 #include "daemon/model/traffic.h"
 #include "daemon/os/worker.h"
 
-/* A disk's line in one of the files, without the device number. Empty if it has none. */
-struct iocost_line {
-	char text[256];
-};
-
+/* A disk's lines in the two files, without the device number. One that it lacks is empty. */
 struct iocost_settings {
-	struct iocost_line qos;
-	struct iocost_line model;
+	struct short_text qos;
+	struct short_text model;
 };
 
 /* -ENOENT on a kernel without iocost. */

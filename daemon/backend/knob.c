@@ -2,7 +2,9 @@
 
 #include <errno.h>
 #include <sys/inotify.h>
+#include <sys/queue.h>
 
+#include "api/base/id_map.h"
 #include "daemon/backend/iocost.h"
 #include "daemon/backend/undo.h"
 #include "daemon/os/log.h"
@@ -17,7 +19,26 @@
 /* A reload of systemd takes a few rounds to answer. */
 #define REPAIRS_PER_SEC_MAX 20
 
-static struct knob_list knobs;
+struct knob {
+	struct value_place place;
+	/* The user's value. */
+	uint64_t original;
+	/* What the file holds. */
+	uint64_t current;
+	/* What the daemon asks for, before the user's bound; neutral when it asks for nothing. */
+	uint64_t request;
+	/* What the file should hold. */
+	uint64_t wanted;
+	/* The request adds to the user's value. */
+	bool additive;
+	int watch;
+	struct knob *next_of_cgroup;
+	LIST_ENTRY(knob) link;
+};
+
+static LIST_HEAD(, knob) knobs;
+/* The first knob of each cgroup, by its id. */
+static struct id_map first_knobs;
 static int inotify_fd = -1;
 static bool is_dry_run;
 /* The undo log no longer matches the knobs. */
@@ -36,7 +57,7 @@ static uint64_t neutral(enum knob_kind kind)
 
 static struct knob *find(const struct value_place *place)
 {
-	struct knob *knob = place->cgroup->knobs;
+	struct knob *knob = id_map_get(&first_knobs, place->cgroup->id);
 
 	while (knob && (knob->place.kind != place->kind || knob->place.device != place->device))
 		knob = knob->next_of_cgroup;
@@ -52,11 +73,15 @@ static struct knob *find_or_add(const struct value_place *place)
 	if (knob)
 		return knob;
 	r = value_read(place, &value);
+	if (r < 0 && !cgroup_is_gone(place->cgroup))
+		log_errno(r, "Cannot read %s of %s", cgroup_file_name(value_file(place)),
+			  printable(place->cgroup->path).text);
 	knob = r < 0 ? NULL : calloc(1, sizeof(*knob));
-	if (!knob) {
-		if (r < 0 && !cgroup_is_gone(place->cgroup))
-			log_errno(r, "Cannot read %s of %s", cgroup_file_name(value_file(place)),
-				  printable(place->cgroup->path).text);
+	if (!knob)
+		return NULL;
+	knob->next_of_cgroup = id_map_get(&first_knobs, place->cgroup->id);
+	if (id_map_put(&first_knobs, place->cgroup->id, knob) < 0) {
+		free(knob);
 		return NULL;
 	}
 
@@ -68,7 +93,6 @@ static struct knob *find_or_add(const struct value_place *place)
 	if (inotify_fd >= 0 && place->kind == KNOB_MEMORY_LOW)
 		knob->watch = inotify_add_watch(
 			inotify_fd, cgroup_file_path(place->cgroup, MEMORY_LOW).text, IN_MODIFY);
-	knob->next_of_cgroup = TAKE(place->cgroup->knobs, knob);
 	cgroup_ref(place->cgroup);
 	LIST_INSERT_HEAD(&knobs, knob, link);
 	return knob;
@@ -76,11 +100,16 @@ static struct knob *find_or_add(const struct value_place *place)
 
 static void drop(struct knob *knob)
 {
-	struct knob **slot = &knob->place.cgroup->knobs;
+	uint64_t id = knob->place.cgroup->id;
+	struct knob *first = id_map_get(&first_knobs, id), **slot = &first;
 
 	while (*slot != knob)
 		slot = &(*slot)->next_of_cgroup;
 	*slot = knob->next_of_cgroup;
+	if (first)
+		id_map_put(&first_knobs, id, first);
+	else
+		id_map_remove(&first_knobs, id);
 	LIST_REMOVE(knob, link);
 	if (knob->watch >= 0)
 		inotify_rm_watch(inotify_fd, knob->watch);
@@ -220,9 +249,14 @@ static void write_knob(struct knob *knob)
 
 static void save_undo_log(void)
 {
+	struct undo_log log = {};
 	struct knob *knob;
-	int r = undo_save(&knobs);
+	int r;
 
+	LIST_FOREACH(knob, &knobs, link)
+		if (knob->current != knob->original || knob->wanted != knob->original)
+			undo_add(&log, &knob->place, knob->original, knob->current, knob->wanted);
+	r = undo_save(&log);
 	log_is_stale = r < 0;
 	if (r == 0)
 		return;

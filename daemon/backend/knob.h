@@ -11,25 +11,6 @@
 
 #include "daemon/backend/value.h"
 
-struct knob {
-	struct value_place place;
-	/* The user's value. */
-	uint64_t original;
-	/* What the file holds. */
-	uint64_t current;
-	/* What the daemon asks for, before the user's bound; neutral when it asks for nothing. */
-	uint64_t request;
-	/* What the file should hold. */
-	uint64_t wanted;
-	/* The request adds to the user's value. */
-	bool additive;
-	int watch;
-	struct knob *next_of_cgroup;
-	LIST_ENTRY(knob) link;
-};
-
-LIST_HEAD(knob_list, knob);
-
 /* Watches for others' writes, so as to answer them at once. */
 int knobs_start(sd_event *event, bool dry_run);
 

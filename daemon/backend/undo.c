@@ -3,51 +3,36 @@
 #include <errno.h>
 
 #include "api/protocol/message.h"
-#include "daemon/backend/backend.h"
+#include "api/protocol/paths.h"
 #include "daemon/os/log.h"
 
 #define UNDO_VERSION 1
 #define UNDO_MAX_SIZE (64 * MIB)
 
-static int remove_log(void)
+void undo_add(struct undo_log *log, const struct value_place *place, uint64_t original,
+	      uint64_t written, uint64_t writing)
 {
-	return unlink(run_path(UNDO_NAME).text) < 0 && errno != ENOENT ? -errno : 0;
+	Pageqos__Change *change = ADD_MESSAGE(&log->arena, &log->message, changes, change);
+
+	if (!change)
+		return;
+	change->cgroup = place->cgroup->path;
+	change->cgroup_id = place->cgroup->id;
+	change->knob = (Pageqos__Change__Knob)place->kind;
+	change->device = place->device;
+	change->original = original;
+	change->written = written;
+	change->writing = writing;
 }
 
-int undo_save(const struct knob_list *knobs)
+int undo_save(struct undo_log *log)
 {
-	_cleanup_free_ Pageqos__Change *changes = NULL, **pointers = NULL;
-	Pageqos__UndoLog log = PAGEQOS__UNDO_LOG__INIT;
-	const struct knob *knob;
+	_cleanup_arena_ struct arena arena = log->arena;
 
-	LIST_FOREACH(knob, knobs, link) {
-		Pageqos__Change *change;
-
-		if (knob->current == knob->original && knob->wanted == knob->original)
-			continue;
-		change = APPEND(changes, log.n_changes);
-		if (!change)
-			return -ENOMEM;
-		pageqos__change__init(change);
-		change->cgroup = knob->place.cgroup->path;
-		change->cgroup_id = knob->place.cgroup->id;
-		change->knob = (Pageqos__Change__Knob)knob->place.kind;
-		change->device = knob->place.device;
-		change->original = knob->original;
-		change->written = knob->current;
-		change->writing = knob->wanted;
-	}
-	if (log.n_changes == 0)
-		return remove_log();
-
-	pointers = calloc(log.n_changes, sizeof(Pageqos__Change *));
-	if (!pointers)
-		return -ENOMEM;
-	for (size_t i = 0; i < log.n_changes; i++)
-		pointers[i] = &changes[i];
-	log.version = UNDO_VERSION;
-	log.changes = pointers;
-	return message_save(&log.base, run_path(UNDO_NAME).text);
+	log->message.base.descriptor = &pageqos__undo_log__descriptor;
+	log->message.version = UNDO_VERSION;
+	return message_save_log(&log->message.base, log->message.n_changes, &arena,
+				run_path(UNDO_NAME).text);
 }
 
 static int undo_change(const Pageqos__Change *change)
@@ -69,11 +54,11 @@ static int undo_change(const Pageqos__Change *change)
 	return r == -ENOENT ? 0 : r;
 }
 
-int backend_restore(void)
+int undo_restore(void)
 {
 	const struct path path = run_path(UNDO_NAME);
 	int r;
-	Pageqos__UndoLog *log =
+	_cleanup_message_ Pageqos__UndoLog *log =
 		message_load(&pageqos__undo_log__descriptor, path.text, UNDO_MAX_SIZE, &r);
 
 	if (!log)
@@ -85,6 +70,6 @@ int backend_restore(void)
 		r = undo_change(log->changes[i]) ?: r;
 	if (r == 0)
 		log_info("Put back %zu values that an earlier daemon had left", log->n_changes);
-	pageqos__undo_log__free_unpacked(log, NULL);
-	return r < 0 ? log_errno(r, "Cannot put back all that %s lists", path.text) : remove_log();
+	return r < 0 ? log_errno(r, "Cannot put back all that %s lists", path.text) :
+		       undo_save(&(struct undo_log){});
 }

@@ -8,35 +8,22 @@
 #include "daemon/os/keyed.h"
 #include "daemon/os/log.h"
 
-static const char *io_max_key(const struct value_place *place)
-{
-	static const char *const keys[N_KNOB_KINDS] = {
-		[KNOB_READ_BPS] = "rbps",
-		[KNOB_WRITE_BPS] = "wbps",
-		[KNOB_READ_IOPS] = "riops",
-		[KNOB_WRITE_IOPS] = "wiops",
-	};
-
-	return keys[place->kind];
-}
+static const struct {
+	enum cgroup_file file;
+	/* In io.max. */
+	const char *key;
+} kinds[N_KNOB_KINDS] = {
+	[KNOB_MEMORY_LOW] = { MEMORY_LOW },	 [KNOB_READ_BPS] = { IO_MAX, "rbps" },
+	[KNOB_WRITE_BPS] = { IO_MAX, "wbps" },	 [KNOB_READ_IOPS] = { IO_MAX, "riops" },
+	[KNOB_WRITE_IOPS] = { IO_MAX, "wiops" }, [KNOB_IO_WEIGHT] = { IO_WEIGHT },
+	[KNOB_WEIGHT] = { PAGEQOS_WEIGHT },	 [KNOB_CACHE_TARGET] = { PAGEQOS_TARGET },
+	[KNOB_CACHE_LIMIT] = { PAGEQOS_LIMIT },	 [KNOB_STRICT] = { PAGEQOS_STRICT },
+	[KNOB_POLICY] = { PAGEQOS_POLICY },
+};
 
 enum cgroup_file value_file(const struct value_place *place)
 {
-	static const enum cgroup_file files[N_KNOB_KINDS] = {
-		[KNOB_MEMORY_LOW] = MEMORY_LOW,
-		[KNOB_READ_BPS] = IO_MAX,
-		[KNOB_WRITE_BPS] = IO_MAX,
-		[KNOB_WEIGHT] = PAGEQOS_WEIGHT,
-		[KNOB_CACHE_TARGET] = PAGEQOS_TARGET,
-		[KNOB_CACHE_LIMIT] = PAGEQOS_LIMIT,
-		[KNOB_STRICT] = PAGEQOS_STRICT,
-		[KNOB_POLICY] = PAGEQOS_POLICY,
-		[KNOB_READ_IOPS] = IO_MAX,
-		[KNOB_WRITE_IOPS] = IO_MAX,
-		[KNOB_IO_WEIGHT] = IO_WEIGHT,
-	};
-
-	return files[place->kind];
+	return kinds[place->kind].file;
 }
 
 struct short_text value_text(const struct value_place *place, uint64_t value)
@@ -55,7 +42,7 @@ struct short_text value_text(const struct value_place *place, uint64_t value)
 		snprintf(result.text, sizeof(result.text), "%s", number);
 	else
 		snprintf(result.text, sizeof(result.text), "%u:%u %s=%s", major(place->device),
-			 minor(place->device), io_max_key(place), number);
+			 minor(place->device), kinds[place->kind].key, number);
 	return result;
 }
 
@@ -88,7 +75,7 @@ int value_read(const struct value_place *place, uint64_t *value)
 		if (line_device(line) == place->device)
 			*value = place->kind == KNOB_IO_WEIGHT ?
 					 parse_limit(line + strcspn(line, " \n")) :
-					 line_value(line, io_max_key(place), UNLIMITED);
+					 line_value(line, kinds[place->kind].key, UNLIMITED);
 	return 0;
 }
 

@@ -1,88 +1,57 @@
 #include "daemon/helpers/probe.h"
 
-#include <errno.h>
 #include <math.h>
-#include <sys/socket.h>
 
-#include "api/base/text.h"
+#include "api/protocol/client.h"
+#include "api/protocol/message.h"
 #include "api/settings/programs.h"
 #include "api/settings/slo.h"
-#include "daemon/helpers/supervisor.h"
 #include "daemon/os/log.h"
-#include "daemon/registry/registry.h"
 
 /* A probe is silent for a few seconds when its server is, and for longer only when it is stuck. */
 #define STALE_USEC (5 * USEC_PER_SEC)
 #define STUCK_USEC (15 * USEC_PER_SEC)
 
-/* A process that ends this soon is restarted twice as late each time, up to 2^5 s. */
-#define QUICK_END_USEC (30 * USEC_PER_SEC)
-#define BACK_OFF_DOUBLINGS_MAX 5
-
 #define INDICATOR_NAME_MAX 15
 
+struct probe {
+	struct helper helper;
+	enum color color;
+	/* Why it cannot measure, or "". */
+	struct short_text error;
+
+	/* Since its container first had a probe. */
+	uint64_t color_usec[N_COLORS];
+	uint64_t counted_usec;
+	uint64_t errors;
+};
+
 /* The time so far goes to the color that it has had. */
-static void set_color(struct prober *prober, enum color color)
+static void set_color(struct probe *probe, enum color color)
 {
-	uint64_t now;
+	uint64_t now = now_usec();
 
-	if (prober->color == COLOR_NONE && color == COLOR_NONE)
-		return;
-	now = now_usec();
-	prober->color_usec[prober->color] += now - (TAKE(prober->counted_usec, now) ?: now);
-	prober->color = color;
+	probe->color_usec[probe->color] += now - (TAKE(probe->counted_usec, now) ?: now);
+	probe->color = color;
 }
 
-static void forget_report(struct prober *prober)
+static void set_error(struct probe *probe, const char *text)
 {
-	if (prober->report)
-		pageqos__probe_report__free_unpacked(TAKE_PTR(prober->report), NULL);
-}
-
-static void end_process(struct prober *prober)
-{
-	prober->reports = sd_event_source_disable_unref(prober->reports);
-	if (prober->pid) {
-		prober->ended_pid = TAKE(prober->pid, 0);
-		spawn_end(prober->ended_pid);
-	}
-}
-
-void prober_stop(struct prober *prober)
-{
-	end_process(prober);
-	forget_report(prober);
-	free(TAKE_PTR(prober->probe));
-	free(TAKE_PTR(prober->slo));
-	set_color(prober, COLOR_NONE);
-	prober->error.text[0] = '\0';
-}
-
-static void set_error(struct container *container, const char *text)
-{
-	struct prober *prober = &container->prober;
-
-	if (text[0] && !prober->error.text[0])
-		log_info("The probe of %s cannot measure: %s",
-			 printable(container->record->name).text, printable(text).text);
-	prober->errors += !!text[0];
-	error_set(&prober->error, 0, "%s", printable(text).text);
+	if (text[0] && !probe->error.text[0])
+		log_info("The probe of %s cannot measure: %s", probe->helper.container->name.text,
+			 printable(text).text);
+	probe->errors += !!text[0];
+	probe->error = printable(text);
 }
 
 /* What the probe has said of its own failure is worth more than that it failed. */
-static void give_up(struct container *container, const char *reason)
+static void on_failure(struct helper *helper, const char *reason)
 {
-	struct prober *prober = &container->prober;
+	struct probe *probe = (struct probe *)helper;
 
-	end_process(prober);
-	forget_report(prober);
-	if (prober->color != COLOR_UNKNOWN || !prober->error.text[0])
-		set_error(container, reason);
-	set_color(prober, COLOR_UNKNOWN);
-	if (now_usec() - prober->started_usec > QUICK_END_USEC)
-		prober->quick_ends = 0;
-	prober->restart_usec = now_usec() + (USEC_PER_SEC << prober->quick_ends) - USEC_PER_SEC / 2;
-	prober->quick_ends = MIN(prober->quick_ends + 1, BACK_OFF_DOUBLINGS_MAX);
+	if (probe->color != COLOR_UNKNOWN || !probe->error.text[0])
+		set_error(probe, reason);
+	set_color(probe, COLOR_UNKNOWN);
 }
 
 static bool is_sound(const Pageqos__Indicator *indicator)
@@ -97,7 +66,7 @@ static bool is_sound(const Pageqos__Indicator *indicator)
 /* The probe reads what a tenant sends, so it is trusted no further. */
 static bool is_sound_report(const Pageqos__ProbeReport *report)
 {
-	if (!report || (int)report->color <= COLOR_NONE || (int)report->color >= N_COLORS ||
+	if ((int)report->color <= COLOR_NONE || (int)report->color >= N_COLORS ||
 	    report->n_indicators > SLO_TERMS_MAX + 1)
 		return false;
 	for (size_t i = 0; i < report->n_indicators; i++) {
@@ -110,93 +79,83 @@ static bool is_sound_report(const Pageqos__ProbeReport *report)
 	return true;
 }
 
-static int on_report(_unused_ sd_event_source *source, int fd, _unused_ uint32_t events,
-		     void *userdata)
+static bool on_report(struct helper *helper)
 {
-	struct container *container = userdata;
-	struct prober *prober = &container->prober;
-	uint8_t packed[REPORT_MAX_SIZE];
-	ssize_t size = recv(fd, packed, sizeof(packed), MSG_DONTWAIT);
+	const Pageqos__ProbeReport *report = helper->report;
 
-	if (size < 0 && (errno == EAGAIN || errno == EINTR))
-		return 0;
-	forget_report(prober);
-	if (size > 0)
-		prober->report = pageqos__probe_report__unpack(NULL, (size_t)size, packed);
-	if (!is_sound_report(prober->report)) {
-		give_up(container,
-			size > 0 ? "The probe sent a bad report" : "The probe has ended");
-		return 0;
+	if (!is_sound_report(report))
+		return false;
+	set_color((struct probe *)helper, (enum color)report->color);
+	set_error((struct probe *)helper, report->error);
+	return true;
+}
+
+static const struct helper_type probe_type = {
+	.program = PROBE_NAME,
+	.noun = "probe",
+	.state_size = sizeof(struct probe),
+	.report_type = &pageqos__probe_report__descriptor,
+	.report_max_size = REPORT_MAX_SIZE,
+	.stuck_usec = STUCK_USEC,
+	/* A color is soon back after one crash, and a probe that always crashes costs little. */
+	.restart_usec = USEC_PER_SEC,
+	.doublings_max = 5,
+	.on_report = on_report,
+	.on_failure = on_failure,
+};
+
+void probes_follow(struct helpers *probes, const struct container *container,
+		   const struct config *config)
+{
+	char *arguments[] = { "--host-network", "--",
+			      (char *)setting_text(&container->settings, SETTING_PROBE),
+			      (char *)setting_text(&container->settings, SETTING_SLO), NULL };
+	bool is_wanted = container_has(container, SETTING_PROBE);
+	struct probe *changed = helper_run(probes, &probe_type, container,
+					   is_wanted ? arguments + !config->host_network : NULL);
+
+	if (changed) {
+		set_color(changed, is_wanted ? COLOR_RED : COLOR_NONE);
+		changed->error.text[0] = '\0';
 	}
-
-	prober->heard_usec = now_usec();
-	set_color(prober, (enum color)prober->report->color);
-	set_error(container, prober->report->error);
-	return 0;
 }
 
-static int start(struct container *container, bool host_network, sd_event *event,
-		 struct error *error)
+void probes_sense(const struct helpers *probes, struct snapshot *now)
 {
-	struct prober *prober = &container->prober;
-	char *arguments[] = { "--host-network", "--", prober->probe, prober->slo, NULL };
+	for (size_t i = 0; i < now->n_containers; i++) {
+		struct container_sample *sample = &now->containers[i];
+		struct probe *probe = id_map_get(&probes->by_id, sample->id);
 
-	prober->started_usec = prober->heard_usec = now_usec();
-	return spawn_helper(PROBE_NAME, container, arguments + !host_network,
-			    &(struct listener){ event, on_report, &prober->reports }, &prober->pid,
-			    error);
+		if (!probe || probe->color == COLOR_NONE)
+			continue;
+		set_color(probe, probe->color);
+		if (probe->helper.pid && probe->color != COLOR_UNKNOWN &&
+		    now_usec() - probe->helper.heard_usec > STALE_USEC) {
+			message_freep(&probe->helper.report);
+			on_failure(&probe->helper, "The probe is still waiting for an answer");
+		}
+		/* A paused container's probe gets no answer, and no loan would change that. */
+		sample->color = sample->paused ? COLOR_UNKNOWN : probe->color;
+	}
 }
 
-static void follow_settings(struct container *container)
+void probes_describe(const struct helpers *probes, uint64_t id, Pageqos__ContainerStatus *out)
 {
-	const char *probe = setting_text(&container->settings, SETTING_PROBE);
-	const char *slo = setting_text(&container->settings, SETTING_SLO);
-	struct prober *prober = &container->prober;
+	struct probe *probe = id_map_get(&probes->by_id, id);
+	const Pageqos__ProbeReport *report = probe ? probe->helper.report : NULL;
 
-	if (prober->probe && (!streq(prober->probe, probe) || !streq(prober->slo, slo)))
-		prober_stop(prober);
-	if (prober->probe || !setting_differs_from_default(&container->settings, SETTING_PROBE))
+	out->color = (char *)color_name(probe ? probe->color : COLOR_NONE);
+	if (!probe || probe->color == COLOR_NONE)
 		return;
-
-	prober->slo = strdup(slo);
-	prober->probe = prober->slo ? strdup(probe) : NULL;
-	set_color(prober, COLOR_RED);
-	prober->restart_usec = prober->quick_ends = 0;
-	if (!prober->probe)
-		prober_stop(prober);
-}
-
-static void watch_silence(struct container *container)
-{
-	struct prober *prober = &container->prober;
-	uint64_t silent_usec = now_usec() - prober->heard_usec;
-
-	if (silent_usec > STUCK_USEC) {
-		give_up(container, "The probe is stuck");
-	} else if (silent_usec > STALE_USEC && prober->color != COLOR_UNKNOWN) {
-		forget_report(prober);
-		set_color(prober, COLOR_UNKNOWN);
-		set_error(container, "The probe is still waiting for an answer");
-	}
-}
-
-void probers_tend(const struct registry *registry, sd_event *event)
-{
-	unsigned int starts = 0;
-
-	spawn_reap();
-	for (size_t i = 0; i < registry->n_containers; i++) {
-		struct container *container = registry->containers[i];
-		struct prober *prober = &container->prober;
-		struct error error;
-
-		set_color(prober, prober->color);
-		follow_settings(container);
-		if (prober->pid)
-			watch_silence(container);
-		else if (prober->probe && now_usec() >= prober->restart_usec &&
-			 !spawn_is_dying(prober->ended_pid) && starts++ < STARTS_MAX &&
-			 start(container, registry->config->host_network, event, &error) < 0)
-			give_up(container, error.text);
+	out->green_usec = probe->color_usec[COLOR_GREEN];
+	out->yellow_usec = probe->color_usec[COLOR_YELLOW];
+	out->red_usec = probe->color_usec[COLOR_RED];
+	out->unknown_usec = probe->color_usec[COLOR_UNKNOWN];
+	out->probe_errors = probe->errors;
+	out->probe_error = probe->error.text;
+	if (report) {
+		out->indicators = report->indicators;
+		out->n_indicators = report->n_indicators;
+		out->probe_warning = report->warning;
 	}
 }

@@ -1,22 +1,32 @@
 #include "daemon/helpers/supervisor.h"
 
+#include <argz.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <signal.h>
 #include <spawn.h>
 #include <sys/socket.h>
-#include <sys/wait.h>
 
+#include "api/protocol/message.h"
 #include "api/settings/programs.h"
+#include "daemon/os/log.h"
+#include "daemon/os/worker.h"
 
 #define ARGUMENTS_MAX 64
+
+/* A helper reports once or twice a second; a tenant that takes one over gains no more than this. */
 #define REPORTS_PER_SEC_MAX 10
 
-/* A killed process may take long to die, such as in a file system that its container serves. */
-static pid_t *dying;
-static size_t n_dying;
+/* A daemon that adopts hundreds of containers must not start all of their helpers at once. */
+#define START_SPACING_USEC (16 * USEC_PER_MSEC)
 
-static int run(char *const *arguments, int output_fd, pid_t *pid)
+/* For a start that has to wait: for the last process to be gone, or a unit to have one to enter. */
+#define RETRY_USEC USEC_PER_SEC
+
+/* A process that has run this long starts the doubling of pauses afresh. */
+#define STABLE_USEC (30 * USEC_PER_SEC)
+
+static int spawn(char *const *arguments, int output_fd, pid_t *pid)
 {
 	_cleanup_free_ char *run_dir = NULL;
 	posix_spawn_file_actions_t actions;
@@ -49,78 +59,185 @@ static int run(char *const *arguments, int output_fd, pid_t *pid)
 	return -r;
 }
 
-static int listen_to(int fd, struct container *container, const struct listener *listener)
+static void set_timer(struct helper *helper, uint64_t due_usec)
 {
-	int r = sd_event_add_io(listener->event, listener->source, fd, EPOLLIN, listener->on_report,
-				container);
-
-	if (r < 0) {
-		close(fd);
-		return r;
-	}
-	sd_event_source_set_io_fd_own(*listener->source, true);
-	return sd_event_source_set_ratelimit(*listener->source, USEC_PER_SEC, REPORTS_PER_SEC_MAX);
+	sd_event_source_set_time(helper->timer, due_usec);
+	sd_event_source_set_enabled(helper->timer, SD_EVENT_ONESHOT);
 }
 
-int spawn_helper(const char *name, struct container *container, char *const *own_arguments,
-		 const struct listener *listener, pid_t *pid, struct error *error)
+/* The event loop reaps it after this. Until then its pid cannot be reused. */
+static int on_death(sd_event_source *source, _unused_ const siginfo_t *info, void *helper)
 {
-	char *arguments[ARGUMENTS_MAX], **next = arguments, process[16];
-	struct path program;
-	int ends[2];
-	int r;
+	if (helper)
+		((struct helper *)helper)->death = NULL;
+	sd_event_source_unref(source);
+	return 0;
+}
 
-	if (container->record->pid <= 0)
-		return error_set(error, -ESRCH, "Its cgroup has no process of its own to enter");
-	r = find_sibling(name, &program, error);
-	if (r < 0)
-		return r;
-	snprintf(process, sizeof(process), "%d", container->record->pid);
-	*next++ = program.text;
-	*next++ = "--pid";
-	*next++ = process;
-	*next++ = "--cgroup";
-	*next++ = container->cgroup->path;
-	if (container_is_unit(container))
-		*next++ = "--unit";
-	while (*own_arguments && next < arguments + ARGUMENTS_MAX - 1)
-		*next++ = *own_arguments++;
-	*next = NULL;
+static void end_process(struct helper *helper)
+{
+	pid_t pid = TAKE(helper->pid, 0);
+
+	helper->reports = sd_event_source_disable_unref(helper->reports);
+	message_freep(&helper->report);
+	if (!pid)
+		return;
+	kill(pid, SIGKILL);
+	sd_event_add_child(sd_event_source_get_event(helper->timer), &helper->death, pid, WEXITED,
+			   on_death, helper);
+	if (helper->type->clean_up &&
+	    job_run(helper->type->clean_up, &pid, &helper->cleaner) == 0 && pid < 0)
+		log_errno(pid, "Cannot undo what the %s of %s has changed", helper->type->noun,
+			  helper->container->name.text);
+}
+
+static void fail(struct helper *helper, const char *reason)
+{
+	end_process(helper);
+	helper->type->on_failure(helper, reason);
+	if (now_usec() - helper->started_usec > STABLE_USEC)
+		helper->doublings = 0;
+	set_timer(helper, now_usec() + (helper->type->restart_usec << helper->doublings));
+	helper->doublings = MIN(helper->doublings + 1, helper->type->doublings_max);
+}
+
+static void fail_as(struct helper *helper, const char *how)
+{
+	char reason[64];
+
+	snprintf(reason, sizeof(reason), "The %s %s", helper->type->noun, how);
+	fail(helper, reason);
+}
+
+static int on_report(_unused_ sd_event_source *source, int fd, _unused_ uint32_t events,
+		     void *userdata)
+{
+	struct helper *helper = userdata;
+	_cleanup_free_ uint8_t *packed = malloc(helper->type->report_max_size);
+	ssize_t size = packed ? recv(fd, packed, helper->type->report_max_size, MSG_DONTWAIT) : -1;
+
+	if (size < 0 && (errno == EAGAIN || errno == EINTR))
+		return 0;
+	message_freep(&helper->report);
+	if (size > 0)
+		helper->report = protobuf_c_message_unpack(helper->type->report_type, NULL,
+							   (size_t)size, packed);
+	helper->heard_usec = now_usec();
+	if (!helper->report || !helper->type->on_report(helper))
+		fail_as(helper, size > 0 ? "sent a bad report" : "has ended");
+	return 0;
+}
+
+static int run_and_listen(struct helper *helper, char *const *arguments)
+{
+	_cleanup_close_ int ours = -1, its = -1;
+	int ends[2], r;
 
 	if (socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, ends) < 0)
-		return error_errno(error, -errno, "Cannot start %s", name);
-	r = run(arguments, ends[1], pid);
-	close(ends[1]);
-	if (r == 0)
-		r = listen_to(ends[0], container, listener);
-	else
-		close(ends[0]);
-	return r < 0 ? error_errno(error, r, "Cannot start %s", name) : 0;
+		return -errno;
+	ours = ends[0];
+	its = ends[1];
+	r = spawn(arguments, its, &helper->pid) ?:
+		    sd_event_add_io(sd_event_source_get_event(helper->timer), &helper->reports,
+				    ours, EPOLLIN, on_report, helper);
+	if (r < 0)
+		return r;
+	sd_event_source_set_io_fd_own(helper->reports, TAKE_FD(ours) >= 0);
+	return sd_event_source_set_ratelimit(helper->reports, USEC_PER_SEC, REPORTS_PER_SEC_MAX);
 }
 
-void spawn_end(pid_t pid)
+static int start(struct helper *helper, pid_t target, struct error *error)
 {
-	pid_t *slot = APPEND(dying, n_dying);
+	char process[16];
+	struct path program;
+	char *arguments[ARGUMENTS_MAX] = {
+		program.text, "--pid", process, "--cgroup", helper->container->cgroup->path,
+		"--unit",
+	};
+	int r = find_sibling(helper->type->program, &program, error);
 
-	kill(pid, SIGKILL);
-	if (slot)
-		*slot = pid;
+	if (r < 0)
+		return r;
+	snprintf(process, sizeof(process), "%d", target);
+	argz_extract(helper->arguments, helper->arguments_size,
+		     &arguments[container_is_unit(helper->container) ? 6 : 5]);
+	r = run_and_listen(helper, arguments);
+	return r < 0 ? error_errno(error, r, "Cannot start %s", helper->type->program) : 0;
 }
 
-bool spawn_is_dying(pid_t pid)
+static void try_start(struct helper *helper)
 {
-	for (size_t i = 0; i < n_dying; i++)
-		if (dying[i] == pid)
-			return true;
-	return false;
+	struct error error;
+	pid_t target;
+
+	set_timer(helper, now_usec() + RETRY_USEC);
+	/* Or they could pile up. */
+	if (helper->death || job_is_running(&helper->cleaner))
+		return;
+	helper->started_usec = helper->heard_usec = now_usec();
+	target = registry_find_process(helper->container);
+	if (!target)
+		helper->type->on_failure(helper, "Its cgroup has no process of its own to enter");
+	else if (start(helper, target, &error) < 0)
+		fail(helper, error.text);
 }
 
-void spawn_reap(void)
+static int on_timer(_unused_ sd_event_source *source, _unused_ uint64_t due_usec, void *userdata)
 {
-	size_t kept = 0;
+	struct helper *helper = userdata;
+	uint64_t stuck_usec = helper->type->stuck_usec;
 
-	for (size_t i = 0; i < n_dying; i++)
-		if (waitpid(dying[i], NULL, WNOHANG) == 0)
-			dying[kept++] = dying[i];
-	n_dying = kept;
+	if (!helper->pid)
+		try_start(helper);
+	else if (stuck_usec && now_usec() < helper->heard_usec + stuck_usec)
+		set_timer(helper, helper->heard_usec + stuck_usec);
+	else if (stuck_usec)
+		fail_as(helper, "is stuck");
+	return 0;
+}
+
+void *helper_run(struct helpers *helpers, const struct helper_type *type,
+		 const struct container *container, char *const *arguments)
+{
+	struct helper *helper =
+		arguments ? id_map_ensure(&helpers->by_id, container->id, type->state_size) :
+			    id_map_get(&helpers->by_id, container->id);
+	static uint64_t last_start_usec;
+	_cleanup_free_ char *argz = NULL;
+	size_t size = 0;
+
+	if (!helper || (arguments && argz_create(arguments, &argz, &size) != 0))
+		return NULL;
+	if (size == helper->arguments_size && (!size || memcmp(argz, helper->arguments, size) == 0))
+		return NULL;
+
+	end_process(helper);
+	helper->timer = sd_event_source_disable_unref(helper->timer);
+	helper->type = type;
+	helper->container = container;
+	argz = TAKE(helper->arguments, argz);
+	helper->arguments_size = size;
+	helper->doublings = 0;
+	helper->heard_usec = now_usec();
+	if (!arguments)
+		return helper;
+	last_start_usec = MAX(now_usec(), last_start_usec + START_SPACING_USEC);
+	if (sd_event_add_time(helpers->event, &helper->timer, CLOCK_MONOTONIC, last_start_usec,
+			      USEC_PER_MSEC, on_timer, helper) < 0)
+		log_error("Cannot start the %s of %s", helper->type->noun,
+			  helper->container->name.text);
+	return helper;
+}
+
+void helper_forget(struct helpers *helpers, uint64_t id)
+{
+	struct helper *helper = id_map_get(&helpers->by_id, id);
+
+	if (!helper)
+		return;
+	helper_run(helpers, helper->type, helper->container, NULL);
+	if (helper->death)
+		sd_event_source_set_userdata(helper->death, NULL);
+	job_forget(&helper->cleaner);
+	free(id_map_remove(&helpers->by_id, id));
 }

@@ -1,226 +1,136 @@
 #include "daemon/intake/units.h"
 
 #include <errno.h>
+#include <glob.h>
 
-#include "api/base/file.h"
-#include "api/base/text.h"
-#include "api/protocol/message.h"
-#include "daemon/intake/unit_search.h"
 #include "daemon/os/keyed.h"
 #include "daemon/os/log.h"
-
-#define ADDED_VERSION 1
-#define ADDED_MAX_SIZE (16 * MIB)
-#define PROCS_MAX_SIZE MIB
+#include "daemon/registry/unit_pattern.h"
 
 /* One cgroup can come as another goes, which leaves the kernel's counts as they were. */
-#define REST_TICKS 5
+#define REST_SWEEPS 5
 
-static int append(struct units *units, const char *path, struct settings *settings)
+/* A start and `pageqos add` wait this long for systemd, well within a client's own time. */
+#define SYSTEMD_WAIT_USEC (3 * USEC_PER_SEC)
+
+static int add_unit(struct registry *registry, const char *path, uint64_t id,
+		    const struct settings *settings, struct error *error)
 {
-	_cleanup_free_ char *pattern = strdup(path);
-	struct unit_rule *rule = pattern ? APPEND(units->added, units->n_added) : NULL;
+	Pageqos__Record record = PAGEQOS__RECORD__INIT;
 
-	if (rule)
-		*rule = (struct unit_rule){ TAKE_PTR(pattern), TAKE(*settings, SETTINGS_DEFAULT) };
-	return rule ? 0 : -ENOMEM;
+	/* Its name is the directory's, which is the unit's. Its id is the path: no other has that.
+	 */
+	record.id = record.cgroup = (char *)path;
+	record.name = basename(record.cgroup);
+	record.cgroup_id = id;
+	return registry_add(registry, &record, NULL, settings, error);
 }
 
-void units_start(struct units *units)
+/* Patterns overlap by their nature, which is no error. */
+static void manage(struct units *units, const char *path, uint64_t id, void *settings)
 {
-	int r;
-	Pageqos__AddedUnits *stored = message_load(&pageqos__added_units__descriptor,
-						   run_path(ADDED_NAME).text, ADDED_MAX_SIZE, &r);
-
-	if (r == -ENOENT)
-		return;
-	units->is_newer = stored && stored->version > ADDED_VERSION;
-	if (!stored || stored->version != ADDED_VERSION)
-		log_error("Cannot read %s, so the units in it are not managed: %s",
-			  run_path(ADDED_NAME).text,
-			  units->is_newer ? "a newer release wrote it" :
-					    strerror(-(r ?: -EBADMSG)));
-
-	for (size_t i = 0; stored && stored->version == ADDED_VERSION && i < stored->n_units; i++) {
-		_cleanup_settings_ struct settings settings = SETTINGS_DEFAULT;
-		struct error error = { "Memory is short" };
-
-		if (record_get_settings(stored->units[i], &settings, &error) < 0 ||
-		    append(units, stored->units[i]->cgroup, &settings) < 0)
-			log_error("Cannot manage %s: %s", printable(stored->units[i]->cgroup).text,
-				  error.text);
-	}
-	if (stored)
-		pageqos__added_units__free_unpacked(stored, NULL);
-}
-
-/* Stores all of the added units but one, which may be NULL. */
-static int store(const struct units *units, const struct unit_rule *except, struct error *error)
-{
-	_cleanup_free_ Pageqos__Record **list = calloc(units->n_added + 1, sizeof(void *));
-	_cleanup_free_ struct stored_unit {
-		Pageqos__Record record;
-		struct setting_list settings;
-	} *entries = calloc(units->n_added + 1, sizeof(*entries));
-	Pageqos__AddedUnits stored = PAGEQOS__ADDED_UNITS__INIT;
-	int r;
-
-	if (units->is_newer)
-		return error_set(
-			error, -EPROTONOSUPPORT,
-			"A newer release wrote %s; upgrade, or delete it and restart pageqosd",
-			run_path(ADDED_NAME).text);
-	stored.version = ADDED_VERSION;
-	stored.units = list;
-	for (size_t i = 0; list && entries && i < units->n_added; i++) {
-		pageqos__record__init(&entries[i].record);
-		entries[i].record.cgroup = units->added[i].pattern;
-		record_put_settings(&entries[i].record, &units->added[i].settings,
-				    &entries[i].settings);
-		if (&units->added[i] != except)
-			list[stored.n_units++] = &entries[i].record;
-	}
-	r = list && entries ? message_save(&stored.base, run_path(ADDED_NAME).text) : -ENOMEM;
-	return r < 0 ? error_errno(error, r, "Cannot write %s", run_path(ADDED_NAME).text) : 0;
-}
-
-static void forget(struct units *units, struct unit_rule *rule)
-{
-	free(rule->pattern);
-	settings_free(&rule->settings);
-	*rule = units->added[--units->n_added];
-}
-
-int units_remember(struct units *units, const struct registry *registry, const char *path,
-		   const struct settings *settings, struct error *error)
-{
-	_cleanup_settings_ struct settings copy = SETTINGS_DEFAULT;
-	struct unit_rule *old = NULL;
-	int r = settings_copy(settings, &copy, error);
-
-	if (r < 0)
-		return r;
-	if (append(units, path, &copy) < 0)
-		return error_errno(error, -ENOMEM, "Cannot hold its settings");
-	for (size_t i = 0; i + 1 < units->n_added; i++)
-		if (streq(units->added[i].pattern, path))
-			old = &units->added[i];
-
-	r = registry->dry_run ? 0 : store(units, old, error);
-	if (r < 0 || old)
-		forget(units, r < 0 ? &units->added[units->n_added - 1] : old);
-	return r;
-}
-
-struct choice {
-	unsigned int count;
-	struct path path;
-	uint64_t cgroup_id;
-};
-
-static void choose(const char *path, uint64_t cgroup_id, void *userdata)
-{
-	struct choice *choice = userdata;
-
-	choice->count++;
-	choice->cgroup_id = cgroup_id;
-	snprintf(choice->path.text, sizeof(choice->path.text), "%s", path);
-}
-
-int units_add(struct units *units, struct registry *registry, const char *name,
-	      struct settings *settings, struct container **container, struct error *error)
-{
-	struct choice choice = {};
-	bool is_new;
-	int r;
-
-	unit_search(name, choose, &choice);
-	if (choice.count == 0)
-		return error_set(error, -ENOENT,
-				 "No running unit or cgroup is called \"%s\"; `systemd-cgls` lists "
-				 "them, and pageqos.conf takes those that start later",
-				 printable(name).text);
-	if (choice.count > 1)
-		return error_set(
-			error, -EINVAL,
-			"\"%s\" fits %u cgroups; give one, or put the pattern in pageqos.conf",
-			printable(name).text, choice.count);
-
-	*container = registry_get(registry, choice.cgroup_id);
-	is_new = !*container || !container_is_unit(*container);
-	r = is_new ? registry_add_unit(registry, choice.path.text, choice.cgroup_id, settings,
-				       error) :
-		     0;
-	if (r < 0)
-		return error_wrap(error, r, "Cannot add %s", printable(name).text);
-
-	*container = registry_get(registry, choice.cgroup_id);
-	r = units_remember(units, registry, choice.path.text, settings, error);
-	if (r == 0 || is_new)
-		(*container)->listed = r == 0;
-	return r < 0 || is_new ? r : registry_set(registry, *container, settings, error);
-}
-
-static int explain_absence(const struct registry *registry, const char *name, struct error *error)
-{
-	for (size_t i = 0; i < registry->n_containers; i++) {
-		const struct container *container = registry->containers[i];
-
-		if (container->listed && container_is_unit(container) &&
-		    unit_matches(name, container->cgroup->path))
-			return error_set(error, -EINVAL,
-					 "%s is managed by an entry in %s; edit that, and run "
-					 "`systemctl reload pageqosd`",
-					 printable(name).text, printable(config_path()).text);
-	}
-	return error_set(error, -ENOENT, "No unit called \"%s\" has been added",
-			 printable(name).text);
-}
-
-int units_remove(struct units *units, struct registry *registry, const char *name,
-		 struct error *error)
-{
-	struct unit_rule *rule = NULL;
-	int r;
-
-	for (size_t i = 0; i < units->n_added; i++)
-		if (unit_matches(name, units->added[i].pattern) && TAKE(rule, &units->added[i]))
-			return error_set(error, -EINVAL, "\"%s\" fits several units; give one",
-					 printable(name).text);
-	if (!rule)
-		return explain_absence(registry, name, error);
-
-	r = registry->dry_run ? 0 : store(units, rule, error);
-	if (r < 0)
-		return r;
-	for (size_t i = 0; i < registry->n_containers; i++) {
-		struct container *container = registry->containers[i];
-
-		if (container_is_unit(container) && streq(container->cgroup->path, rule->pattern))
-			container->listed = false;
-	}
-	forget(units, rule);
-	units->rest_ticks = 0;
-	return 0;
-}
-
-struct match {
-	struct registry *registry;
-	const struct unit_rule *rule;
-};
-
-/* The first rule that matches has it. Patterns overlap by their nature, which is no error. */
-static void manage(const char *path, uint64_t cgroup_id, void *userdata)
-{
-	const struct match *match = userdata;
 	struct error error;
 	int r;
 
-	if (!cgroup_id || registry_get(match->registry, cgroup_id))
+	if (!id || id_map_get(&units->registry->containers, id))
 		return;
-	r = registry_add_unit(match->registry, path, cgroup_id, &match->rule->settings, &error);
-	if (r < 0 && r != -EEXIST && r != -EAGAIN && r != -ESTALE)
+	r = add_unit(units->registry, path, id, settings, &error);
+	if (r < 0 && r != -EEXIST && r != -ESTALE)
 		log_error("Cannot manage %s: %s", printable(path).text, error.text);
+}
+
+/*
+ * Visits the cgroups that the pattern names. A name is that of a unit, or of a cgroup at the top:
+ * further down, whoever has a delegated subtree can name its cgroups as they like.
+ */
+static void search(struct units *units, const char *pattern,
+		   void (*visit)(struct units *, const char *path, uint64_t id, void *userdata),
+		   void *userdata)
+{
+	const struct path where = pattern_from_root(pattern_is_path(pattern) ? pattern : "*");
+	size_t mount_length = strlen(cgroup_path("").text);
+	glob_t found = {};
+
+	glob(cgroup_path(where.text).text, GLOB_NOESCAPE | GLOB_ONLYDIR, NULL, &found);
+	for (size_t i = 0; i < found.gl_pathc; i++) {
+		const char *path = found.gl_pathv[i] + mount_length;
+		uint64_t id = unit_matches(pattern, path) ? cgroup_id_at(path) : 0;
+
+		if (id && !streq(path, "/"))
+			visit(units, path, id, userdata);
+	}
+	globfree(&found);
+	for (size_t i = 0; i < units->named.count && !pattern_is_path(pattern); i++)
+		if (unit_matches(pattern, units->named.values[i]))
+			visit(units, units->named.values[i], units->named.ids[i], userdata);
+}
+
+/* The first rule that matches a cgroup has it. */
+static void apply_rules(struct units *units)
+{
+	const struct config *config = units->registry->config;
+	struct unit_rule *added = units->added.rules;
+
+	for (size_t i = 0; i < units->added.n_rules; i++)
+		manage(units, added[i].pattern, cgroup_id_at(added[i].pattern), &added[i].settings);
+	for (size_t i = 0; i < config->n_units; i++)
+		search(units, config->units[i].pattern, manage, &config->units[i].settings);
+}
+
+static void forget_stopped(struct units *units)
+{
+	for (size_t i = units->named.count; i-- > 0;)
+		if (cgroup_id_at(units->named.values[i]) != units->named.ids[i])
+			free(id_map_remove(&units->named, units->named.ids[i]));
+}
+
+/* For a name of NULL, whether any rule is for names. */
+static bool wants_unit(const char *name, void *userdata)
+{
+	const struct units *units = userdata;
+	const struct config *config = units->registry->config;
+
+	for (size_t i = 0; i < config->n_units; i++)
+		if (!pattern_is_path(config->units[i].pattern) &&
+		    (!name || unit_matches(config->units[i].pattern, name)))
+			return true;
+	return name && units->sought && unit_matches(units->sought, name);
+}
+
+static void on_cgroup(const char *path, bool is_last, void *userdata)
+{
+	struct units *units = userdata;
+	uint64_t id = path[0] && strchr(path + 1, '/') ? cgroup_id_at(path) : 0;
+	char *copy = id && !id_map_get(&units->named, id) ? strdup(path) : NULL;
+
+	if (copy && id_map_put(&units->named, id, copy) < 0)
+		free(copy);
+	if (copy)
+		units->rest_sweeps = 0;
+	if (is_last && units->rest_sweeps == 0 && !units->sought) {
+		apply_rules(units);
+		units->rest_sweeps = REST_SWEEPS;
+	}
+}
+
+static void ask_systemd(struct units *units, uint64_t wait_usec)
+{
+	if (wants_unit(NULL, units))
+		systemd_list(&units->systemd, wait_usec);
+	else
+		systemd_close(&units->systemd);
+}
+
+void units_start(struct units *units, struct registry *registry, sd_event *event)
+{
+	units->registry = registry;
+	units->systemd = (struct systemd){
+		.event = event, .wants = wants_unit, .on_cgroup = on_cgroup, .userdata = units
+	};
+	units->added.dry_run = registry->dry_run;
+	added_load(&units->added);
+	ask_systemd(units, SYSTEMD_WAIT_USEC);
+	apply_rules(units);
 }
 
 static bool is_due(struct units *units)
@@ -232,58 +142,141 @@ static bool is_due(struct units *units)
 	if (file_reread(&fd, cgroup_path("/cgroup.stat").text, MIB, &text) == 0)
 		sign = keyed_value(text, "nr_descendants") << 32 |
 		       keyed_value(text, "nr_dying_descendants");
-	if (TAKE(units->cgroups_sign, sign) == sign && units->rest_ticks-- > 0)
+	if (TAKE(units->cgroups_sign, sign) == sign && units->rest_sweeps-- > 0)
 		return false;
-	units->rest_ticks = REST_TICKS;
+	units->rest_sweeps = REST_SWEEPS;
 	return true;
 }
 
-/* A helper is about to be started for it. */
-static bool needs_process(const struct container *unit)
+void units_sweep(struct units *units)
 {
-	bool is_placed = unit->settings.home != HOME_NONE ||
-			 setting_differs_from_default(&unit->settings, SETTING_SLICES);
+	const struct registry *registry = units->registry;
 
-	return (setting_differs_from_default(&unit->settings, SETTING_PROBE) &&
-		!unit->prober.pid) ||
-	       (is_placed && !unit->placing.pid);
-}
-
-static void keep_up(const struct registry *registry, struct container *unit)
-{
-	_cleanup_free_ char *pids = NULL;
-
-	/* systemd takes back the controllers that none of a slice's units has asked it for. */
-	if (!unit->counters.known && !registry->dry_run)
-		cgroup_enable_controllers(unit->cgroup);
-	if (needs_process(unit) &&
-	    file_read(unit->cgroup->dir_fd, "cgroup.procs", PROCS_MAX_SIZE, &pids, NULL) == 0)
-		unit->record->pid = (int32_t)strtol(pids, NULL, 10);
-}
-
-void units_tend(struct units *units, struct registry *registry)
-{
-	const struct config *config = registry->config;
-
-	if (units->n_added + config->n_units > 0 && is_due(units)) {
-		for (size_t i = 0; i < units->n_added; i++)
-			manage(units->added[i].pattern, unit_cgroup_id(units->added[i].pattern),
-			       &(struct match){ registry, &units->added[i] });
-		for (size_t i = 0; i < config->n_units; i++)
-			unit_search(config->units[i].pattern, manage,
-				    &(struct match){ registry, &config->units[i] });
+	if (units->systemd.error < 0)
+		log_errno(units->systemd.error, "Cannot ask systemd for the units of pageqos.conf");
+	if (!systemd_is_heard(&units->systemd))
+		ask_systemd(units, 0);
+	if (units->added.n_rules + registry->config->n_units > 0 && is_due(units)) {
+		forget_stopped(units);
+		apply_rules(units);
 	}
-	for (size_t i = 0; i < registry->n_containers; i++)
-		if (container_is_unit(registry->containers[i]))
-			keep_up(registry, registry->containers[i]);
+	/* systemd takes back the controllers that none of a slice's units has asked it for. */
+	for (size_t i = 0; i < registry->containers.count && !registry->dry_run; i++) {
+		const struct container *unit = registry->containers.values[i];
+
+		if (container_is_unit(unit) && !cgroup_has_counters(unit->cgroup))
+			cgroup_enable_controllers(unit->cgroup);
+	}
 }
 
-static bool was_added(const struct units *units, const struct container *unit)
+struct choice {
+	unsigned int count;
+	struct path path;
+	uint64_t id;
+};
+
+static void choose(_unused_ struct units *units, const char *path, uint64_t id, void *userdata)
 {
-	for (size_t i = 0; i < units->n_added; i++)
-		if (streq(units->added[i].pattern, unit->cgroup->path))
-			return true;
-	return false;
+	struct choice *choice = userdata;
+
+	choice->count++;
+	choice->id = id;
+	snprintf(choice->path.text, sizeof(choice->path.text), "%s", path);
+}
+
+static int find_one(struct units *units, const char *name, struct choice *choice,
+		    struct error *error)
+{
+	int r = 0;
+
+	if (!pattern_is_path(name)) {
+		units->sought = name;
+		systemd_list(&units->systemd, SYSTEMD_WAIT_USEC);
+		units->sought = NULL;
+		r = units->systemd.n_calls > 0 ? -ETIMEDOUT : units->systemd.error;
+		if (!wants_unit(NULL, units))
+			systemd_close(&units->systemd);
+		forget_stopped(units);
+	}
+	search(units, name, choose, choice);
+	if (r == -ETIMEDOUT || (r < 0 && choice->count == 0))
+		return error_errno(error, r,
+				   "Cannot ask systemd for \"%s\"; give its cgroup's path",
+				   printable(name).text);
+	if (choice->count == 0)
+		return error_set(error, -ENOENT,
+				 "No running unit or cgroup is called \"%s\"; `systemd-cgls` lists "
+				 "them, and pageqos.conf takes those that start later",
+				 printable(name).text);
+	if (choice->count > 1)
+		return error_set(
+			error, -EINVAL,
+			"\"%s\" fits %u cgroups; give one, or put the pattern in pageqos.conf",
+			printable(name).text, choice->count);
+	return 0;
+}
+
+int units_add(struct units *units, const char *name, struct settings *settings,
+	      struct container **container, struct error *error)
+{
+	struct registry *registry = units->registry;
+	struct choice choice = {};
+	int r = find_one(units, name, &choice, error);
+
+	if (r < 0)
+		return r;
+	*container = id_map_get(&registry->containers, choice.id);
+	if (*container && container_is_unit(*container))
+		return added_put(&units->added, choice.path.text, settings, error) ?:
+			       registry_set(registry, *container, settings, error);
+
+	r = add_unit(registry, choice.path.text, choice.id, settings, error);
+	if (r < 0)
+		return error_wrap(error, r, "Cannot add %s", printable(name).text);
+	*container = id_map_get(&registry->containers, choice.id);
+	r = added_put(&units->added, choice.path.text, settings, error);
+	if (r < 0)
+		registry_remove(registry, TAKE_PTR(*container), "is no longer managed");
+	return r;
+}
+
+static struct container *find_unit(const struct registry *registry, const char *pattern,
+				   bool (*matches)(const char *pattern, const char *path))
+{
+	for (size_t i = 0; i < registry->containers.count; i++) {
+		struct container *unit = registry->containers.values[i];
+
+		if (container_is_unit(unit) && matches(pattern, unit->cgroup->path))
+			return unit;
+	}
+	return NULL;
+}
+
+int units_remove(struct units *units, const char *name, struct error *error)
+{
+	struct unit_rule *rules = units->added.rules, *rule = NULL;
+	struct container *unit;
+	int r;
+
+	for (size_t i = 0; i < units->added.n_rules; i++)
+		if (unit_matches(name, rules[i].pattern) && TAKE(rule, &rules[i]))
+			return error_set(error, -EINVAL, "\"%s\" fits several units; give one",
+					 printable(name).text);
+	if (!rule && find_unit(units->registry, name, unit_matches))
+		return error_set(error, -EINVAL,
+				 "%s is managed by an entry in %s; edit that, and run "
+				 "`systemctl reload pageqosd`",
+				 printable(name).text, printable(config_path()).text);
+	if (!rule)
+		return error_set(error, -ENOENT, "No unit called \"%s\" has been added",
+				 printable(name).text);
+
+	unit = find_unit(units->registry, rule->pattern, streq);
+	r = added_remove(&units->added, rule, error);
+	if (r == 0 && unit)
+		registry_remove(units->registry, unit, "is no longer managed");
+	units->rest_sweeps = 0;
+	return r;
 }
 
 static void follow_rules(struct registry *registry, struct container *unit)
@@ -296,26 +289,33 @@ static void follow_rules(struct registry *registry, struct container *unit)
 
 	for (; left > 0 && !unit_matches(rule->pattern, unit->cgroup->path); left--)
 		rule++;
-	unit->listed &= left > 0;
-	for (int key = 0; unit->listed && key < N_SETTINGS; key++)
+	if (left == 0) {
+		registry_remove(registry, unit, "is no longer managed");
+		return;
+	}
+	for (int key = 0; key < N_SETTINGS; key++)
 		is_same &= streq(setting_text(&rule->settings, key),
 				 setting_text(&unit->settings, key));
 	if (!is_same && (settings_copy(&rule->settings, &settings, &error) < 0 ||
 			 registry_set(registry, unit, &settings, &error) < 0))
-		log_error("Cannot change %s: %s", printable(unit->record->name).text, error.text);
+		log_error("Cannot change %s: %s", unit->name.text, error.text);
 }
 
-void units_reconfigure(struct units *units, struct registry *registry)
+void units_reconfigure(struct units *units)
 {
-	for (size_t i = 0; i < registry->n_containers; i++)
-		if (container_is_unit(registry->containers[i]) &&
-		    !was_added(units, registry->containers[i]))
-			follow_rules(registry, registry->containers[i]);
-	units->rest_ticks = 0;
+	for (size_t i = units->registry->containers.count; i-- > 0;) {
+		struct container *unit = units->registry->containers.values[i];
+
+		if (container_is_unit(unit) && !added_find(&units->added, unit->cgroup->path))
+			follow_rules(units->registry, unit);
+	}
+	units->rest_sweeps = 0;
+	ask_systemd(units, 0);
 }
 
 void units_free(struct units *units)
 {
-	unit_rules_free(units->added, units->n_added);
-	*units = (struct units){};
+	systemd_close(&units->systemd);
+	id_map_free(&units->named, free);
+	unit_rules_free(units->added.rules, units->added.n_rules);
 }

@@ -1,42 +1,41 @@
 /*
  * Services, virtual machines and other cgroups that no engine registers. pageqos.conf matches them
- * by pattern. Those from `pageqos add` come first, and are kept by path until the node reboots.
+ * by pattern. Those from `pageqos add` come first.
  */
 #pragma once
 
+#include "daemon/intake/added.h"
+#include "daemon/intake/systemd.h"
 #include "daemon/registry/registry.h"
 
 struct units {
-	/* Each pattern is a cgroup's exact path. */
-	struct unit_rule *added;
-	size_t n_added;
-	/* A newer release has stored them, so they must not be written over. */
-	bool is_newer;
+	struct registry *registry;
+	struct added_units added;
+	struct systemd systemd;
+	/* The paths of the cgroups that systemd has named, by id. */
+	struct id_map named;
+	/* The pattern that `pageqos add` is asking systemd about, or NULL. */
+	const char *sought;
 
-	/* Changes as cgroups come and go. Without that, they are searched after so many ticks. */
+	/* Changes as cgroups come and go. Without that, paths are searched after so many sweeps. */
 	uint64_t cgroups_sign;
-	unsigned int rest_ticks;
+	unsigned int rest_sweeps;
 };
 
-/* Reads what was added before the daemon started. */
-void units_start(struct units *units);
+/* Fills zeroed units, and manages those that run. */
+void units_start(struct units *units, struct registry *registry, sd_event *event);
 
-/* Each tick: manages the units that have started. */
-void units_tend(struct units *units, struct registry *registry);
+/* Each second: manages the cgroups that have appeared at a path, which no event tells of. */
+void units_sweep(struct units *units);
 
 /* Manages the one running unit with that name or path. May take the settings from the caller. */
-int units_add(struct units *units, struct registry *registry, const char *name,
-	      struct settings *settings, struct container **container, struct error *error);
-
-/* Stores settings for the unit at path, for when it or the daemon restarts. */
-int units_remember(struct units *units, const struct registry *registry, const char *path,
-		   const struct settings *settings, struct error *error);
+int units_add(struct units *units, const char *name, struct settings *settings,
+	      struct container **container, struct error *error);
 
 /* Forgets an added unit, running or not. An entry in pageqos.conf then applies again. */
-int units_remove(struct units *units, struct registry *registry, const char *name,
-		 struct error *error);
+int units_remove(struct units *units, const char *name, struct error *error);
 
 /* Has the units that pageqos.conf matched follow its new sections. */
-void units_reconfigure(struct units *units, struct registry *registry);
+void units_reconfigure(struct units *units);
 
 void units_free(struct units *units);

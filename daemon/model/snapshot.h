@@ -41,12 +41,17 @@ struct reads {
 struct container_sample {
 	/* The cgroup's id. Containers come in rising order of it. */
 	uint64_t id;
+	/* For the backend. It stays open until the next snapshot, even if the container has gone.
+	 */
+	struct cgroup *cgroup;
 	size_t domain;
-	/* A second one that it draws on; NODE_DOMAIN for none. */
+	/* The NUMA node of its memory, or HOME_NONE; and that as a domain, or NODE_DOMAIN. */
+	int home_node;
 	size_t home_domain;
 	unsigned int weight;
 	uint64_t cache_min_bytes;
 	uint64_t cache_max_bytes;
+	enum cache_policy cache_policy;
 	struct disk_max disk_max;
 	enum color color;
 
@@ -148,9 +153,13 @@ struct snapshot {
 	/* What a shortage of the whole node sent to swap. */
 	uint64_t swapped_bytes;
 
-	/* The node sets these. The kernel counts and paces buffered I/O, and measures curves. */
+	/* The kernel counts and paces buffered I/O, and measures curves. */
 	bool kernel_paces;
 	bool kernel_has_curves;
+
+	/* From pageqos.conf and the command line. */
+	bool is_dry_run;
+	bool may_use_iocost;
 	bool lends_by_utility;
 	enum sharing sharing;
 	/* The most cache that all containers may hold together. */

@@ -4,9 +4,8 @@
 #include <fcntl.h>
 #include <sys/stat.h>
 
-#include "api/base/file.h"
+#include "api/base/id_map.h"
 #include "daemon/os/keyed.h"
-#include "daemon/os/worker.h"
 
 static const char *const file_names[N_CGROUP_FILES] = {
 	[CGROUP_EVENTS] = "cgroup.events",
@@ -36,7 +35,7 @@ static const char *const file_names[N_CGROUP_FILES] = {
 	[PAGEQOS_WEIGHT] = "memory.pageqos.weight",
 };
 
-static LIST_HEAD(, cgroup) open_cgroups;
+static struct id_map open_cgroups;
 static struct path mount_point;
 static int root_fd = -1;
 
@@ -59,6 +58,15 @@ struct path cgroup_path(const char *path)
 	return whole;
 }
 
+uint64_t cgroup_id_at(const char *path)
+{
+	struct stat status;
+
+	return lstat(cgroup_path(path).text, &status) == 0 && S_ISDIR(status.st_mode) ?
+		       status.st_ino :
+		       0;
+}
+
 struct cgroup *cgroup_ref(struct cgroup *cgroup)
 {
 	if (cgroup)
@@ -71,8 +79,7 @@ void cgroup_unref(struct cgroup *cgroup)
 	while (cgroup && --cgroup->references == 0) {
 		struct cgroup *parent = cgroup->parent;
 
-		LIST_REMOVE(cgroup, link);
-		job_forget(&cgroup->task_reader);
+		id_map_remove(&open_cgroups, cgroup->id);
 		for (size_t i = 0; i < N_CGROUP_FILES; i++)
 			closep(&cgroup->fds[i]);
 		closep(&cgroup->dir_fd);
@@ -84,6 +91,7 @@ void cgroup_unref(struct cgroup *cgroup)
 
 static int open_child(struct cgroup *parent, const char *name, struct cgroup **child)
 {
+	_cleanup_free_ char *path = NULL;
 	_cleanup_close_ int fd = -1;
 	struct cgroup *cgroup;
 	struct stat status;
@@ -95,24 +103,21 @@ static int open_child(struct cgroup *parent, const char *name, struct cgroup **c
 	if (fd < 0 || fstat(fd, &status) < 0)
 		return -errno;
 
-	LIST_FOREACH(cgroup, &open_cgroups, link) {
-		if (cgroup->id == status.st_ino) {
-			*child = cgroup_ref(cgroup);
-			return 0;
-		}
-	}
+	*child = cgroup_ref(id_map_get(&open_cgroups, status.st_ino));
+	if (*child)
+		return 0;
 
-	cgroup = calloc(1, sizeof(*cgroup));
-	if (!cgroup || asprintf(&cgroup->path, "%s/%s", parent ? parent->path : "", name) < 0) {
-		free(cgroup);
+	if (asprintf(&path, "%s/%s", parent ? parent->path : "", name) < 0)
 		return -ENOMEM;
-	}
+	cgroup = id_map_ensure(&open_cgroups, status.st_ino, sizeof(*cgroup));
+	if (!cgroup)
+		return -ENOMEM;
+	cgroup->path = TAKE_PTR(path);
 	cgroup->id = status.st_ino;
 	cgroup->parent = cgroup_ref(parent);
 	cgroup->dir_fd = TAKE_FD(fd);
 	for (size_t i = 0; i < N_CGROUP_FILES; i++)
 		cgroup->fds[i] = -1;
-	LIST_INSERT_HEAD(&open_cgroups, cgroup, link);
 	*child = cgroup_ref(cgroup);
 	return 0;
 }
@@ -139,18 +144,18 @@ int cgroup_open(const char *path, uint64_t id, struct cgroup **cgroup)
 	return 0;
 }
 
-int cgroup_refresh(struct cgroup *cgroup)
+bool cgroup_is_gone(struct cgroup *cgroup)
 {
 	const char *text;
 	int r = cgroup_read(cgroup, CGROUP_EVENTS, &text);
 
 	cgroup->is_frozen = r == 0 && keyed_value(text, "frozen");
-	return r;
+	return cgroup->is_gone = r == -ENOENT;
 }
 
-bool cgroup_is_gone(struct cgroup *cgroup)
+bool cgroup_has_counters(const struct cgroup *cgroup)
 {
-	return cgroup_refresh(cgroup) == -ENOENT;
+	return cgroup->fds[MEMORY_STAT] >= 0 && cgroup->fds[IO_STAT] >= 0;
 }
 
 static int read_kept(struct cgroup *cgroup, enum cgroup_file file, char *buffer)
@@ -195,6 +200,15 @@ int cgroup_read_u64(struct cgroup *cgroup, enum cgroup_file file, uint64_t *valu
 	if (r == 0)
 		*value = parse_limit(text);
 	return r;
+}
+
+uint64_t cgroup_memory_limit(struct cgroup *cgroup)
+{
+	uint64_t max = UNLIMITED, high = UNLIMITED;
+
+	cgroup_read_u64(cgroup, MEMORY_MAX, &max);
+	cgroup_read_u64(cgroup, MEMORY_HIGH, &high);
+	return MIN(max, high);
 }
 
 int cgroup_copy_fd(const struct cgroup *cgroup)

@@ -4,8 +4,6 @@
  */
 #pragma once
 
-#include <sys/queue.h>
-
 #include "api/base/cgroupfs.h"
 
 /* io.stat can grow longest, by about 100 bytes for each disk. */
@@ -50,17 +48,9 @@ struct cgroup {
 	int dir_fd;
 	int fds[N_CGROUP_FILES];
 	unsigned int references;
-	LIST_ENTRY(cgroup) link;
-	/* As of the last cgroup_refresh(). */
+	/* As of the last cgroup_is_gone(). */
 	bool is_frozen;
-
-	/* Belongs to sense/domain.c: the domain that it last resolved to, and when. */
-	size_t domain;
-	uint64_t domain_tick;
-	/* Belongs to sense/tasks.c. */
-	struct job *task_reader;
-	/* Belongs to backend/knob.c. */
-	struct knob *knobs;
+	bool is_gone;
 };
 
 /* Names the mount point that all paths start from. */
@@ -69,6 +59,9 @@ int cgroup_use_mount(const char *mount);
 /* The directory of the cgroup at path. */
 struct path cgroup_path(const char *path);
 
+/* Returns 0 if there is no cgroup at path. */
+uint64_t cgroup_id_at(const char *path);
+
 /* Takes a reference. Returns -ENOENT unless the cgroup at path exists and has that id. */
 int cgroup_open(const char *path, uint64_t id, struct cgroup **cgroup);
 struct cgroup *cgroup_ref(struct cgroup *cgroup);
@@ -76,16 +69,20 @@ void cgroup_unref(struct cgroup *cgroup);
 DEFINE_CLEANUP(struct cgroup *, cgroup_unref)
 #define _cleanup_cgroup_ _cleanup_(cgroup_unrefp)
 
+/* Looks again, and so brings is_gone and is_frozen up to date. */
 bool cgroup_is_gone(struct cgroup *cgroup);
 
-/* Brings is_frozen up to date. Returns -ENOENT if the cgroup is gone. */
-int cgroup_refresh(struct cgroup *cgroup);
+/* Whether memory.stat and io.stat were there when they were last read. */
+bool cgroup_has_counters(const struct cgroup *cgroup);
 
 /* Points text at the file's contents, which last until the next read. */
 int cgroup_read(struct cgroup *cgroup, enum cgroup_file file, const char **text);
 
 /* For a file that holds one number; "max" is UNLIMITED. */
 int cgroup_read_u64(struct cgroup *cgroup, enum cgroup_file file, uint64_t *value);
+
+/* The lower of its memory.max and memory.high. */
+uint64_t cgroup_memory_limit(struct cgroup *cgroup);
 
 int cgroup_write(struct cgroup *cgroup, enum cgroup_file file, const char *text);
 

@@ -5,6 +5,15 @@
 
 #include "api/base/util.h"
 
+/* /proc/zoneinfo is the longest file read from /proc, on a node with many CPUs. */
+#define PROC_FILE_MAX_SIZE (8 * MIB)
+
+/* Stores a counter's new value, and returns how far it rose. */
+static inline uint64_t advance(uint64_t *counter, uint64_t value)
+{
+	return sub_or_zero(value, TAKE(*counter, value));
+}
+
 /* A number, or UNLIMITED for "max". */
 uint64_t parse_limit(const char *text);
 

@@ -4,9 +4,9 @@
 #include <pthread.h>
 #include <semaphore.h>
 
-/* A thread, which takes one task after another until one is overdue. */
+/* A thread, which takes one job after another until one is overdue. */
 struct job {
-	const struct job_type *task;
+	const struct job_type *type;
 	void *data;
 	sem_t started;
 	sem_t ended;
@@ -23,118 +23,152 @@ static unsigned int n_overdue;
 /* The main thread's alone. */
 static struct job *idle;
 
-static void unref(struct job *aside)
+static void discard(struct job *job)
+{
+	if (job->data && job->type->discard)
+		job->type->discard(job->data);
+	free(TAKE_PTR(job->data));
+}
+
+static void unref(struct job *job)
 {
 	bool is_last;
 
 	pthread_mutex_lock(&lock);
-	is_last = --aside->references == 0;
+	is_last = --job->references == 0;
 	pthread_mutex_unlock(&lock);
-	if (is_last)
-		free(aside);
+	if (is_last) {
+		discard(job);
+		free(job);
+	}
 }
 
 static void *serve(void *argument)
 {
-	struct job *aside = argument;
+	struct job *job = argument;
 	bool is_overdue = false;
 
 	while (!is_overdue) {
-		TEMP_FAILURE_RETRY(sem_wait(&aside->started));
-		aside->task->work(aside->data);
+		TEMP_FAILURE_RETRY(sem_wait(&job->started));
+		job->type->work(job->data);
 		pthread_mutex_lock(&lock);
-		aside->is_working = false;
-		is_overdue = aside->is_overdue;
+		job->is_working = false;
+		is_overdue = job->is_overdue;
 		n_overdue -= is_overdue;
 		pthread_mutex_unlock(&lock);
-		sem_post(&aside->ended);
+		sem_post(&job->ended);
 	}
-	if (aside->task->discard)
-		aside->task->discard(aside->data);
-	free(aside->data);
-	unref(aside);
+	discard(job);
+	unref(job);
 	return NULL;
 }
 
-static struct job *start_thread(void)
+static void *work_once(void *argument)
 {
-	_cleanup_free_ struct job *aside = calloc(1, sizeof(*aside));
-	pthread_t thread;
+	struct job *job = argument;
 
-	if (!aside)
-		return NULL;
-	aside->references = 2;
-	sem_init(&aside->started, 0, 0);
-	sem_init(&aside->ended, 0, 0);
-	if (pthread_create(&thread, NULL, serve, aside) != 0)
-		return NULL;
-	pthread_detach(thread);
-	return TAKE_PTR(aside);
+	job->type->work(job->data);
+	pthread_mutex_lock(&lock);
+	job->is_working = false;
+	pthread_mutex_unlock(&lock);
+	unref(job);
+	return NULL;
 }
 
-static bool ends_in_time(struct job *aside)
+static struct job *start_thread(void *(*run)(void *job), struct job initial)
+{
+	_cleanup_free_ struct job *job = malloc(sizeof(*job));
+	pthread_t thread;
+
+	if (!job)
+		return NULL;
+	*job = initial;
+	job->references = 2;
+	sem_init(&job->started, 0, 0);
+	sem_init(&job->ended, 0, 0);
+	if (pthread_create(&thread, NULL, run, job) != 0)
+		return NULL;
+	pthread_detach(thread);
+	return TAKE_PTR(job);
+}
+
+static bool ends_in_time(struct job *job)
 {
 	struct timespec end;
 	uint64_t end_usec;
 	bool is_overdue;
 
 	pthread_mutex_lock(&lock);
-	aside->is_working = true;
-	end_usec = now_usec() + aside->task->wait_usec / (1 + n_overdue);
+	job->is_working = true;
+	end_usec = now_usec() + job->type->wait_usec / (1 + n_overdue);
 	pthread_mutex_unlock(&lock);
 	end.tv_sec = (time_t)(end_usec / USEC_PER_SEC);
 	end.tv_nsec = (long)(end_usec % USEC_PER_SEC) * 1000;
 
-	sem_post(&aside->started);
-	if (TEMP_FAILURE_RETRY(sem_clockwait(&aside->ended, CLOCK_MONOTONIC, &end)) == 0)
+	sem_post(&job->started);
+	if (TEMP_FAILURE_RETRY(sem_clockwait(&job->ended, CLOCK_MONOTONIC, &end)) == 0)
 		return true;
 
 	pthread_mutex_lock(&lock);
-	is_overdue = aside->is_overdue = aside->is_working;
+	is_overdue = job->is_overdue = job->is_working;
 	n_overdue += is_overdue;
 	pthread_mutex_unlock(&lock);
 	if (!is_overdue)
-		TEMP_FAILURE_RETRY(sem_wait(&aside->ended));
+		TEMP_FAILURE_RETRY(sem_wait(&job->ended));
 	return !is_overdue;
 }
 
-int job_run(const struct job_type *task, void *data, struct job **overdue)
+int job_run(const struct job_type *type, void *data, struct job **overdue)
 {
-	_cleanup_free_ void *copy = malloc(task->data_size);
+	_cleanup_free_ void *copy = malloc(type->data_size);
 
-	idle = idle ?: start_thread();
+	idle = idle ?: start_thread(serve, (struct job){});
 	if (!idle || !copy) {
-		task->work(data);
+		type->work(data);
 		return 0;
 	}
 
-	idle->task = task;
-	idle->data = memcpy(TAKE_PTR(copy), data, task->data_size);
+	idle->type = type;
+	idle->data = memcpy(TAKE_PTR(copy), data, type->data_size);
 	if (!ends_in_time(idle)) {
 		*overdue = TAKE_PTR(idle);
 		return -ETIMEDOUT;
 	}
 	copy = TAKE_PTR(idle->data);
-	memcpy(data, copy, task->data_size);
+	memcpy(data, copy, type->data_size);
 	return 0;
 }
 
-bool job_is_running(struct job **overdue)
+struct job *job_start(const struct job_type *type, void *data)
 {
-	bool is_working;
-
-	if (!*overdue)
-		return false;
-	pthread_mutex_lock(&lock);
-	is_working = (*overdue)->is_working;
-	pthread_mutex_unlock(&lock);
-	if (!is_working)
-		job_forget(overdue);
-	return is_working;
+	return start_thread(work_once,
+			    (struct job){ .type = type, .data = data, .is_working = true });
 }
 
-void job_forget(struct job **overdue)
+static bool is_working(const struct job *job)
 {
-	if (*overdue)
-		unref(TAKE_PTR(*overdue));
+	bool result;
+
+	pthread_mutex_lock(&lock);
+	result = job->is_working;
+	pthread_mutex_unlock(&lock);
+	return result;
+}
+
+void *job_result(const struct job *job)
+{
+	return is_working(job) ? NULL : job->data;
+}
+
+bool job_is_running(struct job **job)
+{
+	if (*job && !is_working(*job))
+		job_forget(job);
+	return *job;
+}
+
+void job_forget(struct job **job)
+{
+	if (*job)
+		unref(TAKE_PTR(*job));
 }

@@ -12,21 +12,27 @@ struct job_type {
 	/* Frees what the copy holds if nobody waits for it any more. May be NULL. */
 	void (*discard)(void *data);
 	size_t data_size;
-	/* Shorter while other tasks are overdue, so that many cannot add up to a stall. */
+	/* Shorter while other jobs are overdue, so that many cannot add up to a stall. */
 	uint64_t wait_usec;
 };
 
-/* A task that is overdue. */
+/* A job that nobody waits for. */
 struct job;
 
 /*
- * Returns 0 with the result in data. After -ETIMEDOUT the task goes on, owns what data holds, and
+ * Returns 0 with the result in data. After -ETIMEDOUT the job goes on, owns what data holds, and
  * is in *overdue, which must have been NULL. Without a thread it runs on the caller's.
  */
-int job_run(const struct job_type *task, void *data, struct job **overdue);
+int job_run(const struct job_type *type, void *data, struct job **overdue);
 
-/* False for NULL, which *overdue becomes once its task has ended. */
-bool job_is_running(struct job **overdue);
+/* Does not wait at all. Takes over data, which is from malloc(), unless it returns NULL. */
+struct job *job_start(const struct job_type *type, void *data);
 
-/* Leaves the task, if there is one, to itself. */
-void job_forget(struct job **overdue);
+/* For a job from job_start(): NULL while it runs, and then its data until it is forgotten. */
+void *job_result(const struct job *job);
+
+/* False for NULL, which *job becomes once it has ended. */
+bool job_is_running(struct job **job);
+
+/* Leaves the job, if there is one, to itself. */
+void job_forget(struct job **job);

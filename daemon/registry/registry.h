@@ -1,82 +1,49 @@
-/* The managed containers: the records in /run/pageqos whose cgroups exist, and the units. */
+/* Who is managed, and with which settings. intake/ decides that; the other parts hear of it. */
 #pragma once
 
 #include "api/protocol/record.h"
 #include "api/settings/config.h"
-#include "daemon/backend/home.h"
-#include "daemon/helpers/placer.h"
-#include "daemon/helpers/probe.h"
+#include "daemon/model/container.h"
 #include "daemon/os/cgroup.h"
-#include "daemon/sense/counters.h"
-#include "daemon/sense/storage.h"
-
-struct machine;
-
-struct container {
-	/* NULL for a unit, whose record is in memory alone. */
-	char *file_name;
-	Pageqos__Record *record;
-	struct settings settings;
-	/* The settings, capped by the node's max_weight and max_cache_min. */
-	unsigned int weight;
-	uint64_t cache_min_bytes;
-	struct cgroup *cgroup;
-	/* Its record was there at the last scan, or it is a unit that has not been removed. */
-	bool listed;
-
-	struct counters counters;
-	struct curve_counters curve_counters;
-	uint64_t throttled_usec;
-	struct storage storage;
-	struct prober prober;
-	struct home home;
-	struct placing placing;
-	/* Beside the topology's nodes. */
-	struct node_use *node_uses;
-	size_t n_node_uses;
-	/* Belongs to backend/patched.c: the color that the kernel was told, and when. */
-	enum color told_color;
-	uint64_t told_usec;
-};
-
-static inline bool container_is_unit(const struct container *container)
-{
-	return !container->file_name;
-}
 
 struct registry {
-	/* In rising order of cgroup id. */
-	struct container **containers;
-	size_t n_containers;
+	/* struct container, by id. */
+	struct id_map containers;
 	const struct config *config;
-	const struct machine *machine;
 	/* Writes nothing: no record, and no cgroup's controllers. */
 	bool dry_run;
-	/* When the directory had last changed, as of the last complete scan. */
-	struct timespec scanned;
+	/* Of all arrivals, changes and departures; and of the departures alone. */
+	uint64_t n_events;
+	uint64_t n_departures;
+
+	/* Called once a container has arrived or its settings have changed, and before it goes. */
+	void (*on_change)(const struct container *container, void *userdata);
+	void (*on_departure)(uint64_t id, void *userdata);
+	void *userdata;
 };
 
-/* Adopts new records, and marks the containers whose record is gone. */
-void registry_scan(struct registry *registry);
+/*
+ * Manages the record's cgroup, with copies of all three; file_name is NULL for a unit. Returns
+ * -ESTALE if the cgroup is gone, and -EEXIST if it overlaps a managed one.
+ */
+int registry_add(struct registry *registry, const Pageqos__Record *record, const char *file_name,
+		 const struct settings *settings, struct error *error);
 
-/* Scans, and drops containers whose record or cgroup is gone. */
-void registry_refresh(struct registry *registry);
+/* Logs its name with the reason, unless that is NULL, and frees it. */
+void registry_remove(struct registry *registry, struct container *container, const char *reason);
 
-/* Finds a container by its id, its name or the start of its id. Returns its index. */
-ssize_t registry_find(const struct registry *registry, const char *name, struct error *error);
-
-/* The container with that cgroup id, or NULL. */
-struct container *registry_get(const struct registry *registry, uint64_t cgroup_id);
-
-/* Manages the cgroup with a copy of the settings. Returns -EEXIST if it overlaps a managed one. */
-int registry_add_unit(struct registry *registry, const char *path, uint64_t cgroup_id,
-		      const struct settings *settings, struct error *error);
+/* Finds a container by its id, its name or the start of its id. */
+int registry_find(const struct registry *registry, const char *name, struct container **found,
+		  struct error *error);
 
 /* Stores the settings in the record, if it has one, and then takes them from the caller. */
 int registry_set(struct registry *registry, struct container *container, struct settings *settings,
 		 struct error *error);
 
-/* Its configuration has just replaced that one. */
-void registry_reconfigure(struct registry *registry, const struct config *old);
+/* The process for a helper to enter, or 0 if it has none. A unit's is looked up each time. */
+pid_t registry_find_process(const struct container *container);
+
+/* Its configuration has just been replaced. */
+void registry_reconfigure(struct registry *registry);
 
 void registry_free(struct registry *registry);

@@ -1,11 +1,12 @@
-/* One container's memory and I/O, from its cgroup. */
+#include "daemon/sense/container.h"
+
 #include <errno.h>
 
 #include "daemon/os/keyed.h"
 #include "daemon/os/memory_stat.h"
+#include "daemon/os/worker.h"
 #include "daemon/sense/calls.h"
 #include "daemon/sense/hits.h"
-#include "daemon/sense/parts.h"
 #include "daemon/sense/tasks.h"
 
 /* Fewer bytes than this in a tick may be metadata alone. */
@@ -38,19 +39,18 @@ struct activity {
 	uint64_t cpu_usec;
 };
 
-static int sense_memory(struct container *container, struct container_sample *sample,
+static int sense_memory(struct counters *counters, struct container_sample *sample,
 			struct activity *activity)
 {
-	struct counters *counters = &container->counters;
 	struct memory_stat stat;
 	uint64_t used_bytes;
 	const char *text;
 	int r;
 
-	sample->memory_limit_bytes = read_memory_limit(container->cgroup);
-	r = cgroup_read_u64(container->cgroup, MEMORY_CURRENT, &used_bytes);
+	sample->memory_limit_bytes = cgroup_memory_limit(sample->cgroup);
+	r = cgroup_read_u64(sample->cgroup, MEMORY_CURRENT, &used_bytes);
 	if (r == 0)
-		r = cgroup_read(container->cgroup, MEMORY_STAT, &text);
+		r = cgroup_read(sample->cgroup, MEMORY_STAT, &text);
 	if (r != 0)
 		return r;
 
@@ -94,11 +94,11 @@ static struct device_counters *find_device(struct counters *counters, dev_t devi
 	return added;
 }
 
-static int sense_flows(struct container *container, size_t index, struct snapshot *now,
+static int sense_flows(struct counters *counters, size_t index, struct snapshot *now,
 		       struct activity *activity)
 {
 	const char *text;
-	int r = cgroup_read(container->cgroup, IO_STAT, &text);
+	int r = cgroup_read(now->containers[index].cgroup, IO_STAT, &text);
 
 	for (const char *line = text; r == 0 && line; line = next_line(line)) {
 		uint64_t read_bytes, write_bytes, read_ios, write_ios;
@@ -108,14 +108,14 @@ static int sense_flows(struct container *container, size_t index, struct snapsho
 
 		if (!is_shared_disk(now, line_device(numbers)))
 			continue;
-		device = find_device(&container->counters, line_device(numbers));
+		device = find_device(counters, line_device(numbers));
 		if (!device)
 			return -ENOMEM;
 		read_bytes = advance(&device->read_bytes, line_value(numbers, "rbytes", 0));
 		write_bytes = advance(&device->write_bytes, line_value(numbers, "wbytes", 0));
 		read_ios = advance(&device->read_ios, line_value(numbers, "rios", 0));
 		write_ios = advance(&device->write_ios, line_value(numbers, "wios", 0));
-		if (!container->counters.known)
+		if (!counters->known)
 			continue;
 
 		flow = APPEND(now->flows, now->n_flows);
@@ -138,9 +138,8 @@ static int sense_flows(struct container *container, size_t index, struct snapsho
 	return r;
 }
 
-static void sense_tasks(struct container *container, struct activity *activity)
+static void sense_tasks(struct cgroup *cgroup, struct counters *counters, struct activity *activity)
 {
-	struct counters *counters = &container->counters;
 	const struct task_counters *earlier = &counters->tasks;
 	struct task_counters tasks = {};
 	const char *stat;
@@ -149,7 +148,7 @@ static void sense_tasks(struct container *container, struct activity *activity)
 	activity->bypass_bytes = activity->read_bytes + activity->write_bytes;
 	counters->missed = note_miss(counters->missed, activity->read_bytes > 0);
 	/* One that did not run has moved nothing, and /proc is the costly part of a tick. */
-	if (cgroup_read(container->cgroup, CPU_STAT, &stat) == 0)
+	if (cgroup_read(cgroup, CPU_STAT, &stat) == 0)
 		activity->cpu_usec = advance(&counters->cpu_usec, keyed_value(stat, "usage_usec"));
 	else
 		activity->cpu_usec = UNLIMITED;
@@ -158,7 +157,7 @@ static void sense_tasks(struct container *container, struct activity *activity)
 		return;
 	}
 
-	read_tasks(container->cgroup, counters->missed != 0, &tasks);
+	read_tasks(cgroup, counters->missed != 0, &counters->task_reader, &tasks);
 	activity->hit_bytes += estimate_read_hits(earlier, &tasks);
 	/* Only as far as read() shows: a mapping or io_uring may have any number of hits. */
 	if (earlier->known && activity->read_bytes >= activity->read_ios * STREAM_REQUEST_BYTES)
@@ -175,16 +174,16 @@ static void sense_tasks(struct container *container, struct activity *activity)
 	counters->tasks = tasks;
 }
 
-static int sense_calls(struct container *container, struct container_sample *sample,
+static int sense_calls(struct counters *counters, struct container_sample *sample,
 		       struct activity *activity)
 {
 	struct calls calls;
-	int r = read_calls(container->cgroup, activity->read_bytes, activity->write_bytes,
-			   &container->counters, &calls);
+	int r = read_calls(sample->cgroup, activity->read_bytes, activity->write_bytes, counters,
+			   &calls);
 
 	if (r != 0)
 		return r;
-	container->counters.tasks.known = false;
+	counters->tasks.known = false;
 	activity->hit_bytes += calls.hit_bytes;
 	activity->ahead_bytes = activity->read_bytes >= activity->read_ios * HUGE_REQUEST_BYTES ?
 					MAX(activity->read_bytes, calls.ahead_bytes) :
@@ -197,21 +196,19 @@ static int sense_calls(struct container *container, struct container_sample *sam
 }
 
 /* These files are optional: a kernel without PSI has no io.pressure. */
-static void sense_state(struct container *container, double seconds,
-			struct container_sample *sample)
+static void sense_state(struct counters *counters, double seconds, struct container_sample *sample)
 {
 	const char *text;
 
-	if (cgroup_read(container->cgroup, IO_PRESSURE, &text) == 0)
-		sample->stalled = (double)advance(&container->counters.stall_usec,
-						  line_value(text, "total", 0)) /
-				  USEC_PER_SEC / seconds;
-	sample->paused = container->cgroup->is_frozen;
-	if (sample->paused || container->counters.is_not_cruns)
+	if (cgroup_read(sample->cgroup, IO_PRESSURE, &text) == 0)
+		sample->stalled =
+			(double)advance(&counters->stall_usec, line_value(text, "total", 0)) /
+			USEC_PER_SEC / seconds;
+	sample->paused = sample->cgroup->is_frozen;
+	if (sample->paused || counters->is_not_cruns)
 		return;
-	container->counters.is_not_cruns =
-		cgroup_read(container->cgroup, CRUN_EVENTS, &text) == -ENOENT;
-	sample->paused = !container->counters.is_not_cruns && keyed_value(text, "frozen");
+	counters->is_not_cruns = cgroup_read(sample->cgroup, CRUN_EVENTS, &text) == -ENOENT;
+	sample->paused = !counters->is_not_cruns && keyed_value(text, "frozen");
 }
 
 /*
@@ -289,24 +286,23 @@ static void add_up(const struct activity *activity, double seconds, struct count
 		(uint64_t)((double)(activity->read_bytes + activity->write_bytes) / seconds);
 }
 
-int sense_container(struct container *container, size_t index, struct snapshot *now)
+int sense_container(struct counters *counters, size_t index, struct snapshot *now)
 {
 	struct container_sample *sample = &now->containers[index];
-	struct counters *counters = &container->counters;
 	size_t first_flow = now->n_flows;
 	struct activity activity = {};
 	int r;
 
-	r = sense_memory(container, sample, &activity);
+	r = sense_memory(counters, sample, &activity);
 	if (r == 0)
-		r = sense_flows(container, index, now, &activity);
+		r = sense_flows(counters, index, now, &activity);
 	if (r < 0) {
 		counters->known = false;
 		return r;
 	}
-	sense_state(container, now->seconds, sample);
-	if (!now->kernel_paces || sense_calls(container, sample, &activity) < 0)
-		sense_tasks(container, &activity);
+	sense_state(counters, now->seconds, sample);
+	if (!now->kernel_paces || sense_calls(counters, sample, &activity) < 0)
+		sense_tasks(sample->cgroup, counters, &activity);
 
 	/* The first reading is only a baseline. */
 	if (!TAKE(counters->known, true)) {
@@ -321,4 +317,34 @@ int sense_container(struct container *container, size_t index, struct snapshot *
 	look_for_direct_io(&activity, counters);
 	add_up(&activity, now->seconds, counters, sample);
 	return 0;
+}
+
+static void *duplicate(const void *array, size_t count, size_t size)
+{
+	/* With room for the doubling that APPEND expects. */
+	void *copy = calloc(2 * count + 1, size);
+
+	return copy && count > 0 ? memcpy(copy, array, count * size) : copy;
+}
+
+int peek_container(struct counters *counters, size_t index, struct snapshot *now)
+{
+	struct counters copy = *counters;
+	int r = -ENOMEM;
+
+	copy.devices = duplicate(copy.devices, copy.n_devices, sizeof(*copy.devices));
+	copy.tasks.threads =
+		duplicate(copy.tasks.threads, copy.tasks.n_threads, sizeof(*copy.tasks.threads));
+	if (copy.devices && copy.tasks.threads)
+		r = sense_container(&copy, index, now);
+	counters->task_reader = TAKE_PTR(copy.task_reader);
+	counters_free(&copy);
+	return r;
+}
+
+void counters_free(struct counters *counters)
+{
+	job_forget(&counters->task_reader);
+	free(counters->devices);
+	free(counters->tasks.threads);
 }

@@ -3,7 +3,7 @@
 
 #include <sys/types.h>
 
-#include "daemon/model/curve.h"
+#include "api/base/util.h"
 
 /* One line of io.stat. */
 struct device_counters {
@@ -69,14 +69,6 @@ struct call_counters {
 	uint64_t dirty_bytes;
 };
 
-/* memory.pageqos.curve, on the points of a curve. */
-struct curve_counters {
-	bool known;
-	uint64_t read_bytes;
-	uint64_t cold_bytes;
-	uint64_t again_bytes[CURVE_POINTS];
-};
-
 struct counters {
 	/* The rest has been read once. */
 	bool known;
@@ -96,6 +88,8 @@ struct counters {
 	bool is_not_cruns;
 	uint8_t missed;
 	struct task_counters tasks;
+	/* A reading of those that is overdue. */
+	struct job *task_reader;
 	struct call_counters calls;
 	struct mapping_counters mappings;
 
@@ -108,15 +102,3 @@ struct counters {
 		uint64_t refault_pages;
 	} total;
 };
-
-static inline void counters_free(struct counters *counters)
-{
-	free(counters->devices);
-	free(counters->tasks.threads);
-}
-
-/* Stores a counter's new value, and returns how far it rose. */
-static inline uint64_t advance(uint64_t *counter, uint64_t value)
-{
-	return sub_or_zero(value, TAKE(*counter, value));
-}

@@ -1,11 +1,11 @@
-/* The node's disks, from /proc/diskstats. */
+#include "daemon/sense/disks.h"
+
 #include <errno.h>
 #include <fcntl.h>
 #include <sys/sysmacros.h>
 
-#include "api/base/file.h"
+#include "daemon/os/cgroup.h"
 #include "daemon/os/keyed.h"
-#include "daemon/sense/parts.h"
 #include "daemon/sense/stack.h"
 
 #define SECTOR_BYTES 512
@@ -88,11 +88,11 @@ static uint64_t requests(const struct disk_reading *reading)
 }
 
 /* The file keeps its order, so the search starts where the disk was last time. */
-static struct disk_counters *find_earlier(const struct sensor *sensor, dev_t device, size_t hint)
+static struct disk_counters *find_earlier(const struct disk_list *list, dev_t device, size_t hint)
 {
-	for (size_t i = 0; i < sensor->n_disks; i++)
-		if (sensor->disks[(hint + i) % sensor->n_disks].device == device)
-			return &sensor->disks[(hint + i) % sensor->n_disks];
+	for (size_t i = 0; i < list->n_disks; i++)
+		if (list->disks[(hint + i) % list->n_disks].device == device)
+			return &list->disks[(hint + i) % list->n_disks];
 	return NULL;
 }
 
@@ -149,7 +149,7 @@ static int read_diskstats(char **text)
 }
 
 /* The root's io.stat has this only for a disk with iocost on, and it rests while that is off. */
-static void sense_charges(struct sensor *sensor, struct snapshot *now)
+static void sense_charges(struct disk_list *list, struct snapshot *now)
 {
 	_cleanup_free_ char *text = NULL;
 	static int fd = -1;
@@ -162,8 +162,7 @@ static void sense_charges(struct sensor *sensor, struct snapshot *now)
 		struct disk_sample *sample = find_sample(now, line_device(numbers));
 
 		if (sample && usec != UNLIMITED) {
-			usec = advance(&find_earlier(sensor, sample->device, 0)->charged_usec,
-				       usec);
+			usec = advance(&find_earlier(list, sample->device, 0)->charged_usec, usec);
 			/* The first reading may hold what was charged before the daemon started. */
 			sample->charged = MIN((double)usec / USEC_PER_SEC / now->seconds, 1);
 		}
@@ -205,7 +204,7 @@ static void add_encrypted(struct disk_counters *volume, struct snapshot *now)
 	}
 }
 
-int sense_disks(struct sensor *sensor, struct snapshot *now)
+int sense_disks(struct disk_list *list, struct snapshot *now)
 {
 	_cleanup_free_ struct disk_counters *disks = NULL;
 	_cleanup_free_ char *text = NULL;
@@ -223,7 +222,7 @@ int sense_disks(struct sensor *sensor, struct snapshot *now)
 			return -ENOMEM;
 		disk->at_tick = disk->latest = parse_line(line, &sample);
 		disk->device = sample.device;
-		earlier = find_earlier(sensor, disk->device, n_disks - 1);
+		earlier = find_earlier(list, disk->device, n_disks - 1);
 		if (earlier && requests(&earlier->at_tick) > requests(&disk->at_tick))
 			earlier = NULL;
 		/* A volume gets the disks below it after it appears, but before its first I/O. */
@@ -250,18 +249,18 @@ int sense_disks(struct sensor *sensor, struct snapshot *now)
 
 	if (now->n_disks > 0)
 		qsort(now->disks, now->n_disks, sizeof(*now->disks), compare_disks);
-	free(sensor->disks);
-	sensor->disks = TAKE_PTR(disks);
-	sensor->n_disks = n_disks;
+	free(list->disks);
+	list->disks = TAKE_PTR(disks);
+	list->n_disks = n_disks;
 	for (size_t i = 0; i < n_disks; i++)
-		if (sensor->disks[i].write_bytes_per_sec > 0 ||
-		    sensor->disks[i].written_until_usec > now_usec())
-			add_encrypted(&sensor->disks[i], now);
-	sense_charges(sensor, now);
+		if (list->disks[i].write_bytes_per_sec > 0 ||
+		    list->disks[i].written_until_usec > now_usec())
+			add_encrypted(&list->disks[i], now);
+	sense_charges(list, now);
 	return 0;
 }
 
-int sense_disk_progress(struct sensor *sensor, struct snapshot *so_far)
+int sense_disk_progress(struct disk_list *list, struct snapshot *so_far)
 {
 	_cleanup_free_ char *text = NULL;
 	int r = read_diskstats(&text);
@@ -270,7 +269,7 @@ int sense_disk_progress(struct sensor *sensor, struct snapshot *so_far)
 	for (const char *line = text; r == 0 && line && *line; line = next_line(line)) {
 		struct disk_sample named, *sample;
 		const struct disk_reading reading = parse_line(line, &named);
-		struct disk_counters *disk = find_earlier(sensor, named.device, hint++);
+		struct disk_counters *disk = find_earlier(list, named.device, hint++);
 
 		sample = find_sample(so_far, named.device);
 		if (disk && sample) {

@@ -1,24 +1,16 @@
-/* Pressure domains: the node, and each ancestor of a container that has a memory limit. */
+#include "daemon/sense/domain.h"
+
 #include <errno.h>
 #include <fcntl.h>
 
-#include "api/base/file.h"
+#include "api/pageqos.pb-c.h"
+#include "daemon/os/cgroup.h"
 #include "daemon/os/keyed.h"
 #include "daemon/os/memory_stat.h"
 #include "daemon/os/topology.h"
-#include "daemon/sense/parts.h"
 
 /* Watermarks change only with a sysctl or hot-plugged memory, and the file is long. */
 #define RESERVE_REFRESH_TICKS 60
-
-uint64_t read_memory_limit(struct cgroup *cgroup)
-{
-	uint64_t max = UNLIMITED, high = UNLIMITED;
-
-	cgroup_read_u64(cgroup, MEMORY_MAX, &max);
-	cgroup_read_u64(cgroup, MEMORY_HIGH, &high);
-	return MIN(max, high);
-}
 
 /* kswapd frees each zone up to its high watermark, so cache never fills that part. */
 static uint64_t read_reserve_bytes(void)
@@ -38,22 +30,22 @@ static uint64_t read_reserve_bytes(void)
 }
 
 /* A cgroup that swaps at its own limit does not wake kswapd, and says nothing of the node. */
-static uint64_t read_swapped_bytes(struct sensor *sensor)
+static uint64_t read_swapped_bytes(struct memory_counters *counters)
 {
 	_cleanup_free_ char *text = NULL;
 	uint64_t swapped_pages, scanned_pages;
 
 	if (file_read(AT_FDCWD, "/proc/vmstat", PROC_FILE_MAX_SIZE, &text, NULL) < 0)
 		return 0;
-	swapped_pages = advance(&sensor->swapped_pages,
+	swapped_pages = advance(&counters->swapped_pages,
 				keyed_value(text, "pswpout") + keyed_value(text, "zswpout"));
-	scanned_pages = advance(&sensor->scanned_pages, keyed_value(text, "pgscan_kswapd"));
-	if (!TAKE(sensor->knows_swap, true))
+	scanned_pages = advance(&counters->scanned_pages, keyed_value(text, "pgscan_kswapd"));
+	if (!TAKE(counters->knows_swap, true))
 		return 0;
 	return MIN(swapped_pages, scanned_pages) * (uint64_t)getpagesize();
 }
 
-int sense_node_domain(struct sensor *sensor, struct snapshot *now)
+static int add_node(struct memory_counters *counters, struct snapshot *now)
 {
 	struct domain_sample *node = APPEND(now->domains, now->n_domains);
 	_cleanup_free_ char *text = NULL;
@@ -63,21 +55,21 @@ int sense_node_domain(struct sensor *sensor, struct snapshot *now)
 
 	if (!node)
 		return -ENOMEM;
-	if (sensor->tick % RESERVE_REFRESH_TICKS == 1)
-		sensor->reserve_bytes = read_reserve_bytes();
+	if (counters->ticks++ % RESERVE_REFRESH_TICKS == 0)
+		counters->reserve_bytes = read_reserve_bytes();
 	r = file_reread(&fd, "/proc/meminfo", PROC_FILE_MAX_SIZE, &text);
 	if (r < 0)
 		return r;
 
 	if (keyed_value(text, "SwapTotal:") > 0)
-		now->swapped_bytes = read_swapped_bytes(sensor);
+		now->swapped_bytes = read_swapped_bytes(counters);
 
 	node->path = "/";
 	memory = node_memory_parse(text);
 	node->active_cache_bytes = memory.active_cache_bytes;
 	node->inactive_cache_bytes = memory.inactive_cache_bytes;
 	node->dirty_bytes = memory.dirty_bytes;
-	node->room_bytes = sub_or_zero(node_room_bytes(&memory), sensor->reserve_bytes);
+	node->room_bytes = sub_or_zero(node_room_bytes(&memory), counters->reserve_bytes);
 	return 0;
 }
 
@@ -119,23 +111,52 @@ static ssize_t add_domain(struct cgroup *cgroup, uint64_t limit_bytes, size_t pa
 	return domain - now->domains;
 }
 
-ssize_t sense_domain(const struct sensor *sensor, struct cgroup *cgroup, struct snapshot *now)
+/*
+ * Returns the index of the nearest domain that is cgroup or around it. known has the answers
+ * for the cgroups that were looked at before.
+ */
+static ssize_t find_domain(struct cgroup *cgroup, struct id_map *known, struct snapshot *now)
 {
+	ssize_t *kept = cgroup ? id_map_get(known, cgroup->id) : NULL, domain;
 	uint64_t limit_bytes;
-	ssize_t domain;
 
-	if (!cgroup)
-		return NODE_DOMAIN;
-	if (cgroup->domain_tick == sensor->tick)
-		return (ssize_t)cgroup->domain;
-
-	domain = sense_domain(sensor, cgroup->parent, now);
-	limit_bytes = read_memory_limit(cgroup);
+	if (!cgroup || kept)
+		return kept ? *kept : NODE_DOMAIN;
+	domain = find_domain(cgroup->parent, known, now);
+	limit_bytes = cgroup_memory_limit(cgroup);
 	if (domain >= 0 && limit_bytes != UNLIMITED)
 		domain = add_domain(cgroup, limit_bytes, (size_t)domain, now);
-	if (domain >= 0) {
-		cgroup->domain = (size_t)domain;
-		cgroup->domain_tick = sensor->tick;
+	kept = id_map_ensure(known, cgroup->id, sizeof(*kept));
+	return kept ? (*kept = domain) : -ENOMEM;
+}
+
+/*
+ * The limit of a pod is the sum of its containers', so it binds no more than their own. As a domain
+ * it would keep the pod from lending to others, and from borrowing.
+ */
+static struct cgroup *surroundings(const struct container *container)
+{
+	struct cgroup *parent = container->cgroup->parent;
+
+	if (container->record->pod[0] && parent && parent->parent &&
+	    cgroup_memory_limit(container->cgroup) <= cgroup_memory_limit(parent))
+		return parent->parent;
+	return parent;
+}
+
+int sense_domains(struct memory_counters *counters, const struct id_map *containers,
+		  struct snapshot *now)
+{
+	ssize_t domain = add_node(counters, now);
+	struct id_map known = {};
+
+	for (size_t i = 0; domain >= 0 && i < containers->count; i++) {
+		const struct container *container = containers->values[i];
+
+		now->domains[NODE_DOMAIN].is_kubelets |= !!container->record->pod[0];
+		domain = find_domain(surroundings(container), &known, now);
+		now->containers[i].domain = (size_t)domain;
 	}
-	return domain;
+	id_map_free(&known, free);
+	return (int)MIN(domain, 0);
 }

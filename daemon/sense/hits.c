@@ -1,5 +1,7 @@
 #include "daemon/sense/hits.h"
 
+#include "daemon/os/keyed.h"
+
 /* A task that reads this many bytes for each one from a disk is reading something else. */
 #define READS_PER_MISS_MAX 500
 /* Below this many it is reading files. */

@@ -1,9 +1,81 @@
+#include "daemon/sense/sense.h"
+
 #include <errno.h>
 
-#include "api/base/text.h"
+#include "daemon/os/kernel.h"
+#include "daemon/os/keyed.h"
 #include "daemon/os/log.h"
-#include "daemon/sense/nodes.h"
-#include "daemon/sense/parts.h"
+#include "daemon/sense/container.h"
+#include "daemon/sense/curve.h"
+#include "daemon/sense/disks.h"
+#include "daemon/sense/domain.h"
+#include "daemon/sense/numa.h"
+#include "daemon/sense/storage.h"
+
+/* With more containers than these serve, scans of mounts grow rarer and their cost does not grow.
+ */
+#define SCANS_PER_TICK 4
+
+/* What is kept of a container, until the first tick without it. */
+struct tracked {
+	struct cgroup *cgroup;
+	struct counters counters;
+	struct curve_counters curve;
+	struct numa_usage numa;
+	struct storage storage;
+};
+
+struct sensor {
+	uint64_t read_usec;
+	struct machine machine;
+	struct memory_counters memory;
+	struct disk_list disks;
+	struct id_map tracked;
+};
+
+static void tracked_free(void *value)
+{
+	struct tracked *tracked = value;
+
+	counters_free(&tracked->counters);
+	free(tracked->numa.cache_bytes);
+	storage_free(&tracked->storage);
+	cgroup_unref(tracked->cgroup);
+	free(tracked);
+}
+
+static struct tracked *track(struct sensor *sensor, const struct container *container)
+{
+	struct tracked *tracked = id_map_ensure(&sensor->tracked, container->id, sizeof(*tracked));
+
+	if (tracked && !tracked->cgroup)
+		tracked->cgroup = cgroup_ref(container->cgroup);
+	return tracked;
+}
+
+struct sensor *sensor_new(void)
+{
+	struct sensor *sensor = calloc(1, sizeof(*sensor));
+
+	if (sensor)
+		sense_machine(&sensor->machine);
+	return sensor;
+}
+
+void sensor_free(struct sensor *sensor)
+{
+	if (!sensor)
+		return;
+	id_map_free(&sensor->tracked, tracked_free);
+	machine_free(&sensor->machine);
+	free(sensor->disks.disks);
+	free(sensor);
+}
+
+const struct topology *sensor_topology(const struct sensor *sensor)
+{
+	return &sensor->machine.topology;
+}
 
 static int compare_flows(const void *left, const void *right)
 {
@@ -12,114 +84,131 @@ static int compare_flows(const void *left, const void *right)
 	return COMPARE(a->device, b->device) ?: COMPARE(a->container, b->container);
 }
 
-/*
- * The limit of a pod is the sum of its containers', so it binds no more than their own. As a domain
- * it would keep the pod from lending to others, and from borrowing.
- */
-static struct cgroup *surroundings(struct container *container)
+static int add_container(struct sensor *sensor, const struct container *container,
+			 struct snapshot *now)
 {
-	struct cgroup *parent = container->cgroup->parent;
-
-	if (container->record->pod[0] && parent && parent->parent &&
-	    read_memory_limit(container->cgroup) <= read_memory_limit(parent))
-		return parent->parent;
-	return parent;
-}
-
-static int add_container(struct sensor *sensor, struct container *container, struct snapshot *now)
-{
-	ssize_t domain = sense_domain(sensor, surroundings(container), now);
+	struct tracked *tracked = track(sensor, container);
 	size_t index = now->n_containers++;
+	struct container_sample *sample = &now->containers[index];
 	int r;
 
-	if (domain < 0)
-		return (int)domain;
-	now->domains[NODE_DOMAIN].is_kubelets |= !!container->record->pod[0];
-	now->containers[index] = (struct container_sample){
-		.id = container->cgroup->id,
-		.domain = (size_t)domain,
+	if (!tracked)
+		return -ENOMEM;
+	*sample = (struct container_sample){
+		.id = container->id,
+		.cgroup = tracked->cgroup,
+		.home_node = HOME_NONE,
 		.weight = container->weight,
 		.cache_min_bytes = container->cache_min_bytes,
 		.cache_max_bytes = container->settings.cache_max_bytes,
+		.cache_policy = container->settings.cache_policy,
 		.disk_max = container->settings.disk_max,
-		.color = container->prober.color,
 		.memory_limit_bytes = UNLIMITED,
 	};
+	if (cgroup_is_gone(sample->cgroup))
+		return 0;
 
 	/* A container that cannot be read counts as idle, and so is not limited. */
-	r = sense_container(container, index, now);
-	if (now->kernel_has_curves)
-		sense_reuse(container, now->seconds, &now->containers[index]);
-	/* Its probe gets no answer, and no loan would change that. */
-	if (now->containers[index].paused && container->prober.color != COLOR_NONE)
-		now->containers[index].color = COLOR_UNKNOWN;
-	if (r == -ENOENT && !cgroup_is_gone(container->cgroup))
+	r = sense_container(&tracked->counters, index, now);
+	if (r == -ENOENT && !cgroup_is_gone(sample->cgroup))
 		log_error("The cgroup of %s lacks the memory or the io controller",
-			  printable(container->record->name).text);
+			  container->name.text);
 	else if (r < 0 && r != -ENOENT)
-		log_errno(r, "Cannot read the counters of %s",
-			  printable(container->record->name).text);
+		log_errno(r, "Cannot read the counters of %s", container->name.text);
+	if (now->kernel_has_curves)
+		sense_curve(&tracked->curve, now->seconds, sample);
+	sense_numa_usage(&sensor->machine, sample, index,
+			 container->settings.home != HOME_NONE ||
+				 container_has(container, SETTING_SLICES),
+			 &tracked->numa);
 	return 0;
 }
 
-int sense_node(struct sensor *sensor, const struct registry *registry, struct snapshot *now)
+/* Starts the scan that has been due the longest. The two maps run beside each other. */
+static bool scan_storage(const struct id_map *tracked, const struct id_map *containers)
 {
-	uint64_t elapsed_usec = advance(&sensor->read_usec, now_usec());
+	uint64_t first_usec = now_usec();
+	size_t first = SIZE_MAX;
+
+	for (size_t i = 0; i < tracked->count; i++) {
+		uint64_t due_usec =
+			storage_collect(&((struct tracked *)tracked->values[i])->storage);
+
+		if (due_usec < first_usec) {
+			first_usec = due_usec;
+			first = i;
+		}
+	}
+	if (first != SIZE_MAX)
+		storage_scan(&((struct tracked *)tracked->values[first])->storage,
+			     containers->values[first]);
+	return first != SIZE_MAX;
+}
+
+static void copy_config(const struct config *config, struct snapshot *now)
+{
+	now->may_use_iocost = config->iocost;
+	now->lends_by_utility = config->utility;
+	now->sharing = config->sharing;
+	now->budget_bytes = config->cache_budget_bytes;
+	now->has_budget = now->budget_bytes != UNLIMITED;
+	now->eviction_margin_bytes = config->eviction_margin_bytes;
+	now->color_rate = config->color_percent / 100;
+	now->color_period_sec = config->color_period_sec;
+}
+
+int sense_node(struct sensor *sensor, const struct config *config, const struct id_map *containers,
+	       struct snapshot *now)
+{
 	int r;
 
-	sensor->tick++;
-	now->seconds = (double)MAX(elapsed_usec, 1) / USEC_PER_SEC;
-	now->containers = calloc(registry->n_containers + 1, sizeof(*now->containers));
-	if (!now->containers)
-		return -ENOMEM;
+	for (size_t i = sensor->tracked.count; i-- > 0;)
+		if (!id_map_get(containers, sensor->tracked.ids[i]))
+			tracked_free(id_map_remove(&sensor->tracked, sensor->tracked.ids[i]));
+	sense_machine(&sensor->machine);
+	copy_config(config, now);
+	now->kernel_paces = kernel_has("pacing");
+	now->kernel_has_curves = kernel_has("miss_curve");
+	now->seconds = (double)MAX(advance(&sensor->read_usec, now_usec()), 1) / USEC_PER_SEC;
+	now->containers = calloc(containers->count + 1, sizeof(*now->containers));
 
-	r = sense_disks(sensor, now);
-	if (r == 0)
-		r = sense_node_domain(sensor, now);
-	for (size_t i = 0; r == 0 && i < registry->n_containers; i++)
-		r = add_container(sensor, registry->containers[i], now);
-	if (r == 0)
-		r = sense_homes(registry, sensor->reserve_bytes, now);
-	if (r == 0 && now->n_flows > 0)
+	r = now->containers ? sense_disks(&sensor->disks, now) : -ENOMEM;
+	for (size_t i = 0; r == 0 && i < containers->count; i++)
+		r = add_container(sensor, containers->values[i], now);
+	if (r < 0)
+		return r;
+	if (now->n_flows > 0)
 		qsort(now->flows, now->n_flows, sizeof(*now->flows), compare_flows);
-	return r;
+	for (int i = 0; i < SCANS_PER_TICK && scan_storage(&sensor->tracked, containers);)
+		i++;
+	return sense_domains(&sensor->memory, containers, now);
 }
 
-static void *duplicate(const void *array, size_t count, size_t size)
+int sense_homes(const struct sensor *sensor, struct snapshot *now)
 {
-	/* With room for the doubling that APPEND expects. */
-	void *copy = calloc(2 * count + 1, size);
-
-	return copy && count > 0 ? memcpy(copy, array, count * size) : copy;
+	return sense_home_domains(&sensor->machine.topology, sensor->memory.reserve_bytes, now);
 }
 
-/* Senses a copy, so that the next tick still finds the counters as the last one left them. */
-static int peek(const struct container *container, struct snapshot *scratch)
+void sense_home(struct sensor *sensor, const struct container *container, struct home_sample *home)
 {
-	const struct counters *counters = &container->counters;
-	struct container copy = *container;
-	int r = -ENOMEM;
+	struct tracked *tracked = track(sensor, container);
 
-	copy.counters.devices =
-		duplicate(counters->devices, counters->n_devices, sizeof(*counters->devices));
-	copy.counters.tasks.threads = duplicate(counters->tasks.threads, counters->tasks.n_threads,
-						sizeof(*counters->tasks.threads));
-	if (copy.counters.devices && copy.counters.tasks.threads)
-		r = sense_container(&copy, 0, scratch);
-	counters_free(&copy.counters);
-	return r;
+	if (tracked && home->is_new)
+		numa_usage_read(&sensor->machine.topology, container->cgroup, &tracked->numa);
+	sense_candidates(&sensor->machine, tracked ? &tracked->numa : &(struct numa_usage){},
+			 container->record->cached_on, home);
 }
 
-int sense_progress(const struct container *container, size_t index, struct snapshot *so_far)
+static int update_flows(struct tracked *tracked, size_t index, struct snapshot *so_far)
 {
 	struct snapshot scratch = {
 		.seconds = so_far->seconds,
 		.kernel_paces = so_far->kernel_paces,
-		.containers = &(struct container_sample){},
+		.containers = &(struct container_sample){ .cgroup = tracked->cgroup },
 		.disks = so_far->disks,
 		.n_disks = so_far->n_disks,
 	};
-	int r = peek(container, &scratch);
+	int r = peek_container(&tracked->counters, 0, &scratch);
 
 	for (size_t i = 0; r == 0 && i < scratch.n_flows; i++) {
 		struct flow_sample *flow;
@@ -134,8 +223,41 @@ int sense_progress(const struct container *container, size_t index, struct snaps
 	return r;
 }
 
-void sensor_free(struct sensor *sensor)
+int sense_progress(struct sensor *sensor, const struct plan *plan, struct snapshot *so_far)
 {
-	free(sensor->disks);
-	*sensor = (struct sensor){};
+	int r = 0;
+
+	so_far->seconds = (double)(now_usec() - sensor->read_usec) / USEC_PER_SEC;
+	for (size_t i = 0; r == 0 && i < so_far->n_containers; i++)
+		if (plan->containers[i].competing)
+			r = update_flows(id_map_get(&sensor->tracked, so_far->containers[i].id), i,
+					 so_far);
+	return r ?: sense_disk_progress(&sensor->disks, so_far);
+}
+
+void sense_describe(const struct sensor *sensor, const struct container *container,
+		    struct arena *arena, Pageqos__ContainerStatus *out)
+{
+	const struct topology *topology = &sensor->machine.topology;
+	static struct tracked unseen;
+	struct tracked *tracked = id_map_get(&sensor->tracked, container->id) ?: &unseen;
+
+	out->app_read_bytes = tracked->counters.total.app_read_bytes;
+	out->app_write_bytes = tracked->counters.total.app_write_bytes;
+	out->disk_read_bytes = tracked->counters.total.disk_read_bytes;
+	out->disk_write_bytes = tracked->counters.total.disk_write_bytes;
+	out->refault_pages = tracked->counters.total.refault_pages;
+	if (container_has(container, SETTING_PROBE) && !out->probe_warning[0] &&
+	    tracked->counters.does_direct_io)
+		out->probe_warning = DIRECT_IO_WARNING;
+	storage_describe(&tracked->storage, arena, out);
+
+	for (size_t i = 0; i < MIN(tracked->numa.n_nodes, topology->n_nodes); i++) {
+		Pageqos__NodeCache *cache = ADD_MESSAGE(arena, out, node_caches, node_cache);
+
+		if (!cache)
+			return;
+		cache->node = topology->nodes[i].id;
+		cache->cache_bytes = tracked->numa.cache_bytes[i];
+	}
 }

@@ -1,33 +1,37 @@
-/* Kernel counters to snapshot. */
+/* Kernel counters to snapshot. containers is the registry's map of struct container. */
 #pragma once
 
-#include "daemon/model/snapshot.h"
-#include "daemon/registry/registry.h"
+#include "api/protocol/arena.h"
+#include "daemon/model/container.h"
+#include "daemon/model/home.h"
+#include "daemon/model/plan.h"
+#include "daemon/os/topology.h"
 
-struct disk_counters;
+/* The counters as they were last read. */
+struct sensor;
 
-struct sensor {
-	uint64_t tick;
-	uint64_t read_usec;
-	struct disk_counters *disks;
-	size_t n_disks;
-	/* Free memory that the kernel keeps for itself. */
-	uint64_t reserve_bytes;
-	bool knows_swap;
-	uint64_t swapped_pages;
-	uint64_t scanned_pages;
-};
+struct sensor *sensor_new(void);
+void sensor_free(struct sensor *sensor);
 
-/* Fills an empty snapshot, whose containers run beside the registry's. */
-int sense_node(struct sensor *sensor, const struct registry *registry, struct snapshot *now);
+/* It stays at that address, and is brought up to date by sense_node(). */
+const struct topology *sensor_topology(const struct sensor *sensor);
+
+/* Fills an empty snapshot but for colors and homes. The last one must not be used after this. */
+int sense_node(struct sensor *sensor, const struct config *config, const struct id_map *containers,
+	       struct snapshot *now);
+
+/* Once the snapshot has its containers' homes, adds their domains. */
+int sense_homes(const struct sensor *sensor, struct snapshot *now);
+
+/* For placing one container, whose sample says which nodes are in question. */
+void sense_home(struct sensor *sensor, const struct container *container, struct home_sample *home);
 
 /*
- * Between two ticks, replaces the rates of that container's flows with those since the last tick,
- * which was so_far->seconds ago. The next tick's readings are not affected.
+ * Between two ticks, replaces the rates of the disks and of the competing flows with those since
+ * the last tick. so_far is that tick's snapshot, with flows and disks of its own.
  */
-int sense_progress(const struct container *container, size_t index, struct snapshot *so_far);
+int sense_progress(struct sensor *sensor, const struct plan *plan, struct snapshot *so_far);
 
-/* Between two ticks, replaces the disks' rates with those since they were last read. */
-int sense_disk_progress(struct sensor *sensor, struct snapshot *so_far);
-
-void sensor_free(struct sensor *sensor);
+/* Adds its totals, its mounts and its cache on each node, after its probe's part. */
+void sense_describe(const struct sensor *sensor, const struct container *container,
+		    struct arena *arena, Pageqos__ContainerStatus *out);

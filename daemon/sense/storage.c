@@ -2,26 +2,22 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <pthread.h>
 
-#include "api/base/file.h"
 #include "api/base/process.h"
+#include "daemon/os/cgroup.h"
 #include "daemon/os/cgroup_tree.h"
 #include "daemon/os/keyed.h"
-#include "daemon/registry/registry.h"
+#include "daemon/os/worker.h"
 
-/* The pause between two looks doubles from a second up to this. */
+/* The pause between two scans doubles from a second up to this. */
 #define PAUSE_MAX_SEC 16U
-/* With more containers than these serve, the pauses grow and the cost does not. */
-#define STARTS_PER_TICK 4
 /* A process that hangs in exec blocks its files in /proc, and a mount blocks mountinfo. */
 #define OVERDUE_SEC 10
 
 #define MOUNTINFO_MAX_SIZE (4 * MIB)
 #define OPEN_FILES_MAX 1024
 
-struct storage_look {
-	/* The thread's until has_ended. */
+struct scan {
 	int cgroup_fd;
 	char *cgroup_path;
 	pid_t pid;
@@ -31,32 +27,19 @@ struct storage_look {
 	struct unshared unshared;
 	int result;
 	struct error error;
-
-	bool has_ended;
-	/* The thread's and the container's; either may go first. */
-	unsigned int references;
 };
 
-/* Guards the last two members of each look. */
-static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
-
-static void look_unref(struct storage_look *look)
+static void discard(void *data)
 {
-	bool is_last;
+	struct scan *scan = data;
 
-	pthread_mutex_lock(&lock);
-	is_last = --look->references == 0;
-	pthread_mutex_unlock(&lock);
-	if (!is_last)
-		return;
-	closep(&look->cgroup_fd);
-	unshared_free(&look->unshared);
-	free(look->cgroup_path);
-	free(look);
+	closep(&scan->cgroup_fd);
+	unshared_free(&scan->unshared);
+	free(scan->cgroup_path);
 }
 
 /* Unlike the links in fd/, fdinfo/ tells the mount without a word to its file system. */
-static void note_open_files(struct storage_look *look, int process_fd)
+static void note_open_files(struct scan *scan, int process_fd)
 {
 	int fd = openat(process_fd, "fdinfo", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
 	_cleanup_closedir_ DIR *dir = fd < 0 ? NULL : fdopendir(fd);
@@ -64,7 +47,7 @@ static void note_open_files(struct storage_look *look, int process_fd)
 	if (!dir)
 		closep(&fd);
 	for (const struct dirent *entry;
-	     dir && look->n_used < OPEN_FILES_MAX && (entry = readdir(dir));) {
+	     dir && scan->n_used < OPEN_FILES_MAX && (entry = readdir(dir));) {
 		_cleanup_close_ int info_fd = -1;
 		char text[128] = "";
 		const char *id;
@@ -73,24 +56,24 @@ static void note_open_files(struct storage_look *look, int process_fd)
 			continue;
 		info_fd = openat(fd, entry->d_name, O_RDONLY | O_CLOEXEC);
 		id = read(info_fd, text, sizeof(text) - 1) > 0 ? strstr(text, "mnt_id:") : NULL;
-		look->used_ids[look->n_used++] =
+		scan->used_ids[scan->n_used++] =
 			id ? (unsigned int)strtoul(id + strlen("mnt_id:"), NULL, 10) : 0;
 	}
 }
 
 /* Returns the directory of the first of its processes, or -ESRCH for an empty unit. */
-static int open_unit(struct storage_look *look)
+static int open_unit(struct scan *scan)
 {
 	struct id_list list = {};
 	int first_fd = -ESRCH;
 
-	id_list_read(look->cgroup_fd, "cgroup.procs", &list);
-	for (size_t i = 0; i < list.n_ids && look->n_used < OPEN_FILES_MAX; i++) {
-		_cleanup_close_ int fd = process_open(list.ids[i], look->cgroup_path);
+	id_list_read(scan->cgroup_fd, "cgroup.procs", &list);
+	for (size_t i = 0; i < list.n_ids && scan->n_used < OPEN_FILES_MAX; i++) {
+		_cleanup_close_ int fd = process_open(list.ids[i], scan->cgroup_path);
 
 		if (fd < 0)
 			continue;
-		note_open_files(look, fd);
+		note_open_files(scan, fd);
 		if (first_fd < 0)
 			first_fd = TAKE_FD(fd);
 	}
@@ -123,7 +106,7 @@ static uint64_t read_writeback_bytes(int cgroup_fd)
 	return keyed_value(text, "file_writeback");
 }
 
-static int examine(struct storage_look *look, int process_fd)
+static int examine(struct scan *scan, int process_fd)
 {
 	_cleanup_free_ char *text = NULL, *node_text = NULL, *io_stat = NULL;
 	_cleanup_close_ int sys_fd = open("/sys", O_PATH | O_DIRECTORY | O_CLOEXEC);
@@ -131,86 +114,56 @@ static int examine(struct storage_look *look, int process_fd)
 	struct storage_facts facts = {
 		.mounts = &mounts,
 		.node_mounts = &node_mounts,
-		.only_used = look->is_unit,
-		.used_ids = look->used_ids,
-		.n_used = look->n_used,
+		.only_used = scan->is_unit,
+		.used_ids = scan->used_ids,
+		.n_used = scan->n_used,
 		.sys_fd = sys_fd,
 	};
 	int r;
 
 	if (sys_fd < 0)
-		return error_errno(&look->error, -errno, "Cannot open /sys");
-	r = read_mounts(process_fd, "mountinfo", &text, &mounts, &look->error);
+		return error_errno(&scan->error, -errno, "Cannot open /sys");
+	r = read_mounts(process_fd, "mountinfo", &text, &mounts, &scan->error);
 	if (r == 0 && has_overlay(&mounts))
 		r = read_mounts(AT_FDCWD, "/proc/self/mountinfo", &node_text, &node_mounts,
-				&look->error);
+				&scan->error);
 	if (r < 0)
 		return r;
 
 	/* On both sides, so that writeback which starts or ends meanwhile is not taken for lost. */
-	facts.writeback_bytes = read_writeback_bytes(look->cgroup_fd);
-	r = file_read(look->cgroup_fd, "io.stat", CGROUP_FILE_MAX_SIZE, &io_stat, NULL);
+	facts.writeback_bytes = read_writeback_bytes(scan->cgroup_fd);
+	r = file_read(scan->cgroup_fd, "io.stat", CGROUP_FILE_MAX_SIZE, &io_stat, NULL);
 	if (r != 0)
-		return file_read_error(r, "io.stat", CGROUP_FILE_MAX_SIZE, &look->error);
+		return file_read_error(r, "io.stat", CGROUP_FILE_MAX_SIZE, &scan->error);
 	facts.writeback_bytes =
-		add_or_unlimited(facts.writeback_bytes, read_writeback_bytes(look->cgroup_fd));
+		add_or_unlimited(facts.writeback_bytes, read_writeback_bytes(scan->cgroup_fd));
 	facts.io_stat = io_stat;
 
-	r = unshared_find(&facts, &look->unshared);
-	return r < 0 ? error_errno(&look->error, r, "Cannot hold its mounts") : 0;
+	r = unshared_find(&facts, &scan->unshared);
+	return r < 0 ? error_errno(&scan->error, r, "Cannot hold its mounts") : 0;
 }
 
-static void *run_look(void *argument)
+static void run_scan(void *data)
 {
-	struct storage_look *look = argument;
-	int fd = look->is_unit ?
-			 open_unit(look) :
-			 process_open_first(look->pid, look->cgroup_path, false, &look->error);
+	struct scan *scan = data;
+	int fd = scan->is_unit ?
+			 open_unit(scan) :
+			 process_open_first(scan->pid, scan->cgroup_path, false, &scan->error);
 
 	if (fd >= 0)
-		look->result = examine(look, fd);
-	else if (!look->is_unit)
-		look->result = fd;
+		scan->result = examine(scan, fd);
+	else if (!scan->is_unit)
+		scan->result = fd;
 	closep(&fd);
-	closep(&look->cgroup_fd);
-
-	pthread_mutex_lock(&lock);
-	look->has_ended = true;
-	pthread_mutex_unlock(&lock);
-	look_unref(look);
-	return NULL;
+	closep(&scan->cgroup_fd);
 }
 
-static int start_look(struct container *container)
+static void schedule(struct storage *storage)
 {
-	struct storage_look *look = calloc(1, sizeof(*look));
-	pthread_t thread;
-	int r;
+	unsigned int pause_sec = MIN(1U << storage->n_scans, PAUSE_MAX_SEC);
 
-	if (!look)
-		return -ENOMEM;
-	look->cgroup_fd = cgroup_copy_fd(container->cgroup);
-	look->cgroup_path = strdup(container->cgroup->path);
-	look->pid = container->record->pid;
-	look->is_unit = container_is_unit(container);
-	look->references = 2;
-	r = look->cgroup_path ? -pthread_create(&thread, NULL, run_look, look) : -ENOMEM;
-	if (r != 0) {
-		look->references = 1;
-		look_unref(look);
-		return r;
-	}
-	pthread_detach(thread);
-	container->storage.look = look;
-	return 0;
-}
-
-static void schedule(struct storage *storage, uint64_t now)
-{
-	unsigned int pause_sec = MIN(1U << storage->n_looks, PAUSE_MAX_SEC);
-
-	storage->n_looks += pause_sec < PAUSE_MAX_SEC;
-	storage->look_usec = now + pause_sec * USEC_PER_SEC;
+	storage->n_scans += pause_sec < PAUSE_MAX_SEC;
+	storage->scan_usec = now_usec() + pause_sec * USEC_PER_SEC;
 }
 
 /* One failure is usual, as a container starts or ends. */
@@ -220,27 +173,15 @@ static void note_failure(struct storage *storage, const struct error *error)
 		storage->problem = printable(error->text);
 }
 
-static void collect(struct storage *storage, uint64_t now)
+static void take_result(struct storage *storage, struct scan *scan)
 {
-	struct storage_look *look = storage->look;
 	struct short_text *problem = &storage->problem;
-	bool has_ended;
 
-	pthread_mutex_lock(&lock);
-	has_ended = look->has_ended;
-	pthread_mutex_unlock(&lock);
-	if (!has_ended) {
-		if (now - storage->look_usec > OVERDUE_SEC * USEC_PER_SEC)
-			snprintf(problem->text, sizeof(problem->text),
-				 "Its files in /proc have not answered for over %d s", OVERDUE_SEC);
-		return;
-	}
-
-	if (look->result < 0) {
-		note_failure(storage, &look->error);
+	if (scan->result < 0) {
+		note_failure(storage, &scan->error);
 	} else {
 		unshared_free(&storage->unshared);
-		storage->unshared = TAKE(look->unshared, (struct unshared){});
+		storage->unshared = TAKE(scan->unshared, (struct unshared){});
 		storage->is_known = true;
 		storage->n_failures = 0;
 		problem->text[0] = '\0';
@@ -250,49 +191,68 @@ static void collect(struct storage *storage, uint64_t now)
 		else if (storage->unshared.lacks_devices)
 			*problem = printable("A btrfs mount names a device that is not in /dev");
 	}
-	look_unref(TAKE_PTR(storage->look));
-	schedule(storage, now);
 }
 
-static struct container *most_due(const struct registry *registry, uint64_t now)
+uint64_t storage_collect(struct storage *storage)
 {
-	struct container *found = NULL;
+	struct scan *scan = storage->scan ? job_result(storage->scan) : NULL;
 
-	for (size_t i = 0; i < registry->n_containers; i++) {
-		const struct storage *storage = &registry->containers[i]->storage;
-
-		if (!storage->look && storage->look_usec <= now &&
-		    (!found || storage->look_usec < found->storage.look_usec))
-			found = registry->containers[i];
+	if (scan) {
+		take_result(storage, scan);
+		job_forget(&storage->scan);
+		schedule(storage);
+	} else if (storage->scan && now_usec() - storage->scan_usec > OVERDUE_SEC * USEC_PER_SEC) {
+		snprintf(storage->problem.text, sizeof(storage->problem.text),
+			 "Its files in /proc have not answered for over %d s", OVERDUE_SEC);
 	}
-	return found;
+	return storage->scan ? UNLIMITED : storage->scan_usec;
 }
 
-void storage_tend(const struct registry *registry)
+void storage_scan(struct storage *storage, const struct container *container)
 {
-	uint64_t now = now_usec();
-	struct container *container;
+	static const struct job_type type = { .work = run_scan, .discard = discard };
+	struct scan *scan = calloc(1, sizeof(*scan));
 
-	for (size_t i = 0; i < registry->n_containers; i++)
-		if (registry->containers[i]->storage.look)
-			collect(&registry->containers[i]->storage, now);
+	storage->scan_usec = now_usec();
+	if (scan) {
+		scan->cgroup_fd = cgroup_copy_fd(container->cgroup);
+		scan->cgroup_path = strdup(container->cgroup->path);
+		scan->pid = container->record->pid;
+		scan->is_unit = container_is_unit(container);
+		storage->scan = scan->cgroup_path ? job_start(&type, scan) : NULL;
+		if (storage->scan)
+			return;
+		discard(scan);
+		free(scan);
+	}
+	note_failure(storage, &(struct error){ "Cannot start a thread" });
+	schedule(storage);
+}
 
-	for (int i = 0; i < STARTS_PER_TICK && (container = most_due(registry, now)); i++) {
-		struct error error;
-		int r = start_look(container);
+void storage_describe(struct storage *storage, struct arena *arena, Pageqos__ContainerStatus *out)
+{
+	out->storage = arena_new(arena, &pageqos__storage_status__descriptor);
+	if (!out->storage)
+		return;
+	out->storage->is_known = storage->is_known;
+	out->storage->problem = storage->problem.text;
+	out->storage->more_unshared = (uint32_t)storage->unshared.n_more;
+	for (size_t i = 0; i < storage->unshared.n_shown; i++) {
+		struct unshared_mount *shown = &storage->unshared.shown[i];
+		Pageqos__UnsharedMount *mount =
+			ADD_MESSAGE(arena, out->storage, unshared, unshared_mount);
 
-		container->storage.look_usec = now;
-		if (r == 0)
-			continue;
-		error_errno(&error, r, "Cannot start a thread");
-		note_failure(&container->storage, &error);
-		schedule(&container->storage, now);
+		if (!mount)
+			return;
+		mount->point = shown->point.text;
+		mount->type = shown->type.text;
+		mount->cause = (char *)shown->cause;
+		mount->reason = shown->reason.text;
 	}
 }
 
 void storage_free(struct storage *storage)
 {
-	if (storage->look)
-		look_unref(storage->look);
+	job_forget(&storage->scan);
 	unshared_free(&storage->unshared);
 }

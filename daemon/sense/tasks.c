@@ -99,15 +99,16 @@ static void discard(void *data)
 	free(((struct reading *)data)->tasks.threads);
 }
 
-void read_tasks(struct cgroup *cgroup, bool each_thread, struct task_counters *tasks)
+void read_tasks(struct cgroup *cgroup, bool each_thread, struct job **overdue,
+		struct task_counters *tasks)
 {
-	static const struct job_type task = { read_processes, discard, sizeof(struct reading),
+	static const struct job_type type = { read_processes, discard, sizeof(struct reading),
 					      READ_USEC };
 	struct reading reading = { .each_thread = each_thread };
 
-	if (job_is_running(&cgroup->task_reader))
+	if (job_is_running(overdue))
 		return;
 	reading.cgroup_fd = cgroup_copy_fd(cgroup);
-	if (job_run(&task, &reading, &cgroup->task_reader) == 0)
+	if (job_run(&type, &reading, overdue) == 0)
 		*tasks = reading.tasks;
 }

@@ -8,4 +8,5 @@
  * Reads the counters of the cgroup and those below it into an empty struct task_counters, thread by
  * thread too if asked. Tasks that cannot be read are left out, and all are while one of them hangs.
  */
-void read_tasks(struct cgroup *cgroup, bool each_thread, struct task_counters *tasks);
+void read_tasks(struct cgroup *cgroup, bool each_thread, struct job **overdue,
+		struct task_counters *tasks);

@@ -14,20 +14,18 @@
 /* The library does a bounded amount of work per run; this bounds the runs between two ticks. */
 #define RUNS_PER_EVENT_MAX 16
 
-static struct MHD_Response *render(const struct node *node)
+static struct MHD_Response *render(const struct service *service)
 {
-	_cleanup_status_ struct status status = {};
+	_cleanup_arena_ struct arena arena = {};
+	const Pageqos__Status *status = status_build(service, NULL, &arena);
 	_cleanup_free_ char *text = NULL;
 	struct MHD_Response *response;
 	size_t size = 0;
-	FILE *out;
+	FILE *out = status ? open_memstream(&text, &size) : NULL;
 
-	if (status_build(node, NULL, &status) < 0)
-		return NULL;
-	out = open_memstream(&text, &size);
 	if (!out)
 		return NULL;
-	metrics_print(&status.message, out);
+	metrics_print(status, out);
 	if (fclose(out) != 0)
 		return NULL;
 
@@ -54,9 +52,11 @@ static void forget_page(struct exporter *exporter)
 /* However many scrapes come, they cost one page for each change. */
 static struct MHD_Response *current_page(struct exporter *exporter)
 {
-	if (TAKE(exporter->page_changes, exporter->node->changes) != exporter->node->changes)
+	uint64_t n_events = exporter->service->registry->n_events;
+
+	if (TAKE(exporter->page_events, n_events) != n_events)
 		forget_page(exporter);
-	exporter->page = exporter->page ?: as_text(render(exporter->node));
+	exporter->page = exporter->page ?: as_text(render(exporter->service));
 	return exporter->page;
 }
 
@@ -123,7 +123,7 @@ static int open_listener(const struct config *config)
 
 static int start(struct exporter *exporter)
 {
-	int r = open_listener(exporter->config);
+	int r = open_listener(exporter->service->registry->config);
 
 	if (r < 0)
 		return r;
@@ -144,11 +144,15 @@ static int start(struct exporter *exporter)
 	return r;
 }
 
-void exporter_tend(struct exporter *exporter)
+void exporter_refresh(struct exporter *exporter)
 {
-	const struct config *config = exporter->config;
+	const struct config *config = exporter->service->registry->config;
+	struct short_text address = format_address(config->metrics_address, config->metrics_port);
 	int r;
 
+	if (!streq(exporter->address.text, address.text))
+		exporter_stop(exporter);
+	exporter->address = address;
 	forget_page(exporter);
 	if (exporter->http) {
 		run(exporter);

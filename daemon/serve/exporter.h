@@ -1,21 +1,22 @@
 /* Serves /metrics over HTTP, from the event loop. */
 #pragma once
 
-#include "api/settings/config.h"
-#include "daemon/tick.h"
+#include <systemd/sd-event.h>
+
+#include "daemon/serve/service.h"
 
 struct exporter {
-	const struct config *config;
-	const struct node *node;
+	const struct service *service;
 	sd_event *event;
 	struct MHD_Daemon *http;
 	sd_event_source *io;
-	/* The last scrape's answer, and the node's count of changes at that time. */
+	struct short_text address;
+	/* The last scrape's answer, and the registry's count of events at that time. */
 	struct MHD_Response *page;
-	uint64_t page_changes;
+	uint64_t page_events;
 };
 
-/* Starts listening unless it is, and drops idle clients. A port that is taken is only logged. */
-void exporter_tend(struct exporter *exporter);
+/* After each tick: listens where pageqos.conf says, and drops the old page and idle clients. */
+void exporter_refresh(struct exporter *exporter);
 
 void exporter_stop(struct exporter *exporter);

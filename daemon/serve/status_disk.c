@@ -16,31 +16,32 @@ static void add_costs(const struct disk_plan *disk, Pageqos__DiskStatus *out)
 	out->write_bytes_per_sec = (uint64_t)(1 / disk->costs.of[WRITE_BYTES]);
 }
 
-void status_add_disks(const struct node *node, struct status *status)
+void status_add_disks(const struct snapshot *now, const struct plan *plan, struct arena *arena,
+		      Pageqos__Status *status)
 {
 	static const char *const controls[] = {
 		[CONTROL_LIMITS] = "io.max",
 		[CONTROL_IOCOST] = "iocost",
 		[CONTROL_OPERATORS_IOCOST] = "operator's iocost",
 	};
-	Pageqos__Status *out = &status->message;
 
-	out->disks = status_new_list(status, &pageqos__disk_status__descriptor, node->plan.n_disks);
-	for (size_t i = 0; out->disks && i < node->plan.n_disks; i++) {
-		const struct disk_plan *plan = &node->plan.disks[i];
-		Pageqos__DiskStatus *disk = out->disks[out->n_disks++];
+	for (size_t i = 0; i < plan->n_disks; i++) {
+		const struct disk_plan *disk = &plan->disks[i];
+		Pageqos__DiskStatus *out = ADD_MESSAGE(arena, status, disks, disk_status);
 
-		disk->name = node->snapshot.disks[i].name;
-		disk->bytes_per_sec = (uint64_t)traffic_bytes(&node->snapshot.disks[i].traffic);
-		disk->capacity_bytes_per_sec = (uint64_t)plan->capacity_bytes;
-		disk->capacity_ios_per_sec = (uint64_t)plan->capacity_ios;
-		disk->contended = plan->contended;
-		disk->paced = plan->paced;
-		disk->full = plan->full_ticks > 0;
-		if (plan->contended)
-			disk->control = (char *)controls[plan->control];
-		if (knows_costs(plan))
-			add_costs(plan, disk);
+		if (!out)
+			return;
+		out->name = now->disks[i].name;
+		out->bytes_per_sec = (uint64_t)traffic_bytes(&now->disks[i].traffic);
+		out->capacity_bytes_per_sec = (uint64_t)disk->capacity_bytes;
+		out->capacity_ios_per_sec = (uint64_t)disk->capacity_ios;
+		out->contended = disk->contended;
+		out->paced = disk->paced;
+		out->full = disk->full_ticks > 0;
+		if (disk->contended)
+			out->control = (char *)controls[disk->control];
+		if (knows_costs(disk))
+			add_costs(disk, out);
 	}
 }
 
@@ -63,20 +64,20 @@ static void add_flow(const struct disk_plan *disk, const struct flow_plan *flow,
 	out->write_limit_bytes_per_sec = flow->write_limit;
 }
 
-void status_add_flows(const struct node *node, uint64_t id, struct status *status,
-		      Pageqos__ContainerStatus *out)
+void status_add_flows(const struct plan *plan, uint64_t id, struct arena *arena,
+		      const Pageqos__Status *status, Pageqos__ContainerStatus *out)
 {
-	const struct plan *plan = &node->plan;
-
-	out->flows = status_new_list(status, &pageqos__flow_status__descriptor, plan->n_disks);
-	for (size_t i = 0; out->flows && i < plan->n_disks; i++) {
+	for (size_t i = 0; i < plan->n_disks; i++) {
 		struct flow_plan key = { .device = plan->disks[i].device, .container_id = id };
 		const struct flow_plan *found =
 			bsearch(&key, plan->flows, plan->n_flows, sizeof(key), compare_flow_plans);
+		Pageqos__FlowStatus *flow = found && (found->rate != 0 || found->competing) ?
+						    ADD_MESSAGE(arena, out, flows, flow_status) :
+						    NULL;
 
-		if (!found || (found->rate == 0 && !found->competing))
+		if (!flow)
 			continue;
-		out->flows[out->n_flows]->disk = status->message.disks[i];
-		add_flow(&plan->disks[i], found, out->flows[out->n_flows++]);
+		flow->disk = status->disks[i];
+		add_flow(&plan->disks[i], found, flow);
 	}
 }

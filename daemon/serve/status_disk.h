@@ -1,10 +1,12 @@
 /* The disks' and the flows' part of the status. */
 #pragma once
 
-#include "daemon/serve/status.h"
+#include "api/protocol/arena.h"
+#include "daemon/model/plan.h"
 
-void status_add_disks(const struct node *node, struct status *status);
+void status_add_disks(const struct snapshot *now, const struct plan *plan, struct arena *arena,
+		      Pageqos__Status *status);
 
 /* For the container with that cgroup id, after the disks. */
-void status_add_flows(const struct node *node, uint64_t id, struct status *status,
-		      Pageqos__ContainerStatus *out);
+void status_add_flows(const struct plan *plan, uint64_t id, struct arena *arena,
+		      const Pageqos__Status *status, Pageqos__ContainerStatus *out);

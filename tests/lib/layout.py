@@ -5,6 +5,7 @@ defines a symbol that its object file needs. docs/architecture.md has the map of
 """
 
 import graphlib
+import os
 import re
 import subprocess
 import sys
@@ -55,10 +56,15 @@ def add_symbols(top: Path, objects: Path, uses: Uses) -> None:
                                       text=True)
     symbols = [(files[file[:-1]], name, kind)
                for file, name, kind, *_ in map(str.split, listing.splitlines())]
-    owners = {name: module for module, name, kind in symbols if kind != "U"}
+    owners: Uses = {}
+    for module, name, kind in symbols:
+        if kind != "U":
+            owners.setdefault(name, set()).add(module)
     for module, name, kind in symbols:
         if kind == "U" and name in owners:
-            uses[module].add(owners[name])
+            # Two programs may each have a function of that name; a module gets its own program's.
+            uses[module].add(max(sorted(owners[name]),
+                                 key=lambda owner: len(os.path.commonprefix([owner, module]))))
 
 
 def wrong_directions(uses: Mapping[str, set[str]]) -> Iterator[str]:

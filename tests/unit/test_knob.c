@@ -2,8 +2,8 @@
 #include <sys/stat.h>
 #include <sys/sysmacros.h>
 
-#include "daemon/backend/backend.h"
 #include "daemon/backend/knob.h"
+#include "daemon/backend/undo.h"
 #include "tests/unit/scratch.h"
 
 static struct cgroup *make_cgroup(const char *low)
@@ -110,7 +110,7 @@ TEST(the_undo_log_puts_back_only_what_is_still_ours)
 	knob_limit(cgroup, KNOB_READ_BPS, makedev(8, 0), 4000);
 	knobs_commit();
 	put_file("c/io.max", "8:0 rbps=1234");
-	assert_int_equal(backend_restore(), 0);
+	assert_int_equal(undo_restore(), 0);
 	expect_file("c/memory.low", "4096");
 	expect_file("c/io.max", "8:0 rbps=1234");
 	withdraw();

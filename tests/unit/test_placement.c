@@ -3,6 +3,7 @@
 
 #include "api/base/process.h"
 #include "daemon/os/affinity.h"
+#include "daemon/os/topology.h"
 #include "daemon/placer/claims.h"
 #include "daemon/placer/sampler.h"
 #include "daemon/policy/numa/home.h"
@@ -131,31 +132,36 @@ TEST(auto_takes_the_node_with_its_cache_and_else_the_least_loaded)
 	struct home_candidate nodes[] = {
 		{ .is_possible = false, .held_bytes = 900 * MIB },
 		{ .is_possible = true, .busy = 0.9, .held_bytes = MIB },
-		{ .is_possible = true, .used = 0.2, .homes_per_cpu = 0.25 },
-		{ .is_possible = true, .used = 0.3 },
+		{ .is_possible = true, .total_bytes = 10, .room_bytes = 8, .homes_per_cpu = 0.25 },
+		{ .is_possible = true, .total_bytes = 10, .room_bytes = 7 },
 	};
+	struct home_sample sample = { .nodes = nodes, .n_nodes = 4 };
 
-	assert_int_equal(home_choose(nodes, 4), 3);
+	assert_true(home_decide(&sample).best == 3 && !home_decide(&sample).holds_cache);
 	nodes[1].held_bytes = 100 * MIB;
-	assert_int_equal(home_choose(nodes, 4), 1);
-	assert_int_equal(home_choose(nodes, 1), -1);
+	assert_true(home_decide(&sample).best == 1 && home_decide(&sample).holds_cache);
+	sample.n_nodes = 1;
+	assert_int_equal(home_decide(&sample).best, -1);
+}
+
+static bool may_bind(struct home_candidate node, uint64_t mapped_bytes)
+{
+	return home_decide(&(struct home_sample){ true, mapped_bytes, &node, 1 }).may_bind;
 }
 
 TEST(memory_is_bound_only_while_its_node_has_room)
 {
-	struct node_memory memory = { .total_bytes = 1200 * MIB, .active_cache_bytes = 500 * MIB };
+	struct home_candidate node = { true, .total_bytes = 1200 * MIB, .room_bytes = 500 * MIB };
 
-	assert_true(home_may_bind(&memory, 10 * MIB, 1));
-	assert_false(home_may_bind(&memory, 65 * MIB, 1));
-	assert_false(home_may_bind(&memory, 0, 33));
-	memory.dirty_bytes = 150 * MIB;
-	assert_false(home_may_bind(&memory, 0, 1));
-	assert_int_equal(home_headroom_bytes(&memory), 50 * MIB);
-	memory.dirty_bytes = 200 * MIB;
-	assert_int_equal(home_headroom_bytes(&memory), 0);
-	memory.dirty_bytes = 0;
-	memory.has_huge_pages = true;
-	assert_false(home_may_bind(&memory, 0, 1));
+	assert_true(may_bind(node, 10 * MIB));
+	assert_false(may_bind(node, 65 * MIB));
+	assert_int_equal(home_decide(&(struct home_sample){ true, 0, &node, 1 }).margin_bytes,
+			 300 * MIB);
+	node.dirty_bytes = 150 * MIB;
+	assert_false(may_bind(node, 0));
+	node.dirty_bytes = 0;
+	node.has_huge_pages = true;
+	assert_false(may_bind(node, 0));
 }
 
 TEST(claims_on_a_directory_agree_or_wait)

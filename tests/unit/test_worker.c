@@ -25,7 +25,7 @@ static void discard(_unused_ void *number)
 static const struct job_type quick = { double_it, discard, sizeof(int), 60 * USEC_PER_SEC };
 static const struct job_type held = { wait_at_gate, discard, sizeof(int), USEC_PER_MSEC };
 
-TEST(a_task_that_hangs_holds_up_no_other)
+TEST(a_job_that_hangs_holds_up_no_other)
 {
 	struct job *first = NULL, *second = NULL;
 	int number = 3;
@@ -44,14 +44,14 @@ TEST(a_task_that_hangs_holds_up_no_other)
 	assert_int_equal(number, 6);
 }
 
-TEST(a_task_that_ends_at_its_deadline_is_returned_or_discarded)
+TEST(a_job_that_ends_at_its_deadline_is_returned_or_discarded)
 {
 	for (uint64_t usec = 0; usec < 500; usec++) {
-		const struct job_type task = { double_it, discard, sizeof(int), usec % 50 };
+		const struct job_type type = { double_it, discard, sizeof(int), usec % 50 };
 		struct job *overdue = NULL;
 		int number = 1;
 
-		if (job_run(&task, &number, &overdue) < 0)
+		if (job_run(&type, &number, &overdue) < 0)
 			sem_wait(&discarded);
 		assert_int_equal(number, overdue ? 1 : 2);
 		assert_false(job_is_running(&overdue));
@@ -59,11 +59,30 @@ TEST(a_task_that_ends_at_its_deadline_is_returned_or_discarded)
 	assert_int_equal(sem_trywait(&discarded), -1);
 }
 
+TEST(a_job_that_nobody_waits_for_keeps_its_result_until_it_is_forgotten)
+{
+	int *number = malloc(sizeof(*number));
+	struct job *job;
+
+	*number = 4;
+	job = job_start(&held, number);
+	assert_null(job_result(job));
+	sem_post(&gate);
+	while (!job_result(job))
+		usleep(USEC_PER_MSEC);
+	assert_int_equal(*(int *)job_result(job), 8);
+	assert_int_equal(sem_trywait(&discarded), -1);
+	job_forget(&job);
+	sem_wait(&discarded);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
-		cmocka_unit_test(a_task_that_hangs_holds_up_no_other),
-		cmocka_unit_test(a_task_that_ends_at_its_deadline_is_returned_or_discarded),
+		cmocka_unit_test(a_job_that_hangs_holds_up_no_other),
+		cmocka_unit_test(a_job_that_ends_at_its_deadline_is_returned_or_discarded),
+		cmocka_unit_test(
+			a_job_that_nobody_waits_for_keeps_its_result_until_it_is_forgotten),
 	};
 
 	sem_init(&gate, 0, 0);

@@ -1,5 +1,7 @@
 #include "daemon/policy/numa/home.h"
 
+#include "api/settings/settings.h"
+
 /*
  * A container that is bound to a full node would be killed, or have a neighbour killed. So it is
  * let go while a quarter of the node could still be freed, and bound again from a third.
@@ -7,39 +9,43 @@
 #define MARGIN_DIVISOR 4
 #define HYSTERESIS_DIVISOR 12
 
-/* The daemon waits while the kernel moves all mapped pages, in one pass for each thread. */
+/* The daemon waits while the kernel moves all mapped pages. */
 #define MAPPED_MAX_BYTES (64 * MIB)
-#define THREADS_MAX 32
+
+static double load(const struct home_candidate *node)
+{
+	return node->busy + node->homes_per_cpu -
+	       (double)node->room_bytes / (double)MAX(node->total_bytes, 1);
+}
 
 static bool is_better(const struct home_candidate *a, const struct home_candidate *b)
 {
 	if (MAX(a->held_bytes, b->held_bytes) >= HOME_CACHE_MIN_BYTES)
 		return a->held_bytes > b->held_bytes;
-	return a->busy + a->used + a->homes_per_cpu < b->busy + b->used + b->homes_per_cpu;
+	return load(a) < load(b);
 }
 
-int home_choose(const struct home_candidate *candidates, size_t n_candidates)
+struct home_plan home_decide(const struct home_sample *sample)
 {
-	int best = -1;
+	const struct home_candidate *best = NULL;
+	uint64_t margin_bytes;
 
-	for (size_t i = 0; i < n_candidates; i++)
-		if (candidates[i].is_possible &&
-		    (best < 0 || is_better(&candidates[i], &candidates[best])))
-			best = (int)i;
-	return best;
-}
+	for (size_t i = 0; i < sample->n_nodes; i++)
+		if (sample->nodes[i].is_possible && (!best || is_better(&sample->nodes[i], best)))
+			best = &sample->nodes[i];
+	if (!best)
+		return (struct home_plan){ .best = -1 };
 
-uint64_t home_headroom_bytes(const struct node_memory *memory)
-{
-	return sub_or_zero(node_room_bytes(memory),
-			   memory->dirty_bytes + memory->total_bytes / MARGIN_DIVISOR);
-}
-
-/* A database that reserves more huge pages than its home has would fail to start. */
-bool home_may_bind(const struct node_memory *memory, uint64_t mapped_bytes, size_t threads)
-{
-	return !memory->has_huge_pages && mapped_bytes <= MAPPED_MAX_BYTES &&
-	       threads <= THREADS_MAX &&
-	       home_headroom_bytes(memory) >
-		       mapped_bytes + memory->total_bytes / HYSTERESIS_DIVISOR;
+	margin_bytes = best->total_bytes / MARGIN_DIVISOR;
+	return (struct home_plan){
+		.best = (int)(best - sample->nodes),
+		.holds_cache = best->held_bytes >= HOME_CACHE_MIN_BYTES,
+		/* A database that reserves more huge pages than its home has would fail to start.
+		 */
+		.may_bind = !best->has_huge_pages && sample->mapped_bytes <= MAPPED_MAX_BYTES &&
+			    best->room_bytes > best->dirty_bytes + sample->mapped_bytes +
+						       margin_bytes +
+						       best->total_bytes / HYSTERESIS_DIVISOR,
+		.margin_bytes = margin_bytes,
+	};
 }

@@ -1,6 +1,7 @@
-#include "daemon/serve/server.h"
+#include "daemon/serve/socket.h"
 
 #include <errno.h>
+#include <sys/queue.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
 
@@ -34,7 +35,7 @@ struct connection {
 };
 
 struct server {
-	struct node *node;
+	const struct service *service;
 	int fd;
 	/* Of the socket's file, which a later daemon may have replaced. */
 	ino_t inode;
@@ -72,8 +73,8 @@ static int finish_header(struct connection *connection)
 static int finish_body(struct connection *connection)
 {
 	_cleanup_free_ uint8_t *request = TAKE_PTR(connection->buffer);
-	int r = request_serve(connection->server->node, connection->user, request, connection->size,
-			      &connection->buffer, &connection->size);
+	int r = request_serve(connection->server->service, connection->user, request,
+			      connection->size, &connection->buffer, &connection->size);
 
 	connection->phase = WRITING;
 	connection->done = 0;
@@ -170,14 +171,14 @@ static int open_socket(struct server *server)
 	return 0;
 }
 
-int server_start(sd_event *event, struct node *node, struct server **started)
+int socket_start(sd_event *event, const struct service *service, struct server **started)
 {
-	_cleanup_(server_stopp) struct server *server = calloc(1, sizeof(*server));
+	_cleanup_(socket_stopp) struct server *server = calloc(1, sizeof(*server));
 	int r;
 
 	if (!server)
 		return -ENOMEM;
-	server->node = node;
+	server->service = service;
 	server->fd = -1;
 
 	r = open_socket(server);
@@ -192,7 +193,7 @@ int server_start(sd_event *event, struct node *node, struct server **started)
 	return 0;
 }
 
-void server_stop(struct server *server)
+void socket_stop(struct server *server)
 {
 	const struct path path = run_path(SOCKET_NAME);
 	struct stat status;

@@ -1,19 +1,19 @@
-/* The patched kernel's miss-ratio curve of one container. */
+#include "daemon/sense/curve.h"
+
 #include <ctype.h>
 
+#include "daemon/os/cgroup.h"
 #include "daemon/os/keyed.h"
-#include "daemon/sense/parts.h"
 
-void sense_reuse(struct container *container, double seconds, struct container_sample *sample)
+void sense_curve(struct curve_counters *counters, double seconds, struct container_sample *sample)
 {
-	struct curve_counters *counters = &container->curve_counters;
 	/* The last is for those beyond the curve. */
 	uint64_t again_bytes[CURVE_POINTS + 1] = {};
 	struct curve curve;
 	const char *text;
 
 	/* The file is empty until the kernel has been given a weight. */
-	if (cgroup_read(container->cgroup, PAGEQOS_CURVE, &text) < 0 || !text[0])
+	if (cgroup_read(sample->cgroup, PAGEQOS_CURVE, &text) < 0 || !text[0])
 		return;
 	for (const char *line = text; line; line = next_line(line)) {
 		char *rest;

@@ -1,25 +1,32 @@
-#include "daemon/sense/nodes.h"
+#include "daemon/sense/numa.h"
 
 #include <ctype.h>
 #include <errno.h>
 
-#include "api/base/file.h"
 #include "daemon/os/keyed.h"
 #include "daemon/os/log.h"
-#include "daemon/sense/parts.h"
 
 /* CPUs and memory can be plugged in. */
 #define TOPOLOGY_REFRESH_TICKS 60
 
 /* For a container without a home or slices the figures are only shown, and their file is costly. */
-#define USES_REFRESH_TICKS 15
+#define USAGE_REFRESH_TICKS 15
 
+/* A node's load follows a change within a few ticks. */
 #define BUSY_SMOOTHING 0.5
 
 /* The columns of /proc/stat, from 0: those from the first to steal are a CPU's whole time. */
 #define IDLE_COLUMN 3
 #define IOWAIT_COLUMN 4
 #define TIME_COLUMNS 8
+
+struct node_load {
+	/* In the kernel's ticks, summed over the node's CPUs. */
+	uint64_t busy_ticks;
+	uint64_t all_ticks;
+	/* Smoothed: the part of their time in which they ran something. */
+	double busy;
+};
 
 void machine_free(struct machine *machine)
 {
@@ -93,43 +100,76 @@ static uint64_t bytes_on(const char *text, const char *key, unsigned int node)
 	return 0;
 }
 
-static bool fit_node_uses(const struct topology *topology, struct container *container)
+static bool fit_usage(const struct topology *topology, struct numa_usage *usage)
 {
-	if (container->n_node_uses != topology->n_nodes) {
-		free(container->node_uses);
-		container->node_uses = calloc(topology->n_nodes + 1, sizeof(struct node_use));
-		container->n_node_uses = container->node_uses ? topology->n_nodes : 0;
+	if (usage->n_nodes != topology->n_nodes) {
+		free(usage->cache_bytes);
+		usage->cache_bytes = calloc(topology->n_nodes + 1, sizeof(*usage->cache_bytes));
+		usage->n_nodes = usage->cache_bytes ? topology->n_nodes : 0;
 	}
-	return container->n_node_uses > 0;
+	return usage->n_nodes > 0;
 }
 
-void sense_node_uses(const struct machine *machine, struct container *container)
+void numa_usage_read(const struct topology *topology, struct cgroup *cgroup,
+		     struct numa_usage *usage)
 {
 	const char *text;
 
-	if (!fit_node_uses(&machine->topology, container) ||
-	    cgroup_read(container->cgroup, MEMORY_NUMA_STAT, &text) < 0)
+	if (!fit_usage(topology, usage) || cgroup_read(cgroup, MEMORY_NUMA_STAT, &text) < 0)
 		return;
-	for (size_t i = 0; i < container->n_node_uses; i++) {
-		unsigned int id = machine->topology.nodes[i].id;
+	usage->mapped_bytes = 0;
+	for (size_t i = 0; i < usage->n_nodes; i++) {
+		unsigned int id = topology->nodes[i].id;
 
-		container->node_uses[i] = (struct node_use){
-			bytes_on(text, "active_file", id) + bytes_on(text, "inactive_file", id),
-			bytes_on(text, "anon", id) + bytes_on(text, "file_mapped", id),
-		};
+		usage->cache_bytes[i] =
+			bytes_on(text, "active_file", id) + bytes_on(text, "inactive_file", id);
+		usage->mapped_bytes +=
+			bytes_on(text, "anon", id) + bytes_on(text, "file_mapped", id);
 	}
 }
 
-static int add_home(const struct registry *registry, const struct numa_node *node,
-		    uint64_t reserve_bytes, struct snapshot *now)
+void sense_numa_usage(const struct machine *machine, const struct container_sample *sample,
+		      size_t index, bool is_placed, struct numa_usage *usage)
+{
+	const struct topology *topology = &machine->topology;
+
+	if (topology->n_nodes == 1 && fit_usage(topology, usage))
+		usage->cache_bytes[0] = sample->cache_bytes;
+	else if (is_placed || usage->n_nodes != topology->n_nodes ||
+		 (machine->ticks + index) % USAGE_REFRESH_TICKS == 0)
+		numa_usage_read(topology, sample->cgroup, usage);
+}
+
+void sense_candidates(const struct machine *machine, const struct numa_usage *usage,
+		      unsigned int cached_on, struct home_sample *home)
+{
+	home->mapped_bytes = usage->mapped_bytes;
+	for (size_t i = 0; i < home->n_nodes; i++) {
+		struct home_candidate *candidate = &home->nodes[i];
+		unsigned int id = machine->topology.nodes[i].id;
+		struct node_memory memory;
+
+		candidate->is_possible =
+			candidate->is_possible && node_memory_read(id, &memory) == 0;
+		if (!candidate->is_possible)
+			continue;
+		candidate->held_bytes = (i < usage->n_nodes ? usage->cache_bytes[i] : 0) +
+					(cached_on == id + 1 ? 2 * HOME_CACHE_MIN_BYTES : 0);
+		candidate->busy = machine->loads[i].busy;
+		candidate->total_bytes = memory.total_bytes;
+		candidate->room_bytes = node_room_bytes(&memory);
+		candidate->dirty_bytes = memory.dirty_bytes;
+		candidate->has_huge_pages = memory.has_huge_pages;
+	}
+}
+
+static int add_home(const struct numa_node *node, uint64_t reserve_bytes, struct snapshot *now)
 {
 	struct domain_sample *domain = NULL;
 	struct node_memory memory;
 
 	for (size_t i = 0; i < now->n_containers; i++) {
-		const struct home *home = &registry->containers[i]->home;
-
-		if (!home->is_in_force || home->memory_node != node->id)
+		if (now->containers[i].home_node != (int)node->id)
 			continue;
 		if (!domain && node_memory_read(node->id, &memory) < 0)
 			return 0;
@@ -148,23 +188,12 @@ static int add_home(const struct registry *registry, const struct numa_node *nod
 	return 0;
 }
 
-int sense_homes(const struct registry *registry, uint64_t reserve_bytes, struct snapshot *now)
+int sense_home_domains(const struct topology *topology, uint64_t reserve_bytes,
+		       struct snapshot *now)
 {
-	const struct machine *machine = registry->machine;
-	const struct topology *topology = &machine->topology;
 	int r = 0;
 
-	for (size_t i = 0; i < now->n_containers; i++) {
-		struct container *container = registry->containers[i];
-
-		if (topology->n_nodes == 1 && fit_node_uses(topology, container))
-			container->node_uses[0].cache_bytes = now->containers[i].cache_bytes;
-		else if (container->home.is_in_force || container->placing.slices ||
-			 container->n_node_uses != topology->n_nodes ||
-			 (machine->ticks + i) % USES_REFRESH_TICKS == 0)
-			sense_node_uses(machine, container);
-	}
-	for (size_t i = 0; r == 0 && topology->n_nodes > 1 && i < topology->n_nodes; i++)
-		r = add_home(registry, &topology->nodes[i], reserve_bytes / topology->n_nodes, now);
+	for (size_t i = 0; r == 0 && i < topology->n_nodes; i++)
+		r = add_home(&topology->nodes[i], reserve_bytes / topology->n_nodes, now);
 	return r;
 }

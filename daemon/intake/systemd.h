@@ -1,0 +1,29 @@
+/* Asks systemd for the cgroups of its units, and hears from it of those that start. */
+#pragma once
+
+#include <systemd/sd-bus.h>
+
+#include "api/base/util.h"
+
+struct systemd {
+	sd_event *event;
+	/* Whether the unit of that name is of interest. */
+	bool (*wants)(const char *name, void *userdata);
+	/* Such a unit has that cgroup; is_last unless more answers are due. It may be told often.
+	 */
+	void (*on_cgroup)(const char *path, bool is_last, void *userdata);
+	void *userdata;
+
+	sd_bus *bus;
+	unsigned int n_calls;
+	/* Of the last connection or listing that failed, or 0. */
+	int error;
+};
+
+/* Connects if need be, and asks about all units. Waits that long for the answers. */
+void systemd_list(struct systemd *systemd, uint64_t wait_usec);
+
+/* False once the connection or an answer is lost, which takes another listing to make up for. */
+bool systemd_is_heard(const struct systemd *systemd);
+
+void systemd_close(struct systemd *systemd);

@@ -1,0 +1,30 @@
+#include "daemon/os/kernel.h"
+
+#include <fcntl.h>
+
+#include "api/base/file.h"
+#include "daemon/os/log.h"
+
+#define KERNEL_DIR "/sys/kernel/mm/pageqos/"
+#define ABI_VERSION 1
+
+bool kernel_is_patched(void)
+{
+	static uint64_t version = UNLIMITED;
+
+	if (version != UNLIMITED)
+		return version == ABI_VERSION;
+	version = file_read_number(AT_FDCWD, KERNEL_DIR "abi_version");
+	if (version > ABI_VERSION)
+		log_info("This release does not know version %ju of the kernel's pageqos interface",
+			 (uintmax_t)version);
+	return version == ABI_VERSION;
+}
+
+bool kernel_has(const char *feature)
+{
+	char path[64];
+
+	snprintf(path, sizeof(path), KERNEL_DIR "%s", feature);
+	return kernel_is_patched() && file_read_number(AT_FDCWD, path);
+}
