@@ -93,6 +93,29 @@ def test_the_conf_matches_names_and_paths_as_they_appear(service, configure, bar
     wait_for(lambda: not managed("one"))
 
 
+@pytest.mark.parametrize("hidden", ["", "-/run/dbus"])
+def test_systemd_tells_of_a_unit_that_is_still_starting(configure, hidden):
+    """Without the system bus, the daemon turns to systemd's own socket."""
+    drop_in = Path("/run/systemd/system/pageqosd.service.d/bus.conf")
+    drop_in.parent.mkdir(exist_ok=True)
+    drop_in.write_text(f"[Service]\nInaccessiblePaths={hidden}\n")
+    configure("[unit backup]\nweight = 20\n")
+    try:
+        run("systemctl", "daemon-reload")
+        run("systemctl", "restart", "pageqosd")
+        for interruption in ("--version", "daemon-reexec"):
+            run("systemctl", interruption)
+            run("systemd-run", "--no-block", "--collect", "--unit=backup", "--service-type=oneshot",
+                "sleep", "1000")
+            assert wait_for(lambda: managed("backup.service"))["weight"] == 20
+            run("systemctl", "stop", "backup")
+            wait_for(lambda: not managed("backup.service"))
+    finally:
+        drop_in.unlink()
+        run("systemctl", "daemon-reload")
+        run("systemctl", "stop", "backup", check=False)
+
+
 def test_a_bad_add_names_its_cause_and_adds_nothing(service, bare):
     bare("inner")
     assert "No running unit or cgroup" in refusal("add", "absent.service")
