@@ -159,3 +159,13 @@ int file_replace(const char *path, mode_t mode, const void *data, size_t size)
 		unlink(hidden);
 	return r;
 }
+
+DIR *dir_open(int dir_fd, const char *path)
+{
+	int fd = openat(dir_fd, path, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
+	DIR *dir = fd < 0 ? NULL : fdopendir(fd);
+
+	if (!dir)
+		closep(&fd);
+	return dir;
+}

@@ -48,3 +48,6 @@ int file_write_all(int fd, const void *data, size_t size);
  * An existing file keeps its owner and mode; a new one gets mode.
  */
 int file_replace(const char *path, mode_t mode, const void *data, size_t size);
+
+/* Opens a directory for listing, but no link to one. Returns NULL if it cannot. */
+DIR *dir_open(int dir_fd, const char *path);

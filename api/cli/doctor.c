@@ -138,7 +138,7 @@ static int check_probes(struct error *finding)
 
 static int check_daemon(struct error *finding)
 {
-	_cleanup_response_ Pageqos__Response *response = NULL;
+	_cleanup_message_ Pageqos__Response *response = NULL;
 	int r = ask_status("", &response, finding);
 	const Pageqos__Status *status = r < 0 ? NULL : response->status;
 
@@ -193,7 +193,7 @@ static const struct check {
 /* Has a line for each mount, and says nothing while the daemon cannot be asked. */
 static void report_storage(void)
 {
-	_cleanup_response_ Pageqos__Response *response = NULL;
+	_cleanup_message_ Pageqos__Response *response = NULL;
 	size_t affected = 0, unknown = 0;
 	const Pageqos__Status *status;
 

@@ -241,7 +241,7 @@ static void explain(const Pageqos__Status *status, const Pageqos__ContainerStatu
 
 int command_explain(int argc, char **argv, struct error *error)
 {
-	_cleanup_response_ Pageqos__Response *response = NULL;
+	_cleanup_message_ Pageqos__Response *response = NULL;
 	int r;
 
 	if (argc != 1 || !argv[0][0])

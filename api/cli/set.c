@@ -11,7 +11,7 @@ int send_settings(Pageqos__Request__CommandCase command, int argc, char **argv, 
 {
 	Pageqos__Request__Set set = PAGEQOS__REQUEST__SET__INIT;
 	Pageqos__Request request = PAGEQOS__REQUEST__INIT;
-	_cleanup_response_ Pageqos__Response *response = NULL;
+	_cleanup_message_ Pageqos__Response *response = NULL;
 	Pageqos__Setting settings[N_SETTINGS], *list[N_SETTINGS];
 	bool given[N_SETTINGS] = {};
 	int r;

@@ -239,7 +239,7 @@ static void print_table(const Pageqos__Status *status)
 
 int command_status(int argc, char **argv, struct error *error)
 {
-	_cleanup_response_ Pageqos__Response *response = NULL;
+	_cleanup_message_ Pageqos__Response *response = NULL;
 	bool as_json = argc == 1 && streq(argv[0], "--json");
 	int r;
 

@@ -42,7 +42,7 @@ static struct screen measure(bool is_live)
 
 static int draw(bool is_live, struct error *error)
 {
-	_cleanup_response_ Pageqos__Response *response = NULL;
+	_cleanup_message_ Pageqos__Response *response = NULL;
 	int r = ask_status("", &response, error);
 	const struct screen screen = measure(is_live);
 
@@ -100,7 +100,7 @@ int command_top(int argc, char **argv, struct error *error)
 {
 	static const int watched[] = { SIGINT, SIGTERM, SIGHUP, SIGQUIT, SIGTSTP, SIGWINCH };
 	bool once = argc == 1 && streq(argv[0], "--once");
-	_cleanup_response_ Pageqos__Response *response = NULL;
+	_cleanup_message_ Pageqos__Response *response = NULL;
 	_cleanup_close_ int fd = -1;
 	sigset_t signals;
 	int r;

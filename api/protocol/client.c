@@ -118,7 +118,7 @@ static int exchange(const Pageqos__Request *request, uint64_t deadline_usec,
 int client_call(Pageqos__Request *request, uint64_t timeout_usec, Pageqos__Response **response,
 		struct error *error)
 {
-	_cleanup_response_ Pageqos__Response *answer = NULL;
+	_cleanup_message_ Pageqos__Response *answer = NULL;
 	int r;
 
 	request->version = PROTOCOL_VERSION;
@@ -141,11 +141,6 @@ int client_call(Pageqos__Request *request, uint64_t timeout_usec, Pageqos__Respo
 	if (response)
 		*response = TAKE_PTR(answer);
 	return 0;
-}
-
-void response_free(Pageqos__Response *response)
-{
-	pageqos__response__free_unpacked(response, NULL);
 }
 
 int ask_daemon(Pageqos__Request *request, Pageqos__Response **response, struct error *error)

@@ -4,7 +4,7 @@
 #include <sys/un.h>
 
 #include "api/base/error.h"
-#include "api/pageqos.pb-c.h"
+#include "api/protocol/message.h"
 
 #define PROTOCOL_VERSION 1
 
@@ -47,7 +47,3 @@ static inline bool is_unit(const Pageqos__ContainerStatus *container)
 {
 	return streq(container->id, container->cgroup);
 }
-
-void response_free(Pageqos__Response *response);
-DEFINE_CLEANUP(Pageqos__Response *, response_free)
-#define _cleanup_response_ _cleanup_(response_freep)

@@ -1,9 +1,11 @@
 #include "api/protocol/message.h"
 
 #include <errno.h>
-#include <fcntl.h>
 
-#include "api/base/file.h"
+#include "api/protocol/paths.h"
+
+#define LOG_VERSION 1
+#define LOG_MAX_SIZE (64 * MIB)
 
 int message_save(const ProtobufCMessage *message, const char *path)
 {
@@ -13,14 +15,25 @@ int message_save(const ProtobufCMessage *message, const char *path)
 			-ENOMEM;
 }
 
-int message_save_log(const ProtobufCMessage *log, size_t n_entries, const struct arena *arena,
-		     const char *path)
+static uint32_t *version_of(const ProtobufCMessageDescriptor *type, void *log)
 {
-	if (arena->out_of_memory)
+	return (uint32_t *)((char *)log +
+			    protobuf_c_message_descriptor_get_field_by_name(type, "version")
+				    ->offset);
+}
+
+int message_save_log(const ProtobufCMessageDescriptor *type, void *log, size_t n_entries,
+		     struct arena *arena, const char *name)
+{
+	_cleanup_arena_ struct arena used = TAKE(*arena, (struct arena){});
+
+	((ProtobufCMessage *)log)->descriptor = type;
+	*version_of(type, log) = LOG_VERSION;
+	if (used.out_of_memory)
 		return -ENOMEM;
 	if (n_entries > 0)
-		return message_save(log, path);
-	return unlink(path) < 0 && errno != ENOENT ? -errno : 0;
+		return message_save(log, run_path(name).text);
+	return unlink(run_path(name).text) < 0 && errno != ENOENT ? -errno : 0;
 }
 
 void *message_load(const ProtobufCMessageDescriptor *type, const char *path, size_t max_size,
@@ -36,6 +49,16 @@ void *message_load(const ProtobufCMessageDescriptor *type, const char *path, siz
 	message = protobuf_c_message_unpack(type, NULL, size, (uint8_t *)packed);
 	*code = message ? 0 : -EBADMSG;
 	return message;
+}
+
+void *message_load_log(const ProtobufCMessageDescriptor *type, const char *name, int *code)
+{
+	_cleanup_message_ void *log = message_load(type, run_path(name).text, LOG_MAX_SIZE, code);
+
+	if (log && *version_of(type, log) == LOG_VERSION)
+		return TAKE_PTR(log);
+	*code = log ? -EBADMSG : *code == -ENOENT ? 0 : *code;
+	return NULL;
 }
 
 void message_freep(void *variable)

@@ -8,10 +8,8 @@
 struct path run_path(const char *name)
 {
 	const char *dir = getenv(RUN_DIR_VARIABLE);
-	struct path path;
 
-	snprintf(path.text, sizeof(path.text), "%s/%s", dir && dir[0] ? dir : RUN_DIR, name);
-	return path;
+	return format_path("%s/%s", dir && dir[0] ? dir : RUN_DIR, name);
 }
 
 /* A hook inherits its engine's umask, which must not decide who may reach the socket. */

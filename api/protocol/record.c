@@ -3,28 +3,17 @@
 #include <errno.h>
 #include <inttypes.h>
 
-#include "api/base/text.h"
-#include "api/protocol/message.h"
-#include "api/protocol/paths.h"
-
 #define RECORD_MAX_SIZE MIB
 
 /* An id is unique only within its engine, and may be any text; with the bundle it is hashed. */
 static struct short_text name_prefix(const char *id, const char *bundle)
 {
-	struct short_text prefix;
-
-	snprintf(prefix.text, sizeof(prefix.text), "%016" PRIx64 "-",
-		 hash_text(hash_text(HASH_START, id), bundle));
-	return prefix;
+	return format_text("%016" PRIx64 "-", hash_text(hash_text(HASH_START, id), bundle));
 }
 
 struct path record_path(const char *file_name)
 {
-	char name[sizeof(RECORDS_NAME) + NAME_MAX + 1];
-
-	snprintf(name, sizeof(name), RECORDS_NAME "/%s", file_name);
-	return run_path(name);
+	return run_path(format_path(RECORDS_NAME "/%s", file_name).text);
 }
 
 void record_put_settings(Pageqos__Record *record, const struct settings *settings,
@@ -76,7 +65,7 @@ int record_write(const Pageqos__Record *record, const struct settings *settings,
 int record_read(const char *file_name, Pageqos__Record **record, struct settings *settings,
 		struct error *error)
 {
-	_cleanup_record_ Pageqos__Record *found = NULL;
+	_cleanup_message_ Pageqos__Record *found = NULL;
 	int r;
 
 	found = message_load(&pageqos__record__descriptor, record_path(file_name).text,
@@ -120,9 +109,4 @@ Pageqos__Record *record_copy(const Pageqos__Record *record)
 	return packed ? pageqos__record__unpack(NULL, pageqos__record__pack(record, packed),
 						packed) :
 			NULL;
-}
-
-void record_free(Pageqos__Record *record)
-{
-	pageqos__record__free_unpacked(record, NULL);
 }

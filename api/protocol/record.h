@@ -5,7 +5,7 @@
 #pragma once
 
 #include "api/base/error.h"
-#include "api/pageqos.pb-c.h"
+#include "api/protocol/message.h"
 #include "api/protocol/paths.h"
 #include "api/settings/settings.h"
 
@@ -43,7 +43,3 @@ int record_remove(const char *id, const char *bundle, struct error *error);
 
 /* Returns NULL when memory is short. */
 Pageqos__Record *record_copy(const Pageqos__Record *record);
-
-void record_free(Pageqos__Record *record);
-DEFINE_CLEANUP(Pageqos__Record *, record_free)
-#define _cleanup_record_ _cleanup_(record_freep)

@@ -5,9 +5,6 @@
 #include "api/protocol/message.h"
 #include "api/protocol/paths.h"
 
-#define LOG_VERSION 1
-#define LOG_MAX_SIZE (64 * MIB)
-
 void mask_log_add(struct mask_log *log, Pageqos__Narrowing subject, const struct saved_mask *mask)
 {
 	Pageqos__Narrowing *entry = ADD_MESSAGE(&log->arena, &log->message, narrowings, narrowing);
@@ -22,12 +19,8 @@ void mask_log_add(struct mask_log *log, Pageqos__Narrowing subject, const struct
 
 int mask_log_save(struct mask_log *log, const char *name)
 {
-	_cleanup_arena_ struct arena arena = log->arena;
-	Pageqos__NarrowingLog message = TAKE(*log, (struct mask_log){}).message;
-
-	message.base.descriptor = &pageqos__narrowing_log__descriptor;
-	message.version = LOG_VERSION;
-	return message_save_log(&message.base, message.n_narrowings, &arena, run_path(name).text);
+	return message_save_log(&pageqos__narrowing_log__descriptor, &log->message,
+				log->message.n_narrowings, &log->arena, name);
 }
 
 static int undo_each(const Pageqos__NarrowingLog *log, mask_undo *undo)
@@ -49,20 +42,16 @@ static int undo_each(const Pageqos__NarrowingLog *log, mask_undo *undo)
 int mask_log_replay(const char *name, mask_undo *first, mask_undo *second)
 {
 	int r;
-	_cleanup_message_ Pageqos__NarrowingLog *log = message_load(
-		&pageqos__narrowing_log__descriptor, run_path(name).text, LOG_MAX_SIZE, &r);
+	_cleanup_message_ Pageqos__NarrowingLog *log =
+		message_load_log(&pageqos__narrowing_log__descriptor, name, &r);
 
 	if (!log)
-		return r == -ENOENT ? 0 : r;
-	r = log->version == LOG_VERSION ? undo_each(log, first) ?: undo_each(log, second) :
-					  -EBADMSG;
+		return r;
+	r = undo_each(log, first) ?: undo_each(log, second);
 	return r == 0 && unlink(run_path(name).text) < 0 ? -errno : r;
 }
 
 struct short_text pins_log_name(pid_t placer)
 {
-	struct short_text name;
-
-	snprintf(name.text, sizeof(name.text), PINS_PREFIX "%d", placer);
-	return name;
+	return format_text(PINS_PREFIX "%d", placer);
 }

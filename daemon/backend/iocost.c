@@ -9,9 +9,6 @@
 #include "daemon/backend/iocost_files.h"
 #include "daemon/os/log.h"
 
-#define LOG_VERSION 1
-#define LOG_MAX_SIZE (4 * MIB)
-
 /* A tick waits this long for a change, and a daemon that starts or stops that long. */
 #define TICK_WAIT_USEC (20 * USEC_PER_MSEC)
 #define FINAL_WAIT_USEC (3 * USEC_PER_SEC)
@@ -38,10 +35,9 @@ static struct id_map held_disks;
 
 static int save_log(void)
 {
-	Pageqos__IocostLog log = PAGEQOS__IOCOST_LOG__INIT;
-	_cleanup_arena_ struct arena arena = {};
+	Pageqos__IocostLog log = {};
+	struct arena arena = {};
 
-	log.version = LOG_VERSION;
 	for (size_t i = 0; i < held_disks.count; i++) {
 		struct held_disk *disk = held_disks.values[i];
 		Pageqos__IocostChange *change =
@@ -56,7 +52,8 @@ static int save_log(void)
 		change->model = disk->written.model.text;
 		change->earlier_model = disk->earlier_model.text;
 	}
-	return message_save_log(&log.base, log.n_changes, &arena, run_path(IOCOST_NAME).text);
+	return message_save_log(&pageqos__iocost_log__descriptor, &log, log.n_changes, &arena,
+				IOCOST_NAME);
 }
 
 /* Puts back each line that is still ours. Returns 0 once none is, or the disk has gone. */
@@ -100,10 +97,8 @@ static void avoid(struct held_disk *disk)
 /* iocost attaches only to disks that take requests from a queue. */
 static bool has_queue(dev_t device)
 {
-	char path[64];
-
-	snprintf(path, sizeof(path), "/sys/dev/block/%u:%u/mq", major(device), minor(device));
-	return access(path, F_OK) == 0;
+	return access(format_text("/sys/dev/block/%u:%u/mq", major(device), minor(device)).text,
+		      F_OK) == 0;
 }
 
 static enum disk_control find_control(struct disk_sample *sample)
@@ -268,14 +263,10 @@ static int adopt(const Pageqos__IocostChange *change)
 int iocost_restore(void)
 {
 	int r;
-	_cleanup_message_ Pageqos__IocostLog *log = message_load(
-		&pageqos__iocost_log__descriptor, run_path(IOCOST_NAME).text, LOG_MAX_SIZE, &r);
+	_cleanup_message_ Pageqos__IocostLog *log =
+		message_load_log(&pageqos__iocost_log__descriptor, IOCOST_NAME, &r);
 
-	if (!log)
-		return r == -ENOENT ? 0 : r;
-	if (log->version != LOG_VERSION)
-		r = -EBADMSG;
-	for (size_t i = 0; r == 0 && i < log->n_changes; i++)
+	for (size_t i = 0; log && r == 0 && i < log->n_changes; i++)
 		r = adopt(log->changes[i]);
 	iocost_apply(&(struct snapshot){}, &(struct plan){});
 	return r;

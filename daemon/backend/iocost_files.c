@@ -1,11 +1,9 @@
 #include "daemon/backend/iocost_files.h"
 
 #include <errno.h>
-#include <fcntl.h>
 #include <math.h>
 #include <sys/sysmacros.h>
 
-#include "api/base/file.h"
 #include "daemon/os/cgroup.h"
 #include "daemon/os/keyed.h"
 
@@ -29,8 +27,6 @@
 struct change {
 	dev_t device;
 	struct iocost_settings settings;
-	struct path qos_path;
-	struct path model_path;
 	int result;
 };
 
@@ -44,8 +40,7 @@ static int read_line(const char *file, dev_t device, struct short_text *found)
 		const char *rest = line + strcspn(line, " \n");
 
 		if (line_device(line) == device && *rest++ == ' ')
-			snprintf(found->text, sizeof(found->text), "%.*s", (int)strcspn(rest, "\n"),
-				 rest);
+			*found = format_text("%.*s", (int)strcspn(rest, "\n"), rest);
 	}
 	return r;
 }
@@ -57,14 +52,12 @@ int iocost_read(dev_t device, struct iocost_settings *settings)
 		       read_line(MODEL_FILE, device, &settings->model);
 }
 
-static int write_line(const struct path *path, dev_t device, const struct short_text *line)
+static int write_line(const char *file, dev_t device, const struct short_text *line)
 {
-	char text[sizeof(line->text) + 32];
+	const struct short_text text =
+		format_text("%u:%u %s", major(device), minor(device), line->text);
 
-	if (!line->text[0])
-		return 0;
-	snprintf(text, sizeof(text), "%u:%u %s", major(device), minor(device), line->text);
-	return cgroup_write_at(AT_FDCWD, path->text, text);
+	return line->text[0] ? cgroup_write_at(AT_FDCWD, cgroup_path(file).text, text.text) : 0;
 }
 
 /* iocost is never on with a model that was not meant for it. */
@@ -75,11 +68,11 @@ static void write_change(void *data)
 	int r = 0;
 
 	if (!iocost_is_enabled(settings))
-		r = write_line(&change->qos_path, change->device, &settings->qos);
+		r = write_line(QOS_FILE, change->device, &settings->qos);
 	if (r == 0)
-		r = write_line(&change->model_path, change->device, &settings->model);
+		r = write_line(MODEL_FILE, change->device, &settings->model);
 	if (r == 0 && iocost_is_enabled(settings))
-		r = write_line(&change->qos_path, change->device, &settings->qos);
+		r = write_line(QOS_FILE, change->device, &settings->qos);
 	change->result = r;
 }
 
@@ -88,12 +81,7 @@ int iocost_write(dev_t device, const struct iocost_settings *settings, uint64_t 
 {
 	/* An overdue thread goes on reading its job's type, but for the time to wait. */
 	static struct job_type type = { .work = write_change, .data_size = sizeof(struct change) };
-	struct change change = {
-		.device = device,
-		.settings = *settings,
-		.qos_path = cgroup_path(QOS_FILE),
-		.model_path = cgroup_path(MODEL_FILE),
-	};
+	struct change change = { .device = device, .settings = *settings };
 
 	type.wait_usec = wait_usec;
 	return job_run(&type, &change, overdue) ?: change.result;
@@ -117,10 +105,10 @@ struct iocost_settings iocost_settings_for(const struct costs *charges)
 	struct iocost_settings settings = { .qos = { QOS } };
 
 	/* No counter tells sequential requests from random ones, so they cost the same. */
-	snprintf(settings.model.text, sizeof(settings.model.text),
-		 "ctrl=user model=linear rbps=%.0f rseqiops=%.0f rrandiops=%.0f "
-		 "wbps=%.0f wseqiops=%.0f wrandiops=%.0f",
-		 rate_of(of[READ_BYTES]), reads, reads, rate_of(of[WRITE_BYTES]), writes, writes);
+	settings.model = format_text(
+		"ctrl=user model=linear rbps=%.0f rseqiops=%.0f rrandiops=%.0f "
+		"wbps=%.0f wseqiops=%.0f wrandiops=%.0f",
+		rate_of(of[READ_BYTES]), reads, reads, rate_of(of[WRITE_BYTES]), writes, writes);
 	return settings;
 }
 

@@ -2,7 +2,6 @@
 
 #include <errno.h>
 #include <sys/inotify.h>
-#include <sys/queue.h>
 
 #include "api/base/id_map.h"
 #include "daemon/backend/iocost.h"
@@ -32,13 +31,13 @@ struct knob {
 	/* The request adds to the user's value. */
 	bool additive;
 	int watch;
-	struct knob *next_of_cgroup;
-	LIST_ENTRY(knob) link;
 };
 
-static LIST_HEAD(, knob) knobs;
-/* The first knob of each cgroup, by its id. */
-static struct id_map first_knobs;
+/* By key_of(). The loop may drop the knob that it is at. */
+static struct id_map knobs;
+#define FOREACH_KNOB(knob) \
+	for (size_t left = knobs.count; left-- > 0 && ((knob) = knobs.values[left]);)
+
 static int inotify_fd = -1;
 static bool is_dry_run;
 /* The undo log no longer matches the knobs. */
@@ -55,18 +54,16 @@ static uint64_t neutral(enum knob_kind kind)
 	return kind == KNOB_MEMORY_LOW || is_exact(kind) ? 0 : UNLIMITED;
 }
 
-static struct knob *find(const struct value_place *place)
+/* A cgroup keeps its descriptor while a knob refers to it, and the kernel's dev_t has 32 bits. */
+static uint64_t key_of(const struct value_place *place)
 {
-	struct knob *knob = id_map_get(&first_knobs, place->cgroup->id);
-
-	while (knob && (knob->place.kind != place->kind || knob->place.device != place->device))
-		knob = knob->next_of_cgroup;
-	return knob;
+	return ((uint64_t)place->cgroup->dir_fd * N_KNOB_KINDS + place->kind) << 32 |
+	       (uint32_t)place->device;
 }
 
 static struct knob *find_or_add(const struct value_place *place)
 {
-	struct knob *knob = find(place);
+	struct knob *knob = id_map_get(&knobs, key_of(place));
 	uint64_t value;
 	int r;
 
@@ -76,14 +73,9 @@ static struct knob *find_or_add(const struct value_place *place)
 	if (r < 0 && !cgroup_is_gone(place->cgroup))
 		log_errno(r, "Cannot read %s of %s", cgroup_file_name(value_file(place)),
 			  printable(place->cgroup->path).text);
-	knob = r < 0 ? NULL : calloc(1, sizeof(*knob));
+	knob = r < 0 ? NULL : id_map_ensure(&knobs, key_of(place), sizeof(*knob));
 	if (!knob)
 		return NULL;
-	knob->next_of_cgroup = id_map_get(&first_knobs, place->cgroup->id);
-	if (id_map_put(&first_knobs, place->cgroup->id, knob) < 0) {
-		free(knob);
-		return NULL;
-	}
 
 	knob->place = *place;
 	knob->original = knob->current = knob->wanted = value;
@@ -92,25 +84,16 @@ static struct knob *find_or_add(const struct value_place *place)
 	knob->watch = -1;
 	if (inotify_fd >= 0 && place->kind == KNOB_MEMORY_LOW)
 		knob->watch = inotify_add_watch(
-			inotify_fd, cgroup_file_path(place->cgroup, MEMORY_LOW).text, IN_MODIFY);
+			inotify_fd,
+			format_path("%s/memory.low", cgroup_path(place->cgroup->path).text).text,
+			IN_MODIFY);
 	cgroup_ref(place->cgroup);
-	LIST_INSERT_HEAD(&knobs, knob, link);
 	return knob;
 }
 
 static void drop(struct knob *knob)
 {
-	uint64_t id = knob->place.cgroup->id;
-	struct knob *first = id_map_get(&first_knobs, id), **slot = &first;
-
-	while (*slot != knob)
-		slot = &(*slot)->next_of_cgroup;
-	*slot = knob->next_of_cgroup;
-	if (first)
-		id_map_put(&first_knobs, id, first);
-	else
-		id_map_remove(&first_knobs, id);
-	LIST_REMOVE(knob, link);
+	id_map_remove(&knobs, key_of(&knob->place));
 	if (knob->watch >= 0)
 		inotify_rm_watch(inotify_fd, knob->watch);
 	log_is_stale |= knob->current != knob->original;
@@ -133,11 +116,11 @@ static int read_back(struct knob *knob)
 
 void knobs_read_back(void)
 {
-	for (struct knob *next = LIST_FIRST(&knobs), *knob; (knob = next);) {
-		next = LIST_NEXT(knob, link);
+	struct knob *knob;
+
+	FOREACH_KNOB(knob)
 		if (read_back(knob) == -ENOENT)
 			drop(knob);
-	}
 }
 
 static uint64_t within_bound(const struct knob *knob)
@@ -171,7 +154,7 @@ void knobs_begin(void)
 	struct knob *knob;
 
 	knobs_read_back();
-	LIST_FOREACH(knob, &knobs, link)
+	FOREACH_KNOB(knob)
 		knob->request = neutral(knob->place.kind);
 }
 
@@ -222,7 +205,8 @@ void knob_set(struct cgroup *cgroup, enum knob_kind kind, uint64_t value)
 
 uint64_t knob_user_protection(struct cgroup *cgroup)
 {
-	const struct knob *knob = find(&(struct value_place){ cgroup, KNOB_MEMORY_LOW, 0 });
+	const struct knob *knob =
+		id_map_get(&knobs, key_of(&(struct value_place){ cgroup, KNOB_MEMORY_LOW, 0 }));
 	uint64_t min = 0;
 
 	cgroup_read_u64(cgroup, MEMORY_MIN, &min);
@@ -253,7 +237,7 @@ static void save_undo_log(void)
 	struct knob *knob;
 	int r;
 
-	LIST_FOREACH(knob, &knobs, link)
+	FOREACH_KNOB(knob)
 		if (knob->current != knob->original || knob->wanted != knob->original)
 			undo_add(&log, &knob->place, knob->original, knob->current, knob->wanted);
 	r = undo_save(&log);
@@ -261,7 +245,7 @@ static void save_undo_log(void)
 	if (r == 0)
 		return;
 	log_errno(r, "Cannot write the undo log, so no cgroup is changed until that is mended");
-	LIST_FOREACH(knob, &knobs, link)
+	FOREACH_KNOB(knob)
 		knob->wanted = knob->original;
 }
 
@@ -270,15 +254,14 @@ void knobs_commit(void)
 	char events[4096];
 	struct knob *knob;
 
-	LIST_FOREACH(knob, &knobs, link) {
+	FOREACH_KNOB(knob) {
 		knob->wanted = within_bound(knob);
 		log_is_stale |= knob->wanted != knob->current;
 	}
 	if (log_is_stale && !is_dry_run)
 		save_undo_log();
 
-	for (struct knob *next = LIST_FIRST(&knobs); (knob = next);) {
-		next = LIST_NEXT(knob, link);
+	FOREACH_KNOB(knob) {
 		if (knob->wanted != knob->current) {
 			write_knob(knob);
 			log_is_stale |= knob->current == knob->original;
@@ -286,7 +269,7 @@ void knobs_commit(void)
 		if (knob->current == knob->original && knob->request == neutral(knob->place.kind))
 			drop(knob);
 	}
-	if (log_is_stale && !is_dry_run && LIST_EMPTY(&knobs))
+	if (log_is_stale && !is_dry_run && knobs.count == 0)
 		save_undo_log();
 
 	/* These events are mostly of our own writes; the next tick catches any other among them. */

@@ -6,9 +6,6 @@
 #include "api/protocol/paths.h"
 #include "daemon/os/log.h"
 
-#define UNDO_VERSION 1
-#define UNDO_MAX_SIZE (64 * MIB)
-
 void undo_add(struct undo_log *log, const struct value_place *place, uint64_t original,
 	      uint64_t written, uint64_t writing)
 {
@@ -27,12 +24,8 @@ void undo_add(struct undo_log *log, const struct value_place *place, uint64_t or
 
 int undo_save(struct undo_log *log)
 {
-	_cleanup_arena_ struct arena arena = log->arena;
-
-	log->message.base.descriptor = &pageqos__undo_log__descriptor;
-	log->message.version = UNDO_VERSION;
-	return message_save_log(&log->message.base, log->message.n_changes, &arena,
-				run_path(UNDO_NAME).text);
+	return message_save_log(&pageqos__undo_log__descriptor, &log->message,
+				log->message.n_changes, &log->arena, UNDO_NAME);
 }
 
 static int undo_change(const Pageqos__Change *change)
@@ -59,14 +52,11 @@ int undo_restore(void)
 	const struct path path = run_path(UNDO_NAME);
 	int r;
 	_cleanup_message_ Pageqos__UndoLog *log =
-		message_load(&pageqos__undo_log__descriptor, path.text, UNDO_MAX_SIZE, &r);
+		message_load_log(&pageqos__undo_log__descriptor, UNDO_NAME, &r);
 
 	if (!log)
-		return r == -ENOENT ? 0 : log_errno(r, "Cannot read %s", path.text);
-	if (log->version != UNDO_VERSION)
-		r = -EBADMSG;
-
-	for (size_t i = 0; r != -EBADMSG && i < log->n_changes; i++)
+		return r < 0 ? log_errno(r, "Cannot read %s", path.text) : 0;
+	for (size_t i = 0; i < log->n_changes; i++)
 		r = undo_change(log->changes[i]) ?: r;
 	if (r == 0)
 		log_info("Put back %zu values that an earlier daemon had left", log->n_changes);

@@ -28,22 +28,19 @@ enum cgroup_file value_file(const struct value_place *place)
 
 struct short_text value_text(const struct value_place *place, uint64_t value)
 {
-	struct short_text result;
-	char number[32] = "max";
+	const struct short_text device =
+		format_text("%u:%u", major(place->device), minor(place->device));
+	const struct short_text number =
+		value == UNLIMITED ? format_text("max") : format_text("%" PRIu64, value);
 
 	if (place->kind == KNOB_POLICY)
-		snprintf(number, sizeof(number), "%s", cache_policy_name(value));
-	else if (value != UNLIMITED)
-		snprintf(number, sizeof(number), "%" PRIu64, value);
+		return format_text("%s", cache_policy_name(value));
 	if (place->kind == KNOB_IO_WEIGHT)
-		snprintf(result.text, sizeof(result.text), "%u:%u %s", major(place->device),
-			 minor(place->device), value == UNLIMITED ? "default" : number);
-	else if (value_file(place) != IO_MAX)
-		snprintf(result.text, sizeof(result.text), "%s", number);
-	else
-		snprintf(result.text, sizeof(result.text), "%u:%u %s=%s", major(place->device),
-			 minor(place->device), kinds[place->kind].key, number);
-	return result;
+		return format_text("%s %s", device.text,
+				   value == UNLIMITED ? "default" : number.text);
+	if (value_file(place) == IO_MAX)
+		return format_text("%s %s=%s", device.text, kinds[place->kind].key, number.text);
+	return number;
 }
 
 static int read_policy(struct cgroup *cgroup, uint64_t *value)

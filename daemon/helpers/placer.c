@@ -4,7 +4,6 @@
 
 #include "api/protocol/client.h"
 #include "api/protocol/status.h"
-#include "api/settings/bundle.h"
 #include "api/settings/programs.h"
 #include "daemon/helpers/unpin.h"
 #include "daemon/os/kernel.h"
@@ -80,7 +79,7 @@ static const struct helper_type placer_type = {
 void placers_follow(struct helpers *placers, const struct container *container, int home)
 {
 	bool is_wanted = home != HOME_NONE || container_has(container, SETTING_SLICES);
-	char *arguments[2 * VOLUMES_MAX + 6], **next = arguments, node[16];
+	char *arguments[HELPER_ARGUMENTS_MAX], **next = arguments, node[16];
 	struct placer *changed;
 
 	if (is_wanted && kernel_has("slices"))

@@ -2,7 +2,6 @@
 
 #include <argz.h>
 #include <errno.h>
-#include <fcntl.h>
 #include <signal.h>
 #include <spawn.h>
 #include <sys/socket.h>
@@ -11,8 +10,6 @@
 #include "api/settings/programs.h"
 #include "daemon/os/log.h"
 #include "daemon/os/worker.h"
-
-#define ARGUMENTS_MAX 64
 
 /* A helper reports once or twice a second; a tenant that takes one over gains no more than this. */
 #define REPORTS_PER_SEC_MAX 10
@@ -101,14 +98,6 @@ static void fail(struct helper *helper, const char *reason)
 	helper->doublings = MIN(helper->doublings + 1, helper->type->doublings_max);
 }
 
-static void fail_as(struct helper *helper, const char *how)
-{
-	char reason[64];
-
-	snprintf(reason, sizeof(reason), "The %s %s", helper->type->noun, how);
-	fail(helper, reason);
-}
-
 static int on_report(_unused_ sd_event_source *source, int fd, _unused_ uint32_t events,
 		     void *userdata)
 {
@@ -124,7 +113,9 @@ static int on_report(_unused_ sd_event_source *source, int fd, _unused_ uint32_t
 							   (size_t)size, packed);
 	helper->heard_usec = now_usec();
 	if (!helper->report || !helper->type->on_report(helper))
-		fail_as(helper, size > 0 ? "sent a bad report" : "has ended");
+		fail(helper, format_text("The %s %s", helper->type->noun,
+					 size > 0 ? "sent a bad report" : "has ended")
+				     .text);
 	return 0;
 }
 
@@ -148,19 +139,19 @@ static int run_and_listen(struct helper *helper, char *const *arguments)
 
 static int start(struct helper *helper, pid_t target, struct error *error)
 {
-	char process[16];
+	struct short_text process = format_text("%d", target);
 	struct path program;
-	char *arguments[ARGUMENTS_MAX] = {
-		program.text, "--pid", process, "--cgroup", helper->container->cgroup->path,
-		"--unit",
-	};
+	char *arguments[8 + HELPER_ARGUMENTS_MAX] = { program.text, "--pid", process.text,
+						      "--cgroup" };
+	char **next = &arguments[4];
 	int r = find_sibling(helper->type->program, &program, error);
 
 	if (r < 0)
 		return r;
-	snprintf(process, sizeof(process), "%d", target);
-	argz_extract(helper->arguments, helper->arguments_size,
-		     &arguments[container_is_unit(helper->container) ? 6 : 5]);
+	*next++ = helper->container->cgroup->path;
+	if (container_is_unit(helper->container))
+		*next++ = "--unit";
+	argz_extract(helper->arguments, helper->arguments_size, next);
 	r = run_and_listen(helper, arguments);
 	return r < 0 ? error_errno(error, r, "Cannot start %s", helper->type->program) : 0;
 }
@@ -192,7 +183,7 @@ static int on_timer(_unused_ sd_event_source *source, _unused_ uint64_t due_usec
 	else if (stuck_usec && now_usec() < helper->heard_usec + stuck_usec)
 		set_timer(helper, helper->heard_usec + stuck_usec);
 	else if (stuck_usec)
-		fail_as(helper, "is stuck");
+		fail(helper, format_text("The %s is stuck", helper->type->noun).text);
 	return 0;
 }
 

@@ -6,7 +6,11 @@
 
 #include <systemd/sd-event.h>
 
+#include "api/settings/bundle.h"
 #include "daemon/registry/registry.h"
+
+/* With the NULL that ends them. A placer has the most: two for each volume. */
+#define HELPER_ARGUMENTS_MAX (2 * VOLUMES_MAX + 6)
 
 struct helper;
 

@@ -1,7 +1,5 @@
 #include "daemon/helpers/unpin.h"
 
-#include <fcntl.h>
-
 #include "api/base/cgroupfs.h"
 #include "api/base/process.h"
 #include "api/protocol/paths.h"
@@ -35,13 +33,11 @@ static int release_children(const Pageqos__Narrowing *subject, const struct save
 {
 	struct family pinned, family;
 	struct id_list threads = {};
-	_cleanup_close_ int fd = -1;
+	_cleanup_close_ int fd = open(format_path(CGROUP_MOUNT "%s", subject->cgroup).text,
+				      O_PATH | O_DIRECTORY | O_CLOEXEC);
 	struct thread thread;
-	char path[PATH_MAX];
 	struct idset cpus;
 
-	snprintf(path, sizeof(path), CGROUP_MOUNT "%s", subject->cgroup);
-	fd = open(path, O_PATH | O_DIRECTORY | O_CLOEXEC);
 	if (look_up(subject->thread, &thread, &pinned) && thread.start_time == subject->start_time)
 		id_list_read(fd, "cgroup.threads", &threads);
 	for (size_t i = 0; i < threads.n_ids; i++)

@@ -12,7 +12,7 @@
 static bool adopt(struct registry *registry, const char *file_name)
 {
 	_cleanup_settings_ struct settings settings = SETTINGS_DEFAULT;
-	_cleanup_record_ Pageqos__Record *record = NULL;
+	_cleanup_message_ Pageqos__Record *record = NULL;
 	struct error error;
 	int r = record_read(file_name, &record, &settings, &error) ?:
 			registry_add(registry, record, file_name, &settings, &error);
@@ -90,7 +90,7 @@ void records_scan(struct records *records)
 
 int records_keep(struct records *records, const Pageqos__Record *record, struct error *error)
 {
-	_cleanup_record_ Pageqos__Record *copy = record_copy(record);
+	_cleanup_message_ Pageqos__Record *copy = record_copy(record);
 	Pageqos__Record **slot = copy ? APPEND(records->pending, records->n_pending) : NULL;
 
 	if (!slot)
@@ -124,7 +124,7 @@ void records_write_pending(struct records *records)
 		if (write_pending(records->pending[i]))
 			records->pending[kept++] = records->pending[i];
 		else
-			record_free(records->pending[i]);
+			message_freep(&records->pending[i]);
 	}
 	records->n_pending = kept;
 }
@@ -135,7 +135,7 @@ void records_free(struct records *records)
 	for (size_t i = 0; i < records->n_pending; i++) {
 		log_error("%s stays unmanaged until it is restarted: its record cannot be written",
 			  printable(records->pending[i]->name).text);
-		record_free(records->pending[i]);
+		message_freep(&records->pending[i]);
 	}
 	free(records->pending);
 }

@@ -3,6 +3,8 @@
 #include <ctype.h>
 #include <errno.h>
 
+#include "api/base/text.h"
+
 #define SERVICE "org.freedesktop.systemd1"
 #define MANAGER_PATH "/org/freedesktop/systemd1"
 #define UNITS_PATH MANAGER_PATH "/unit"
@@ -35,14 +37,14 @@ static int on_cgroup(sd_bus_message *reply, void *userdata, _unused_ sd_bus_erro
 static void ask_for_cgroup(struct systemd *systemd, const char *name, const char *object)
 {
 	const char *type = strrchr(name, '.');
-	char interface[64];
 
 	if (!type || !type[1] || !systemd->wants(name, systemd->userdata))
 		return;
-	snprintf(interface, sizeof(interface), SERVICE ".%c%s", toupper(type[1]), type + 2);
-	count_call(systemd,
-		   sd_bus_call_method_async(systemd->bus, NULL, SERVICE, object, PROPERTIES, "Get",
-					    on_cgroup, systemd, "ss", interface, "ControlGroup"));
+	count_call(systemd, sd_bus_call_method_async(
+				    systemd->bus, NULL, SERVICE, object, PROPERTIES, "Get",
+				    on_cgroup, systemd, "ss",
+				    format_text(SERVICE ".%c%s", toupper(type[1]), type + 2).text,
+				    "ControlGroup"));
 }
 
 static int on_list(sd_bus_message *reply, void *userdata, _unused_ sd_bus_error *error)

@@ -179,9 +179,7 @@ static void choose(_unused_ struct units *units, const char *path, uint64_t id, 
 {
 	struct choice *choice = userdata;
 
-	choice->count++;
-	choice->id = id;
-	snprintf(choice->path.text, sizeof(choice->path.text), "%s", path);
+	*choice = (struct choice){ choice->count + 1, format_path("%s", path), id };
 }
 
 static int find_one(struct units *units, const char *name, struct choice *choice,

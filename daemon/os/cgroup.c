@@ -1,7 +1,6 @@
 #include "daemon/os/cgroup.h"
 
 #include <errno.h>
-#include <fcntl.h>
 #include <sys/stat.h>
 
 #include "api/base/id_map.h"
@@ -231,15 +230,6 @@ int cgroup_write(struct cgroup *cgroup, enum cgroup_file file, const char *text)
 const char *cgroup_file_name(enum cgroup_file file)
 {
 	return file_names[file];
-}
-
-struct path cgroup_file_path(const struct cgroup *cgroup, enum cgroup_file file)
-{
-	struct path path = cgroup_path(cgroup->path);
-	size_t length = strlen(path.text);
-
-	snprintf(path.text + length, sizeof(path.text) - length, "/%s", file_names[file]);
-	return path;
 }
 
 /* libcgroup does this only as part of creating a cgroup, which would bring a removed one back. */

@@ -93,7 +93,6 @@ int cgroup_copy_fd(const struct cgroup *cgroup);
 int cgroup_write_at(int dir_fd, const char *name, const char *text);
 
 const char *cgroup_file_name(enum cgroup_file file);
-struct path cgroup_file_path(const struct cgroup *cgroup, enum cgroup_file file);
 
 /* Has the ancestors hand down the memory and io controllers, if the cgroup lacks one. */
 int cgroup_enable_controllers(struct cgroup *cgroup);

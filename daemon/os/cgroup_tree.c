@@ -1,7 +1,6 @@
 #include "daemon/os/cgroup_tree.h"
 
 #include <errno.h>
-#include <fcntl.h>
 
 #include "api/base/file.h"
 #include "daemon/os/keyed.h"
@@ -11,18 +10,15 @@
 static bool walk(int parent_fd, const char *name, cgroup_visitor *visit, void *userdata,
 		 size_t *visited)
 {
-	int fd = openat(parent_fd, name, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
-	_cleanup_closedir_ DIR *dir = fd < 0 ? NULL : fdopendir(fd);
+	_cleanup_closedir_ DIR *dir = dir_open(parent_fd, name);
 	bool goes_on;
 
-	if (!dir) {
-		closep(&fd);
+	if (!dir)
 		return true;
-	}
-	goes_on = *visited < CGROUPS_MAX && visit(fd, (*visited)++ == 0, userdata);
+	goes_on = *visited < CGROUPS_MAX && visit(dirfd(dir), (*visited)++ == 0, userdata);
 	for (const struct dirent *entry; goes_on && (entry = readdir(dir));)
 		if (entry->d_type == DT_DIR && entry->d_name[0] != '.')
-			goes_on = walk(fd, entry->d_name, visit, userdata, visited);
+			goes_on = walk(dirfd(dir), entry->d_name, visit, userdata, visited);
 	return goes_on;
 }
 

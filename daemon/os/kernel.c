@@ -1,7 +1,5 @@
 #include "daemon/os/kernel.h"
 
-#include <fcntl.h>
-
 #include "api/base/file.h"
 #include "daemon/os/log.h"
 
@@ -23,8 +21,6 @@ bool kernel_is_patched(void)
 
 bool kernel_has(const char *feature)
 {
-	char path[64];
-
-	snprintf(path, sizeof(path), KERNEL_DIR "%s", feature);
-	return kernel_is_patched() && file_read_number(AT_FDCWD, path);
+	return kernel_is_patched() &&
+	       file_read_number(AT_FDCWD, format_text(KERNEL_DIR "%s", feature).text);
 }

@@ -11,7 +11,7 @@ static void container_free(struct container *container)
 {
 	cgroup_unref(container->cgroup);
 	settings_free(&container->settings);
-	record_freep(&container->record);
+	message_freep(&container->record);
 	free(container->file_name);
 	free(container);
 }

@@ -45,12 +45,10 @@ static bool name_fits(const char *pattern, const char *name)
 
 struct path pattern_from_root(const char *pattern)
 {
-	struct path path;
-	size_t length;
+	const char *rest = after_prefix(pattern, cgroup_path("/").text) ?: pattern;
+	struct path path = format_path("/%s", rest + strspn(rest, "/"));
 
-	pattern = after_prefix(pattern, cgroup_path("/").text) ?: pattern;
-	snprintf(path.text, sizeof(path.text), "/%s", pattern + strspn(pattern, "/"));
-	for (length = strlen(path.text); length > 1 && path.text[length - 1] == '/';)
+	for (size_t length = strlen(path.text); length > 1 && path.text[length - 1] == '/';)
 		path.text[--length] = '\0';
 	return path;
 }

@@ -91,12 +91,9 @@ void sense_machine(struct machine *machine)
 /* From the line "key N0=4096 N1=0". */
 static uint64_t bytes_on(const char *text, const char *key, unsigned int node)
 {
-	char name[16];
-
-	snprintf(name, sizeof(name), "N%u", node);
 	for (const char *line = text; line; line = next_line(line))
 		if (*(after_prefix(line, key) ?: "") == ' ')
-			return line_value(line, name, 0);
+			return line_value(line, format_text("N%u", node).text, 0);
 	return 0;
 }
 

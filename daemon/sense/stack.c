@@ -1,7 +1,5 @@
 #include "daemon/sense/stack.h"
 
-#include <fcntl.h>
-#include <limits.h>
 #include <sys/sysmacros.h>
 
 #include "api/base/file.h"
@@ -13,16 +11,6 @@
 static int open_below(int dir_fd, const char *path)
 {
 	return openat(dir_fd, path, O_PATH | O_DIRECTORY | O_CLOEXEC);
-}
-
-static DIR *open_list(int dir_fd, const char *path)
-{
-	int fd = openat(dir_fd, path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-	DIR *dir = fd < 0 ? NULL : fdopendir(fd);
-
-	if (!dir)
-		closep(&fd);
-	return dir;
 }
 
 static const char *next_name(DIR *dir)
@@ -47,16 +35,9 @@ static dev_t read_device(int dir_fd, const char *name)
 	return fd >= 0 && file_read(fd, "dev", KIB, &text, NULL) == 0 ? line_device(text) : 0;
 }
 
-struct device_path {
-	char text[48];
-};
-
-static struct device_path device_path(dev_t device)
+static struct short_text device_path(dev_t device)
 {
-	struct device_path path;
-
-	snprintf(path.text, sizeof(path.text), "dev/block/%u:%u", major(device), minor(device));
-	return path;
+	return format_text("dev/block/%u:%u", major(device), minor(device));
 }
 
 static dev_t whole_device(int sys_fd, dev_t device)
@@ -83,7 +64,7 @@ static bool read_name(int sys_fd, dev_t device, char name[DEVICE_NAME_SIZE])
 bool stack_is_bottom(int sys_fd, dev_t device)
 {
 	_cleanup_close_ int fd = open_below(sys_fd, device_path(device).text);
-	_cleanup_closedir_ DIR *below = fd < 0 ? NULL : open_list(fd, "slaves");
+	_cleanup_closedir_ DIR *below = dir_open(fd, "slaves");
 
 	return below && (!next_name(below) || has_entry(fd, "mq"));
 }
@@ -116,14 +97,14 @@ static void add_disk(int sys_fd, dev_t disk, struct stack *stack)
 static void descend(int sys_fd, dev_t device, struct stack *stack, unsigned int *visits)
 {
 	_cleanup_closedir_ DIR *below = NULL;
-	char path[sizeof(struct device_path) + sizeof("/slaves")];
 
 	if (stack_is_bottom(sys_fd, device)) {
 		add_disk(sys_fd, device, stack);
 		return;
 	}
-	snprintf(path, sizeof(path), "%s/slaves", device_path(device).text);
-	below = ++*visits > VISITS_MAX ? NULL : open_list(sys_fd, path);
+	below = ++*visits > VISITS_MAX ?
+			NULL :
+			dir_open(sys_fd, format_text("%s/slaves", device_path(device).text).text);
 	stack->is_partial |= !below;
 	for (const char *name; below && (name = next_name(below));)
 		descend(sys_fd, whole_device(sys_fd, read_device(dirfd(below), name)), stack,
@@ -155,15 +136,14 @@ static bool is_source(int list_fd, const char *name, const char *source)
 
 size_t stack_btrfs_devices(int sys_fd, const char *source, dev_t devices[STACK_DISKS_MAX])
 {
-	_cleanup_closedir_ DIR *all = open_list(sys_fd, "fs/btrfs");
-	/* Only root can mount a btrfs, and may have named it by a link such as /dev/GROUP/VOLUME.
-	 */
+	_cleanup_closedir_ DIR *all = dir_open(sys_fd, "fs/btrfs");
+	/* Only root can mount a btrfs, and may name it by a link such as /dev/GROUP/VOLUME. */
 	_cleanup_free_ char *target =
 		all && after_prefix(source, "/dev/") ? realpath(source, NULL) : NULL;
 
 	for (const char *uuid; all && (uuid = next_name(all));) {
 		_cleanup_close_ int fd = open_below(dirfd(all), uuid);
-		_cleanup_closedir_ DIR *list = fd < 0 ? NULL : open_list(fd, "devices");
+		_cleanup_closedir_ DIR *list = dir_open(fd, "devices");
 		bool is_found = false;
 		size_t count = 0;
 

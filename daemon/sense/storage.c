@@ -1,7 +1,6 @@
 #include "daemon/sense/storage.h"
 
 #include <errno.h>
-#include <fcntl.h>
 
 #include "api/base/process.h"
 #include "daemon/os/cgroup.h"
@@ -19,7 +18,7 @@
 
 struct scan {
 	int cgroup_fd;
-	char *cgroup_path;
+	struct path cgroup_path;
 	pid_t pid;
 	bool is_unit;
 	unsigned int used_ids[OPEN_FILES_MAX];
@@ -35,17 +34,13 @@ static void discard(void *data)
 
 	closep(&scan->cgroup_fd);
 	unshared_free(&scan->unshared);
-	free(scan->cgroup_path);
 }
 
 /* Unlike the links in fd/, fdinfo/ tells the mount without a word to its file system. */
 static void note_open_files(struct scan *scan, int process_fd)
 {
-	int fd = openat(process_fd, "fdinfo", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-	_cleanup_closedir_ DIR *dir = fd < 0 ? NULL : fdopendir(fd);
+	_cleanup_closedir_ DIR *dir = dir_open(process_fd, "fdinfo");
 
-	if (!dir)
-		closep(&fd);
 	for (const struct dirent *entry;
 	     dir && scan->n_used < OPEN_FILES_MAX && (entry = readdir(dir));) {
 		_cleanup_close_ int info_fd = -1;
@@ -54,7 +49,7 @@ static void note_open_files(struct scan *scan, int process_fd)
 
 		if (entry->d_name[0] == '.')
 			continue;
-		info_fd = openat(fd, entry->d_name, O_RDONLY | O_CLOEXEC);
+		info_fd = openat(dirfd(dir), entry->d_name, O_RDONLY | O_CLOEXEC);
 		id = read(info_fd, text, sizeof(text) - 1) > 0 ? strstr(text, "mnt_id:") : NULL;
 		scan->used_ids[scan->n_used++] =
 			id ? (unsigned int)strtoul(id + strlen("mnt_id:"), NULL, 10) : 0;
@@ -69,7 +64,7 @@ static int open_unit(struct scan *scan)
 
 	id_list_read(scan->cgroup_fd, "cgroup.procs", &list);
 	for (size_t i = 0; i < list.n_ids && scan->n_used < OPEN_FILES_MAX; i++) {
-		_cleanup_close_ int fd = process_open(list.ids[i], scan->cgroup_path);
+		_cleanup_close_ int fd = process_open(list.ids[i], scan->cgroup_path.text);
 
 		if (fd < 0)
 			continue;
@@ -148,7 +143,7 @@ static void run_scan(void *data)
 	struct scan *scan = data;
 	int fd = scan->is_unit ?
 			 open_unit(scan) :
-			 process_open_first(scan->pid, scan->cgroup_path, false, &scan->error);
+			 process_open_first(scan->pid, scan->cgroup_path.text, false, &scan->error);
 
 	if (fd >= 0)
 		scan->result = examine(scan, fd);
@@ -186,8 +181,8 @@ static void take_result(struct storage *storage, struct scan *scan)
 		storage->n_failures = 0;
 		problem->text[0] = '\0';
 		if (storage->unshared.is_partial)
-			snprintf(problem->text, sizeof(problem->text),
-				 "Only the first %d of them are examined", MOUNTS_EXAMINED_MAX);
+			*problem = format_text("Only the first %d of them are examined",
+					       MOUNTS_EXAMINED_MAX);
 		else if (storage->unshared.lacks_devices)
 			*problem = printable("A btrfs mount names a device that is not in /dev");
 	}
@@ -202,8 +197,8 @@ uint64_t storage_collect(struct storage *storage)
 		job_forget(&storage->scan);
 		schedule(storage);
 	} else if (storage->scan && now_usec() - storage->scan_usec > OVERDUE_SEC * USEC_PER_SEC) {
-		snprintf(storage->problem.text, sizeof(storage->problem.text),
-			 "Its files in /proc have not answered for over %d s", OVERDUE_SEC);
+		storage->problem = format_text("Its files in /proc have not answered for over %d s",
+					       OVERDUE_SEC);
 	}
 	return storage->scan ? UNLIMITED : storage->scan_usec;
 }
@@ -216,10 +211,10 @@ void storage_scan(struct storage *storage, const struct container *container)
 	storage->scan_usec = now_usec();
 	if (scan) {
 		scan->cgroup_fd = cgroup_copy_fd(container->cgroup);
-		scan->cgroup_path = strdup(container->cgroup->path);
+		scan->cgroup_path = format_path("%s", container->cgroup->path);
 		scan->pid = container->record->pid;
 		scan->is_unit = container_is_unit(container);
-		storage->scan = scan->cgroup_path ? job_start(&type, scan) : NULL;
+		storage->scan = job_start(&type, scan);
 		if (storage->scan)
 			return;
 		discard(scan);

@@ -1,7 +1,5 @@
 #include "daemon/sense/tasks.h"
 
-#include <fcntl.h>
-
 #include "api/base/file.h"
 #include "daemon/os/cgroup_tree.h"
 #include "daemon/os/keyed.h"
@@ -38,10 +36,9 @@ static uint64_t read_received_bytes(pid_t process)
 {
 	_cleanup_free_ char *text = NULL;
 	uint64_t total = 0;
-	char path[64];
 
-	snprintf(path, sizeof(path), "/proc/%d/net/dev", process);
-	if (file_read(AT_FDCWD, path, 256 * KIB, &text, NULL) < 0)
+	if (file_read(AT_FDCWD, format_text("/proc/%d/net/dev", process).text, 256 * KIB, &text,
+		      NULL) < 0)
 		return 0;
 	for (char *at = text; (at = strchr(at, ':'));) {
 		uint64_t bytes = strtoull(at + 1, &at, 10);
@@ -62,11 +59,11 @@ static void read_threads(int cgroup_fd, struct task_counters *tasks)
 
 	for (size_t i = 0; i < list.n_ids; i++) {
 		struct thread_counters *thread = &tasks->threads[tasks->n_threads];
-		char path[64];
 
 		thread->id = list.ids[i];
-		snprintf(path, sizeof(path), "/proc/%d/task/%d/io", thread->id, thread->id);
-		tasks->n_threads += read_io(path, &thread->io);
+		tasks->n_threads +=
+			read_io(format_text("/proc/%d/task/%d/io", thread->id, thread->id).text,
+				&thread->io);
 	}
 }
 
@@ -84,12 +81,8 @@ static void read_processes(void *data)
 	tasks->known = true;
 	tasks->received_bytes = read_received_bytes(list.ids[0]);
 	/* A process's file includes its ended threads and the children that it has reaped. */
-	for (size_t i = 0; i < list.n_ids; i++) {
-		char path[64];
-
-		snprintf(path, sizeof(path), "/proc/%d/io", list.ids[i]);
-		read_io(path, &tasks->all);
-	}
+	for (size_t i = 0; i < list.n_ids; i++)
+		read_io(format_text("/proc/%d/io", list.ids[i]).text, &tasks->all);
 	if (reading->each_thread)
 		read_threads(cgroup_fd, tasks);
 }

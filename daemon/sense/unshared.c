@@ -90,13 +90,13 @@ static void search_device(struct search *search, dev_t device)
 		return;
 	if (stack.multipath[0]) {
 		found->cause = "nvme-multipath";
-		snprintf(found->reason.text, sizeof(found->reason.text),
-			 "native NVMe multipath hides the queues of %s", stack.multipath);
+		found->reason = format_text("native NVMe multipath hides the queues of %s",
+					    stack.multipath);
 	} else if (loses_writes(search->facts, &stack)) {
 		found->cause = "lost-writes";
-		snprintf(found->reason.text, sizeof(found->reason.text),
-			 "most of its writes to %s reach the disks below without their cgroup",
-			 stack.top_name);
+		found->reason = format_text(
+			"most of its writes to %s reach the disks below without their cgroup",
+			stack.top_name);
 	}
 }
 

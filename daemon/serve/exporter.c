@@ -107,11 +107,10 @@ static int open_listener(const struct config *config)
 	const struct addrinfo hints = { .ai_flags = AI_NUMERICHOST, .ai_socktype = SOCK_STREAM };
 	_cleanup_close_ int fd = -1;
 	struct addrinfo *address;
-	char port[8];
 	int r = 0;
 
-	snprintf(port, sizeof(port), "%u", config->metrics_port);
-	if (getaddrinfo(config->metrics_address, port, &hints, &address) != 0)
+	if (getaddrinfo(config->metrics_address, format_text("%u", config->metrics_port).text,
+			&hints, &address) != 0)
 		return -EADDRNOTAVAIL;
 	fd = socket(address->ai_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
 	if (fd < 0 || setsockopt(fd, SOL_SOCKET, SO_REUSEADDR, &(int){ 1 }, sizeof(int)) < 0 ||

@@ -167,25 +167,18 @@ static void print_working_set(struct family *family, const Pageqos__ContainerSta
 /* By parts of the pool, since a size in a label would make new series whenever the pool changes. */
 static void print_curve(struct family *family, const Pageqos__ContainerStatus *container)
 {
-	for (size_t point = 0; point < container->n_curve; point++) {
-		char part[32];
-
-		snprintf(part, sizeof(part), "%g",
-			 (double)(point + 1) / (double)container->n_curve);
-		print_number(family, container, "pool_part", part,
-			     container->curve[point]->miss_ratio);
-	}
+	for (size_t i = 0; i < container->n_curve; i++)
+		print_number(family, container, "pool_part",
+			     format_text("%g", (double)(i + 1) / (double)container->n_curve).text,
+			     container->curve[i]->miss_ratio);
 }
 
 static void print_node_caches(struct family *family, const Pageqos__ContainerStatus *container)
 {
-	for (size_t i = 0; i < container->n_node_caches; i++) {
-		char node[16];
-
-		snprintf(node, sizeof(node), "%u", container->node_caches[i]->node);
-		print_number(family, container, "numa_node", node,
+	for (size_t i = 0; i < container->n_node_caches; i++)
+		print_number(family, container, "numa_node",
+			     format_text("%u", container->node_caches[i]->node).text,
 			     (double)container->node_caches[i]->cache_bytes);
-	}
 }
 
 static void print_home(struct family *family, const Pageqos__ContainerStatus *container)

@@ -214,7 +214,7 @@ static void fuzz_cgroup(char *text, size_t size)
 
 static void fuzz_record(char *text, size_t size)
 {
-	_cleanup_record_ Pageqos__Record *record =
+	_cleanup_message_ Pageqos__Record *record =
 		pageqos__record__unpack(NULL, size, (uint8_t *)text);
 	_cleanup_settings_ struct settings settings = SETTINGS_DEFAULT;
 

@@ -23,7 +23,7 @@ static void write_one(const char *id, uint64_t cgroup_id)
 static int read_only_one(const char *id)
 {
 	_cleanup_settings_ struct settings settings = SETTINGS_DEFAULT;
-	_cleanup_record_ Pageqos__Record *record = NULL;
+	_cleanup_message_ Pageqos__Record *record = NULL;
 	glob_t files;
 	int r;
 
