@@ -153,8 +153,7 @@ static int on_timer(sd_event_source *source, uint64_t due_usec, void *userdata)
 
 	if (start_usec >= node->next_tick_usec) {
 		tick(node);
-		/* After a delay, a short tick would measure noise: skip ahead, and do not catch up.
-		 */
+		/* After a delay, a short tick would measure noise, so it does not catch up. */
 		node->next_tick_usec = MAX(due_usec + TICK_USEC, now_usec() + TICK_USEC / 2);
 	} else {
 		steer(node);

@@ -19,8 +19,7 @@ char *arena_printf(struct arena *arena, const char *format, ...) _printf_(2, 3);
 /* A message of that type, with its defaults. */
 void *arena_new(struct arena *arena, const ProtobufCMessageDescriptor *type);
 
-/* Adds such a message to a repeated field, and returns it: ADD_MESSAGE(arena, &log, changes,
- * change). */
+/* Adds one to a repeated field, and returns it: ADD_MESSAGE(arena, &log, changes, change). */
 #define ADD_MESSAGE(arena, message, field, type)                                            \
 	((__typeof__(*(message)->field))arena_append(arena, &pageqos__##type##__descriptor, \
 						     &(message)->field, &(message)->n_##field))

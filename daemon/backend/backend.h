@@ -1,5 +1,4 @@
-/* Plan to kernel: through the files that every kernel has, and those of the patch set if it has it.
- */
+/* Plan to kernel, through the files that every kernel has and those of the patch set. */
 #pragma once
 
 #include "daemon/model/plan.h"

@@ -4,8 +4,7 @@
 #include "api/protocol/arena.h"
 #include "daemon/helpers/supervisor.h"
 
-/* Starts, restarts or stops the container's placer. home is the node of its memory, or HOME_NONE.
- */
+/* Starts, restarts or stops the container's placer. home is as home_node() gives it. */
 void placers_follow(struct helpers *placers, const struct container *container, int home);
 
 /* After the container's settings and its home. */

@@ -1,7 +1,6 @@
 #include "daemon/intake/systemd.h"
 
 #include <ctype.h>
-#include <errno.h>
 
 #include "api/base/text.h"
 
@@ -12,6 +11,11 @@
 
 /* systemd's own socket, for a node without a bus. */
 #define DIRECT_ADDRESS "unix:path=/run/systemd/private"
+
+/* The system bus refuses a connection's calls beyond 128 at a time. */
+#define CALLS_MAX 64
+
+static void go_through_list(struct systemd *systemd);
 
 static void count_call(struct systemd *systemd, int result)
 {
@@ -25,11 +29,14 @@ static int on_cgroup(sd_bus_message *reply, void *userdata, _unused_ sd_bus_erro
 	struct systemd *systemd = userdata;
 	const char *path = "";
 
-	if (sd_bus_message_is_method_error(reply, SD_BUS_ERROR_NO_REPLY))
-		systemd->error = -ETIMEDOUT;
+	if (sd_bus_message_is_method_error(reply, SD_BUS_ERROR_NO_REPLY) ||
+	    sd_bus_message_is_method_error(reply, SD_BUS_ERROR_LIMITS_EXCEEDED))
+		systemd->error = -sd_bus_message_get_errno(reply);
 	else if (!sd_bus_message_is_method_error(reply, NULL))
 		sd_bus_message_read(reply, "v", "s", &path);
-	systemd->on_cgroup(path, --systemd->n_calls == 0, systemd->userdata);
+	systemd->n_calls--;
+	go_through_list(systemd);
+	systemd->on_cgroup(path, systemd->n_calls == 0, systemd->userdata);
 	return 0;
 }
 
@@ -47,23 +54,34 @@ static void ask_for_cgroup(struct systemd *systemd, const char *name, const char
 				    "ControlGroup"));
 }
 
+static void go_through_list(struct systemd *systemd)
+{
+	const char *name, *object;
+
+	while (systemd->list && systemd->n_calls < CALLS_MAX)
+		if (sd_bus_message_read(systemd->list, "(ssssssouso)", &name, NULL, NULL, NULL,
+					NULL, NULL, &object, NULL, NULL, NULL) > 0)
+			ask_for_cgroup(systemd, name, object);
+		else
+			systemd->list = sd_bus_message_unref(systemd->list);
+}
+
 static int on_list(sd_bus_message *reply, void *userdata, _unused_ sd_bus_error *error)
 {
 	struct systemd *systemd = userdata;
-	const char *name, *object;
 	int r = -sd_bus_message_get_errno(reply) ?:
 			sd_bus_message_enter_container(reply, 'a', "(ssssssouso)");
 
+	if (r < 0)
+		systemd->error = r;
+	else
+		sd_bus_message_unref(TAKE(systemd->list, sd_bus_message_ref(reply)));
 	systemd->n_calls--;
-	while (r > 0 && (r = sd_bus_message_read(reply, "(ssssssouso)", &name, NULL, NULL, NULL,
-						 NULL, NULL, &object, NULL, NULL, NULL)) > 0)
-		ask_for_cgroup(systemd, name, object);
-	systemd->error = r ?: systemd->error;
+	go_through_list(systemd);
 	return 0;
 }
 
-/* A job's end would come too late: a service may take minutes to start, or run only while it does.
- */
+/* A job's end would be too late: a backup's service runs only while it is starting. */
 static int on_unit_changed(sd_bus_message *signal, void *systemd, _unused_ sd_bus_error *error)
 {
 	const char *object = sd_bus_message_get_path(signal);
@@ -124,6 +142,7 @@ bool systemd_is_heard(const struct systemd *systemd)
 void systemd_close(struct systemd *systemd)
 {
 	systemd->bus = sd_bus_close_unref(systemd->bus);
+	systemd->list = sd_bus_message_unref(systemd->list);
 	systemd->n_calls = 0;
 	systemd->error = 0;
 }

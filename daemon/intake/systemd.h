@@ -9,12 +9,13 @@ struct systemd {
 	sd_event *event;
 	/* Whether the unit of that name is of interest. */
 	bool (*wants)(const char *name, void *userdata);
-	/* Such a unit has that cgroup; is_last unless more answers are due. It may be told often.
-	 */
+	/* Tells, perhaps again, such a unit's cgroup; is_last unless more answers are due. */
 	void (*on_cgroup)(const char *path, bool is_last, void *userdata);
 	void *userdata;
 
 	sd_bus *bus;
+	/* The rest of the list of units, and the calls that are not answered yet. */
+	sd_bus_message *list;
 	unsigned int n_calls;
 	/* Of the last connection or listing that failed, or 0. */
 	int error;

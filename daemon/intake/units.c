@@ -18,8 +18,7 @@ static int add_unit(struct registry *registry, const char *path, uint64_t id,
 {
 	Pageqos__Record record = PAGEQOS__RECORD__INIT;
 
-	/* Its name is the directory's, which is the unit's. Its id is the path: no other has that.
-	 */
+	/* Its name is the directory's, which is the unit's. Its id is the path. */
 	record.id = record.cgroup = (char *)path;
 	record.name = basename(record.cgroup);
 	record.cgroup_id = id;

@@ -41,8 +41,7 @@ struct reads {
 struct container_sample {
 	/* The cgroup's id. Containers come in rising order of it. */
 	uint64_t id;
-	/* For the backend. It stays open until the next snapshot, even if the container has gone.
-	 */
+	/* For the backend. It is open until the next snapshot, even after a departure. */
 	struct cgroup *cgroup;
 	size_t domain;
 	/* The NUMA node of its memory, or HOME_NONE; and that as a domain, or NODE_DOMAIN. */

@@ -13,8 +13,7 @@
 /* A disk that holds this many at both ends of an interval, and on average, has not rested. */
 #define QUEUE_MIN_REQUESTS 2
 
-/* A volume counts as written for so long after a tick in which it made this much of a busy disk's
- * traffic. */
+/* A volume counts as written for so long after it made this much of a busy disk's traffic. */
 #define WRITTEN_SEC 30
 #define WRITTEN_PART 0.25
 

@@ -12,8 +12,7 @@
 #include "daemon/sense/numa.h"
 #include "daemon/sense/storage.h"
 
-/* With more containers than these serve, scans of mounts grow rarer and their cost does not grow.
- */
+/* With more containers than these serve, scans of mounts grow rarer and cost no more. */
 #define SCANS_PER_TICK 4
 
 /* What is kept of a container, until the first tick without it. */

@@ -116,6 +116,18 @@ def test_systemd_tells_of_a_unit_that_is_still_starting(configure, hidden):
         run("systemctl", "stop", "backup", check=False)
 
 
+def test_more_units_than_the_bus_takes_calls_for_are_all_managed(configure):
+    slices = [f"many{number}.slice" for number in range(300)]
+    configure("[unit many*.slice]\n")
+    try:
+        run("systemctl", "start", *slices)
+        run("systemctl", "restart", "pageqosd")
+        wait_for(lambda: len(guest.status()["containers"]) == len(slices))
+        assert guest.status()["errors"] == 0
+    finally:
+        run("systemctl", "stop", *slices)
+
+
 def test_a_bad_add_names_its_cause_and_adds_nothing(service, bare):
     bare("inner")
     assert "No running unit or cgroup" in refusal("add", "absent.service")

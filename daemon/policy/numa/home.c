@@ -40,8 +40,7 @@ struct home_plan home_decide(const struct home_sample *sample)
 	return (struct home_plan){
 		.best = (int)(best - sample->nodes),
 		.holds_cache = best->held_bytes >= HOME_CACHE_MIN_BYTES,
-		/* A database that reserves more huge pages than its home has would fail to start.
-		 */
+		/* A database that reserves more huge pages than its home has cannot start. */
 		.may_bind = !best->has_huge_pages && sample->mapped_bytes <= MAPPED_MAX_BYTES &&
 			    best->room_bytes > best->dirty_bytes + sample->mapped_bytes +
 						       margin_bytes +
