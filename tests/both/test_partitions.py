@@ -78,7 +78,7 @@ def test_without_utility_the_scan_keeps_its_half(pair):
     configure("[node]\nutility = false\n")
     start(pair, (SET, load.SEQUENTIAL_READS), (SCANNED, load.SEQUENTIAL_READS))
     wait_for(lambda: pair[1].status()["pattern"] == "scan")
-    time.sleep(12)
+    guest.wait_ticks(12)
     targets = [container.status()["cache_target_bytes"] for container in pair]
     assert targets[0] == pytest.approx(targets[1], rel=0.05)
 

@@ -1,14 +1,13 @@
 """Slices in a container, with whichever backend the guest's kernel has."""
 
 import shutil
-import time
 from pathlib import Path
 
 import pytest
 
 from lib import guest, numa
 from lib.bare import Worker
-from lib.guest import MIB, SWITCHES, run, wait_for
+from lib.guest import MIB, SWITCHES, run, wait_for, wait_ticks
 
 TOP = Path("/data/sliced")
 
@@ -66,7 +65,7 @@ def test_a_thread_and_its_cache_follow_each_slice_and_it_is_let_go_when_it_stops
     for name, node in (("a", 1), ("b", 0)):
         reader.read(TOP / name / "file")
         reader.wait_until_on(str(node))
-        wait_for(lambda: numa.part_on(TOP / name / "file", node) > 0.97)
+        wait_for(lambda: numa.part_on(TOP / name / "file", node) > numa.MOVED_PART)
     wait_for(lambda: (entry := one.status())["locality"] == 1 and entry["migrations"] >= 1)
     assert "pageqos_slice_cache_bytes{" in guest.metrics()
 
@@ -88,7 +87,7 @@ def test_the_containers_own_overlay_can_be_a_slice(request):
     for node in (0, 1):
         tie(one, f"/tmp/upper={node}")
         reader.wait_until_on(str(node))
-        wait_for(lambda: numa.part_on(root / "tmp/upper/file", node) > 0.97)
+        wait_for(lambda: numa.part_on(root / "tmp/upper/file", node) > numa.MOVED_PART)
 
 
 @pytest.mark.parametrize("ending", ["slice", "daemon",
@@ -106,8 +105,9 @@ def test_it_is_let_go_when_the_slice_or_the_daemon_goes(one, ending):
         run("pageqos", "set", one.id, "slices=")
         wait_for(lambda: numa.allowed(parent) == "0-1")
     else:
-        run("systemctl", "kill", "-sKILL", f"--kill-whom={'main' if ending == 'daemon' else 'all'}",
-            "pageqosd")
+        with guest.daemon_ending():
+            run("systemctl", "kill", "-sKILL",
+                f"--kill-whom={'main' if ending == 'daemon' else 'all'}", "pageqosd")
     reader.wait_until_on("0-1")
     run("systemctl", "start", "pageqosd")
 
@@ -117,9 +117,9 @@ def test_its_own_affinity_wins_and_strangers_are_not_moved(one, pair):
     bound, stranger = Reader(one, "taskset -c 0"), Reader(pair[1])
     for reader in (bound, stranger):
         reader.read(TOP / "a/file")
-    time.sleep(4)
+    wait_for(lambda: numa.part_on(TOP / "a/file", 1) > numa.MOVED_PART)
+    wait_ticks(4)
     assert (numa.allowed(bound.pid), numa.allowed(stranger.pid)) == ("0", "0-1")
-    wait_for(lambda: numa.part_on(TOP / "a/file", 1) > 0.9)
 
 
 def test_later_directories_are_dealt_and_a_renamed_files_cache_follows_it(one):
@@ -127,10 +127,10 @@ def test_later_directories_are_dealt_and_a_renamed_files_cache_follows_it(one):
     (TOP / "0/deep").mkdir(parents=True)
     wait_for(lambda: nodes(one) == {"a": 0, "b": 1, "0": 0})
     (TOP / "b/file").read_bytes()
-    wait_for(lambda: numa.part_on(TOP / "b/file", 1) > 0.97)
+    wait_for(lambda: numa.part_on(TOP / "b/file", 1) > numa.MOVED_PART)
     (TOP / "b/file").rename(TOP / "0/deep/file")
     (TOP / "b").rename(TOP / "c")
-    wait_for(lambda: numa.part_on(TOP / "0/deep/file", 0) > 0.97)
+    wait_for(lambda: numa.part_on(TOP / "0/deep/file", 0) > numa.MOVED_PART)
     run("systemctl", "restart", "pageqosd")
     wait_for(lambda: nodes(one) == {"a": 0, "c": 1, "0": 0})
 

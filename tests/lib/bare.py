@@ -3,6 +3,7 @@
 import json
 import subprocess
 import tempfile
+import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,8 @@ from lib import guest
 from lib.guest import CGROUPS
 
 WRAPPER = "/usr/local/bin/pageqos-runtime"
+# After this long the hook lets a start go ahead, and registers the container late.
+HOOK_DEADLINE_SEC = 1.7
 
 
 class Bare:
@@ -53,8 +56,13 @@ class Bare:
             return status.returncode, output.read()
 
     def start(self) -> None:
+        """Returns once it is registered."""
+        start = time.monotonic()
         status, output = self.runtime("run", "-d", "-b", self.bundle, self.name)
+        # The real runtime may have warnings of its own.
         assert status == 0 and "pageqos" not in output, output
+        if time.monotonic() - start > HOOK_DEADLINE_SEC:
+            guest.wait_for_hooks()
 
     def remove(self) -> None:
         self.runtime("delete", "--force", self.name)

@@ -1,5 +1,6 @@
 """Containers, files and disks inside the test guest. Never imported on the host."""
 
+import ctypes
 import json
 import os
 import re
@@ -29,6 +30,7 @@ MECHANISMS = (*ON_BY_DEFAULT, "lock_queue")
 # How many times longer everything takes on the debug kernel.
 SLOWNESS = 6 if Path("/proc/lockdep").exists() else 1
 OBEY_MAILBOX = ("bash", "-c", 'while read -r line; do eval "$line" & done <>/mailbox/commands')
+SYS_CLONE3 = 435
 T = TypeVar("T")
 
 if not Path("/host/parameters").exists():
@@ -69,6 +71,48 @@ def metric(name: str, label: str = "", scrape: str = "") -> float:
 
 def daemon_pid() -> int:
     return int(run("systemctl", "show", "--value", "-pMainPID", "pageqosd").stdout)
+
+
+def wait_ticks(count: int) -> None:
+    goal = metric("ticks_total") + count
+    wait_for(lambda: metric("ticks_total") >= goal, 30 + count)
+
+
+@contextmanager
+def daemon_ending() -> Iterator[None]:
+    """For a block that ends the daemon: systemd starts no other, and has cleaned up afterwards."""
+    # The guest's drop-in for the unit names this file.
+    held = Path("/run/daemon-held")
+    held.touch()
+    try:
+        yield
+        wait_for(lambda: run("systemctl", "is-active", "pageqosd", check=False).stdout.strip()
+                 in ("inactive", "failed"))
+    finally:
+        held.unlink()
+
+
+def wait_for_hooks() -> None:
+    """A hook that misses its deadline leaves a worker behind, which has another minute."""
+    wait_for(lambda: run("pgrep", "-x", "pageqos-hook", check=False).returncode == 1, 70)
+
+
+@contextmanager
+def sleeper_with_id(pid: int) -> Iterator[None]:
+    """By clone3(), since any other fork could take the id that ns_last_pid has set up."""
+    wanted = ctypes.c_int(pid)
+    # struct clone_args, with exit_signal, set_tid and set_tid_size.
+    arguments = (ctypes.c_uint64 * 10)(0, 0, 0, 0, signal.SIGCHLD, 0, 0, 0,
+                                       ctypes.addressof(wanted), 1)
+    child = ctypes.PyDLL(None).syscall(SYS_CLONE3, arguments, ctypes.sizeof(arguments))
+    if child == 0:
+        os.execv("/usr/bin/sleep", ["sleep", "1000"])
+    assert child == pid
+    try:
+        yield
+    finally:
+        os.kill(pid, signal.SIGKILL)
+        os.waitpid(pid, 0)
 
 
 def number_after(key: str, file: Path) -> int:
@@ -150,10 +194,11 @@ def loads_stopped() -> Iterator[None]:
             with suppress(ProcessLookupError):
                 os.kill(int(pid), number)
 
-    pids = run("pgrep", "-x", "fio|dd", check=False).stdout.split()
+    pids = set(run("pgrep", "-x", "fio|dd|python3", check=False).stdout.split())
+    pids.discard(str(os.getpid()))
     tell(signal.SIGSTOP)
-    time.sleep(0.05 if pids else 0)
     try:
+        wait_for(lambda: not pids or "R" not in run("ps", "-Lostate=", *pids, check=False).stdout)
         yield
     finally:
         tell(signal.SIGCONT)
@@ -169,7 +214,10 @@ def set_switches(**values: bool) -> None:
 
 
 def use_mglru(on: bool) -> None:
-    Path("/sys/kernel/mm/lru_gen/enabled").write_text("y" if on else "n")
+    enabled = Path("/sys/kernel/mm/lru_gen/enabled")
+    if bool(int(enabled.read_text(), 16)) != on:
+        with loads_stopped():
+            enabled.write_text("y" if on else "n")
 
 
 def cached_part(file: Path) -> float:

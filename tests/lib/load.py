@@ -28,15 +28,18 @@ def moved_bytes(pid: int, keys: Sequence[str] = ("rchar", "wchar")) -> int:
 
 def expect_rates(meters: Sequence[Callable[[], int]], condition: Callable[..., Any],
                  window: float = 2, seconds: float = 40) -> None:
-    """Waits for two windows in a row whose MiB/s meet the condition. Each meter counts bytes."""
+    """Waits for two windows in a row whose MiB/s meet the condition. Each meter counts bytes.
+
+    The window is not fixed, since the time that shares take to settle depends on the machine.
+    """
     deadline, met = time.monotonic() + seconds, 0
     seen: list[list[float]] = []
     while met < 2:
         assert time.monotonic() < deadline, f"the rates were {seen}"
-        before = [meter() for meter in meters]
+        before = [(meter(), time.monotonic()) for meter in meters]
         time.sleep(window)
-        seen.append([round((meter() - earlier) / MIB / window, 2)
-                     for meter, earlier in zip(meters, before)])
+        seen.append([round((meter() - earlier) / MIB / (time.monotonic() - start), 2)
+                     for meter, (earlier, start) in zip(meters, before)])
         met = met + 1 if condition(*seen[-1]) else 0
 
 

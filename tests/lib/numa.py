@@ -10,6 +10,9 @@ from pathlib import Path
 NODES = Path("/sys/devices/system/node")
 MADV_POPULATE_READ = 22
 CPU_FIELD = 39
+# Not all of a file: a page that is in use while it is moved stays behind, and the placer, which
+# looks at samples, may never find it again.
+MOVED_PART = 0.97
 
 
 @cache

@@ -1,14 +1,14 @@
 """Real containers, a real daemon and a real kernel. Runs in the guest alone."""
 
 import subprocess
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import pytest
 
 from lib import guest
 from lib.bare import Bare, Worker
-from lib.guest import metric, run, wait_for
+from lib.guest import run, wait_for
 
 CONF = Path("/etc/pageqos/pageqos.conf")
 RECORDS = Path("/run/pageqos/containers")
@@ -18,11 +18,6 @@ def managed(name):
     return next((entry for entry in guest.status()["containers"] if entry["name"] == name), None)
 
 
-def wait_ticks(count):
-    goal = metric("ticks_total") + count
-    wait_for(lambda: metric("ticks_total") >= goal, 30 + count)
-
-
 def number(cgroup, file):
     return int((cgroup / file).read_text())
 
@@ -30,9 +25,17 @@ def number(cgroup, file):
 @contextmanager
 def injected(calls, fault, *options):
     """strace brings that fault into those of the daemon's system calls."""
-    with subprocess.Popen(["strace", "-qq", "-o/dev/null", f"-p{guest.daemon_pid()}", *options,
+    def is_attached():
+        with suppress(FileNotFoundError, ProcessLookupError):
+            return all(guest.number_after("TracerPid:", thread / "status") for thread in
+                       Path(f"/proc/{pid}/task").glob("*" if "-f" in options else str(pid)))
+
+    pid = guest.daemon_pid()
+    with subprocess.Popen(["strace", "-qq", "-o/dev/null", f"-p{pid}", *options,
                            f"-etrace={calls}", f"-einject={calls}:{fault}"]) as tracer:
         try:
+            # A signal may end the daemon, and strace with it, at once.
+            wait_for(lambda: tracer.poll() is not None or is_attached())
             yield
         finally:
             tracer.kill()

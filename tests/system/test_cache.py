@@ -1,14 +1,13 @@
 """The cache's division, and putting back what it took."""
 
 import subprocess
-import time
 from pathlib import Path
 
 import pytest
-from conftest import managed, number, signal_daemon, wait_ticks
+from conftest import managed, number, signal_daemon
 
 from lib import guest, load
-from lib.guest import MIB, cache_bytes, run, wait_for
+from lib.guest import MIB, cache_bytes, run, wait_for, wait_ticks
 
 FILES = [Path(f"/data/cache{i}") for i in range(2)]
 
@@ -93,7 +92,7 @@ def test_a_dry_run_plans_and_writes_nothing(bare):
     with subprocess.Popen(["pageqosd", "--dry-run"], stderr=subprocess.PIPE, text=True) as daemon:
         try:
             wait_for(lambda: run("pageqos", "status", check=False).returncode == 0)
-            time.sleep(2)
+            wait_ticks(2)
             assert guest.status()["dry_run"] and managed("planned")["cache_target_bytes"] > 0
             assert number(container.cgroup, "memory.low") == 0
             assert not Path("/run/pageqos/undo").exists()

@@ -6,10 +6,10 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from conftest import managed, signal_daemon, wait_ticks
+from conftest import managed, signal_daemon
 
 from lib import guest
-from lib.guest import MIB, metric, metrics, run, wait_for
+from lib.guest import MIB, metric, metrics, run, wait_for, wait_ticks
 
 AS_NOBODY = ("setpriv", "--reuid=65534", "--regid=65534", "--clear-groups")
 
@@ -98,7 +98,8 @@ def test_metrics_count_what_a_container_did_and_pass_promtool(bare):
         guest.make_file(Path("/data/counted"), 32)
     container = bare("counted", 300, {"io.kubernetes.cri.container-name": 'odd"\n\\name'}, command=[
         "sh", "-c", "until [ -e /data/go ]; do sleep 0.2; done; "
-        "cat /data/counted /data/counted /data/counted >/dev/null; rm /data/go; sleep 2; "
+        "cat /data/counted /data/counted /data/counted >/dev/null; rm /data/go; "
+        "until [ -e /data/go-on ]; do sleep 0.2; done; "
         "dd if=/dev/zero of=/data/written bs=1M count=16 conv=fsync status=none; sleep 1000"])
     wait_ticks(2)
     # A stock kernel's hits count only in a tick that also has misses, so none may fall in between.
@@ -106,6 +107,8 @@ def test_metrics_count_what_a_container_did_and_pass_promtool(bare):
     Path("/data/go").touch()
     wait_for(lambda: not Path("/data/go").exists())
     signal_daemon("CONT")
+    wait_ticks(1)
+    Path("/data/go-on").touch()
     wait_for(lambda: metric("container_disk_write_bytes_total") >= 16 * MIB)
     wait_ticks(2)
 

@@ -4,11 +4,12 @@ import time
 from pathlib import Path
 
 import pytest
-from conftest import injected, number, wait_ticks
+from conftest import injected, number
 
 from lib import guest, load
 from lib.bare import Worker
-from lib.guest import CGROUPS, MIB, disk_weight, has_iocost_on, iocost_line, metric, run, wait_for
+from lib.guest import (CGROUPS, MIB, disk_weight, has_iocost_on, iocost_line, metric, run, wait_for,
+                       wait_ticks)
 
 FILES = [Path(f"/data/disk{i}") for i in range(2)]
 DISK_RATE = (1000, 16 * MIB)
@@ -207,12 +208,8 @@ def test_an_upgrade_in_mid_tick_loses_nothing(containers, start):
 @pytest.mark.parametrize("signal",
                          [pytest.param("TERM", marks=pytest.mark.thorough), "KILL", "STOP"])
 def test_no_limit_outlives_the_daemon(containers, start, signal):
-    """A frozen daemon is ended by its watchdog. The unit is kept from starting another."""
-    drop_in = Path("/run/systemd/system/pageqosd.service.d/once.conf")
-    drop_in.parent.mkdir(exist_ok=True)
-    drop_in.write_text("[Service]\nRestart=no\n")
-    run("systemctl", "daemon-reload")
-    try:
+    """A frozen daemon is ended by its watchdog."""
+    with guest.daemon_ending():
         start(load.DIRECT_READS)
         wait_for(lambda: disk_weight(containers[0].cgroup))
         with struck_in_mid_tick(signal):
@@ -221,9 +218,6 @@ def test_no_limit_outlives_the_daemon(containers, start, signal):
             wait_for(lambda: "ctrl=auto" in iocost_line("model", "vdb"))
             assert "ctrl=auto" in iocost_line("qos", "vdb")
             wait_for(lambda: number(containers[0].cgroup.parent, "memory.low") == 0)
-    finally:
-        drop_in.unlink()
-        run("systemctl", "daemon-reload")
 
 
 @pytest.fixture(scope="module")

@@ -2,18 +2,19 @@
 
 import json
 import os
+import signal
 import socket
 import subprocess
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from pathlib import Path
 
-from conftest import RECORDS, injected, managed, number, signal_daemon, wait_ticks
+from conftest import RECORDS, injected, managed, number, signal_daemon
 
 from lib import guest
 from lib.bare import Bare
-from lib.guest import CGROUPS, metric, metrics, run, wait_for
+from lib.guest import CGROUPS, metric, metrics, run, wait_for, wait_ticks
 
 
 def log():
@@ -160,15 +161,10 @@ def test_a_stranger_with_the_first_processes_id_is_not_entered(bare):
     pid = int((container.cgroup / "cgroup.procs").read_text())
     container.runtime("kill", "ended", "KILL")
     wait_for(lambda: not Path(f"/proc/{pid}").exists())
-    Path("/proc/sys/kernel/ns_last_pid").write_text(str(pid - 1))
-    with subprocess.Popen(["sleep", "1000"]) as stranger:
-        try:
-            assert stranger.pid == pid
-            run("pageqos", "set", "ended", "probe=file:///run/stranger-color", "slices=/data=1")
-            assert "first process has ended" in wait_for(lambda: managed("ended")["probe_error"])
-            assert "has ended" in wait_for(lambda: managed("ended")["not_in_force"])["slices"]
-        finally:
-            stranger.kill()
+    with guest.sleeper_with_id(pid):
+        run("pageqos", "set", "ended", "probe=file:///run/stranger-color", "slices=/data=1")
+        assert "first process has ended" in wait_for(lambda: managed("ended")["probe_error"])
+        assert "has ended" in wait_for(lambda: managed("ended")["not_in_force"])["slices"]
 
 
 def test_a_process_whose_counters_hang_does_not_stop_the_ticks(bare):
@@ -186,7 +182,6 @@ def test_a_slow_reclaim_does_not_stop_the_ticks(bare):
                                       "cat /data/slow >/dev/null; sleep 1000"])
     wait_for(lambda: guest.cache_bytes(container.cgroup) > 60 * guest.MIB)
     with delayed("write", "100s", f"-P{container.cgroup}/memory.reclaim"):
-        wait_ticks(1)
         run("pageqos", "set", "slow", "cache-max=20m")
         wait_ticks(4)
         assert guest.cache_bytes(container.cgroup) > 60 * guest.MIB
@@ -194,18 +189,18 @@ def test_a_slow_reclaim_does_not_stop_the_ticks(bare):
 
 
 def test_fifty_containers_that_start_together_are_all_registered():
-    def weights():
-        return sorted(one["weight"] for one in guest.status()["containers"])
-
+    """Hooks may miss their deadline here. Once their workers have ended, nothing more can come."""
     containers = [Bare(f"crowd{i}", {"pageqos.io/weight": str(i + 1)}) for i in range(50)]
     with ThreadPoolExecutor(len(containers)) as pool:
         try:
             assert set(pool.map(lambda one: one.runtime("run", "-d", "-b", one.bundle, one.name),
                                 containers)) == {(0, "")}
-            with suppress(TimeoutError):
-                wait_for(lambda: weights() == list(range(1, 51)))
-            assert weights() == list(range(1, 51)), log() + run(
-                "journalctl", "-n50", "-tpageqos-hook").stdout
+            guest.wait_for_hooks()
+            assert len(list(RECORDS.iterdir())) == 50, run("journalctl", "-tpageqos-hook").stdout
+            wait_ticks(2)
+            assert {entry["name"]: (entry["weight"], CGROUPS / entry["cgroup"][1:])
+                    for entry in guest.status()["containers"]} == {
+                one.name: (i + 1, one.cgroup) for i, one in enumerate(containers)}, log()
         finally:
             list(pool.map(lambda one: one.remove(), containers))
 
@@ -217,9 +212,11 @@ def test_a_hook_that_waits_in_the_kernel_lets_the_start_go_ahead_and_registers_l
     state = {"id": "held", "bundle": str(container.bundle),
              "pid": int((container.cgroup / "cgroup.procs").read_text())}
     subprocess.run(["strace", "-Df", "-qq", "-o/dev/null", "-P/proc/self/cgroup",
-                    "-einject=openat:delay_exit=8s", "pageqos-hook", "createRuntime"],
+                    "-einject=openat:delay_exit=100s", "pageqos-hook", "createRuntime"],
                    input=json.dumps(state).encode(), check=True)
     assert managed("held") is None
+    worker = int(run("pgrep", "-x", "pageqos-hook").stdout)
+    os.kill(guest.number_after("TracerPid:", Path(f"/proc/{worker}/status")), signal.SIGKILL)
     assert wait_for(lambda: managed("held"))["weight"] == 300
 
 

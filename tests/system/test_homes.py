@@ -1,16 +1,17 @@
 """numa-home, on two nodes with a CPU each."""
 
+import os
 import subprocess
 import time
 from contextlib import suppress
 from pathlib import Path
 
 import pytest
-from conftest import injected, managed, signal_daemon, wait_ticks
+from conftest import injected, managed, signal_daemon
 
 from lib import guest, numa
 from lib.bare import Bare
-from lib.guest import MIB, metric, run, wait_for
+from lib.guest import MIB, metric, run, wait_for, wait_ticks
 
 HOME = "pageqos.io/numa-home"
 FILE = Path("/data/homed")
@@ -20,6 +21,12 @@ def where(container):
     pid = int(next(pid for procs in container.cgroup.glob("**/cgroup.procs")
                    for pid in procs.read_text().split()))
     return numa.allowed(pid), numa.allowed(pid, "Mems")
+
+
+def home_of(container):
+    """Its CPUs, once the daemon has heard of it. The hook waits for that only so long."""
+    assert managed(container.name)
+    return where(container)[0]
 
 
 def cache_on(node, mib=48):
@@ -81,7 +88,7 @@ def test_a_cpuset_that_cannot_be_read_for_a_while_still_comes_back(bare):
 @pytest.mark.parametrize("node", [0, 1])
 def test_auto_goes_where_its_volumes_are_cached(bare, node):
     cache_on(node)
-    assert where(bare("warm", annotations={HOME: "auto"}))[0] == str(node)
+    assert home_of(bare("warm", annotations={HOME: "auto"})) == str(node)
     assert "it held most of its cache" in wait_for(
         lambda: (text := run("pageqos", "explain", "warm").stdout).count("Placement") and text)
 
@@ -91,8 +98,8 @@ def test_without_cache_auto_avoids_the_busy_node(bare, busy):
     guest.drop_data()
     with subprocess.Popen(["taskset", "-c", str(busy), "sh", "-c", "while :; do :; done"]) as hog:
         try:
-            time.sleep(4)
-            assert where(bare("cold", annotations={HOME: "auto"}))[0] == str(1 - busy)
+            wait_ticks(4)
+            assert home_of(bare("cold", annotations={HOME: "auto"})) == str(1 - busy)
         finally:
             hog.kill()
 
@@ -100,9 +107,10 @@ def test_without_cache_auto_avoids_the_busy_node(bare, busy):
 @pytest.mark.parametrize("ending", ["TERM", "KILL"])
 def test_it_is_put_back_when_the_daemon_ends(bare, ending):
     container = bare("ending", annotations={HOME: "1"})
-    assert where(container) == ("1", "1")
-    signal_daemon(ending)
-    wait_for(lambda: where(container) == ("0-1", "0-1"))
+    wait_for(lambda: where(container) == ("1", "1"))
+    with guest.daemon_ending():
+        signal_daemon(ending)
+    assert where(container) == ("0-1", "0-1")
     run("systemctl", "start", "pageqosd")
     assert where(container) == ("1", "1")
 
@@ -124,7 +132,7 @@ def test_cache_elsewhere_comes_home_at_a_bounded_rate_and_counts_against_that_po
     run("pageqos", "set", "late", "numa-home=1")
     wait_for(lambda: managed("late")["moved_bytes"] > 170 * MIB, 60)
     assert time.time() - start > 170 / 64
-    wait_for(lambda: numa.part_on(FILE, 1) > 0.97)
+    wait_for(lambda: numa.part_on(FILE, 1) > numa.MOVED_PART)
 
     status = guest.status()
     pools = {pool["domain"]: pool["pool_bytes"] for pool in status["pools"]}
@@ -142,10 +150,10 @@ def test_a_neighbours_cache_in_a_shared_volume_stays_where_it_is(bare):
     assert managed("owner")["locality"] > 0.9
     assert metric("container_numa_cache_bytes", 'numa_node="0"') >= 32 * MIB
     bare("neighbour", annotations={HOME: "1"})
-    time.sleep(4)
+    wait_ticks(4)
     assert numa.part_on(FILE, 0) == 1
     run("pageqos", "set", "owner", "numa-home=1")
-    wait_for(lambda: numa.part_on(FILE, 1) > 0.97)
+    wait_for(lambda: numa.part_on(FILE, 1) > numa.MOVED_PART)
     assert "(home)" in run("pageqos", "status").stdout
 
 
@@ -167,9 +175,8 @@ def test_a_thread_that_has_a_pinned_ones_id_is_left_alone(bare):
     run("kill", "-STOP", placer)
     run("kill", "-KILL", thread)
     wait_for(lambda: not Path(f"/proc/{thread}").exists())
-    Path("/proc/sys/kernel/ns_last_pid").write_text(str(thread - 1))
-    with subprocess.Popen(["taskset", "-c", "1", "sleep", "3"]) as stranger:
-        assert stranger.pid == thread
+    with guest.sleeper_with_id(thread):
+        os.sched_setaffinity(thread, [1])
         run("kill", "-KILL", placer)
         wait_for(lambda: not list(Path("/run/pageqos").glob("undo-pins-*")))
         assert numa.allowed(thread) == "1"

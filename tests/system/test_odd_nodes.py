@@ -26,4 +26,4 @@ def test_only_whole_nodes_are_dealt_and_a_named_one_gets_its_cache(bare):
     bare("odd", annotations={"pageqos.io/slices": "/data/dealt/*,/data/far=3"})
     slices = wait_for(lambda: managed("odd")["slices"])
     assert [one["node"] for one in slices] == [3, 0, 1, 0]
-    wait_for(lambda: numa.part_on(Path("/data/far/file"), 3) > 0.97)
+    wait_for(lambda: numa.part_on(Path("/data/far/file"), 3) > numa.MOVED_PART)

@@ -6,11 +6,11 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from conftest import managed, wait_ticks
+from conftest import managed
 
 from lib import guest, services
 from lib.bare import Bare, Worker
-from lib.guest import metric, metrics, run, wait_for
+from lib.guest import metric, metrics, run, wait_for, wait_ticks
 from lib.services import BY_SOCKET, PASSWORD, Database, Sysbench, sql
 
 

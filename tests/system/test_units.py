@@ -4,10 +4,10 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from conftest import managed, number, wait_ticks
+from conftest import managed, number
 
 from lib import guest
-from lib.guest import CGROUPS, MIB, run, wait_for
+from lib.guest import CGROUPS, MIB, run, wait_for, wait_ticks
 
 MACHINE = r"machine-qemu\x2d1\x2dweb.scope"
 

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import pytest
 import stacks
-from conftest import managed, wait_ticks
+from conftest import managed
 
 from lib import guest
-from lib.guest import MIB, metric, run, wait_for
+from lib.guest import MIB, metric, run, wait_for, wait_ticks
 
 EXPORT = Path("/data/export")
 WRITE = "dd if=/dev/zero of={}/file bs=1M count=32 && sync"
