@@ -13,6 +13,7 @@
 #include "probes/report.h"
 #include "probes/watch.h"
 
+/* A few times a second, so that the first sample follows the start closely. */
 #define START_POLL_USEC (250 * USEC_PER_MSEC)
 
 /* A restored process never looks started, and must not borrow as a red one for ever. */
@@ -25,14 +26,9 @@ static const char usage[] =
 	"  --count N         end after N seconds, with status 1 if the color is unknown\n\n"
 	"example: pageqos-probe http://127.0.0.1:8080/ 'p95<=50ms'\n";
 
-static const struct kind *const kinds[] = {
-	[PROBE_MYSQL] = &mysql_kind,
-	[PROBE_HTTP] = &http_kind,
-	[PROBE_HTTPS] = &http_kind,
-	[PROBE_ACCESSLOG] = &accesslog_kind,
-	[PROBE_PROMETHEUS] = &prometheus_kind,
-	[PROBE_FILE] = &file_kind,
-};
+#define KIND_ROW(name, scheme, code, ...) &code##_kind,
+
+static const struct kind *const kinds[] = { PROBE_KINDS(KIND_ROW) };
 
 struct options {
 	struct watch watch;
@@ -101,7 +97,7 @@ static int parse_options(int argc, char **argv, struct options *options, struct 
 			bad = true;
 	}
 	options->target.pid = (pid_t)pid;
-	options->watch.packed = pid > 0;
+	report_is_packed = pid > 0;
 	if (bad || optind == argc || argc - optind > 2 || !pid != !options->target.cgroup)
 		return error_set(error, -EINVAL, "Bad arguments\n%s", usage);
 	return parse_settings(argv[optind], argv[optind + 1], options, error);
@@ -129,6 +125,7 @@ static int set_up(struct options *options, struct error *error)
 {
 	uint64_t red_until_usec = now_usec() + START_RED_USEC;
 	struct watch *watch = &options->watch;
+	bool is_late;
 	int r = 0;
 
 	watch->cpus = (unsigned int)sysconf(_SC_NPROCESSORS_ONLN);
@@ -138,15 +135,12 @@ static int set_up(struct options *options, struct error *error)
 		r = watch->kind->prepare(&watch->url, error);
 
 	while (r == 0 && options->target.cgroup) {
-		struct report report = { .color = COLOR_RED };
-
 		r = enter_container(&options->target, &watch->url, &watch->cpus, error);
 		if (r != -EAGAIN)
 			break;
-		if (now_usec() > red_until_usec)
-			report = (struct report){ .color = COLOR_UNKNOWN, .error = error->text };
-		r = report_send(&report, watch->packed);
-		usleep(report.error ? USEC_PER_SEC : START_POLL_USEC);
+		is_late = now_usec() > red_until_usec;
+		r = is_late ? report_failure(error->text) : report_send(COLOR_RED, NULL, NULL);
+		usleep(is_late ? USEC_PER_SEC : START_POLL_USEC);
 	}
 	return r < 0 ? r : sandbox_start(&watch->url, error);
 }
@@ -163,8 +157,7 @@ int main(int argc, char **argv)
 		return EXIT_USAGE;
 	}
 	if (set_up(&options, &error) < 0) {
-		report_send(&(struct report){ .color = COLOR_UNKNOWN, .error = error.text },
-			    options.watch.packed);
+		report_failure(error.text);
 		return EXIT_FAILURE;
 	}
 	/* The libraries' own clean-ups would make calls that are no longer allowed. */

@@ -6,6 +6,8 @@
 #include "api/protocol/client.h"
 #include "api/protocol/indicator.h"
 
+bool report_is_packed;
+
 struct indicators {
 	Pageqos__Indicator items[SLO_TERMS_MAX + 1], *pointers[SLO_TERMS_MAX + 1];
 	char names[SLO_TERMS_MAX + 1][16];
@@ -60,22 +62,22 @@ static int print(const Pageqos__ProbeReport *message)
 	return file_write_all(STDOUT_FILENO, line, strlen(line));
 }
 
-int report_send(const struct report *report, bool packed)
+int report_send(enum color color, const struct sample *window, const char *error)
 {
 	Pageqos__ProbeReport message = PAGEQOS__PROBE_REPORT__INIT;
 	struct indicators list = {};
 	uint8_t buffer[REPORT_MAX_SIZE];
 
-	message.color = (Pageqos__ProbeReport__Color)report->color;
-	message.error = (char *)(report->error ?: "");
-	if (report->window) {
-		find_indicators(report->window, &list);
-		message.warning = (char *)(report->window->warning ?: "");
+	message.color = (Pageqos__ProbeReport__Color)color;
+	message.error = (char *)(error ?: "");
+	if (window) {
+		find_indicators(window, &list);
+		message.warning = (char *)(window->warning ?: "");
 	}
 	message.indicators = list.pointers;
 	message.n_indicators = list.count;
 
-	if (!packed)
+	if (!report_is_packed)
 		return print(&message);
 	if (pageqos__probe_report__get_packed_size(&message) > sizeof(buffer))
 		return -EMSGSIZE;

@@ -3,13 +3,10 @@
 
 #include "probes/sample.h"
 
-struct report {
-	enum color color;
-	/* The last few seconds' sample, or NULL. */
-	const struct sample *window;
-	/* Why this second could not be measured, or NULL. */
-	const char *error;
-};
+/* Each report is one ProbeReport for the daemon, instead of a line for a person. */
+extern bool report_is_packed;
 
-/* As one ProbeReport for the daemon, or as a line for a person. */
-int report_send(const struct report *report, bool packed);
+/* window is the last few seconds' sample, and error why this one has none. Each may be NULL. */
+int report_send(enum color color, const struct sample *window, const char *error);
+
+#define report_failure(error) report_send(COLOR_UNKNOWN, NULL, error)

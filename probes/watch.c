@@ -11,13 +11,11 @@
 #define HUNG_SEC 10
 #define HUNG_TEXT "The server took more than 10 s over one reply"
 
-static bool is_packed;
-
 /* A report of an error allocates nothing and takes no lock. */
 static void on_alarm(_unused_ int number)
 {
 	/* NOLINTNEXTLINE(bugprone-signal-handler) */
-	report_send(&(struct report){ .color = COLOR_UNKNOWN, .error = HUNG_TEXT }, is_packed);
+	report_failure(HUNG_TEXT);
 	_exit(EXIT_FAILURE);
 }
 
@@ -44,7 +42,6 @@ enum color watch_run(const struct watch *watch)
 	struct error error = {};
 	struct rule rule;
 
-	is_packed = watch->packed;
 	signal(SIGALRM, on_alarm);
 	rule_start(&rule, watch->cpus);
 	for (unsigned int made = 1;; made++) {
@@ -52,19 +49,17 @@ enum color watch_run(const struct watch *watch)
 		double seconds = (double)(start_usec - TAKE(last_usec, start_usec)) / USEC_PER_SEC;
 		int r = step(watch, seconds, &rule, &error);
 		const struct sample window = rule_window(&rule);
-		const struct report report = {
-			.color = rule.color,
-			.window = window.slo && rule.color != COLOR_UNKNOWN ? &window : NULL,
-			.error = r < 0 || rule.color == COLOR_UNKNOWN ? error.text : NULL,
-		};
+		bool is_unknown = rule.color == COLOR_UNKNOWN;
 
 		/* A new process takes the present rights, or leaves an endless reply. */
 		if (r == -E2BIG || r == -ESTALE ||
-		    (r == -EACCES && rule.color == COLOR_UNKNOWN && watch->packed)) {
-			report_send(&(struct report){ COLOR_UNKNOWN, NULL, error.text }, is_packed);
+		    (r == -EACCES && is_unknown && report_is_packed)) {
+			report_failure(error.text);
 			return COLOR_UNKNOWN;
 		}
-		if (report_send(&report, is_packed) < 0 || made == watch->count)
+		r = report_send(rule.color, window.slo && !is_unknown ? &window : NULL,
+				r < 0 || is_unknown ? error.text : NULL);
+		if (r < 0 || made == watch->count)
 			return rule.color;
 		usleep((useconds_t)sub_or_zero(start_usec + USEC_PER_SEC, now_usec()));
 	}

@@ -8,8 +8,6 @@ struct watch {
 	struct probe_url url;
 	struct slo slo;
 	unsigned int cpus;
-	/* Reports are for the daemon. */
-	bool packed;
 	/* How many to make; 0 for no end. */
 	unsigned int count;
 };

@@ -1,16 +1,17 @@
 #include "shim/splice.h"
 
-#include <errno.h>
-
 #include "api/base/json.h"
 #include "api/base/json_walk.h"
 #include "api/settings/programs.h"
 
-#define N_STAGES 2
+/* What lies on the way to a stage's hooks. Of keys that repeat, the last counts, as in runc. */
+enum level {
+	LEVEL_ROOT,
+	LEVEL_HOOKS,
+	LEVEL_STAGE,
+	N_LEVELS,
+};
 
-static const char *const stage_names[N_STAGES] = { STAGE_CREATE, STAGE_STOP };
-
-/* The root, "hooks" or a stage's list. Of keys that repeat, the last counts, as it does in runc. */
 struct place {
 	enum {
 		ABSENT,
@@ -20,195 +21,147 @@ struct place {
 	} state;
 	/* Where new text goes: at the null, or before the closing bracket. */
 	size_t offset;
-	/* The path of a pageqos-hook that is there, with its quotes; 0 for none. */
-	size_t path_start;
+	/* In a stage, where the path of a pageqos-hook ends; 0 for none. */
 	size_t path_end;
 	bool is_done;
 };
 
+/* For one stage. */
 struct splice {
-	struct place root;
-	struct place hooks;
-	struct place stages[N_STAGES];
-
+	/* The key that leads from each level to the next. */
+	const char *keys[LEVEL_STAGE];
 	const char *hook_path;
 	const char *const *environment;
-	const char *text;
-	/* How much of text has gone to out. */
-	size_t copied;
-	FILE *out;
+	struct place places[N_LEVELS];
 };
 
-static int note_place(struct place *place, enum json_type type, const struct json_event *event,
+static int note_place(struct splice *splice, size_t level, const struct json_event *event,
 		      struct error *error)
 {
-	if (event->type == JSON_NULL)
-		*place = (struct place){ .state = IS_NULL, .offset = event->end - strlen("null") };
-	else if (event->type == type)
-		*place = (struct place){ .state = EMPTY };
-	else if (event->type == JSON_END)
+	enum json_type type = level == LEVEL_STAGE ? JSON_ARRAY : JSON_OBJECT;
+	struct place *place = &splice->places[level];
+
+	if (event->type == JSON_END) {
 		place->offset = event->end - 1;
-	else
-		return error_set(error, -EINVAL, "\"%s\" is not %s", event->path[event->depth - 1],
+		return 0;
+	}
+	if (event->type != type && event->type != JSON_NULL)
+		return error_set(error, -EINVAL, "\"%s\" is not %s", event->path[level - 1],
 				 type == JSON_OBJECT ? "an object" : "an array");
+	memset(place, 0, (N_LEVELS - level) * sizeof(*place));
+	place->state = event->type == type ? EMPTY : IS_NULL;
+	place->offset = event->end - strlen("null");
 	return 0;
 }
 
-static bool names_our_hook(const struct json_event *event)
+static bool ends_with(const struct json_event *event, const char *text)
 {
-	size_t length = strlen("/" HOOK_NAME);
+	size_t length = strlen(text);
 
-	return json_is_at(event, "hooks.*.*.path") && event->length >= length &&
-	       memcmp(event->text + event->length - length, "/" HOOK_NAME, length) == 0;
-}
-
-static void note_hook(const struct splice *splice, struct place *stage,
-		      const struct json_event *event)
-{
-	stage->is_done = event->length == strlen(splice->hook_path) &&
-			 memcmp(event->text, splice->hook_path, event->length) == 0;
-	stage->path_end = event->end;
-	/* A quote within the string has a backslash before it; the opening one has none. */
-	stage->path_start = event->end - 2;
-	while (splice->text[stage->path_start] != '"' ||
-	       splice->text[stage->path_start - 1] == '\\')
-		stage->path_start--;
+	return event->length >= length &&
+	       memcmp(event->text + event->length - length, text, length) == 0;
 }
 
 static int visit(void *userdata, const struct json_event *event, struct error *error)
 {
 	struct splice *splice = userdata;
+	struct place *stage = &splice->places[LEVEL_STAGE];
 
-	if (event->depth == 0)
-		return note_place(&splice->root, JSON_OBJECT, event, error);
-	splice->root.state = FILLED;
-	if (!streq(event->path[0], "hooks"))
-		return 0;
-
-	if (event->depth == 1 && event->type != JSON_END)
-		memset(splice->stages, 0, sizeof(splice->stages));
-	if (event->depth == 1)
-		return note_place(&splice->hooks, JSON_OBJECT, event, error);
-	splice->hooks.state = FILLED;
-
-	for (size_t i = 0; i < N_STAGES; i++) {
-		if (!streq(event->path[1], stage_names[i]))
-			continue;
-		if (event->depth == 2)
-			return note_place(&splice->stages[i], JSON_ARRAY, event, error);
-		splice->stages[i].state = FILLED;
-		if (names_our_hook(event))
-			note_hook(splice, &splice->stages[i], event);
+	for (size_t level = 0; level < N_LEVELS; level++) {
+		if (level == event->depth)
+			return note_place(splice, level, event, error);
+		splice->places[level].state = FILLED;
+		if (level < LEVEL_STAGE && !streq(event->path[level], splice->keys[level]))
+			return 0;
+	}
+	if (json_is_at(event, "hooks.*.*.path") && ends_with(event, "/" HOOK_NAME)) {
+		stage->path_end = event->end;
+		stage->is_done = event->length == strlen(splice->hook_path) &&
+				 ends_with(event, splice->hook_path);
 	}
 	return 0;
-}
-
-static void copy_up_to(struct splice *splice, size_t offset)
-{
-	fwrite(splice->text + splice->copied, 1, offset - splice->copied, splice->out);
-	splice->copied = offset;
-}
-
-/* Readies the place for one more member, and returns whether it has to be closed after. */
-static bool enter(struct splice *splice, struct place *place, char bracket)
-{
-	bool is_new = place->state == ABSENT || place->state == IS_NULL;
-
-	if (place->offset > splice->copied)
-		copy_up_to(splice, place->offset);
-	if (place->state == IS_NULL)
-		splice->copied += strlen("null");
-	if (place->state != EMPTY)
-		fputc(is_new ? bracket : ',', splice->out);
-	place->state = FILLED;
-	return is_new;
-}
-
-static void print_list(yajl_gen json, const char *key, const char *const *list)
-{
-	json_string(json, key);
-	yajl_gen_array_open(json);
-	for (; *list; list++)
-		json_string(json, *list);
-	yajl_gen_array_close(json);
 }
 
 /* It gets no timeout: a runtime fails the container on one, and the hook keeps its own time. */
-static int add_hook(struct splice *splice, size_t stage)
+static int print_hook(const struct splice *splice, FILE *out)
 {
-	_cleanup_json_ yajl_gen json = json_new(splice->out, false);
-	bool is_new = enter(splice, &splice->stages[stage], '[');
+	int r;
 
-	if (!json)
-		return -ENOMEM;
-	yajl_gen_map_open(json);
-	json_put_text(json, "path", splice->hook_path);
-	print_list(json, "args", (const char *const[]){ HOOK_NAME, stage_names[stage], NULL });
-	if (splice->environment[0])
-		print_list(json, "env", splice->environment);
-	yajl_gen_map_close(json);
-	if (is_new)
-		fputc(']', splice->out);
-	return 0;
+	fputs("{\"path\":", out);
+	r = json_print_string(out, splice->hook_path);
+	fprintf(out, ",\"args\":[\"" HOOK_NAME "\",\"%s\"", splice->keys[LEVEL_HOOKS]);
+	for (size_t i = 0; r == 0 && splice->environment[i]; i++) {
+		fputs(i == 0 ? "],\"env\":[" : ",", out);
+		r = json_print_string(out, splice->environment[i]);
+	}
+	fputs("]}", out);
+	return r;
+}
+
+/* Into the deepest level that is there, with those below it that are not. */
+static int add_hook(const struct splice *splice, const char *text, FILE *out)
+{
+	size_t deepest = LEVEL_STAGE, first_new;
+	const struct place *place;
+	int r;
+
+	while (deepest > LEVEL_ROOT && splice->places[deepest].state == ABSENT)
+		deepest--;
+	place = &splice->places[deepest];
+	first_new = deepest + (place->state != IS_NULL);
+
+	fprintf(out, "%.*s%s", (int)place->offset, text, place->state == FILLED ? "," : "");
+	for (size_t level = deepest; level < LEVEL_STAGE; level++)
+		fprintf(out, "%s\"%s\":", level >= first_new ? "{" : "", splice->keys[level]);
+	fputs(first_new <= LEVEL_STAGE ? "[" : "", out);
+	r = print_hook(splice, out);
+	fprintf(out, "%.*s%s", (int)(N_LEVELS - first_new), "]}",
+		text + place->offset + (place->state == IS_NULL ? strlen("null") : 0));
+	return r;
 }
 
 /* A bundle that is used again may name a hook that has since moved, which would fail its start. */
-static int correct_path(struct splice *splice, const struct place *stage)
+static int correct_path(const struct splice *splice, const char *text, FILE *out)
 {
-	copy_up_to(splice, stage->path_start);
-	splice->copied = stage->path_end;
-	return json_print_string(splice->out, splice->hook_path);
+	size_t end = splice->places[LEVEL_STAGE].path_end, start = end - 2;
+	int r;
+
+	/* A quote within the string has a backslash before it; the opening one has none. */
+	while (text[start] != '"' || text[start - 1] == '\\')
+		start--;
+	fwrite(text, 1, start, out);
+	r = json_print_string(out, splice->hook_path);
+	fputs(text + end, out);
+	return r;
 }
 
-/* Stages that are there come first, in the order of the text; new ones go at the end of "hooks". */
-static int add_hooks(struct splice *splice)
+/* Replaces *spliced and *size, unless the stage runs the hook already. text may be *spliced. */
+static int splice_stage(struct splice *splice, const char *text, char **spliced, size_t *size,
+			struct error *error)
 {
-	size_t first = splice->stages[1].offset < splice->stages[0].offset;
-	bool hooks_are_new = false;
-	int r = 0;
+	const struct place *stage = &splice->places[LEVEL_STAGE];
+	int r = json_walk(text, *size, visit, splice, error);
+	_cleanup_free_ char *earlier = NULL;
+	FILE *out;
 
-	for (size_t i = 0; r == 0 && i < N_STAGES; i++) {
-		const struct place *stage = &splice->stages[i ^ first];
-
-		if (stage->state != ABSENT && !stage->is_done)
-			r = stage->path_end ? correct_path(splice, stage) :
-					      add_hook(splice, i ^ first);
-	}
-
-	if (splice->hooks.state == ABSENT) {
-		enter(splice, &splice->root, '{');
-		fputs("\"hooks\":", splice->out);
-	}
-	for (size_t i = 0; r == 0 && i < N_STAGES; i++) {
-		if (splice->stages[i].state != ABSENT)
-			continue;
-		hooks_are_new |= enter(splice, &splice->hooks, '{');
-		fprintf(splice->out, "\"%s\":", stage_names[i]);
-		r = add_hook(splice, i);
-	}
-	if (hooks_are_new)
-		fputc('}', splice->out);
-	return r;
+	if (r < 0 || stage->is_done)
+		return r;
+	earlier = TAKE_PTR(*spliced);
+	out = open_memstream(spliced, size);
+	if (!out)
+		return error_errno(error, -errno, "Cannot add the hooks");
+	r = (stage->path_end ? correct_path : add_hook)(splice, text, out) ?: -ferror(out);
+	return fclose(out) != 0 || r != 0 ? error_errno(error, -ENOMEM, "Cannot add the hooks") : 0;
 }
 
 int splice_hooks(const char *text, size_t size, const char *hook_path,
 		 const char *const *environment, char **spliced, size_t *spliced_size,
 		 struct error *error)
 {
-	struct splice splice = { .hook_path = hook_path, .environment = environment, .text = text };
-	int r = json_walk(text, size, visit, &splice, error);
+	struct splice create = { { "hooks", STAGE_CREATE }, hook_path, environment, {} };
+	struct splice stop = { { "hooks", STAGE_STOP }, hook_path, environment, {} };
 
-	if (r < 0 || (splice.stages[0].is_done && splice.stages[1].is_done))
-		return r;
-
-	splice.out = open_memstream(spliced, spliced_size);
-	if (!splice.out)
-		return error_errno(error, -errno, "Cannot add the hooks");
-	r = add_hooks(&splice);
-	copy_up_to(&splice, size);
-	if (ferror(splice.out))
-		r = -ENOMEM;
-	if (fclose(splice.out) != 0 || r < 0)
-		return error_errno(error, -ENOMEM, "Cannot add the hooks");
-	return 0;
+	*spliced_size = size;
+	return splice_stage(&create, text, spliced, spliced_size, error) ?:
+		       splice_stage(&stop, *spliced ?: text, spliced, spliced_size, error);
 }

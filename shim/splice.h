@@ -7,7 +7,7 @@
 #define STAGE_STOP "poststop"
 
 /*
- * Returns a new text in which both stages run hook_path, or leaves *spliced alone if they already
+ * Returns a new text in which both stages run hook_path, or leaves *spliced NULL if they already
  * do. environment is the hooks' own, and ends with NULL.
  */
 int splice_hooks(const char *text, size_t size, const char *hook_path,

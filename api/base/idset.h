@@ -55,7 +55,7 @@ static inline bool idset_meets(const struct idset *a, const struct idset *b)
 	return idset_count(&common) > 0;
 }
 
-/* A set of CPUs or nodes that has been made smaller, and is to be put back. */
+/* A set of CPUs or nodes that pageqos has restricted, and is to put back. */
 struct saved_mask {
 	/* Empty if it allowed everything. */
 	struct idset original;

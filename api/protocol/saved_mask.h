@@ -9,7 +9,7 @@ struct mask_log {
 	struct arena arena;
 };
 
-/* subject says what was narrowed, and its strings must last until the log is saved. */
+/* subject says whose mask it is, and its strings must last until the log is saved. */
 void mask_log_add(struct mask_log *log, Pageqos__Narrowing subject, const struct saved_mask *mask);
 
 /* Replaces the file of that name in the run directory, or removes it. Frees the log. */

@@ -103,10 +103,8 @@ static void finish_mount(struct reader *reader)
 		bundle->hostname_source = TAKE_PTR(source);
 	} else if (source && source[0] == '/' && destination && strlen(destination) < PATH_MAX &&
 		   !is_system_directory(destination) && bundle->n_volumes < VOLUMES_MAX) {
-		struct volume *volume = APPEND(bundle->volumes, bundle->n_volumes);
-
-		if (volume)
-			*volume = (struct volume){ TAKE_PTR(source), TAKE_PTR(destination) };
+		bundle->volumes[bundle->n_volumes++] =
+			(struct volume){ TAKE_PTR(source), TAKE_PTR(destination) };
 	}
 }
 
@@ -254,7 +252,6 @@ void bundle_free(struct bundle *bundle)
 		free(bundle->volumes[i].source);
 		free(bundle->volumes[i].destination);
 	}
-	free(bundle->volumes);
 	free(bundle->entries);
 	free(bundle->container_type);
 	free(bundle->container_name);

@@ -5,7 +5,7 @@
 
 #define BUNDLE_FILE "config.json"
 
-/* Further ones are left out. */
+/* Each is sampled while the container waits to start, so further ones are left out. */
 #define VOLUMES_MAX 16
 
 /* An annotation or a variable of ours, as it stands in the file. */
@@ -37,7 +37,7 @@ struct bundle {
 
 	/* The engine's file that is mounted on /etc/hostname. */
 	char *hostname_source;
-	struct volume *volumes;
+	struct volume volumes[VOLUMES_MAX];
 	size_t n_volumes;
 };
 

@@ -7,22 +7,15 @@
 #include "api/base/parse.h"
 #include "api/base/text.h"
 
+#define SCHEME_ROW(name, scheme, code, ...) { scheme, __VA_ARGS__ },
+
 static const struct scheme {
 	const char *name;
-	/* 0 for a kind that reads a file. */
 	uint16_t default_port;
+	bool takes_socket;
+	const char *parameters;
 	const char *form;
-} schemes[] = {
-	[PROBE_MYSQL] = { "mysql", 3306,
-			  "mysql://127.0.0.1:PORT?user=USER&password-file=/PATH, or "
-			  "mysql:///SOCKET with the same query" },
-	[PROBE_HTTP] = { "http", 80, "http://127.0.0.1:PORT/PATH" },
-	[PROBE_HTTPS] = { "https", 443, "https://127.0.0.1:PORT/PATH" },
-	[PROBE_ACCESSLOG] = { "accesslog", 0, "accesslog:///PATH" },
-	[PROBE_PROMETHEUS] = { "prometheus", 80,
-			       "prometheus://127.0.0.1:PORT/PATH?histogram=NAME" },
-	[PROBE_FILE] = { "file", 0, "file:///PATH" },
-};
+} schemes[] = { PROBE_KINDS(SCHEME_ROW) };
 
 /* Whether the text starts with HOST:PORT or HOST, up to the end of a URL's authority. */
 static bool starts_with_address(const char *text)
@@ -57,15 +50,13 @@ static bool is_loopback(const char *host)
 	return strcasecmp(host, "localhost") == 0;
 }
 
-static const char **query_slot(struct probe_url *url, const char *name)
+static const char **query_slot(struct probe_url *url, char *name)
 {
-	if (url->kind == PROBE_MYSQL && strcasecmp(name, "user") == 0)
+	if (!is_one_of(lower_case(name), schemes[url->kind].parameters))
+		return NULL;
+	if (streq(name, "user"))
 		return &url->user;
-	if (url->kind == PROBE_MYSQL && strcasecmp(name, "password-file") == 0)
-		return &url->password_file;
-	if (url->kind == PROBE_PROMETHEUS && strcasecmp(name, "histogram") == 0)
-		return &url->histogram;
-	return NULL;
+	return streq(name, "password-file") ? &url->password_file : &url->histogram;
 }
 
 static bool parse_query(char *query, struct probe_url *url)
@@ -78,14 +69,14 @@ static bool parse_query(char *query, struct probe_url *url)
 		*slot = value;
 	}
 	return (!url->password_file || is_confined_path(url->password_file)) &&
-	       (url->kind != PROBE_PROMETHEUS || url->histogram);
+	       (url->histogram || !is_one_of("histogram", schemes[url->kind].parameters ?: ""));
 }
 
 /* Takes what follows "://". */
 static bool parse_parts(char *text, struct probe_url *url)
 {
-	bool is_web = url->kind == PROBE_HTTP || url->kind == PROBE_HTTPS;
-	char *query = is_web ? NULL : strchr(text, '?');
+	const struct scheme *scheme = &schemes[url->kind];
+	char *query = scheme->parameters ? strchr(text, '?') : NULL;
 	char *slash, *host;
 
 	if (query)
@@ -95,8 +86,9 @@ static bool parse_parts(char *text, struct probe_url *url)
 
 	if (text[0] == '/') {
 		url->path = text + 1;
-		return (url->kind == PROBE_MYSQL || schemes[url->kind].default_port == 0) &&
-		       text[1] && is_confined_path(text);
+		url->is_socket = scheme->takes_socket;
+		return (url->is_socket || scheme->default_port == 0) && text[1] &&
+		       is_confined_path(text);
 	}
 
 	slash = strchr(text, '/');
@@ -104,11 +96,21 @@ static bool parse_parts(char *text, struct probe_url *url)
 		*slash = '\0';
 		url->path = slash + 1;
 	}
-	url->port = schemes[url->kind].default_port;
+	url->port = scheme->default_port;
 	if (url->port == 0 || parse_host_port(text, &host, &url->port) < 0 || !host[0])
 		return false;
 	url->host = host;
-	return !url->path || !url->path[0] || (url->kind != PROBE_MYSQL && !strchr(url->path, ' '));
+	return !url->path || !url->path[0] || (!scheme->takes_socket && !strchr(url->path, ' '));
+}
+
+static int refuse_scheme(struct error *error)
+{
+	const struct scheme *last = &schemes[ARRAY_SIZE(schemes) - 1];
+	struct short_text list = format_text("%s://", schemes[0].name);
+
+	for (const struct scheme *scheme = schemes + 1; scheme < last; scheme++)
+		list = format_text("%s, %s://", list.text, scheme->name);
+	return error_set(error, -EINVAL, "does not start with %s or %s://", list.text, last->name);
 }
 
 int probe_url_parse(char *text, struct probe_url *url, struct error *error)
@@ -125,9 +127,7 @@ int probe_url_parse(char *text, struct probe_url *url, struct error *error)
 	while (kind < ARRAY_SIZE(schemes) && strcasecmp(text, schemes[kind].name) != 0)
 		kind++;
 	if (!separator || kind == ARRAY_SIZE(schemes))
-		return error_set(error, -EINVAL,
-				 "does not start with mysql://, http://, https://, accesslog://, "
-				 "prometheus:// or file://");
+		return refuse_scheme(error);
 
 	*url = (struct probe_url){ .kind = (enum probe_kind)kind };
 	if (!parse_parts(separator + 3, url))

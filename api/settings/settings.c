@@ -10,6 +10,7 @@
 #include "api/settings/slices.h"
 #include "api/settings/slo.h"
 
+/* Room for SLICES_MAX slices, while a record of all settings still fits in a request. */
 #define VALUE_MAX_SIZE (16 * KIB)
 
 /*

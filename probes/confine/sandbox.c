@@ -8,6 +8,9 @@
 #include <sys/resource.h>
 #include <sys/socket.h>
 
+/* Several times what the largest reply needs, and little for the node to lose. */
+#define PROBE_MEMORY_MAX_BYTES (64 * MIB)
+
 /* By name, since each architecture lacks some. */
 static const char plain_calls[] =
 	"alarm brk clock_gettime clock_nanosleep close connect exit exit_group fcntl fstat fstatfs "
@@ -49,7 +52,7 @@ static int add_rules(scmp_filter_ctx filter, const struct probe_url *url)
 	if (r == 0 && url->host)
 		r = allow_if(filter, SCMP_SYS(socket), 0, UINT32_MAX, AF_INET) ?:
 			    allow_if(filter, SCMP_SYS(socket), 0, UINT32_MAX, AF_INET6);
-	else if (r == 0 && url->kind == PROBE_MYSQL)
+	else if (r == 0 && url->is_socket)
 		r = allow_if(filter, SCMP_SYS(socket), 0, UINT32_MAX, AF_UNIX);
 	return r;
 }

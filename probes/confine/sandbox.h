@@ -3,8 +3,6 @@
 
 #include "api/settings/probe_url.h"
 
-#define PROBE_MEMORY_MAX_BYTES (64 * MIB)
-
 /*
  * From here on the process can read files, and open sockets of the kind that the URL needs. It can
  * write no file, load no code, and start or signal no process.

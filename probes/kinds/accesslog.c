@@ -5,7 +5,7 @@
 #include "probes/confine/files.h"
 #include "probes/formats/logline.h"
 #include "probes/kinds/kinds.h"
-#include "probes/kinds/tail.h"
+#include "probes/kinds/shared/tail.h"
 
 /* A time since the last reading had a comma in it. */
 static bool saw_comma;

@@ -2,7 +2,7 @@
 #include <errno.h>
 
 #include "probes/kinds/kinds.h"
-#include "probes/kinds/web.h"
+#include "probes/kinds/shared/web.h"
 
 /* A reply has queued if it takes this many times the quickest, and this part of what it may. */
 #define QUEUED_FACTOR 4

@@ -4,7 +4,7 @@
 #include "api/settings/probe_url.h"
 #include "probes/sample.h"
 
-/* No reply may take longer. */
+/* No reply may take longer than the seconds that one color is made of. */
 #define TIMEOUT_SEC 3
 
 /* From measure(): it has only taken a first reading, which the next one is compared with. */
@@ -18,4 +18,5 @@ struct kind {
 	int (*measure)(const struct probe_url *url, struct sample *sample, struct error *error);
 };
 
-extern const struct kind accesslog_kind, file_kind, http_kind, mysql_kind, prometheus_kind;
+#define DECLARE_KIND(name, scheme, code, ...) extern const struct kind code##_kind;
+PROBE_KINDS(DECLARE_KIND)

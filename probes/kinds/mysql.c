@@ -3,10 +3,10 @@
 #include <strings.h>
 
 #include "probes/kinds/kinds.h"
-#include "probes/kinds/sql.h"
-#include "probes/kinds/sql_latency.h"
+#include "probes/kinds/shared/sql.h"
+#include "probes/kinds/shared/sql_latency.h"
 
-/* The settings are read again after this many samples. */
+/* The server's settings rarely change, so they are read again only after this many samples. */
 #define SETTINGS_SAMPLES 10
 
 /* With a COMMIT in this many statements the application uses transactions, and those count. */

@@ -4,7 +4,7 @@
 #include "api/base/text.h"
 #include "probes/formats/histogram.h"
 #include "probes/kinds/kinds.h"
-#include "probes/kinds/web.h"
+#include "probes/kinds/shared/web.h"
 
 static int scrape(struct histogram *histogram, struct error *error)
 {

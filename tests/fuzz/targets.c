@@ -17,7 +17,7 @@
 #include "probes/formats/histogram.h"
 #include "probes/formats/lines.h"
 #include "probes/formats/logline.h"
-#include "probes/kinds/tail.h"
+#include "probes/kinds/shared/tail.h"
 #include "shim/call.h"
 #include "shim/identity.h"
 #include "shim/splice.h"

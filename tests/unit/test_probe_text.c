@@ -1,7 +1,7 @@
 /* What the probes parse: access logs, their rotation, and Prometheus's histograms. */
 #include "probes/formats/histogram.h"
 #include "probes/formats/logline.h"
-#include "probes/kinds/tail.h"
+#include "probes/kinds/shared/tail.h"
 #include "tests/unit/random.h"
 #include "tests/unit/scratch.h"
 

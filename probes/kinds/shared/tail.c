@@ -1,4 +1,4 @@
-#include "probes/kinds/tail.h"
+#include "probes/kinds/shared/tail.h"
 
 #include <errno.h>
 

@@ -1,4 +1,4 @@
-#include "probes/kinds/library.h"
+#include "probes/kinds/shared/library.h"
 
 #include <dlfcn.h>
 #include <errno.h>

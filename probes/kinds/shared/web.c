@@ -1,4 +1,4 @@
-#include "probes/kinds/web.h"
+#include "probes/kinds/shared/web.h"
 
 #define CURL_DISABLE_TYPECHECK
 #include <curl/curl.h>
@@ -7,7 +7,7 @@
 #include "api/base/text.h"
 #include "api/settings/programs.h"
 #include "probes/kinds/kinds.h"
-#include "probes/kinds/library.h"
+#include "probes/kinds/shared/library.h"
 
 /* The header makes macros of these two. */
 #undef curl_easy_getinfo
@@ -24,6 +24,9 @@
 static struct {
 	FUNCTIONS(LIBRARY_MEMBER)
 } lib;
+
+/* Room for a large page of metrics, and an end to a reply that never has one. */
+#define REPLY_MAX_SIZE (16 * MIB)
 
 static CURL *handle;
 static struct short_text address;

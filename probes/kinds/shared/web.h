@@ -4,8 +4,6 @@
 #include "api/settings/probe_url.h"
 #include "probes/formats/lines.h"
 
-#define REPLY_MAX_SIZE (16 * MIB)
-
 struct reply {
 	long status;
 	/* From connecting to the last byte of the reply. */

@@ -1,12 +1,12 @@
-#include "probes/kinds/sql_latency.h"
+#include "probes/kinds/shared/sql_latency.h"
 
 #include <errno.h>
 #include <inttypes.h>
 #include <math.h>
 
 #include "probes/kinds/kinds.h"
-#include "probes/kinds/sql.h"
-#include "probes/kinds/tail.h"
+#include "probes/kinds/shared/sql.h"
+#include "probes/kinds/shared/tail.h"
 
 #define PICOSECONDS_PER_USEC 1e6
 

@@ -1,4 +1,4 @@
-#include "probes/kinds/sql.h"
+#include "probes/kinds/shared/sql.h"
 
 #include <errno.h>
 #include <mariadb/errmsg.h>
@@ -10,7 +10,7 @@
 #include "api/settings/programs.h"
 #include "probes/confine/files.h"
 #include "probes/kinds/kinds.h"
-#include "probes/kinds/library.h"
+#include "probes/kinds/shared/library.h"
 
 #define FUNCTIONS(X)                \
 	X(mysql_client_find_plugin) \
@@ -32,6 +32,7 @@
 #define LOGIN_PLUGINS "mysql_native_password,caching_sha2_password,client_ed25519"
 #define AUTHENTICATION_PLUGIN 2
 
+/* Well above what the probe's statements return, and a bound on what a server can cost it. */
 #define PACKET_MAX_SIZE MIB
 #define ROWS_MAX 20000
 
