@@ -1,5 +1,6 @@
 #include "shim/call.h"
 
+#include "api/base/file.h"
 #include "api/base/json.h"
 #include "api/base/parse.h"
 
@@ -83,26 +84,20 @@ struct call call_parse(char *const *argv)
 static bool append_to_log(const struct call *call, const char *level, const char *text)
 {
 	_cleanup_fclose_ FILE *log = call->log ? fopen(call->log, "ae") : NULL;
-	_cleanup_json_ yajl_gen json = log ? json_new(log, false) : NULL;
-	_cleanup_free_ char *message = NULL;
+	const struct path message = format_path("pageqos: %s", text);
 	time_t now = time(NULL);
 	struct tm parts;
 	char stamp[32];
 
-	if (!json || asprintf(&message, "pageqos: %s", text) < 0)
+	if (!log)
 		return false;
 	strftime(stamp, sizeof(stamp), "%Y-%m-%dT%H:%M:%SZ", gmtime_r(&now, &parts));
-	if (call->log_is_json) {
-		yajl_gen_map_open(json);
-		json_put_text(json, "level", level);
-		json_put_text(json, "msg", message);
-		json_put_text(json, "time", stamp);
-		yajl_gen_map_close(json);
-	} else {
+	if (call->log_is_json)
+		fprintf(log, "{\"level\":\"%s\",\"msg\":", level);
+	else
 		fprintf(log, "time=\"%s\" level=%s msg=", stamp, level);
-		json_string(json, message);
-	}
-	fputc('\n', log);
+	json_print_string(log, message.text);
+	fprintf(log, call->log_is_json ? ",\"time\":\"%s\"}\n" : "\n", stamp);
 	return true;
 }
 

@@ -81,7 +81,7 @@ static int read_state(struct state *state, struct error *error)
 	return r < 0 ? error_wrap(error, r, "The container's state") : 0;
 }
 
-static bool hand_over(const Pageqos__Record *record, const struct settings *settings)
+static bool send_record(const Pageqos__Record *record, const struct settings *settings)
 {
 	Pageqos__Request request = PAGEQOS__REQUEST__INIT;
 	Pageqos__Record whole = *record;
@@ -115,7 +115,7 @@ static int write_record(const struct state *state, const struct bundle *bundle,
 	if (settings->home == HOME_AUTO)
 		record.cached_on = (uint32_t)(volumes_find_node(bundle) + 1);
 	r = record_write(&record, settings, error);
-	return r < 0 && hand_over(&record, settings) ? 0 : r;
+	return r < 0 && send_record(&record, settings) ? 0 : r;
 }
 
 static int register_container(struct state *state, struct error *error)
@@ -184,14 +184,6 @@ static int run(const char *stage, pid_t hook, struct error *error)
 	return r;
 }
 
-static void work(const char *stage, pid_t hook)
-{
-	struct error error;
-
-	if (run(stage, hook, &error) < 0)
-		syslog(LOG_WARNING, "%s", error.text);
-}
-
 /* Returns as fork() does. The worker writes to a pipe, whose other end is left in *output_fd. */
 static pid_t start_worker(int *output_fd)
 {
@@ -239,6 +231,7 @@ static void work_until_deadline(const char *stage)
 {
 	pid_t hook = getpid(), worker;
 	int output_fd = -1;
+	struct error error;
 	sigset_t alarms;
 
 	sigemptyset(&alarms);
@@ -252,8 +245,8 @@ static void work_until_deadline(const char *stage)
 
 	if (worker > 0)
 		await_worker(worker, output_fd);
-	else
-		work(stage, hook);
+	else if (run(stage, hook, &error) < 0)
+		syslog(LOG_WARNING, "%s", error.text);
 }
 
 int main(int argc, char **argv)

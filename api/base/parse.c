@@ -45,6 +45,13 @@ char *lower_case(char *text)
 	return text;
 }
 
+char *with_dashes(char *text)
+{
+	for (char *at = text; (at = strchr(at, '_'));)
+		*at = '-';
+	return text;
+}
+
 bool is_one_of(const char *word, const char *words)
 {
 	for (size_t length; *words; words += length + !!words[length]) {

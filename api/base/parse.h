@@ -13,6 +13,9 @@ char *trim(char *text);
 
 char *lower_case(char *text);
 
+/* In place of underscores, which people carry over from other keys. */
+char *with_dashes(char *text);
+
 /* words has a space between each two. */
 bool is_one_of(const char *word, const char *words);
 

@@ -282,14 +282,12 @@ static const struct option *find_option(const char *section, const char *key)
 static void set_for_unit(struct parser *parser, const char *key, const char *value)
 {
 	struct settings *settings = &parser->config->units[parser->config->n_units - 1].settings;
-	struct short_text name = printable(key);
+	struct short_text plain_key = printable(key);
+	const char *name = with_dashes(lower_case(trim(plain_key.text)));
 	struct error error;
 
-	/* The file's other keys have underscores. */
-	for (char *at = name.text; (at = strchr(at, '_'));)
-		*at = '-';
-	parser->config->runtime_in_doubt |= streq(lower_case(trim(name.text)), "path");
-	if (settings_set_named(settings, trim(name.text), value, &error) < 0 ||
+	parser->config->runtime_in_doubt |= streq(name, "path");
+	if (settings_set_named(settings, name, value, &error) < 0 ||
 	    settings_check(settings, &error) < 0)
 		error_set(fault(parser), -EINVAL, "%s", error.text);
 }

@@ -3,6 +3,7 @@
 #include <errno.h>
 
 #include "api/base/parse.h"
+#include "api/base/text.h"
 
 /* Less is a slip, such as "50" for 50Mi, and would hold each request for minutes. */
 #define BYTES_MIN KIB
@@ -12,67 +13,49 @@
 #define IOS_MIN 2U
 #define IOS_MAX (UINT32_MAX - 1)
 
-static int parse_bytes(const char *text, uint64_t *bytes, struct error *error)
+static int parse_cap(const char *name, const char *text, uint64_t *value, struct error *error)
 {
-	if (parse_size(text, bytes) < 0 || *bytes < BYTES_MIN || *bytes > BYTES_MAX)
-		return error_set(error, -EINVAL, "a size from 1Ki to 1Pi, such as 50Mi");
-	return 0;
+	bool is_ios = has_suffix(name, "-iops");
+	unsigned int ios;
+
+	if (!is_ios && parse_size(text, value) == 0 && *value >= BYTES_MIN && *value <= BYTES_MAX)
+		return 0;
+	if (is_ios && parse_whole(text, IOS_MIN, IOS_MAX, &ios) == 0) {
+		*value = ios;
+		return 0;
+	}
+	return error_set(
+		error, -EINVAL, "needs for %s %s; for no cap, leave %s out", name,
+		is_ios ? format_text("a whole number from %u to %u", IOS_MIN, IOS_MAX).text :
+			 "a size from 1Ki to 1Pi, such as 50Mi",
+		name);
 }
 
-static int parse_ios(const char *text, uint64_t *ios, struct error *error)
+static uint64_t *find_term(const char *name, struct disk_max *max)
 {
-	unsigned int number;
-
-	if (parse_whole(text, IOS_MIN, IOS_MAX, &number) < 0)
-		return error_set(error, -EINVAL, "a whole number from %u to %u", IOS_MIN, IOS_MAX);
-	*ios = number;
-	return 0;
-}
-
-static const struct term {
-	const char *name;
-	size_t offset;
-	/* Its error says what is allowed. */
-	int (*parse)(const char *text, uint64_t *value, struct error *error);
-} terms[] = {
-	{ "read", offsetof(struct disk_max, read_bytes), parse_bytes },
-	{ "write", offsetof(struct disk_max, write_bytes), parse_bytes },
-	{ "read-iops", offsetof(struct disk_max, read_ios), parse_ios },
-	{ "write-iops", offsetof(struct disk_max, write_ios), parse_ios },
-};
-
-/* The keys of pageqos.conf have underscores, so these may too. */
-static const struct term *find_term(char *name)
-{
-	for (char *at = name; (at = strchr(at, '_'));)
-		*at = '-';
-	for (size_t i = 0; i < ARRAY_SIZE(terms); i++)
-		if (streq(name, terms[i].name))
-			return &terms[i];
+	if (is_one_of(name, "read read-iops"))
+		return streq(name, "read") ? &max->read_bytes : &max->read_ios;
+	if (is_one_of(name, "write write-iops"))
+		return streq(name, "write") ? &max->write_bytes : &max->write_ios;
 	return NULL;
 }
 
 static int parse_term(char *text, struct disk_max *max, struct error *error)
 {
-	const struct term *term = find_term(trim(strsep(&text, "=")));
-	struct error allowed;
-	uint64_t *value;
+	const char *name = with_dashes(trim(strsep(&text, "=")));
+	uint64_t *value = find_term(name, max);
 
-	if (!term || !text)
+	if (!value || !text)
 		return error_set(error, -EINVAL,
 				 "is not none, or a comma-separated list of any of read=50Mi, "
 				 "write=20Mi, read-iops=500 and write-iops=200");
-	value = (uint64_t *)((char *)max + term->offset);
 	if (*value != UNLIMITED)
-		return error_set(error, -EINVAL, "names %s twice", term->name);
+		return error_set(error, -EINVAL, "names %s twice", name);
 
 	text = trim(text);
 	if (has_suffix(text, "/s"))
 		text[strlen(text) - strlen("/s")] = '\0';
-	if (term->parse(trim(text), value, &allowed) < 0)
-		return error_set(error, -EINVAL, "needs for %s %s; for no cap, leave %s out",
-				 term->name, allowed.text, term->name);
-	return 0;
+	return parse_cap(name, trim(text), value, error);
 }
 
 int disk_max_parse(char *text, struct disk_max *max, struct error *error)

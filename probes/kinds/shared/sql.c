@@ -106,17 +106,12 @@ static int set_options(bool by_socket, struct error *error)
 }
 
 /* A password may hold any of these, so they are sent, and named only once it has been refused. */
-static bool password_looks_mistyped(void)
+static int refuse_login(struct error *error)
 {
 	_cleanup_free_ char *copy = password ? strdup(password) : NULL;
 
-	return copy &&
-	       (!streq(trim(copy), password) || strpbrk(password, "\r\n") || !is_utf8(password));
-}
-
-static int refuse_login(struct error *error)
-{
-	if (lib.mysql_errno(connection) == ER_ACCESS_DENIED_ERROR && password_looks_mistyped())
+	if (copy && lib.mysql_errno(connection) == ER_ACCESS_DENIED_ERROR &&
+	    (!streq(trim(copy), password) || strpbrk(password, "\r\n") || !is_utf8(password)))
 		return fail(
 			"Cannot log in; the password file has spaces around the password, a second "
 			"line, or bytes that are not UTF-8",
