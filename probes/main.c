@@ -4,7 +4,6 @@
 #include <signal.h>
 
 #include "api/base/parse.h"
-#include "api/base/text.h"
 #include "api/protocol/client.h"
 #include "api/settings/config.h"
 #include "api/settings/settings.h"

@@ -26,7 +26,7 @@ static void sample_file(int fd, uint64_t size, uint64_t *node_bytes)
 
 		page_range_open(&range, fd, offset, 0);
 		for (size_t i = 0; i < range.n_samples; i++)
-			node_bytes[range.nodes[i]] += page_range_sample_bytes(&range) * stride;
+			node_bytes[range.nodes[i]] += range.sample_bytes * stride;
 	}
 }
 

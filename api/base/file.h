@@ -3,7 +3,7 @@
 
 #include <fcntl.h>
 #include <limits.h>
-#include <sys/types.h>
+#include <sys/stat.h>
 
 #include "api/base/error.h"
 #include "api/base/text.h"
@@ -16,6 +16,11 @@ struct path format_path(const char *format, ...) _printf_(1, 2);
 
 /* Up to and with the last slash. */
 struct path directory_of(const char *path);
+
+static inline bool is_same_file(const struct stat *a, const struct stat *b)
+{
+	return a->st_dev == b->st_dev && a->st_ino == b->st_ino;
+}
 
 /* Where a symbolic link leads, or "" with errno set. */
 struct path link_target(const char *path);

@@ -37,7 +37,6 @@ void page_range_open(struct page_range *range, int fd, uint64_t offset, unsigned
 	unsigned char is_cached[RANGE_PAGES_MAX];
 	size_t size = (size_t)getpagesize(), count;
 
-	range->n_pages = range->n_samples = 0;
 	range->start = mmap(NULL, RANGE_BYTES, PROT_READ, MAP_SHARED, fd, (off_t)offset);
 	if (range->start == MAP_FAILED || mincore(range->start, RANGE_BYTES, is_cached) < 0)
 		return;
@@ -53,11 +52,7 @@ void page_range_open(struct page_range *range, int fd, uint64_t offset, unsigned
 	for (size_t i = 0, stride = range->n_pages / count; i < count; i++)
 		range->samples[i] = range->pages[i * stride + (size_t)turn * 37 % stride];
 	range->n_samples = pages_locate(range->samples, count, range->nodes, -1);
-}
-
-uint64_t page_range_sample_bytes(const struct page_range *range)
-{
-	return range->n_pages * (uint64_t)getpagesize() / MAX(range->n_samples, 1);
+	range->sample_bytes = range->n_pages * size / MAX(range->n_samples, 1);
 }
 
 void page_range_close(struct page_range *range)

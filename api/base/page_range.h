@@ -20,13 +20,12 @@ struct page_range {
 	void *samples[RANGE_SAMPLES];
 	int nodes[RANGE_SAMPLES];
 	size_t n_samples;
+	/* The cached bytes that each stands for. */
+	uint64_t sample_bytes;
 };
 
-/* Fills in the range at that offset. Another turn samples other pages. */
+/* Fills in a zeroed range, at that offset. Another turn samples other pages. */
 void page_range_open(struct page_range *range, int fd, uint64_t offset, unsigned int turn);
-
-/* The cached bytes that each of its samples stands for. */
-uint64_t page_range_sample_bytes(const struct page_range *range);
 
 /* Keeps the pages that are still cached, and not on the node except. Returns how many they are. */
 size_t pages_locate(void **pages, size_t n_pages, int *nodes, int except);

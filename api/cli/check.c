@@ -1,6 +1,5 @@
 /* pageqos check: what a config.json or a pageqos.conf resolves to. */
 #include <errno.h>
-#include <fcntl.h>
 #include <strings.h>
 
 #include "api/base/file.h"

@@ -1,14 +1,12 @@
 /* pageqos doctor: what this node supports, what is missing, and what mends it. */
 #include <dlfcn.h>
 #include <errno.h>
-#include <fcntl.h>
 #include <glob.h>
 #include <sys/utsname.h>
 
 #include "api/base/cgroupfs.h"
 #include "api/base/file.h"
 #include "api/base/json_walk.h"
-#include "api/base/text.h"
 #include "api/cli/commands.h"
 #include "api/cli/describe.h"
 #include "api/cli/setup/engines.h"

@@ -1,6 +1,5 @@
 /* pageqos setup: adds the runtime to an engine's configuration, or takes it out. */
 #include <errno.h>
-#include <fcntl.h>
 #include <sys/stat.h>
 
 #include "api/base/file.h"

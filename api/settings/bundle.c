@@ -27,13 +27,6 @@ static const struct {
 	{ "io.container.manager", offsetof(struct bundle, manager), true },
 };
 
-struct reader {
-	struct bundle *bundle;
-	/* Of the mount that is being read. */
-	char *source;
-	char *destination;
-};
-
 static int add_entry(struct bundle *bundle, const char *name, size_t name_length, const char *value,
 		     size_t length, struct error *error)
 {
@@ -92,11 +85,10 @@ static bool is_system_directory(const char *path)
 	return streq(path, "/usr");
 }
 
-static void finish_mount(struct reader *reader)
+static void finish_mount(struct bundle *bundle)
 {
-	_cleanup_free_ char *source = TAKE_PTR(reader->source);
-	_cleanup_free_ char *destination = TAKE_PTR(reader->destination);
-	struct bundle *bundle = reader->bundle;
+	_cleanup_free_ char *source = TAKE_PTR(bundle->volumes[bundle->n_volumes].source);
+	_cleanup_free_ char *destination = TAKE_PTR(bundle->volumes[bundle->n_volumes].destination);
 
 	if (destination && streq(destination, "/etc/hostname")) {
 		free(bundle->hostname_source);
@@ -110,12 +102,12 @@ static void finish_mount(struct reader *reader)
 
 static int visit(void *userdata, const struct json_event *event, struct error *error)
 {
-	struct reader *reader = userdata;
-	struct bundle *bundle = reader->bundle;
+	struct bundle *bundle = userdata;
+	struct volume *mount = &bundle->volumes[bundle->n_volumes];
 
 	if (event->type == JSON_END) {
 		if (json_is_at(event, "mounts.*"))
-			finish_mount(reader);
+			finish_mount(bundle);
 		return 0;
 	}
 	if (json_is_at(event, "annotations.*"))
@@ -126,18 +118,13 @@ static int visit(void *userdata, const struct json_event *event, struct error *e
 	if (json_is_at(event, "linux.resources.blockIO.weight"))
 		parse_whole(printable_bytes(event->text, event->length).text, WEIGHT_MIN,
 			    WEIGHT_MAX, &bundle->block_io_weight);
-	return json_keep(event, "mounts.*.source", &reader->source, error) ?:
-		       json_keep(event, "mounts.*.destination", &reader->destination, error);
+	return json_keep(event, "mounts.*.source", &mount->source, error) ?:
+		       json_keep(event, "mounts.*.destination", &mount->destination, error);
 }
 
 int bundle_parse(const char *text, size_t size, struct bundle *bundle, struct error *error)
 {
-	struct reader reader = { .bundle = bundle };
-	int r = json_walk(text, size, visit, &reader, error);
-
-	free(reader.source);
-	free(reader.destination);
-	return r;
+	return json_walk(text, size, visit, bundle, error);
 }
 
 bool bundle_is_sandbox(const struct bundle *bundle)
@@ -248,16 +235,13 @@ void bundle_free(struct bundle *bundle)
 		free(bundle->entries[i].name);
 		free(bundle->entries[i].value);
 	}
-	for (size_t i = 0; i < bundle->n_volumes; i++) {
+	for (size_t i = 0; i <= bundle->n_volumes; i++) {
 		free(bundle->volumes[i].source);
 		free(bundle->volumes[i].destination);
 	}
 	free(bundle->entries);
-	free(bundle->container_type);
-	free(bundle->container_name);
-	free(bundle->manager);
-	free(bundle->pod);
-	free(bundle->pod_namespace);
+	for (size_t i = 0; i < ARRAY_SIZE(engine_names); i++)
+		free(TAKE_PTR(*(char **)((char *)bundle + engine_names[i].offset)));
 	free(bundle->hostname_source);
 	*bundle = (struct bundle){};
 }

@@ -37,7 +37,8 @@ struct bundle {
 
 	/* The engine's file that is mounted on /etc/hostname. */
 	char *hostname_source;
-	struct volume volumes[VOLUMES_MAX];
+	/* The one after the last holds the mount that is being read. */
+	struct volume volumes[VOLUMES_MAX + 1];
 	size_t n_volumes;
 };
 

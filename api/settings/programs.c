@@ -18,8 +18,7 @@ static int check_program(const char *path)
 		return -errno;
 	if (!S_ISREG(program.st_mode))
 		return -EACCES;
-	if (stat("/proc/self/exe", &self) == 0 && self.st_dev == program.st_dev &&
-	    self.st_ino == program.st_ino)
+	if (stat("/proc/self/exe", &self) == 0 && is_same_file(&self, &program))
 		return -ELOOP;
 	return 0;
 }

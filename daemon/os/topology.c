@@ -4,7 +4,6 @@
 
 #include "api/base/cgroupfs.h"
 #include "api/base/file.h"
-#include "api/base/parse.h"
 
 #define FILE_MAX_SIZE (64 * KIB)
 
@@ -33,9 +32,7 @@ static int add_node(const char *directory, unsigned int id, struct topology *top
 	_cleanup_free_ char *text = NULL;
 	char *at;
 
-	if (node)
-		node->distances = calloc(n_nodes, sizeof(*node->distances));
-	if (!node || !node->distances)
+	if (!node)
 		return -ENOMEM;
 	node->id = id;
 	snprintf(node->name, sizeof(node->name), "numa:%u", id);
@@ -43,8 +40,8 @@ static int add_node(const char *directory, unsigned int id, struct topology *top
 
 	file_read(AT_FDCWD, node_file(directory, id, "distance").text, FILE_MAX_SIZE, &text, NULL);
 	at = text;
-	for (size_t i = 0; at && i < n_nodes; i++)
-		node->distances[i] = (unsigned int)strtoul(at, &at, 10);
+	for (size_t i = 0; at && i < MIN(n_nodes, ARRAY_SIZE(node->distances)); i++)
+		node->distances[i] = (uint8_t)strtoul(at, &at, 10);
 	return read_cpus(directory, node, n_nodes == 1);
 }
 
@@ -60,8 +57,6 @@ int topology_read(const char *directory, struct topology *topology)
 
 void topology_free(struct topology *topology)
 {
-	for (size_t i = 0; i < topology->n_nodes; i++)
-		free(topology->nodes[i].distances);
 	free(topology->nodes);
 	*topology = (struct topology){};
 }

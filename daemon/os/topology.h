@@ -4,6 +4,7 @@
  */
 #pragma once
 
+#include "api/base/parse.h"
 #include "api/settings/nodes.h"
 
 struct numa_node {
@@ -13,7 +14,7 @@ struct numa_node {
 	struct idset cpus;
 	bool has_memory;
 	/* To each node, in the topology's order. */
-	unsigned int *distances;
+	uint8_t distances[NUMA_NODE_MAX + 1];
 };
 
 /* In rising order of id, which may have gaps. A kernel without NUMA has the one node 0. */

@@ -50,11 +50,11 @@ static uint64_t move_range(struct mover *mover)
 	bool is_wanted = false;
 
 	page_range_open(&range, mover->fd, mover->offset, mover->turn);
-	cache_bytes = page_range_sample_bytes(&range) * range.n_samples;
+	cache_bytes = range.sample_bytes * range.n_samples;
 	for (size_t i = 0; i < range.n_samples; i++) {
 		if (range.nodes[i] == (int)mover->node)
 			continue;
-		stray_bytes += page_range_sample_bytes(&range);
+		stray_bytes += range.sample_bytes;
 		is_wanted |= !mover->owner || placer_owns_page(mover->owner, range.samples[i]);
 	}
 	if (is_wanted && has_room(mover))

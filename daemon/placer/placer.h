@@ -1,6 +1,7 @@
 /* The container that this process places. Each part keeps what it remembers in its own file. */
 #pragma once
 
+#include "api/base/file.h"
 #include "daemon/os/topology.h"
 
 struct placer {

@@ -75,7 +75,7 @@ static bool keep(struct placer *placer, const struct held_slice *found)
 	for (struct held_slice *slice = held.list; slice < held.list + held.n_slices; slice++) {
 		struct site site;
 
-		if (slice->device != found->device || slice->inode != found->inode)
+		if (!is_same_file(&slice->inode, &found->inode))
 			continue;
 		if (slice->was_seen) {
 			if (!found->rule->round_robin && found->rule->node != slice->status.node)
@@ -95,10 +95,9 @@ static bool keep(struct placer *placer, const struct held_slice *found)
 	return false;
 }
 
-static int claim(struct placer *placer, struct held_slice *slice, const struct stat *status,
-		 struct error *error)
+static int claim(struct placer *placer, struct held_slice *slice, struct error *error)
 {
-	int claimed = claim_find(status), r;
+	int claimed = claim_find(&slice->inode), r;
 
 	if (held.n_slices == SLICES_MAX)
 		return error_set(error, -E2BIG, "a container has %d slices at most", SLICES_MAX);
@@ -117,7 +116,7 @@ static int claim(struct placer *placer, struct held_slice *slice, const struct s
 				 claimed);
 
 	slice->tag = ++last_tag;
-	slice->lock_fd = claim_take(status, slice->status.node);
+	slice->lock_fd = claim_take(&slice->inode, slice->status.node);
 	r = slice->lock_fd < 0 || kernel_fd < 0 ? MIN(slice->lock_fd, 0) : tell_kernel(slice);
 	if (r < 0) {
 		closep(&slice->lock_fd);
@@ -129,28 +128,23 @@ static int claim(struct placer *placer, struct held_slice *slice, const struct s
 /* fd is the result of opening the directory, and is taken. */
 static void hold(struct placer *placer, const struct slice *rule, const char *directory, int fd)
 {
-	struct held_slice slice = { .rule = rule, .directory = printable(directory), .fd = fd };
+	struct held_slice slice = { .rule = rule,
+				    .directory = printable(directory),
+				    .fd = fd,
+				    .lock_fd = -1,
+				    .was_seen = true,
+				    .status = PAGEQOS__SLICE_STATUS__INIT };
 	struct error error;
-	struct stat status;
 
-	if (fd < 0 || fstat(fd, &status) < 0 || !S_ISDIR(status.st_mode)) {
+	if (fd < 0 || fstat(fd, &slice.inode) < 0 || !S_ISDIR(slice.inode.st_mode))
 		note_problem(placer, "%s: %s", slice.directory.text,
 			     strerror(fd < 0 ? -fd : ENOTDIR));
-		closep(&fd);
-		return;
-	}
-	slice.device = status.st_dev;
-	slice.inode = status.st_ino;
-	slice.was_seen = true;
-	pageqos__slice_status__init(&slice.status);
-	if (keep(placer, &slice)) {
-		close(fd);
-	} else if (claim(placer, &slice, &status, &error) < 0) {
+	else if (!keep(placer, &slice) && claim(placer, &slice, &error) < 0)
 		note_problem(placer, "%s: %s", slice.directory.text, error.text);
-		close(fd);
-	} else {
+	if (slice.lock_fd >= 0)
 		held.list[held.n_slices++] = slice;
-	}
+	else
+		closep(&fd);
 }
 
 /* By age, so that a placer which starts later chooses the same nodes. */

@@ -13,8 +13,7 @@ struct held_slice {
 	/* As the container sees it. */
 	struct short_text directory;
 	int fd;
-	dev_t device;
-	ino_t inode;
+	struct stat inode;
 	struct site site;
 	/* Holds the claim against other containers. */
 	int lock_fd;

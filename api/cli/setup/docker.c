@@ -8,44 +8,20 @@
 
 #define SPACES " \t\r\n"
 
-/* Where the member that pattern names stands. Of keys that repeat, the last counts. */
-struct member {
-	const char *pattern;
+/* Of keys that repeat, the last counts. */
+struct runtimes {
 	bool is_there;
 	enum json_type type;
-	bool is_first;
-	/* After the token before it, after its own first token, and after its last. */
-	size_t start;
+	/* After its first token. */
 	size_t opened;
-	size_t end;
-
-	size_t previous_end;
-	bool follows_bracket;
 };
 
-static int visit(void *userdata, const struct json_event *event, _unused_ struct error *error)
+static int note_runtimes(void *runtimes, const struct json_event *event,
+			 _unused_ struct error *error)
 {
-	struct member *member = userdata;
-
-	if (json_is_at(event, member->pattern)) {
-		if (event->type != JSON_END) {
-			member->is_there = true;
-			member->type = event->type;
-			member->is_first = member->follows_bracket;
-			member->start = member->previous_end;
-			member->opened = event->end;
-		}
-		member->end = event->end;
-	}
-	member->previous_end = event->end;
-	member->follows_bracket = event->type == JSON_OBJECT;
+	if (event->type != JSON_END && json_is_at(event, "runtimes"))
+		*(struct runtimes *)runtimes = (struct runtimes){ true, event->type, event->end };
 	return 0;
-}
-
-static int find(const char *text, const char *pattern, struct member *member, struct error *error)
-{
-	member->pattern = pattern;
-	return json_walk(text, strlen(text), visit, member, error);
 }
 
 static bool has_string(const char *text, const char *pattern, const char *value)
@@ -57,32 +33,38 @@ static bool has_string(const char *text, const char *pattern, const char *value)
 }
 
 struct cutter {
-	struct member member;
+	const char *pattern;
 	const char *text;
+	/* The end of the last token, and of the one before the member that is being cut. */
+	size_t previous_end;
+	size_t start;
 	/* How much of text has been copied or passed over, and where the copy ends. */
 	size_t done;
 	char *out;
 };
 
-static int visit_to_cut(void *userdata, const struct json_event *event, struct error *error)
+static int cut_member(void *userdata, const struct json_event *event, _unused_ struct error *error)
 {
 	struct cutter *cutter = userdata;
-	struct member *member = &cutter->member;
+	size_t previous_end = TAKE(cutter->previous_end, event->end);
 	const char *rest = cutter->text + event->end;
 	bool follows_first;
 
-	visit(member, event, error);
-	if (event->type == JSON_OBJECT || event->type == JSON_ARRAY ||
-	    !json_is_at(event, member->pattern))
+	if (!json_is_at(event, cutter->pattern))
+		return 0;
+	if (event->type != JSON_END)
+		cutter->start = previous_end;
+	if (event->type == JSON_OBJECT || event->type == JSON_ARRAY)
 		return 0;
 
 	/* A first member takes the comma after it along, which makes the next one the first. */
-	follows_first = member->start < cutter->done;
+	follows_first = cutter->start < cutter->done;
 	if (!follows_first)
 		cutter->out = mempcpy(cutter->out, cutter->text + cutter->done,
-				      member->start - cutter->done);
-	cutter->done = member->end;
-	if ((member->is_first || follows_first) && rest[strspn(rest, SPACES)] == ',')
+				      cutter->start - cutter->done);
+	cutter->done = event->end;
+	if ((cutter->text[cutter->start - 1] == '{' || follows_first) &&
+	    rest[strspn(rest, SPACES)] == ',')
 		cutter->done += strspn(rest, SPACES) + 1;
 	return 0;
 }
@@ -90,18 +72,13 @@ static int visit_to_cut(void *userdata, const struct json_event *event, struct e
 /* Takes out every member that pattern names. */
 static int cut(char *text, const char *pattern, struct error *error)
 {
-	struct cutter cutter = { .member.pattern = pattern, .out = text };
-	struct member last = {};
-	_cleanup_free_ char *original = NULL;
-	/* Offsets hold only in a text that is valid to its end. */
-	int r = find(text, pattern, &last, error);
+	_cleanup_free_ char *original = strdup(text);
+	struct cutter cutter = { .pattern = pattern, .text = original, .out = text };
+	int r;
 
-	if (r < 0 || !last.is_there)
-		return r;
-	cutter.text = original = strdup(text);
 	if (!original)
 		return error_errno(error, -ENOMEM, "Cannot hold it");
-	r = json_walk(original, strlen(original), visit_to_cut, &cutter, error);
+	r = json_walk(original, strlen(original), cut_member, &cutter, error);
 	memcpy(cutter.out, original + cutter.done, strlen(original + cutter.done) + 1);
 	return r;
 }
@@ -109,8 +86,8 @@ static int cut(char *text, const char *pattern, struct error *error)
 /* As the first member of "runtimes", which becomes the first of the file if it is new. */
 static int insert(const char *text, const char *wrapper, FILE *out, struct error *error)
 {
-	struct member runtimes = {};
-	int r = find(text, "runtimes", &runtimes, error);
+	struct runtimes runtimes = {};
+	int r = json_walk(text, strlen(text), note_runtimes, &runtimes, error);
 	size_t at = runtimes.is_there ? runtimes.opened : strcspn(text, "{") + 1;
 	bool is_alone = text[at + strspn(text + at, SPACES)] == '}';
 
@@ -129,7 +106,7 @@ int edit_docker(const char *text, const char *wrapper, FILE *out, struct error *
 {
 	bool is_blank = !text[strspn(text, SPACES)];
 	_cleanup_free_ char *copy = strdup(is_blank && wrapper ? "{}\n" : text);
-	struct member runtimes = {};
+	struct runtimes runtimes = {};
 	int r;
 
 	if (!copy)
@@ -138,7 +115,9 @@ int edit_docker(const char *text, const char *wrapper, FILE *out, struct error *
 		fputs(text, out);
 		return 0;
 	}
-	r = cut(copy, "runtimes." RUNTIME_NAME, error) ?: find(copy, "runtimes", &runtimes, error);
+	/* First, since offsets hold only in a text that is valid to its end. */
+	r = json_walk(copy, strlen(copy), note_runtimes, &runtimes, error) ?:
+		    cut(copy, "runtimes." RUNTIME_NAME, error);
 	if (r == 0 && wrapper && runtimes.is_there && runtimes.type == JSON_NULL)
 		r = cut(copy, "runtimes", error);
 	if (r < 0 || wrapper)

@@ -103,8 +103,7 @@ static bool was_replaced(const struct tail *tail, const char *path)
 		return true;
 	if (files_stat(path, &named, NULL) < 0)
 		return ours.st_nlink == 0;
-	return (named.st_ino != ours.st_ino || named.st_dev != ours.st_dev) &&
-	       (named.st_size > 0 || !S_ISREG(named.st_mode));
+	return !is_same_file(&named, &ours) && (named.st_size > 0 || !S_ISREG(named.st_mode));
 }
 
 int tail_read(struct tail *tail, const char *path, double *scale, struct error *error)
