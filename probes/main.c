@@ -1,5 +1,4 @@
 /* pageqos-probe: reports a service's color every second. */
-#include <errno.h>
 #include <getopt.h>
 #include <signal.h>
 

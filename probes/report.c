@@ -1,7 +1,5 @@
 #include "probes/report.h"
 
-#include <errno.h>
-
 #include "api/base/file.h"
 #include "api/protocol/client.h"
 #include "api/protocol/indicator.h"

@@ -1,7 +1,5 @@
 #include "probes/rule.h"
 
-#include <errno.h>
-
 /*
  * No server shows the queue in front of it. Work is taken to wait when a request usually finds
  * another in the server, or on a large machine, one for every few CPUs.

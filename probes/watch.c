@@ -1,6 +1,5 @@
 #include "probes/watch.h"
 
-#include <errno.h>
 #include <signal.h>
 
 #include "probes/confine/enter.h"

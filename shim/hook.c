@@ -2,7 +2,6 @@
  * pageqos-hook: writes or removes a container's record, and tells the daemon. A hook that fails
  * takes its container with it, so this one reports what went wrong and succeeds.
  */
-#include <errno.h>
 #include <signal.h>
 #include <sys/prctl.h>
 #include <sys/time.h>

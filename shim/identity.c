@@ -1,8 +1,6 @@
 #include "shim/identity.h"
 
-#include <errno.h>
 #include <linux/magic.h>
-#include <sys/stat.h>
 #include <sys/vfs.h>
 
 #include "api/base/cgroupfs.h"

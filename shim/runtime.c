@@ -1,5 +1,4 @@
 /* pageqos-runtime: checks a container's settings, adds the hooks, and becomes the real runtime. */
-#include <errno.h>
 
 #include "api/base/file.h"
 #include "api/base/json_walk.h"

@@ -1,7 +1,5 @@
 #include "shim/volume_location.h"
 
-#include <errno.h>
-#include <fcntl.h>
 #include <poll.h>
 #include <signal.h>
 #include <sys/mman.h>

@@ -1,6 +1,5 @@
 #include "api/base/cgroupfs.h"
 
-#include <errno.h>
 #include <libcgroup.h>
 #include <linux/magic.h>
 #include <sys/vfs.h>

@@ -1,7 +1,6 @@
 #include "api/base/file.h"
 
 #include <stdarg.h>
-#include <sys/stat.h>
 
 struct path format_path(const char *format, ...)
 {

@@ -1,7 +1,6 @@
 #include "api/base/idset.h"
 
 #include <ctype.h>
-#include <errno.h>
 
 #include "api/base/file.h"
 

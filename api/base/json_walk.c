@@ -1,6 +1,5 @@
 #include "api/base/json_walk.h"
 
-#include <errno.h>
 #include <yajl/yajl_parse.h>
 
 #include "api/base/text.h"

@@ -1,8 +1,5 @@
 #include "api/base/process.h"
 
-#include <errno.h>
-#include <fcntl.h>
-
 #include "api/base/file.h"
 
 #define PROC_FILE_MAX_SIZE MIB

@@ -1,5 +1,4 @@
 /* pageqos check: what a config.json or a pageqos.conf resolves to. */
-#include <errno.h>
 #include <strings.h>
 
 #include "api/base/file.h"

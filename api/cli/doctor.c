@@ -1,6 +1,5 @@
 /* pageqos doctor: what this node supports, what is missing, and what mends it. */
 #include <dlfcn.h>
-#include <errno.h>
 #include <glob.h>
 #include <sys/utsname.h>
 

@@ -1,8 +1,6 @@
 /* pageqos set */
 #include "api/cli/set.h"
 
-#include <errno.h>
-
 #include "api/cli/commands.h"
 #include "api/cli/describe.h"
 #include "api/settings/settings.h"

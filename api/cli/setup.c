@@ -1,6 +1,4 @@
 /* pageqos setup: adds the runtime to an engine's configuration, or takes it out. */
-#include <errno.h>
-#include <sys/stat.h>
 
 #include "api/base/file.h"
 #include "api/base/json_walk.h"

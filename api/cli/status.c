@@ -1,5 +1,4 @@
 /* pageqos status */
-#include <errno.h>
 
 #include "api/base/file.h"
 #include "api/base/json.h"

@@ -1,5 +1,4 @@
 /* pageqos top */
-#include <errno.h>
 #include <locale.h>
 #include <poll.h>
 #include <signal.h>

@@ -1,7 +1,6 @@
 #include "api/settings/bundle.h"
 
 #include <ctype.h>
-#include <errno.h>
 
 #include "api/base/json_walk.h"
 #include "api/base/parse.h"

@@ -1,7 +1,6 @@
 #include "api/settings/config.h"
 
 #include <arpa/inet.h>
-#include <errno.h>
 #include <ini.h>
 #include <strings.h>
 

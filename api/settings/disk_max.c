@@ -1,7 +1,5 @@
 #include "api/settings/disk_max.h"
 
-#include <errno.h>
-
 #include "api/base/parse.h"
 #include "api/base/text.h"
 

@@ -1,8 +1,5 @@
 #include "api/settings/nodes.h"
 
-#include <errno.h>
-#include <fcntl.h>
-
 #include "api/base/file.h"
 #include "api/base/parse.h"
 #include "api/settings/slices.h"

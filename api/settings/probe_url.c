@@ -1,7 +1,6 @@
 #include "api/settings/probe_url.h"
 
 #include <arpa/inet.h>
-#include <errno.h>
 #include <strings.h>
 
 #include "api/base/parse.h"

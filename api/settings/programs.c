@@ -1,8 +1,5 @@
 #include "api/settings/programs.h"
 
-#include <errno.h>
-#include <sys/stat.h>
-
 #include "api/base/text.h"
 
 /* Podman calls the runtime with no PATH at all. CRI-O's packages keep their own off it. */

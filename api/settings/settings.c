@@ -1,7 +1,6 @@
 #include "api/settings/settings.h"
 
 #include <ctype.h>
-#include <errno.h>
 #include <strings.h>
 
 #include "api/base/parse.h"

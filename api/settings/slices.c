@@ -1,7 +1,5 @@
 #include "api/settings/slices.h"
 
-#include <errno.h>
-
 #include "api/base/parse.h"
 #include "api/base/text.h"
 

@@ -1,7 +1,5 @@
 #include "api/settings/slo.h"
 
-#include <errno.h>
-
 #include "api/base/parse.h"
 
 static bool parse_latency(const char *text, double *usec)

@@ -1,8 +1,5 @@
 #include "daemon/placer/claims.h"
 
-#include <errno.h>
-#include <fcntl.h>
-
 #include "api/base/parse.h"
 #include "api/protocol/paths.h"
 

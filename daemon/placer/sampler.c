@@ -1,7 +1,5 @@
 #include "daemon/placer/sampler.h"
 
-#include <errno.h>
-#include <fcntl.h>
 #include <sys/fanotify.h>
 
 #include "api/base/file_tree.h"

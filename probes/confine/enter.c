@@ -1,7 +1,5 @@
 #include "probes/confine/enter.h"
 
-#include <errno.h>
-#include <fcntl.h>
 #include <grp.h>
 #include <linux/capability.h>
 #include <sched.h>

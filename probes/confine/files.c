@@ -1,7 +1,5 @@
 #include "probes/confine/files.h"
 
-#include <errno.h>
-#include <fcntl.h>
 #include <linux/magic.h>
 #include <linux/openat2.h>
 #include <sys/vfs.h>

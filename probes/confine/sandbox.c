@@ -1,6 +1,5 @@
 #include "probes/confine/sandbox.h"
 
-#include <errno.h>
 #include <fcntl.h>
 #include <seccomp.h>
 #include <sys/ioctl.h>

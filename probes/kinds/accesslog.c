@@ -1,5 +1,4 @@
 /* The accesslog probe: the times of the requests that nginx or Apache has logged. */
-#include <errno.h>
 
 #include "api/base/text.h"
 #include "probes/confine/files.h"

@@ -1,5 +1,4 @@
 /* The file probe: the application writes its own color. */
-#include <errno.h>
 #include <strings.h>
 
 #include "api/base/parse.h"

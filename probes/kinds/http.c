@@ -1,5 +1,4 @@
 /* The http probe: the latency of one request a second. */
-#include <errno.h>
 
 #include "probes/kinds/kinds.h"
 #include "probes/kinds/shared/web.h"

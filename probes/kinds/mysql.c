@@ -1,5 +1,4 @@
 /* The mysql probe: throughput and waiting work from the server's counters, and latency. */
-#include <errno.h>
 #include <strings.h>
 
 #include "probes/kinds/kinds.h"

@@ -1,5 +1,4 @@
 /* The prometheus probe: a latency histogram that the application exports. */
-#include <errno.h>
 
 #include "api/base/text.h"
 #include "probes/formats/histogram.h"

@@ -1,5 +1,4 @@
 /* containerd's config.toml. */
-#include <errno.h>
 
 #include "api/base/text.h"
 #include "api/cli/setup/engines.h"

@@ -1,5 +1,4 @@
 /* Docker's daemon.json. */
-#include <errno.h>
 
 #include "api/base/file.h"
 #include "api/base/json.h"

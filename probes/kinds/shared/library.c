@@ -1,7 +1,6 @@
 #include "probes/kinds/shared/library.h"
 
 #include <dlfcn.h>
-#include <errno.h>
 
 int library_load(const char *file, const char *const *names, void *functions, struct error *error)
 {

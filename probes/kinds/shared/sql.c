@@ -1,6 +1,5 @@
 #include "probes/kinds/shared/sql.h"
 
-#include <errno.h>
 #include <mariadb/errmsg.h>
 #include <mariadb/mysql.h>
 #include <mariadb/mysqld_error.h>

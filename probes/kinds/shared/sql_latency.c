@@ -1,6 +1,5 @@
 #include "probes/kinds/shared/sql_latency.h"
 
-#include <errno.h>
 #include <inttypes.h>
 #include <math.h>
 

@@ -1,7 +1,5 @@
 #include "probes/kinds/shared/tail.h"
 
-#include <errno.h>
-
 #include "api/base/text.h"
 #include "probes/confine/files.h"
 

@@ -2,7 +2,6 @@
 
 #define CURL_DISABLE_TYPECHECK
 #include <curl/curl.h>
-#include <errno.h>
 
 #include "api/base/text.h"
 #include "api/settings/programs.h"
