@@ -35,21 +35,18 @@ static const char usage[] = "usage: " HOOK_NAME " [" STAGE_CREATE " | " STAGE_ST
 			    "An OCI hook, which " WRAPPER_NAME " adds to each container.\n";
 
 struct state {
-	char *id;
-	char *bundle;
+	/* Its id, bundle and cgroup are owned here, and start as NULL. */
+	Pageqos__Record record;
 	char *status;
-	unsigned int pid;
-	char *cgroup;
-	uint64_t cgroup_id;
 	bool has_home;
 };
 
 static void state_free(struct state *state)
 {
-	free(state->id);
-	free(state->bundle);
+	free(state->record.id);
+	free(state->record.bundle);
 	free(state->status);
-	free(state->cgroup);
+	free(state->record.cgroup);
 }
 
 static int visit_state(void *userdata, const struct json_event *event, struct error *error)
@@ -58,9 +55,9 @@ static int visit_state(void *userdata, const struct json_event *event, struct er
 
 	if (json_is_at(event, "pid"))
 		parse_whole(printable_bytes(event->text, event->length).text, 1, INT_MAX,
-			    &state->pid);
-	return json_keep(event, "id", &state->id, error)		 ?:
-		       json_keep(event, "bundle", &state->bundle, error) ?:
+			    (unsigned int *)&state->record.pid);
+	return json_keep(event, "id", &state->record.id, error)			?:
+		       json_keep(event, "bundle", &state->record.bundle, error) ?:
 		       json_keep(event, "status", &state->status, error);
 }
 
@@ -70,12 +67,14 @@ static int read_state(struct state *state, struct error *error)
 	size_t size;
 	int r;
 
+	state->record.id = state->record.bundle = state->record.cgroup = NULL;
 	/* The state repeats the bundle's annotations, perhaps with longer escapes. */
 	r = file_read_fd(STDIN_FILENO, 6 * JSON_MAX_SIZE, &text, &size);
 	if (r < 0)
 		return error_errno(error, r, "Cannot read the container's state");
 	r = json_walk(text, size, visit_state, state, error);
-	if (r == 0 && (!state->id || !state->id[0] || !state->bundle || !state->bundle[0]))
+	if (r == 0 && (!state->record.id || !state->record.id[0] || !state->record.bundle ||
+		       !state->record.bundle[0]))
 		r = error_set(error, -EINVAL, "It lacks an id or a bundle");
 	return r < 0 ? error_wrap(error, r, "The container's state") : 0;
 }
@@ -95,17 +94,12 @@ static bool send_record(const Pageqos__Record *record, const struct settings *se
 static int write_record(const struct state *state, const struct bundle *bundle,
 			const struct settings *settings, struct error *error)
 {
-	Pageqos__Record record = PAGEQOS__RECORD__INIT;
-	_cleanup_free_ char *name = identity_name(bundle, state->id);
+	Pageqos__Record record = state->record;
+	_cleanup_free_ char *name = identity_name(bundle, state->record.id);
 	char *volumes[VOLUMES_MAX];
 	int r;
 
-	record.id = state->id;
-	record.name = name ?: state->id;
-	record.cgroup = state->cgroup;
-	record.cgroup_id = state->cgroup_id;
-	record.bundle = state->bundle;
-	record.pid = (int32_t)state->pid;
+	record.name = name ?: state->record.id;
 	record.pod = bundle->pod;
 	record.pod_namespace = bundle->pod_namespace;
 	record.volumes = volumes;
@@ -128,9 +122,10 @@ static int register_container(struct state *state, struct error *error)
 	int r, found;
 
 	/* First: once the container runs, its first process may move to a cgroup further down. */
-	found = identity_cgroup((pid_t)state->pid, &state->cgroup, &state->cgroup_id, &of_cgroup);
-	r = file_load(format_path("%s/" BUNDLE_FILE, state->bundle).text, JSON_MAX_SIZE, &text,
-		      &size, error);
+	found = identity_cgroup(state->record.pid, &state->record.cgroup, &state->record.cgroup_id,
+				&of_cgroup);
+	r = file_load(format_path("%s/" BUNDLE_FILE, state->record.bundle).text, JSON_MAX_SIZE,
+		      &text, &size, error);
 	if (r == 0)
 		r = bundle_parse(text, size, &bundle, error);
 	if (r < 0 || bundle_is_sandbox(&bundle))
@@ -160,13 +155,13 @@ static int remove_in_time(const struct state *state, pid_t hook, struct error *e
 {
 	if (getpid() != hook && (prctl(PR_SET_PDEATHSIG, SIGKILL) < 0 || getppid() != hook))
 		return 0;
-	return record_remove(state->id, state->bundle, error);
+	return record_remove(state->record.id, state->record.bundle, error);
 }
 
 /* Without a stage, as from a hooks.d file that serves both, the container's status tells it. */
 static int run(const char *stage, pid_t hook, struct error *error)
 {
-	_cleanup_(state_free) struct state state = {};
+	_cleanup_(state_free) struct state state = { .record = PAGEQOS__RECORD__INIT };
 	int r = read_state(&state, error);
 
 	if (r < 0)
@@ -176,7 +171,7 @@ static int run(const char *stage, pid_t hook, struct error *error)
 	} else {
 		r = register_container(&state, error);
 		if (r < 0)
-			error_wrap(error, r, "%s runs unmanaged", printable(state.id).text);
+			error_wrap(error, r, "%s runs unmanaged", printable(state.record.id).text);
 	}
 	if (r == 0)
 		tell_daemon(state.has_home ? HOME_TIMEOUT_USEC : DAEMON_TIMEOUT_USEC);

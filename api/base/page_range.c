@@ -47,7 +47,7 @@ void page_range_open(struct page_range *range, int fd, uint64_t offset, unsigned
 	if (range->n_pages == 0 || madvise(range->start, RANGE_BYTES, MADV_RANDOM) < 0)
 		return;
 
-	/* 37 has no factor in common with the usual strides, so the turns reach every page. */
+	/* A prime, so that the turns reach every page of almost any stride. */
 	count = MIN(range->n_pages, RANGE_SAMPLES);
 	for (size_t i = 0, stride = range->n_pages / count; i < count; i++)
 		range->samples[i] = range->pages[i * stride + (size_t)turn * 37 % stride];

@@ -2,8 +2,6 @@
 
 #include "api/base/file.h"
 
-#define PROC_FILE_MAX_SIZE MIB
-
 /* The field that holds the name, and the kernel's flag for a task that has not called exec. */
 #define STAT_NAME 2
 #define PF_FORKNOEXEC 0x40
@@ -20,7 +18,7 @@ static bool is_within(int process_fd, const char *cgroup)
 {
 	_cleanup_free_ char *text = NULL, *path = NULL;
 
-	if (file_read(process_fd, "cgroup", PROC_FILE_MAX_SIZE, &text, NULL) != 0)
+	if (file_read(process_fd, "cgroup", PROCESS_FILE_MAX_SIZE, &text, NULL) != 0)
 		return false;
 	path = process_cgroup_in(text);
 	return path && path_is_within(path, cgroup);
@@ -39,7 +37,7 @@ int process_stat(int process_fd, enum stat_field field, uint64_t *value)
 	_cleanup_free_ char *text = NULL;
 	const char *at;
 
-	if (file_read(process_fd, "stat", PROC_FILE_MAX_SIZE, &text, NULL) != 0)
+	if (file_read(process_fd, "stat", PROCESS_FILE_MAX_SIZE, &text, NULL) != 0)
 		return -ESRCH;
 	at = strrchr(text, ')');
 	for (int i = STAT_NAME; at && i < (int)field; i++)

@@ -5,6 +5,8 @@
 
 #include "api/base/error.h"
 
+#define PROCESS_FILE_MAX_SIZE MIB
+
 /* Of /proc/PID/stat, counted from 1. */
 enum stat_field {
 	STAT_PARENT = 4,

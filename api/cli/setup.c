@@ -57,7 +57,7 @@ static bool parse_arguments(int argc, char **argv, struct setup *setup)
 	/* A link stays a link. */
 	path = path ?: setup->engine->path;
 	if (!realpath(path, setup->path.text))
-		snprintf(setup->path.text, PATH_MAX, "%s", path);
+		setup->path = format_path("%s", path);
 	return path[0] && snprintf(setup->backup.text, PATH_MAX, "%s" BACKUP_SUFFIX,
 				   setup->path.text) < PATH_MAX;
 }

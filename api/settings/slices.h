@@ -8,7 +8,7 @@
 struct slice {
 	/* Absolute, without a slash at its end; so "" for the root. */
 	const char *directory;
-	/* Its subdirectories are dealt over the nodes in turn. */
+	/* Its subdirectories are given to the nodes in turn. */
 	bool round_robin;
 	unsigned int node;
 

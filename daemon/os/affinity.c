@@ -13,7 +13,7 @@ bool thread_read(int process_fd, struct thread *thread, struct family *family)
 
 	if (process_stat(process_fd, STAT_START_TIME, &thread->start_time) != 0 ||
 	    process_stat(process_fd, STAT_PARENT, &parent) != 0 ||
-	    file_read(process_fd, "status", MIB, &status, NULL) != 0)
+	    file_read(process_fd, "status", PROCESS_FILE_MAX_SIZE, &status, NULL) != 0)
 		return false;
 	process = after_prefix(strstr(status, "\nTgid:") ?: "", "\nTgid:");
 	*family = (struct family){ process ? (pid_t)strtol(process, NULL, 10) : 0, (pid_t)parent };

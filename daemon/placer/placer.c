@@ -56,17 +56,16 @@ bool placer_owns_page(const struct placer *placer, const void *page)
 {
 	uint64_t frame = read_entry("/proc/self/pagemap", (uintptr_t)page / (size_t)getpagesize());
 	uint64_t owner = read_entry("/proc/kpagecgroup", frame & FRAME_MASK);
-	char path[PATH_MAX] = ".";
+	struct path path = { "." };
 	struct stat status;
 
 	if (fstatat(placer->cgroup_fd, CRUN_CGROUP, &status, 0) == 0 && status.st_ino == owner)
 		return true;
-	for (size_t length = 1; length + sizeof("/..") < sizeof(path); length += strlen("/..")) {
-		if (fstatat(placer->cgroup_fd, path, &status, 0) < 0)
-			break;
+	while (strlen(path.text) < PATH_MAX - sizeof("/..") &&
+	       fstatat(placer->cgroup_fd, path.text, &status, 0) == 0) {
 		if (status.st_ino == owner || status.st_ino == ROOT_CGROUP_ID)
 			return status.st_ino == owner;
-		memcpy(path + length, "/..", sizeof("/.."));
+		path = format_path("%s/..", path.text);
 	}
 	return false;
 }

@@ -14,7 +14,6 @@
 
 #define NOBODY 65534
 #define GROUPS_MAX 64
-#define STATUS_MAX_SIZE MIB
 
 /* A probe is the first thing to give up when the node is out of memory. */
 #define OOM_SCORE "500"
@@ -39,7 +38,7 @@ static int read_identity(struct identity *identity)
 	char *user, *group, *groups, *capabilities;
 	int r = lseek(status_fd, 0, SEEK_SET) < 0 ?
 			-errno :
-			file_read_fd(status_fd, STATUS_MAX_SIZE, &text, NULL);
+			file_read_fd(status_fd, PROCESS_FILE_MAX_SIZE, &text, NULL);
 
 	if (r != 0 || !text)
 		return r ?: -EIO;

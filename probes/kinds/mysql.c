@@ -58,9 +58,9 @@ static void take_setting(_unused_ void *userdata, const char *name, const char *
 	else if (is(name, "long_query_time"))
 		sources->long_query_usec = strtod(value, NULL) * USEC_PER_SEC;
 	else if (is(name, "slow_query_log_file"))
-		snprintf(sources->slow_log_file.text, PATH_MAX, "%s", value);
+		sources->slow_log_file = format_path("%s", value);
 	else if (is(name, "datadir"))
-		snprintf(settings.data_directory.text, PATH_MAX, "%s", value);
+		settings.data_directory = format_path("%s", value);
 	else if (is(name, "log_output"))
 		settings.logs_to_file = strcasestr(value, "FILE");
 	else if (is(name, "innodb_flush_method"))

@@ -14,7 +14,7 @@ struct containerd_config {
 	bool disables_cri;
 	/* Under the table that a header would have to reopen. */
 	bool has_inline_runtimes;
-	char default_runtime[128];
+	struct short_text default_runtime;
 	bool uses_systemd;
 };
 
@@ -57,8 +57,8 @@ static void read_line(const char *table, const char *line, struct containerd_con
 	config->disables_cri |= after_prefix(line, "disabled_plugins=") &&
 				(strstr(line, "cri,") || strstr(line, "cri]"));
 	if (name)
-		snprintf(config->default_runtime, sizeof(config->default_runtime), "%.127s", name);
-	if (is_runtime_table(table, config->default_runtime, ".options]") &&
+		config->default_runtime = format_text("%s", name);
+	if (is_runtime_table(table, config->default_runtime.text, ".options]") &&
 	    after_prefix(line, "SystemdCgroup="))
 		config->uses_systemd = streq(line, "SystemdCgroup=true");
 }
@@ -68,7 +68,7 @@ static struct containerd_config read_config(const char *text)
 {
 	struct containerd_config config = { .version = 1,
 					    .is_blank = true,
-					    .default_runtime = "runc" };
+					    .default_runtime.text = "runc" };
 
 	for (int pass = 0; pass < 2; pass++) {
 		struct short_text table = {};
@@ -101,7 +101,7 @@ static void print_runtimes(const struct containerd_config *config, const char *w
 	const char *plugin = plugins[CLAMP(config->version, 1, ARRAY_SIZE(plugins)) - 1];
 
 	/* In 1.x any table of runtimes replaces the built-in one, so this outlasts an undo. */
-	if (!config->has_runc && streq(config->default_runtime, "runc"))
+	if (!config->has_runc && streq(config->default_runtime.text, "runc"))
 		fprintf(out,
 			"[plugins.%s.containerd.runtimes.runc]\n"
 			"  runtime_type = \"io.containerd.runc.v2\"\n",
@@ -130,7 +130,7 @@ int edit_containerd(const char *text, const char *wrapper, FILE *out, struct err
 		return error_set(error, -EEXIST,
 				 "It has a runtime called " RUNTIME_NAME
 				 " that this command did not write; edit that by hand");
-	if (!wrapper && streq(config.default_runtime, RUNTIME_NAME))
+	if (!wrapper && streq(config.default_runtime.text, RUNTIME_NAME))
 		return error_set(error, -EBUSY,
 				 "default_runtime_name is " RUNTIME_NAME "; change that first");
 	if (!wrapper || block_names(text, wrapper)) {

@@ -1,7 +1,7 @@
 /* The latency of a MySQL or MariaDB server's statements, from the best source that it offers. */
 #pragma once
 
-#include "api/protocol/paths.h"
+#include "api/base/file.h"
 #include "probes/sample.h"
 
 /* The server's settings. */
