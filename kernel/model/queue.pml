@@ -1,7 +1,7 @@
 /*
- * A spin model of mm/pageqos/queue.c, with sequentially consistent memory. It checks that one waiter
- * at a time is the head, that none is lost, that the heaviest linked one goes next, and that none is
- * passed over beyond the bound. -DFORGET_TAIL and -DNO_AGING break it on purpose.
+ * A spin model of mm/pageqos/lock-queue.c, with sequentially consistent memory. It checks that one
+ * waiter at a time is the head, that none is lost, that the heaviest linked one goes next, and that
+ * none is passed over beyond the bound. -DFORGET_TAIL and -DNO_AGING break it on purpose.
  */
 #define N 4
 #define NONE 0

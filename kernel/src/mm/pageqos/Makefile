@@ -1,8 +1,10 @@
 # SPDX-License-Identifier: GPL-2.0
 
-obj-y := group.o files.o sysfs.o task.o
-obj-y += reclaim.o color.o shared.o limit.o queue.o
-obj-y += io.o flow.o room.o pace.o dirty.o
-obj-y += curve.o track.o sweep.o evict.o ghosts.o car.o fifo.o mq.o
-obj-y += slice.o claim.o place.o pin.o watermark.o
-obj-$(CONFIG_PAGEQOS_KUNIT_TEST) += queue-test.o
+obj-y := group.o counters.o switches.o task.o memcg.o cgroup-files.o sysfs.o
+obj-y += reclaim.o color.o shared-pages.o limit.o curve.o lock-queue.o
+obj-y += io-accounting.o flow.o disk-load.o pacing.o dirty-share.o
+obj-y += policy-queues.o policy-history.o policy-folios.o policy-reclaim.o policy-change.o
+obj-y += policy-car.o policy-fifo.o policy-mq.o
+obj-y += slice.o slice-config.o slice-mapping.o slice-alloc.o slice-watermark.o
+obj-y += slice-usage.o slice-affinity.o
+obj-$(CONFIG_PAGEQOS_KUNIT_TEST) += lock-queue-test.o

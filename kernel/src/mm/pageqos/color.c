@@ -7,27 +7,33 @@
 #include <linux/cgroup.h>
 #include <trace/events/pageqos.h>
 
-#include "internal.h"
+#include "color.h"
+#include "counters.h"
 
 /* Reclaim comes by each cgroup more often than this, as long as it is at work. */
 #define LATELY (HZ / 10)
-
-DEFINE_STATIC_KEY_TRUE(pageqos_color_key);
 
 unsigned int pageqos_color_expiry_sec = 10;
 
 enum pageqos_color pageqos_color(struct pageqos_group *group)
 {
-	unsigned long age = jiffies - READ_ONCE(group->color_jiffies);
+	unsigned long age = jiffies - READ_ONCE(group->color.set_jiffies);
 
-	return age < READ_ONCE(pageqos_color_expiry_sec) * HZ ? READ_ONCE(group->color) :
-								PAGEQOS_NO_COLOR;
+	if (age >= READ_ONCE(pageqos_color_expiry_sec) * HZ)
+		return PAGEQOS_NO_COLOR;
+	return READ_ONCE(group->color.value);
+}
+
+void pageqos_set_color(struct pageqos_group *group, enum pageqos_color color)
+{
+	WRITE_ONCE(group->color.value, color);
+	WRITE_ONCE(group->color.set_jiffies, jiffies);
 }
 
 static bool greener_is_over(struct pageqos_group *domain, enum pageqos_color color)
 {
 	while (--color >= PAGEQOS_GREEN)
-		if (jiffies - READ_ONCE(domain->over_jiffies[color]) < LATELY)
+		if (jiffies - READ_ONCE(domain->color.over_jiffies[color]) < LATELY)
 			return true;
 	return false;
 }
@@ -44,7 +50,7 @@ bool pageqos_color_spares(struct pageqos_group *domain, struct pageqos_group *gr
 	if (within_share) {
 		spared = priority > PAGEQOS_ORDINARY_PRIORITY + PAGEQOS_RED - color;
 	} else {
-		WRITE_ONCE(domain->over_jiffies[color], jiffies);
+		WRITE_ONCE(domain->color.over_jiffies[color], jiffies);
 		spared = greener_is_over(domain, color);
 	}
 

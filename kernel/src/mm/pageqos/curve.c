@@ -15,7 +15,9 @@
 #include <linux/slab.h>
 #include <trace/events/pageqos.h>
 
-#include "internal.h"
+#include "counters.h"
+#include "curve.h"
+#include "io-accounting.h"
 
 /* One page in 2^shift is sampled. The shift rises whenever more than KEPT_MAX are within reach. */
 #define SHIFT_MIN 5
@@ -49,8 +51,6 @@ struct pageqos_curve {
 	u64 again_pages[BINS];
 };
 
-DEFINE_STATIC_KEY_TRUE(pageqos_curve_key);
-
 int pageqos_curve_start(struct pageqos_group *group)
 {
 	struct pageqos_curve *curve;
@@ -65,6 +65,11 @@ int pageqos_curve_start(struct pageqos_group *group)
 	if (cmpxchg(&group->curve, NULL, curve))
 		kvfree(curve);
 	return 0;
+}
+
+void pageqos_curve_free(struct pageqos_group *group)
+{
+	kvfree(group->curve);
 }
 
 static u64 mix(u64 seed, u64 value)
@@ -207,14 +212,12 @@ void __pageqos_range_read(struct file *file, loff_t pos, size_t bytes)
 {
 	pgoff_t first = pos >> PAGE_SHIFT, last = (pos + bytes - 1) >> PAGE_SHIFT;
 	struct inode *inode = file->f_mapping->host;
-	struct pageqos_task *task = current->pageqos;
 	struct pageqos_group *group;
 	struct pageqos_curve *curve;
 	u64 seed;
 
 	guard(rcu)();
-	group = task && task->in_call ? task->flow->group :
-					pageqos_weighted_group(NULL, pageqos_current_memcg());
+	group = pageqos_io_group();
 	curve = group ? READ_ONCE(group->curve) : NULL;
 	if (!curve)
 		return;

@@ -8,7 +8,7 @@
 #include <linux/seq_file.h>
 #include <linux/slab.h>
 
-#include "internal.h"
+#include "flow.h"
 
 /* A container whose processes come and go keeps its flows in between. */
 #define SWEEP_PERIOD (10 * HZ)
@@ -25,7 +25,8 @@ static DECLARE_DEFERRABLE_WORK(sweeper, sweep);
  * The device's inode keeps its statistics alive. Unlike a reference to the gendisk, dropping it
  * calls no driver, which may be gone by then.
  */
-static struct pageqos_disk *find_or_add_disk(struct block_device *whole)
+static struct pageqos_disk *find_or_add_disk(struct block_device *whole,
+					     void (*tick)(struct timer_list *))
 {
 	struct pageqos_disk *disk;
 
@@ -40,7 +41,7 @@ static struct pageqos_disk *find_or_add_disk(struct block_device *whole)
 	disk->bdev = whole;
 	spin_lock_init(&disk->lock);
 	INIT_LIST_HEAD(&disk->flows);
-	timer_setup(&disk->timer, pageqos_tick, 0);
+	timer_setup(&disk->timer, tick, 0);
 	list_add(&disk->link, &all_disks);
 	return disk;
 }
@@ -55,13 +56,14 @@ static struct pageqos_flow *find_flow(struct pageqos_group *group, struct block_
 	return NULL;
 }
 
-static struct pageqos_flow *add_flow(struct pageqos_group *group, struct block_device *whole)
+static struct pageqos_flow *add_flow(struct pageqos_group *group, struct block_device *whole,
+				     void (*tick)(struct timer_list *))
 {
 	struct pageqos_flow *flow = kzalloc(sizeof(*flow), GFP_NOWAIT);
 
 	if (!flow)
 		return NULL;
-	flow->disk = whole ? find_or_add_disk(whole) : NULL;
+	flow->disk = whole ? find_or_add_disk(whole, tick) : NULL;
 	queue_delayed_work(system_unbound_wq, &sweeper, SWEEP_PERIOD);
 	if ((whole && !flow->disk) || !css_tryget(&group->memcg->css)) {
 		kfree(flow);
@@ -82,7 +84,8 @@ static struct pageqos_flow *add_flow(struct pageqos_group *group, struct block_d
 	return flow;
 }
 
-struct pageqos_flow *pageqos_flow_get(struct pageqos_group *group, struct block_device *whole)
+struct pageqos_flow *pageqos_flow_get(struct pageqos_group *group, struct block_device *whole,
+				      void (*tick)(struct timer_list *))
 {
 	struct pageqos_flow *flow = find_flow(group, whole);
 
@@ -90,7 +93,7 @@ struct pageqos_flow *pageqos_flow_get(struct pageqos_group *group, struct block_
 		return flow;
 
 	guard(spinlock)(&flows_lock);
-	return find_flow(group, whole) ?: add_flow(group, whole);
+	return find_flow(group, whole) ?: add_flow(group, whole, tick);
 }
 
 void pageqos_flow_put(struct pageqos_flow *flow)

@@ -1,62 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * A memory cgroup's page cache settings and counters.
+ * How much page cache a memory cgroup's subtree holds, and the sum of the weights in it.
  */
 
 #include <linux/cgroup.h>
-#include <linux/slab.h>
 
-#include "internal.h"
-
-#define CREATE_TRACE_POINTS
-#include <trace/events/pageqos.h>
-
-DEFINE_PER_CPU(u64 [NR_PAGEQOS_EVENTS], pageqos_events);
-
-int pageqos_memcg_alloc(struct mem_cgroup *memcg)
-{
-	struct pageqos_group *group = kzalloc(sizeof(*group), GFP_KERNEL_ACCOUNT);
-
-	if (!group)
-		return -ENOMEM;
-	group->events = __alloc_percpu_gfp(NR_PAGEQOS_GROUP_EVENTS * sizeof(u64), sizeof(u64),
-					   GFP_KERNEL_ACCOUNT);
-	if (!group->events) {
-		kfree(group);
-		return -ENOMEM;
-	}
-
-	group->memcg = memcg;
-	INIT_LIST_HEAD(&group->flows);
-	group->census_jiffies = jiffies - 1;
-	group->retry_after = jiffies;
-	INIT_WORK(&group->reaper, pageqos_reap);
-	INIT_WORK(&group->sweeper, pageqos_sweep);
-	memcg->pageqos = group;
-	pageqos_memcg_reset(memcg);
-	return 0;
-}
-
-void pageqos_memcg_reset(struct mem_cgroup *memcg)
-{
-	WRITE_ONCE(memcg->pageqos->weight, 0);
-	WRITE_ONCE(memcg->pageqos->target, PAGE_COUNTER_MAX);
-	WRITE_ONCE(memcg->pageqos->limit, PAGE_COUNTER_MAX);
-	WRITE_ONCE(memcg->pageqos->strict, false);
-	WRITE_ONCE(memcg->pageqos->color, PAGEQOS_NO_COLOR);
-	pageqos_set_policy(memcg->pageqos, "lru");
-}
-
-/* Flows, folios and queued works hold references to the cgroup, so none is left by now. */
-void pageqos_memcg_free(struct mem_cgroup *memcg)
-{
-	if (!memcg->pageqos)
-		return;
-	free_percpu(memcg->pageqos->events);
-	kfree(memcg->pageqos->cache);
-	kvfree(memcg->pageqos->curve);
-	kfree(memcg->pageqos);
-}
+#include "group.h"
 
 /*
  * The statistics lag by up to two seconds unless they are flushed, so this reads the sizes of the
@@ -88,7 +37,7 @@ unsigned long pageqos_file_pages(struct mem_cgroup *memcg)
 	return pages;
 }
 
-unsigned long pageqos_census(struct pageqos_group *group)
+unsigned long pageqos_update_usage(struct pageqos_group *group)
 {
 	struct mem_cgroup *root = group->memcg, *memcg = NULL;
 	unsigned long pages = 0, weights = 0;
@@ -101,28 +50,18 @@ unsigned long pageqos_census(struct pageqos_group *group)
 			weights += weight;
 	}
 
-	WRITE_ONCE(group->pages, pages);
-	WRITE_ONCE(group->weights, weights);
-	WRITE_ONCE(group->census_jiffies, jiffies);
+	WRITE_ONCE(group->usage.pages, pages);
+	WRITE_ONCE(group->usage.weights, weights);
+	WRITE_ONCE(group->usage.updated_jiffies, jiffies);
 	return pages;
 }
 
-unsigned long pageqos_recent_census(struct pageqos_group *group)
+unsigned long pageqos_recent_usage(struct pageqos_group *group)
 {
-	unsigned long now = jiffies, then = READ_ONCE(group->census_jiffies);
+	unsigned long now = jiffies, then = READ_ONCE(group->usage.updated_jiffies);
 
 	/* One caller counts, and the others make do with the last result. */
-	if (then == now || !try_cmpxchg_relaxed(&group->census_jiffies, &then, now))
-		return READ_ONCE(group->pages);
-	return pageqos_census(group);
-}
-
-u64 pageqos_sum(struct pageqos_group *group, enum pageqos_event event)
-{
-	u64 sum = 0;
-	int cpu;
-
-	for_each_possible_cpu(cpu)
-		sum += per_cpu_ptr(group->events, cpu)[event];
-	return sum;
+	if (then == now || !try_cmpxchg_relaxed(&group->usage.updated_jiffies, &then, now))
+		return READ_ONCE(group->usage.pages);
+	return pageqos_update_usage(group);
 }

@@ -10,7 +10,10 @@
 #include <linux/swap.h>
 #include <trace/events/pageqos.h>
 
-#include "internal.h"
+#include "counters.h"
+#include "group.h"
+#include "limit.h"
+#include "switches.h"
 
 /* Counting a subtree's cache is not free, so it is done once in this many charged pages. */
 #define CHECK_PAGES 64
@@ -27,8 +30,6 @@
 
 #define BACKOFF (HZ / 50)
 
-DEFINE_STATIC_KEY_TRUE(pageqos_limit_key);
-
 /* Without MEMCG_RECLAIM_MAY_SWAP, reclaim leaves the lists of anonymous memory and tmpfs alone. */
 static unsigned long trim(struct pageqos_group *group, unsigned long pages, gfp_t gfp, bool helping)
 {
@@ -37,7 +38,7 @@ static unsigned long trim(struct pageqos_group *group, unsigned long pages, gfp_
 
 	reclaimed = try_to_free_mem_cgroup_pages(group->memcg, pages, gfp, options, NULL);
 	if (!reclaimed)
-		WRITE_ONCE(group->retry_after, jiffies + BACKOFF);
+		WRITE_ONCE(group->reaper.retry_jiffies, jiffies + BACKOFF);
 	pageqos_count(group, helping ? PAGEQOS_HELPED : PAGEQOS_REAPED, reclaimed);
 	trace_pageqos_trim(cgroup_id(group->memcg->css.cgroup), pages, reclaimed, helping);
 	return reclaimed;
@@ -47,9 +48,9 @@ void pageqos_wake_reaper(struct pageqos_group *group)
 {
 	struct cgroup_subsys_state *css = &group->memcg->css;
 
-	if (work_pending(&group->reaper) || !css_tryget_online(css))
+	if (work_pending(&group->reaper.work) || !css_tryget_online(css))
 		return;
-	if (!queue_work(system_unbound_wq, &group->reaper))
+	if (!queue_work(system_unbound_wq, &group->reaper.work))
 		css_put(css);
 }
 
@@ -61,13 +62,13 @@ static bool reap_step(struct pageqos_group *group)
 
 	if (limit == PAGE_COUNTER_MAX || !static_branch_likely(&pageqos_limit_key))
 		return false;
-	pages = pageqos_census(group);
+	pages = pageqos_update_usage(group);
 	return pages > goal && trim(group, min(pages - goal, STEP_PAGES), GFP_KERNEL, false);
 }
 
-void pageqos_reap(struct work_struct *work)
+static void reap(struct work_struct *work)
 {
-	struct pageqos_group *group = container_of(work, struct pageqos_group, reaper);
+	struct pageqos_group *group = container_of(work, struct pageqos_group, reaper.work);
 	int steps = 0;
 
 	while (steps < REAP_STEPS_MAX && reap_step(group)) {
@@ -77,6 +78,12 @@ void pageqos_reap(struct work_struct *work)
 	if (steps == REAP_STEPS_MAX)
 		pageqos_wake_reaper(group);
 	css_put(&group->memcg->css);
+}
+
+void pageqos_limit_init(struct pageqos_group *group)
+{
+	group->reaper.retry_jiffies = jiffies;
+	INIT_WORK(&group->reaper.work, reap);
 }
 
 /* The charge that came just before may reclaim with the same @gfp, so this is as safe here. */
@@ -96,17 +103,17 @@ static void help(struct pageqos_group *group, unsigned long charged, gfp_t gfp)
 
 static void check_limit(struct pageqos_group *group, unsigned long limit, long charged, gfp_t gfp)
 {
-	unsigned long after = READ_ONCE(group->retry_after), pages;
+	unsigned long after = READ_ONCE(group->reaper.retry_jiffies), pages;
 
 	if (page_counter_read(&group->memcg->memory) <= limit ||
 	    time_in_range_open(jiffies, after - BACKOFF, after))
 		return;
-	if (atomic_long_add_return_relaxed(charged, &group->unchecked) < CHECK_PAGES)
+	if (atomic_long_add_return_relaxed(charged, &group->reaper.unchecked_pages) < CHECK_PAGES)
 		return;
-	charged = atomic_long_xchg(&group->unchecked, 0);
+	charged = atomic_long_xchg(&group->reaper.unchecked_pages, 0);
 
 	/* The folio at hand is on no list yet. */
-	pages = pageqos_census(group) + charged;
+	pages = pageqos_update_usage(group) + charged;
 	if (pages > limit)
 		pageqos_wake_reaper(group);
 	if (charged && pages > limit + (limit >> HELP_SHIFT))
@@ -133,5 +140,5 @@ unsigned long __pageqos_cache_headroom(struct mem_cgroup *memcg)
 
 	if (limit == PAGE_COUNTER_MAX)
 		return limit;
-	return limit - min(limit, pageqos_recent_census(memcg->pageqos));
+	return limit - min(limit, pageqos_recent_usage(memcg->pageqos));
 }

@@ -9,12 +9,13 @@
 #include <linux/swap.h>
 #include <trace/events/pageqos.h>
 
-#include "internal.h"
+#include "color.h"
+#include "counters.h"
+#include "group.h"
+#include "switches.h"
 
 /* An eighth of the cache is in nobody's share: it is where cgroups without a weight live. */
 #define UNSHARED_SHIFT 3
-
-DEFINE_STATIC_KEY_TRUE(pageqos_reclaim_key);
 
 /* Longer than one descent through the priorities takes. */
 #define LATELY (10 * HZ)
@@ -29,7 +30,7 @@ bool pageqos_spared_lately(void)
 bool pageqos_is_mostly_swappable(struct mem_cgroup *memcg)
 {
 	return memcg && mem_cgroup_get_nr_swap_pages(memcg) > 0 &&
-	       page_counter_read(&memcg->memory) > 2 * pageqos_recent_census(memcg->pageqos);
+	       page_counter_read(&memcg->memory) > 2 * pageqos_recent_usage(memcg->pageqos);
 }
 
 static unsigned long share_pages(struct pageqos_group *domain, struct pageqos_group *group)
@@ -40,10 +41,10 @@ static unsigned long share_pages(struct pageqos_group *domain, struct pageqos_gr
 	if (target != PAGE_COUNTER_MAX)
 		return target;
 
-	pages = pageqos_recent_census(domain);
+	pages = pageqos_recent_usage(domain);
 	pages -= pages >> UNSHARED_SHIFT;
 	/* The weight may have been set since the census. */
-	return div64_ul((u64)pages * weight, max3(READ_ONCE(domain->weights), weight, 1UL));
+	return div64_ul((u64)pages * weight, max3(READ_ONCE(domain->usage.weights), weight, 1UL));
 }
 
 bool __pageqos_spares(struct mem_cgroup *root, struct mem_cgroup *memcg, int priority)
@@ -60,7 +61,7 @@ bool __pageqos_spares(struct mem_cgroup *root, struct mem_cgroup *memcg, int pri
 		return false;
 
 	share = share_pages(root->pageqos, group);
-	pages = pageqos_recent_census(group);
+	pages = pageqos_recent_usage(group);
 	spared = pages <= share;
 	if (static_branch_likely(&pageqos_color_key))
 		spared = pageqos_color_spares(root->pageqos, group, spared, priority);

@@ -1,25 +1,18 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The table of slices, and which files are in them. A file is in the innermost slice above it,
- * within its file system. That is looked up again whenever the stamp has changed, so a new file, a
- * rename and a new slice need no hook of their own.
+ * The table of slices, and of the claims that keep them.
  */
 
-#include <linux/mount.h>
-#include <linux/shmem_fs.h>
 #include <linux/slab.h>
 
 #include "slice.h"
 
 #define STAMP_PERIOD (HZ / 4)
 
-/* Renames can lead a walk without locks round in a circle. */
-#define DEPTH_MAX 256
-
-DEFINE_STATIC_KEY_TRUE(pageqos_slices_key);
 unsigned int pageqos_slice_stamp __read_mostly;
 
 DEFINE_MUTEX(pageqos_slices_lock);
+LIST_HEAD(pageqos_claims);
 DEFINE_HASHTABLE(pageqos_slices_by_id, PAGEQOS_SLICE_HASH_BITS);
 static DEFINE_HASHTABLE(by_directory, PAGEQOS_SLICE_HASH_BITS);
 static unsigned int nr_slices, last_id, last_stamp;
@@ -57,6 +50,11 @@ static struct pageqos_slice *slice_at(struct pageqos_directory directory)
 		    slice->directory.generation == directory.generation)
 			return slice;
 	return NULL;
+}
+
+struct pageqos_slice *pageqos_slice_at(const struct inode *directory)
+{
+	return slice_at(directory_of(directory));
 }
 
 struct pageqos_slice *pageqos_slice_alloc(const struct inode *directory, int node)
@@ -116,8 +114,6 @@ int pageqos_slice_join(struct pageqos_claim *claim, struct pageqos_slice **fresh
 	claim->slice = slice;
 	list_add_tail_rcu(&claim->slice_link, &slice->claims);
 	WRITE_ONCE(slice->high, min(slice->high, claim->high));
-	if (claim->high != PAGE_COUNTER_MAX)
-		pageqos_wake_evictor();
 	return 0;
 }
 
@@ -147,73 +143,4 @@ void pageqos_slice_leave(struct pageqos_claim *claim)
 	call_rcu(&slice->rcu, free_slice);
 	nr_slices--;
 	next_stamp();
-}
-
-void __pageqos_slice_grew(struct address_space *mapping, long pages)
-{
-	struct pageqos_slice *slice;
-	long total;
-
-	guard(rcu)();
-	slice = pageqos_slice_by_id(pageqos_slice_id(mapping));
-	if (!slice || !pages)
-		return;
-	atomic_long_add(pages, &pageqos_sliced_pages[slice->node]);
-	total = atomic_long_add_return(pages, &slice->pages);
-	if (total > (long)READ_ONCE(slice->peak_pages))
-		WRITE_ONCE(slice->peak_pages, total);
-	if (pages > 0 && total > (long)READ_ONCE(slice->high))
-		pageqos_wake_evictor();
-}
-
-/* Under overlayfs this goes by the path that the user sees, and not by the layer's. */
-static unsigned int id_above(struct file *file)
-{
-	struct dentry *dentry = file_user_path(file)->dentry;
-
-	for (int depth = 0; depth < DEPTH_MAX && !IS_ROOT(dentry); depth++) {
-		struct pageqos_slice *slice;
-		struct inode *inode;
-
-		dentry = READ_ONCE(dentry->d_parent);
-		inode = d_inode_rcu(dentry);
-		slice = inode ? slice_at(directory_of(inode)) : NULL;
-		if (slice)
-			return slice->id;
-	}
-	return 0;
-}
-
-/* A hard link, or a file of a lower layer, which each overlay shows under a path of its own. */
-static bool has_several_paths(struct file *file)
-{
-	return file->f_mapping->host->i_nlink > 1 ||
-	       ((file->f_mode & FMODE_BACKING) && __mnt_is_readonly(file->f_path.mnt));
-}
-
-void __pageqos_find_slice(struct file *file)
-{
-	struct address_space *mapping = file->f_mapping;
-	unsigned int id = pageqos_slice_id(mapping);
-	unsigned long flags;
-
-	/* First, so that a slice which is made during the walk has it done again. */
-	set_mask_bits(&mapping->flags, PAGEQOS_AS_STAMP,
-		      FIELD_PREP(PAGEQOS_AS_STAMP, READ_ONCE(pageqos_slice_stamp)));
-	/* Those two keep nrpages by other means. */
-	if (!S_ISREG(mapping->host->i_mode) || shmem_mapping(mapping) || IS_DAX(mapping->host))
-		return;
-
-	guard(rcu)();
-	if (id && has_several_paths(file) && pageqos_slice_by_id(id))
-		return;
-	id = id_above(file);
-	if (id == pageqos_slice_id(mapping))
-		return;
-
-	xa_lock_irqsave(&mapping->i_pages, flags);
-	pageqos_slice_grew(mapping, -(long)mapping->nrpages);
-	set_mask_bits(&mapping->flags, PAGEQOS_AS_SLICE, FIELD_PREP(PAGEQOS_AS_SLICE, id));
-	pageqos_slice_grew(mapping, mapping->nrpages);
-	xa_unlock_irqrestore(&mapping->i_pages, flags);
 }

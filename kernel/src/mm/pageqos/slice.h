@@ -3,9 +3,8 @@
 #define _MM_PAGEQOS_SLICE_H
 
 #include <linux/hashtable.h>
+#include <linux/memcontrol.h>
 #include <linux/pageqos_slice.h>
-
-#include "internal.h"
 
 /* By number: a slice holds no reference, and whoever claims one keeps the directory open. */
 struct pageqos_directory {
@@ -88,6 +87,9 @@ static inline struct pageqos_slice *pageqos_slice_by_id(unsigned int id)
 	return NULL;
 }
 
+/* Under RCU. Returns NULL if the directory is not the top of a slice. */
+struct pageqos_slice *pageqos_slice_at(const struct inode *directory);
+
 /* Apart from the lock, which the removal of a cgroup waits for. Returns NULL without memory. */
 struct pageqos_slice *pageqos_slice_alloc(const struct inode *directory, int node);
 void pageqos_slice_free(struct pageqos_slice *slice);
@@ -98,11 +100,5 @@ void pageqos_slice_free(struct pageqos_slice *slice);
  */
 int pageqos_slice_join(struct pageqos_claim *claim, struct pageqos_slice **fresh);
 void pageqos_slice_leave(struct pageqos_claim *claim);
-
-/* A slice has passed its high watermark. Any context. */
-void pageqos_wake_evictor(void);
-
-/* How often a task that does I/O on slices considers where to run. */
-#define PAGEQOS_VOTE_PERIOD (HZ / 4)
 
 #endif /* _MM_PAGEQOS_SLICE_H */

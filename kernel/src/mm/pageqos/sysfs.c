@@ -4,10 +4,16 @@
  */
 
 #include <linux/kobject.h>
-#include <linux/pageqos_slice.h>
 #include <linux/sysfs.h>
 
-#include "internal.h"
+#include "color.h"
+#include "counters.h"
+#include "disk-load.h"
+#include "group.h"
+#include "lock-queue.h"
+#include "switches.h"
+
+#define PAGEQOS_ABI_VERSION 1
 
 struct switch_attribute {
 	struct kobj_attribute attr;

@@ -3,21 +3,25 @@
  * What a task leaves for its return to user space, where it holds no lock and no journal handle.
  */
 
-#include <linux/file.h>
+#include <linux/pageqos.h>
 #include <linux/slab.h>
 #include <linux/task_work.h>
 
-#include "internal.h"
+#include "flow.h"
+#include "task.h"
 
 static void resume(struct callback_head *work)
 {
 	struct pageqos_task *task = container_of(work, struct pageqos_task, work);
 
 	task->work_queued = false;
-	pageqos_take_shared(task);
-	if (task->votes.is_due)
-		pageqos_follow_slices(&task->votes);
-	pageqos_wait_turn(task);
+	for (int step = 0; step < NR_PAGEQOS_STEPS; step++) {
+		pageqos_step_fn fn = task->steps[step];
+
+		task->steps[step] = NULL;
+		if (fn)
+			fn(task);
+	}
 }
 
 struct pageqos_task *pageqos_current(void)
@@ -33,8 +37,9 @@ struct pageqos_task *pageqos_current(void)
 	return current->pageqos;
 }
 
-void pageqos_defer(struct pageqos_task *task)
+void pageqos_defer(struct pageqos_task *task, enum pageqos_step step, pageqos_step_fn fn)
 {
+	task->steps[step] = fn;
 	if (task->work_queued)
 		return;
 	init_task_work(&task->work, resume);
@@ -47,6 +52,6 @@ void __pageqos_task_exit(void)
 	struct pageqos_task *task = current->pageqos;
 
 	current->pageqos = NULL;
-	pageqos_flow_put(task->flow);
+	pageqos_flow_put(task->io.flow);
 	kfree(task);
 }

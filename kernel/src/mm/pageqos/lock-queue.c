@@ -17,9 +17,9 @@
 #include <linux/spinlock.h>
 #include <trace/events/pageqos.h>
 
-#include "internal.h"
-
-DEFINE_STATIC_KEY_FALSE(pageqos_queue_key);
+#include "counters.h"
+#include "group.h"
+#include "lock-queue.h"
 
 unsigned int pageqos_aging = 100;
 
@@ -104,16 +104,19 @@ unsigned int pageqos_queue_lock(struct pageqos_waiter **tail, spinlock_t *lock,
 	return self.passed_over;
 }
 
+/* For a task whose cgroup has none: the default of cpu.weight and io.weight. */
+#define DEFAULT_WEIGHT 100
+
 static unsigned int current_weight(void)
 {
 	struct pageqos_group *group;
 
 	if (mem_cgroup_disabled())
-		return PAGEQOS_WEIGHT_DEFAULT;
+		return DEFAULT_WEIGHT;
 
 	guard(rcu)();
 	group = pageqos_weighted_group(NULL, mem_cgroup_from_task(current));
-	return group ? READ_ONCE(group->weight) : PAGEQOS_WEIGHT_DEFAULT;
+	return group ? READ_ONCE(group->weight) : DEFAULT_WEIGHT;
 }
 
 unsigned long __pageqos_lock_zone(struct zone *zone)

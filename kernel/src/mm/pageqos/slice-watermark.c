@@ -11,7 +11,10 @@
 #include <linux/swap.h>
 
 #include "../internal.h"
+#include "counters.h"
 #include "slice.h"
+#include "slice-watermark.h"
+#include "switches.h"
 
 /* The first lap spares active folios, and takes away second chances. */
 #define LAPS 2

@@ -8,7 +8,7 @@
 #include <linux/part_stat.h>
 #include <linux/sizes.h>
 
-#include "internal.h"
+#include "disk-load.h"
 
 /* A sample ends after this many requests, or after this long if it has any. */
 #define SAMPLE_IOS 8

@@ -8,7 +8,7 @@
 #include <linux/kthread.h>
 #include <linux/prandom.h>
 
-#include "internal.h"
+#include "lock-queue.h"
 
 #define AGING 100
 #define WAITERS 8

@@ -13,7 +13,13 @@
 #include <linux/sizes.h>
 #include <trace/events/pageqos.h>
 
-#include "internal.h"
+#include "counters.h"
+#include "dirty-share.h"
+#include "disk-load.h"
+#include "flow.h"
+#include "pacing.h"
+#include "switches.h"
+#include "task.h"
 
 /* A timer runs in the jiffy after the one that it is set for. */
 #define TICK_JIFFIES DIV_ROUND_UP(HZ, 125)
@@ -246,26 +252,6 @@ static void start_ticking(struct pageqos_disk *disk)
 	spin_unlock_bh(&disk->lock);
 }
 
-void pageqos_charge(struct pageqos_task *task, size_t bytes)
-{
-	struct pageqos_flow *flow = task->flow;
-
-	if (!READ_ONCE(flow->disk->ticking))
-		start_ticking(flow->disk);
-
-	if (!bytes ||
-	    atomic64_add_return_relaxed(bytes, &flow->moved_bytes) <= READ_ONCE(flow->quota))
-		return;
-
-	/* A copy between two disks moves on to another flow before it can wait. */
-	if (!task->unpaid_flow) {
-		refcount_inc(&flow->refs);
-		task->unpaid_flow = flow;
-	}
-	task->unpaid_bytes += bytes;
-	pageqos_defer(task);
-}
-
 static bool has_turn(struct pageqos_flow *flow)
 {
 	return atomic64_read(&flow->moved_bytes) <= READ_ONCE(flow->quota);
@@ -303,18 +289,36 @@ static void wait_for_turn(struct pageqos_flow *flow, size_t bytes)
 			   bytes, waited_usec);
 }
 
-void pageqos_wait_turn(struct pageqos_task *task)
+static void wait_for_excess(struct pageqos_task *task)
 {
-	struct pageqos_flow *flow = task->unpaid_flow;
+	struct pageqos_flow *flow = task->excess.flow;
 
 	if (flow && !has_turn(flow) && !(current->flags & PF_EXITING))
-		wait_for_turn(flow, task->unpaid_bytes);
+		wait_for_turn(flow, task->excess.bytes);
 	pageqos_flow_put(flow);
-	task->unpaid_flow = NULL;
-	task->unpaid_bytes = 0;
+	task->excess.flow = NULL;
+	task->excess.bytes = 0;
+}
+
+void pageqos_pace_io(struct pageqos_task *task, struct pageqos_flow *flow, size_t bytes)
+{
+	if (!READ_ONCE(flow->disk->ticking))
+		start_ticking(flow->disk);
+
+	if (!bytes ||
+	    atomic64_add_return_relaxed(bytes, &flow->moved_bytes) <= READ_ONCE(flow->quota))
+		return;
+
+	/* A copy between two disks moves on to another flow before it can wait. */
+	if (!task->excess.flow) {
+		refcount_inc(&flow->refs);
+		task->excess.flow = flow;
+	}
+	task->excess.bytes += bytes;
+	pageqos_defer(task, PAGEQOS_STEP_PACING, wait_for_excess);
 }
 
 void __pageqos_pause(void)
 {
-	pageqos_wait_turn(current->pageqos);
+	wait_for_excess(current->pageqos);
 }

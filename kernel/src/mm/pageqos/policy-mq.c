@@ -7,7 +7,9 @@
  * A hit only counts, so as to take no lock. The folio moves when it reaches the head of its queue.
  */
 
-#include "policy.h"
+#include "policy-history.h"
+#include "policy-mq.h"
+#include "policy-queues.h"
 
 /* In sizes of the cache: the misses in a lifetime, and the evictions that are remembered. */
 #define LIFETIME 4

@@ -3,7 +3,9 @@
  * First in, first out. Evictions are remembered only so that thrashing shows as memory pressure.
  */
 
-#include "policy.h"
+#include "policy-fifo.h"
+#include "policy-history.h"
+#include "policy-queues.h"
 
 static unsigned int fifo_admit(struct pageqos_cache *cache, struct pageqos_entry *entry,
 			       struct pageqos_memory memory)

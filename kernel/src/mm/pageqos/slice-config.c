@@ -11,8 +11,8 @@
 #include <linux/slab.h>
 
 #include "slice.h"
-
-LIST_HEAD(pageqos_claims);
+#include "slice-config.h"
+#include "slice-watermark.h"
 
 enum { FD, NODE, CPU_NODE, PULL, LOW, HIGH, NR_WORDS };
 
@@ -93,6 +93,8 @@ static int add(struct kernfs_open_file *of, unsigned int tag, const u64 *values,
 	pageqos_slice_free(fresh);
 	if (err)
 		return err;
+	if (claim->high != PAGE_COUNTER_MAX)
+		pageqos_wake_evictor();
 	css_get(&claim->memcg->css);
 	list_add_tail(&no_free_ptr(claim)->link, &pageqos_claims);
 	return 0;

@@ -8,12 +8,15 @@
 #include <linux/shmem_fs.h>
 #include <linux/sizes.h>
 
-#include "internal.h"
+#include "counters.h"
+#include "flow.h"
+#include "group.h"
+#include "io-accounting.h"
+#include "pacing.h"
+#include "task.h"
 
 /* Read-ahead that is never used must not turn a task's hits into misses for long. */
 #define AHEAD_MAX_BYTES SZ_16M
-
-DEFINE_STATIC_KEY_TRUE(pageqos_pacing_key);
 
 static u64 task_io_bytes(void)
 {
@@ -23,16 +26,16 @@ static u64 task_io_bytes(void)
 static bool enter_flow(struct pageqos_task *task, struct pageqos_group *group,
 		       struct block_device *whole)
 {
-	struct pageqos_flow *flow = task->flow;
+	struct pageqos_flow *flow = task->io.flow;
 
 	if (flow && flow->group == group && pageqos_flow_bdev(flow) == whole)
 		return true;
 
-	flow = pageqos_flow_get(group, whole);
+	flow = pageqos_flow_get(group, whole, pageqos_tick);
 	if (!flow)
 		return false;
-	pageqos_flow_put(task->flow);
-	task->flow = flow;
+	pageqos_flow_put(task->io.flow);
+	task->io.flow = flow;
 	return true;
 }
 
@@ -45,38 +48,38 @@ bool __pageqos_io_begin(struct address_space *mapping)
 	guard(rcu)();
 	group = pageqos_weighted_group(NULL, pageqos_current_memcg());
 	task = current->pageqos;
-	if (!group && task && !task->in_call) {
-		pageqos_flow_put(task->flow);
-		task->flow = NULL;
+	if (!group && task && !task->io.in_call) {
+		pageqos_flow_put(task->io.flow);
+		task->io.flow = NULL;
 	}
 	if (!group || (!bdev && shmem_mapping(mapping)))
 		return false;
 
 	/* A fault on the buffer of a read or a write is a part of that call. */
 	task = task ?: pageqos_current();
-	if (!task || task->in_call || !enter_flow(task, group, bdev ? bdev_whole(bdev) : NULL))
+	if (!task || task->io.in_call || !enter_flow(task, group, bdev ? bdev_whole(bdev) : NULL))
 		return false;
 
-	task->in_call = true;
-	task->fetched_before = current->ioac.read_bytes;
-	task->dirtied_before = current->ioac.write_bytes;
+	task->io.in_call = true;
+	task->io.fetched_before = current->ioac.read_bytes;
+	task->io.dirtied_before = current->ioac.write_bytes;
 	/* A writer fills the cache without waiting for a while, and is no less hungry for that. */
-	task->is_busy = READ_ONCE(group->strict) || task->has_dirtied;
-	if (task->is_busy)
-		atomic_inc(&task->flow->busy);
+	task->io.is_busy = READ_ONCE(group->strict) || task->io.has_dirtied;
+	if (task->io.is_busy)
+		atomic_inc(&task->io.flow->busy);
 	return true;
 }
 
 /* Bytes that the task fetched ahead are misses when it reads them, however long ago that was. */
 static void count_read(struct pageqos_task *task, size_t bytes, u64 fetched)
 {
-	struct pageqos_group *group = task->flow->group;
-	u64 ahead = task->ahead_bytes + fetched;
+	struct pageqos_group *group = task->io.flow->group;
+	u64 ahead = task->io.ahead_bytes + fetched;
 	size_t missed = min_t(u64, bytes, ahead);
 
-	if (task->ahead_bytes)
-		pageqos_count_own(group, PAGEQOS_AHEAD_BYTES, min(bytes, task->ahead_bytes));
-	task->ahead_bytes = min_t(u64, ahead - missed, AHEAD_MAX_BYTES);
+	if (task->io.ahead_bytes)
+		pageqos_count_own(group, PAGEQOS_AHEAD_BYTES, min(bytes, task->io.ahead_bytes));
+	task->io.ahead_bytes = min_t(u64, ahead - missed, AHEAD_MAX_BYTES);
 	pageqos_count_own(group, PAGEQOS_HIT_BYTES, bytes - missed);
 	if (missed)
 		pageqos_count_own(group, PAGEQOS_MISS_BYTES, missed);
@@ -85,14 +88,14 @@ static void count_read(struct pageqos_task *task, size_t bytes, u64 fetched)
 void __pageqos_io_end(int direction, size_t bytes)
 {
 	struct pageqos_task *task = current->pageqos;
-	u64 fetched = current->ioac.read_bytes - task->fetched_before;
-	u64 dirtied = current->ioac.write_bytes - task->dirtied_before;
-	struct pageqos_flow *flow = task->flow;
+	u64 fetched = current->ioac.read_bytes - task->io.fetched_before;
+	u64 dirtied = current->ioac.write_bytes - task->io.dirtied_before;
+	struct pageqos_flow *flow = task->io.flow;
 
-	task->in_call = false;
-	task->io_after = task_io_bytes();
-	task->has_dirtied = dirtied;
-	if (task->is_busy)
+	task->io.in_call = false;
+	task->io.total_after = task_io_bytes();
+	task->io.has_dirtied = dirtied;
+	if (task->io.is_busy)
 		atomic_dec(&flow->busy);
 
 	if (direction == READ)
@@ -105,8 +108,9 @@ void __pageqos_io_end(int direction, size_t bytes)
 	if (dirtied)
 		atomic64_add(dirtied, &flow->dirtied_bytes);
 	/* No timer runs for a disk whose flows all hit. */
-	if (flow->disk && (fetched || dirtied || task->is_busy || READ_ONCE(flow->disk->ticking)))
-		pageqos_charge(task, bytes);
+	if (flow->disk &&
+	    (fetched || dirtied || task->io.is_busy || READ_ONCE(flow->disk->ticking)))
+		pageqos_pace_io(task, flow, bytes);
 }
 
 /*
@@ -118,13 +122,13 @@ bool __pageqos_iowait_begin(void)
 {
 	struct pageqos_task *task = current->pageqos;
 
-	if (!task->flow || (!task->in_call && task->io_after != task_io_bytes()))
+	if (!task->io.flow || (!task->io.in_call && task->io.total_after != task_io_bytes()))
 		return false;
-	atomic_inc(&task->flow->busy);
+	atomic_inc(&task->io.flow->busy);
 	return true;
 }
 
 void __pageqos_iowait_end(void)
 {
-	atomic_dec(&current->pageqos->flow->busy);
+	atomic_dec(&current->pageqos->io.flow->busy);
 }

@@ -10,16 +10,15 @@
 #include <linux/swap.h>
 
 #include "policy.h"
+#include "policy-car.h"
+#include "policy-change.h"
+#include "policy-fifo.h"
+#include "policy-folios.h"
+#include "policy-mq.h"
+#include "policy-queues.h"
 
 /* With interrupts off. */
 #define DRAIN_BATCH 256
-
-void pageqos_wake_sweeper(struct pageqos_group *group)
-{
-	css_get(&group->memcg->css);
-	if (!queue_work(system_unbound_wq, &group->sweeper))
-		css_put(&group->memcg->css);
-}
 
 /* Returns whether there may be more. */
 static bool drain_some(struct mem_cgroup *memcg, struct pageqos_cache *cache)
@@ -82,9 +81,10 @@ static void adopt_all(struct mem_cgroup *root)
 	}
 }
 
-void pageqos_sweep(struct work_struct *work)
+/* Has the subtree's folios tracked if the group has a policy, and no longer if it has none. */
+static void apply_policy(struct work_struct *work)
 {
-	struct pageqos_group *group = container_of(work, struct pageqos_group, sweeper);
+	struct pageqos_group *group = container_of(work, struct pageqos_group, policy_work);
 	struct mem_cgroup *root = group->memcg, *memcg = NULL;
 
 	if (pageqos_policy_of(root)) {
@@ -99,4 +99,43 @@ void pageqos_sweep(struct work_struct *work)
 		}
 	}
 	css_put(&root->css);
+}
+
+void pageqos_policy_init(struct pageqos_group *group)
+{
+	INIT_WORK(&group->policy_work, apply_policy);
+}
+
+static void queue_policy_work(struct pageqos_group *group)
+{
+	css_get(&group->memcg->css);
+	if (!queue_work(system_unbound_wq, &group->policy_work))
+		css_put(&group->memcg->css);
+}
+
+static const struct pageqos_policy *const policies[] = { &pageqos_car, &pageqos_fifo, &pageqos_mq };
+
+const char *pageqos_policy_name(struct pageqos_group *group)
+{
+	const struct pageqos_policy *policy = READ_ONCE(group->policy);
+
+	return policy ? policy->name : "lru";
+}
+
+int pageqos_set_policy(struct pageqos_group *group, const char *name)
+{
+	const struct pageqos_policy *policy = NULL;
+
+	for (int i = 0; i < ARRAY_SIZE(policies); i++)
+		if (!strcmp(name, policies[i]->name))
+			policy = policies[i];
+	if (!policy && strcmp(name, "lru"))
+		return -EINVAL;
+
+	if (policy)
+		WRITE_ONCE(pageqos_is_tracking, true);
+	/* From one policy to another, the queues are kept. */
+	if (!xchg(&group->policy, policy) != !policy)
+		queue_policy_work(group);
+	return 0;
 }

@@ -14,7 +14,9 @@
 #include <linux/slab.h>
 #include <trace/events/pageqos.h>
 
+#include "counters.h"
 #include "slice.h"
+#include "slice-affinity.h"
 
 /* Between two moves of one thread, which so makes fewer than two a second. */
 #define MOVE_GAP (HZ * 3 / 5)
@@ -91,7 +93,7 @@ static struct pin *get_pin(struct task_struct *task)
 		return NULL;
 	}
 	get_task_struct(task);
-	queue_delayed_work(system_unbound_wq, &releaser, PAGEQOS_VOTE_PERIOD);
+	queue_delayed_work(system_unbound_wq, &releaser, PAGEQOS_VOTE_JIFFIES);
 	return pin;
 }
 
@@ -210,9 +212,10 @@ static void pull_siblings(int node, unsigned int slice_id)
 }
 
 /* A pinned thread moves only for a node that has two thirds of its bytes. */
-void pageqos_follow_slices(struct pageqos_votes *votes)
+void pageqos_follow_slices(struct pageqos_task *task)
 {
 	struct pin *pin = may_pin(current) ? get_pin(current) : NULL;
+	struct pageqos_votes *votes = &task->votes;
 	bool is_there = false;
 
 	if (pin) {
@@ -274,7 +277,7 @@ static void release_stale(struct work_struct *work)
 		kfree_rcu(pin, rcu);
 	}
 	if (!xa_empty(&pins))
-		queue_delayed_work(system_unbound_wq, &releaser, PAGEQOS_VOTE_PERIOD);
+		queue_delayed_work(system_unbound_wq, &releaser, PAGEQOS_VOTE_JIFFIES);
 }
 
 static bool is_pinned(struct task_struct *task, bool *avoids_isolated)

@@ -3,7 +3,10 @@
  * Lists of evicted folios, which take no memory for each folio and no search to look one up.
  */
 
-#include "policy.h"
+#include <linux/limits.h>
+#include <linux/minmax.h>
+
+#include "policy-history.h"
 
 /* A span is a 16th of the cache, so a list reaches back over eight times the cache's size. */
 #define SPAN_SHIFT 4

@@ -7,7 +7,14 @@
 #include <linux/cgroup.h>
 #include <linux/seq_file.h>
 
-#include "internal.h"
+#include "color.h"
+#include "counters.h"
+#include "curve.h"
+#include "flow.h"
+#include "group.h"
+#include "limit.h"
+#include "policy-change.h"
+#include "slice-config.h"
 
 static struct pageqos_group *css_group(struct cgroup_subsys_state *css)
 {
@@ -83,8 +90,7 @@ static ssize_t color_write(struct kernfs_open_file *of, char *buf, size_t nbytes
 		return -EPERM;
 	if (color < 0)
 		return color;
-	WRITE_ONCE(group->color, color);
-	WRITE_ONCE(group->color_jiffies, jiffies);
+	pageqos_set_color(group, color);
 	return nbytes;
 }
 
@@ -171,7 +177,7 @@ static int stat_show(struct seq_file *m, void *v)
 	};
 	struct pageqos_group *group = css_group(seq_css(m));
 
-	seq_printf(m, "cache_bytes %llu\n", (u64)pageqos_census(group) * PAGE_SIZE);
+	seq_printf(m, "cache_bytes %llu\n", (u64)pageqos_update_usage(group) * PAGE_SIZE);
 	for (int i = 0; i < NR_PAGEQOS_GROUP_EVENTS; i++)
 		seq_printf(m, "%s %llu\n", names[i], pageqos_sum(group, i));
 	return 0;

@@ -7,7 +7,9 @@
  * The algorithm assumes a cache of one size. Here, that is whatever the cgroup holds at the time.
  */
 
-#include "policy.h"
+#include "policy-car.h"
+#include "policy-history.h"
+#include "policy-queues.h"
 
 enum { RECENT, FREQUENT };
 

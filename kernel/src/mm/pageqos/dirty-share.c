@@ -10,7 +10,9 @@
 #include <linux/rculist.h>
 #include <linux/sizes.h>
 
-#include "internal.h"
+#include "dirty-share.h"
+#include "flow.h"
+#include "group.h"
 
 #define PART_SHIFT 16
 

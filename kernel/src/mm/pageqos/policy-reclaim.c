@@ -13,7 +13,11 @@
 #include <trace/events/pageqos.h>
 
 #include "../internal.h"
+#include "counters.h"
+#include "group.h"
 #include "policy.h"
+#include "policy-folios.h"
+#include "policy-queues.h"
 
 /* A clock may go all the way round before it finds a victim. It does that in parts. */
 #define STEPS_PER_LOCK 128
@@ -28,35 +32,6 @@
 #define TOKEN_NOTE GENMASK(23, 16)
 #define TOKEN_OWNER GENMASK(31, 24)
 #define TOKEN_WAS_HIT BIT(32)
-
-DEFINE_STATIC_KEY_TRUE(pageqos_policy_key);
-
-static const struct pageqos_policy *const policies[] = { &pageqos_car, &pageqos_fifo, &pageqos_mq };
-
-const char *pageqos_policy_name(struct pageqos_group *group)
-{
-	const struct pageqos_policy *policy = READ_ONCE(group->policy);
-
-	return policy ? policy->name : "lru";
-}
-
-int pageqos_set_policy(struct pageqos_group *group, const char *name)
-{
-	const struct pageqos_policy *policy = NULL;
-
-	for (int i = 0; i < ARRAY_SIZE(policies); i++)
-		if (!strcmp(name, policies[i]->name))
-			policy = policies[i];
-	if (!policy && strcmp(name, "lru"))
-		return -EINVAL;
-
-	if (policy)
-		WRITE_ONCE(pageqos_is_tracking, true);
-	/* From one policy to another, the queues are kept. */
-	if (!xchg(&group->policy, policy) != !policy)
-		pageqos_wake_sweeper(group);
-	return 0;
-}
 
 /* What one cgroup or policy left in a shadow entry means nothing to another. */
 static u8 owner_of(struct mem_cgroup *memcg, const struct pageqos_policy *policy)

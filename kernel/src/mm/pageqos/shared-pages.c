@@ -14,15 +14,16 @@
 #include <trace/events/pageqos.h>
 
 #include "../internal.h"
-#include "policy.h"
+#include "counters.h"
+#include "group.h"
+#include "policy-folios.h"
+#include "task.h"
 
 /* One call takes no more than this many pages, and leaves the rest to the next. */
 #define TAKE_MAX_PAGES 1024
 
 /* After a failure. A task whose faults were undone each time would never get anywhere. */
 #define BACKOFF (HZ / 10)
-
-DEFINE_STATIC_KEY_TRUE(pageqos_shared_key);
 
 /* The system's own services keep what they read, since a container's cache is easier to lose. */
 static bool outweighs(struct pageqos_group *group, struct mem_cgroup *owner)
@@ -52,7 +53,7 @@ static bool has_room(struct mem_cgroup *memcg, struct mem_cgroup *owner, unsigne
 
 		if (page_counter_read(&memcg->memory) + pages > memory_max ||
 		    (cache_max != PAGE_COUNTER_MAX &&
-		     pageqos_recent_census(group) + pages > cache_max))
+		     pageqos_recent_usage(group) + pages > cache_max))
 			return false;
 	}
 	return true;
@@ -69,44 +70,6 @@ static bool should_take(struct mem_cgroup *user, struct mem_cgroup *owner, struc
 	group = pageqos_weighted_group(NULL, user);
 	return group && outweighs(group, owner) && !is_protected(owner, user) &&
 	       has_room(user, owner, folio_nr_pages(folio));
-}
-
-static void note(struct file *file, struct folio *folio)
-{
-	struct pageqos_task *task = pageqos_current();
-
-	if (!task || jiffies - task->shared_failed_jiffies < BACKOFF)
-		return;
-
-	if (!task->shared_file) {
-		/* A read need not hold a reference: IMA reads a file during its last close. */
-		task->shared_file = get_file_active(&file);
-		if (!task->shared_file)
-			return;
-		task->shared_first = folio->index;
-		task->shared_last = folio->index;
-		pageqos_defer(task);
-	} else if (task->shared_file == file &&
-		   folio->index - task->shared_first < TAKE_MAX_PAGES) {
-		task->shared_last = max(task->shared_last, folio->index);
-	}
-}
-
-void __pageqos_folios_used(struct file *file, struct folio **folios, unsigned int count)
-{
-	struct mem_cgroup *user, *owner;
-
-	guard(rcu)();
-	user = pageqos_current_memcg();
-	for (unsigned int i = 0; i < count; i++) {
-		if (READ_ONCE(folios[i]->memcg_data) == (unsigned long)user)
-			continue;
-		if (!pageqos_weighted_group(NULL, user))
-			return;
-		owner = folio_memcg_rcu(folios[i]);
-		if (should_take(user, owner, folios[i]))
-			note(file, folios[i]);
-	}
 }
 
 /* Beside its mappings, the page cache, its buffers and @ours, nobody refers to the folio. */
@@ -182,14 +145,14 @@ static void take_range(struct pageqos_task *task, struct address_space *mapping)
 {
 	struct mem_cgroup *user = get_mem_cgroup_from_current();
 	struct pageqos_group *group = pageqos_weighted_group(NULL, user);
-	pgoff_t index = task->shared_first;
+	pgoff_t index = task->shared.first;
 	struct folio_batch batch;
 	long pages = 0;
 
 	/* Folios that this task has just used wait in its CPU's batches, off their lists. */
 	lru_add_drain();
 	folio_batch_init(&batch);
-	while (group && filemap_get_folios(mapping, &index, task->shared_last, &batch)) {
+	while (group && filemap_get_folios(mapping, &index, task->shared.last, &batch)) {
 		for (unsigned int i = 0; i < folio_batch_count(&batch); i++) {
 			if (!folio_trylock(batch.folios[i]))
 				continue;
@@ -202,16 +165,54 @@ static void take_range(struct pageqos_task *task, struct address_space *mapping)
 	if (pages)
 		pageqos_count(group, PAGEQOS_TAKEN, pages);
 	else
-		task->shared_failed_jiffies = jiffies;
+		task->shared.failed_jiffies = jiffies;
 	mem_cgroup_put(user);
 }
 
-void pageqos_take_shared(struct pageqos_task *task)
+static void take_shared(struct pageqos_task *task)
 {
-	if (!task->shared_file)
+	if (!task->shared.file)
 		return;
 	if (!(current->flags & PF_EXITING))
-		take_range(task, task->shared_file->f_mapping);
-	fput(task->shared_file);
-	task->shared_file = NULL;
+		take_range(task, task->shared.file->f_mapping);
+	fput(task->shared.file);
+	task->shared.file = NULL;
+}
+
+static void note(struct file *file, struct folio *folio)
+{
+	struct pageqos_task *task = pageqos_current();
+
+	if (!task || jiffies - task->shared.failed_jiffies < BACKOFF)
+		return;
+
+	if (!task->shared.file) {
+		/* A read need not hold a reference: IMA reads a file during its last close. */
+		task->shared.file = get_file_active(&file);
+		if (!task->shared.file)
+			return;
+		task->shared.first = folio->index;
+		task->shared.last = folio->index;
+		pageqos_defer(task, PAGEQOS_STEP_SHARED_PAGES, take_shared);
+	} else if (task->shared.file == file &&
+		   folio->index - task->shared.first < TAKE_MAX_PAGES) {
+		task->shared.last = max(task->shared.last, folio->index);
+	}
+}
+
+void __pageqos_folios_used(struct file *file, struct folio **folios, unsigned int count)
+{
+	struct mem_cgroup *user, *owner;
+
+	guard(rcu)();
+	user = pageqos_current_memcg();
+	for (unsigned int i = 0; i < count; i++) {
+		if (READ_ONCE(folios[i]->memcg_data) == (unsigned long)user)
+			continue;
+		if (!pageqos_weighted_group(NULL, user))
+			return;
+		owner = folio_memcg_rcu(folios[i]);
+		if (should_take(user, owner, folios[i]))
+			note(file, folios[i]);
+	}
 }

@@ -1,0 +1,9 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+#ifndef _MM_PAGEQOS_POLICY_FIFO_H
+#define _MM_PAGEQOS_POLICY_FIFO_H
+
+#include "policy.h"
+
+extern const struct pageqos_policy pageqos_fifo;
+
+#endif /* _MM_PAGEQOS_POLICY_FIFO_H */

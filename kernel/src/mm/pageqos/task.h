@@ -1,0 +1,81 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+#ifndef _MM_PAGEQOS_TASK_H
+#define _MM_PAGEQOS_TASK_H
+
+#include <linux/types.h>
+
+/* What a task can leave for its return to user space, in the order in which that is done. */
+enum pageqos_step {
+	PAGEQOS_STEP_SHARED_PAGES,
+	PAGEQOS_STEP_AFFINITY,
+	/* Last, so that a wait does not delay the others. */
+	PAGEQOS_STEP_PACING,
+	NR_PAGEQOS_STEPS,
+};
+
+struct pageqos_task;
+
+typedef void (*pageqos_step_fn)(struct pageqos_task *task);
+
+/* A task's I/O on slices since the votes were last counted. */
+struct pageqos_votes {
+	u64 bytes;
+	/* The node whose CPUs are ahead and by how much, and the last slice that was for it. */
+	int node;
+	s64 lead_bytes;
+	unsigned int slice_id;
+	bool pulls;
+	/* Where the last count left it, and whether that node has had a vote since. */
+	int pinned_node;
+	bool used_pinned;
+
+	bool is_due;
+	unsigned long counted_jiffies, pulled_jiffies;
+};
+
+/* Only its own task touches this. Each part belongs to the file that is named. */
+struct pageqos_task {
+	struct callback_head work;
+	bool work_queued;
+	/* NULL for a step that is not due. */
+	pageqos_step_fn steps[NR_PAGEQOS_STEPS];
+
+	/* io-accounting.c */
+	struct {
+		/* The flow that it used last. Counted. */
+		struct pageqos_flow *flow;
+		bool in_call;
+		/* This call counts in the flow's busy tasks. */
+		bool is_busy;
+		/* Its last call made pages dirty. */
+		bool has_dirtied;
+		/* Its I/O bytes at the start of the call, and their sum at the end of the last. */
+		u64 fetched_before, dirtied_before, total_after;
+		/* Fetched, and not yet read. */
+		size_t ahead_bytes;
+	} io;
+
+	/* pacing.c: moved beyond that flow's quota, and not yet waited for. */
+	struct {
+		struct pageqos_flow *flow;
+		size_t bytes;
+	} excess;
+
+	/* shared-pages.c: where it has used folios that it should take over. */
+	struct {
+		struct file *file;
+		pgoff_t first, last;
+		unsigned long failed_jiffies;
+	} shared;
+
+	/* slice-usage.c casts them, and slice-affinity.c counts them. */
+	struct pageqos_votes votes;
+};
+
+/* Never sleeps. Returns NULL for a task that will not return to user space, or without memory. */
+struct pageqos_task *pageqos_current(void);
+
+/* Has @fn called once before the current task returns to user space. */
+void pageqos_defer(struct pageqos_task *task, enum pageqos_step step, pageqos_step_fn fn);
+
+#endif /* _MM_PAGEQOS_TASK_H */
