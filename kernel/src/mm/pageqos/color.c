@@ -10,9 +10,7 @@
 #include "color.h"
 #include "counters.h"
 
-/* Reclaim comes by each cgroup more often than this, as long as it is at work. */
-#define LATELY (HZ / 10)
-
+/* The daemon writes a color every 3 s, so it expires only once that has stopped. */
 unsigned int pageqos_color_expiry_sec = 10;
 
 enum pageqos_color pageqos_color(struct pageqos_group *group)
@@ -30,10 +28,13 @@ void pageqos_set_color(struct pageqos_group *group, enum pageqos_color color)
 	WRITE_ONCE(group->color.set_jiffies, jiffies);
 }
 
+/* Reclaim comes by each cgroup more often than this, as long as it is at work. */
+#define RECENT_JIFFIES (HZ / 10)
+
 static bool greener_is_over(struct pageqos_group *domain, enum pageqos_color color)
 {
 	while (--color >= PAGEQOS_GREEN)
-		if (jiffies - READ_ONCE(domain->color.over_jiffies[color]) < LATELY)
+		if (jiffies - READ_ONCE(domain->color.over_jiffies[color]) < RECENT_JIFFIES)
 			return true;
 	return false;
 }

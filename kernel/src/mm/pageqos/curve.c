@@ -19,11 +19,17 @@
 #include "curve.h"
 #include "io-accounting.h"
 
-/* One page in 2^shift is sampled. The shift rises whenever more than KEPT_MAX are within reach. */
+/*
+ * One page in 2^shift is sampled. The shift rises whenever more than KEPT_MAX entries are within
+ * reach, which leaves a quarter of the places free after each compaction.
+ */
 #define SHIFT_MIN 5
 #define KEPT_MAX (PLACES * 3UL / 4)
 
-/* Each read takes a new place, until they are used up and the entries move together. */
+/*
+ * Each read takes a new place, until they are used up and the entries are compacted. With this many
+ * a curve fits in 64 KiB. The hash table is at most half full, so its searches are short.
+ */
 #define PLACES 4096
 #define SLOTS (2 * PLACES)
 
@@ -48,7 +54,7 @@ struct pageqos_curve {
 
 	/* Scaled up from the sample: reads without an entry, and the others by distance. */
 	u64 first_pages;
-	u64 again_pages[BINS];
+	u64 reread_pages[BINS];
 };
 
 int pageqos_curve_start(struct pageqos_group *group)
@@ -174,7 +180,7 @@ static u64 note_read(struct pageqos_curve *curve, u32 key, bool remember)
 
 	if (*slot) {
 		distance = (u64)entries_from(curve, *slot - 1) << curve->shift;
-		curve->again_pages[bin_of(distance)] += BIT_ULL(curve->shift);
+		curve->reread_pages[bin_of(distance)] += BIT_ULL(curve->shift);
 	} else {
 		curve->first_pages += BIT_ULL(curve->shift);
 	}
@@ -244,7 +250,7 @@ void pageqos_show_curve(struct seq_file *m, struct pageqos_group *group)
 	seq_printf(m, "read %llu\n", pageqos_sum(group, PAGEQOS_READ_PAGES) << PAGE_SHIFT);
 	seq_printf(m, "first %llu\n", READ_ONCE(curve->first_pages) << PAGE_SHIFT);
 	for (unsigned int bin = 0; bin < BINS; bin++) {
-		u64 pages = READ_ONCE(curve->again_pages[bin]);
+		u64 pages = READ_ONCE(curve->reread_pages[bin]);
 
 		if (pages)
 			seq_printf(m, "%llu %llu\n", bin_pages(bin) << PAGE_SHIFT,

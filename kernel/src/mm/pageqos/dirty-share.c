@@ -14,16 +14,8 @@
 #include "flow.h"
 #include "group.h"
 
-#define PART_SHIFT 16
-
-/* Writeback pauses between its batches, and the thresholds must not swing with it. */
-#define LASTS (5 * HZ)
-
-/* At the default dirty ratio this leaves a few megabytes, which writeback needs to be efficient. */
-#define AVAILABLE_MIN_PAGES (SZ_32M >> PAGE_SHIFT)
-
-/* Flushing takes a lock that all cgroups share. */
-#define FLUSH_PERIOD DIV_ROUND_UP(HZ, 50)
+/* Flushing takes a lock that all cgroups share, so it is done once in 20 ms at most. */
+#define FLUSH_JIFFIES DIV_ROUND_UP(HZ, 50)
 
 /*
  * The statistics that throttling and writeback go by are otherwise up to two seconds old. A writer
@@ -33,10 +25,13 @@ void __pageqos_flush_stats(struct mem_cgroup *memcg)
 {
 	unsigned long now = jiffies, then = READ_ONCE(memcg->pageqos->flushed_jiffies);
 
-	if (now - then >= FLUSH_PERIOD && pageqos_weighted_group(NULL, memcg) &&
+	if (now - then >= FLUSH_JIFFIES && pageqos_weighted_group(NULL, memcg) &&
 	    try_cmpxchg_relaxed(&memcg->pageqos->flushed_jiffies, &then, now))
 		mem_cgroup_flush_stats(memcg);
 }
+
+/* A part is a fraction with this many bits, which is finer than the range of the weights. */
+#define PART_SHIFT 16
 
 void pageqos_share_dirty(struct pageqos_flow *flow, u64 all_weights)
 {
@@ -46,6 +41,9 @@ void pageqos_share_dirty(struct pageqos_flow *flow, u64 all_weights)
 	WRITE_ONCE(flow->dirty_part_jiffies, jiffies);
 }
 
+/* Writeback pauses between its batches, and the thresholds must not swing with it. */
+#define PART_EXPIRY_JIFFIES (5 * HZ)
+
 static unsigned int find_part(struct pageqos_group *group, struct backing_dev_info *bdi)
 {
 	struct pageqos_flow *flow;
@@ -53,10 +51,13 @@ static unsigned int find_part(struct pageqos_group *group, struct backing_dev_in
 	guard(rcu)();
 	list_for_each_entry_rcu(flow, &group->flows, group_link)
 		if (flow->disk && flow->disk->bdev->bd_disk->bdi == bdi &&
-		    jiffies - READ_ONCE(flow->dirty_part_jiffies) <= LASTS)
+		    jiffies - READ_ONCE(flow->dirty_part_jiffies) <= PART_EXPIRY_JIFFIES)
 			return READ_ONCE(flow->dirty_part);
 	return 0;
 }
+
+/* At the default dirty ratio this leaves a few megabytes, which writeback needs to be efficient. */
+#define AVAILABLE_MIN_PAGES (SZ_32M >> PAGE_SHIFT)
 
 unsigned long __pageqos_dirtyable(struct bdi_writeback *wb, unsigned long system_pages)
 {

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Whether a disk has room. Nobody configures its capacity: it is full while its requests take
+ * Whether a disk is full. Nobody configures its capacity: it is full while its requests take
  * longer than they do one at a time, which is when they wait for each other.
  */
 
@@ -9,32 +9,6 @@
 #include <linux/sizes.h>
 
 #include "disk-load.h"
-
-/* A sample ends after this many requests, or after this long if it has any. */
-#define SAMPLE_IOS 8
-#define SAMPLE_NS (32 * NSEC_PER_MSEC)
-
-/* Moving this much is taken to cost as long as one more request. */
-#define REQUEST_SECTORS (SZ_128K >> SECTOR_SHIFT)
-
-/*
- * Holding some flows back is what shortens the queue, so a quick sample ends nothing at once. After
- * writeback has flooded a disk, the lull is about as long as the flood.
- */
-#define STAYS_FULL_MIN_NS (100 * NSEC_PER_MSEC)
-#define STAYS_FULL_MAX_NS (4ULL * NSEC_PER_SEC)
-#define STAYS_FULL_REQUESTS 4
-
-/*
- * One flow can keep a disk full without a queue, and only letting the others go shows whether it
- * does. Each time that this proves so, the next try comes twice as late.
- */
-#define TRUST_MAX_NS (2ULL * NSEC_PER_SEC)
-
-/* About half a second of ticks. */
-#define BYTES_SMOOTHING 64
-
-unsigned int pageqos_latency_usec = 500;
 
 static struct pageqos_disk_stats read_stats(struct block_device *bdev, u64 now)
 {
@@ -53,69 +27,103 @@ static struct pageqos_disk_stats read_stats(struct block_device *bdev, u64 now)
 	return stats;
 }
 
-static void stay_full(struct pageqos_room *room, u64 now, u64 length_ns)
+/* Holding some flows back is what shortens the queue, so a quick sample ends nothing at once. */
+#define STAYS_FULL_MIN_NS (100 * NSEC_PER_MSEC)
+/* One very slow request must not have flows paced for long. */
+#define STAYS_FULL_MAX_NS (4ULL * NSEC_PER_SEC)
+
+static void stay_full(struct pageqos_disk_load *load, u64 now, u64 length_ns)
 {
 	length_ns = clamp_t(u64, length_ns, STAYS_FULL_MIN_NS, STAYS_FULL_MAX_NS);
-	room->full_until_ns = max(room->full_until_ns, now + length_ns);
+	load->full_until_ns = max(load->full_until_ns, now + length_ns);
 }
 
+/* A disk that answers sooner than this is never full, since waiting for it costs little. */
+unsigned int pageqos_latency_usec = 500;
+
+/* Moving this much is taken to cost as long as one more request, so large ones are not slow. */
+#define REQUEST_SECTORS (SZ_128K >> SECTOR_SHIFT)
+
 /* Returns the mean latency of the sample if it is slow, else 0. */
-static u64 judge(struct pageqos_room *room, const struct pageqos_disk_stats *stats)
+static u64 slow_latency_ns(struct pageqos_disk_load *load, const struct pageqos_disk_stats *stats)
 {
-	u64 total_ns = stats->latency_ns - room->sample.latency_ns;
-	u64 elapsed_ns = stats->time_ns - room->sample.time_ns;
-	unsigned long sectors = stats->sectors - room->sample.sectors;
-	unsigned long ios = stats->ios - room->sample.ios;
+	u64 total_ns = stats->latency_ns - load->sample.latency_ns;
+	u64 elapsed_ns = stats->time_ns - load->sample.time_ns;
+	unsigned long sectors = stats->sectors - load->sample.sectors;
+	unsigned long ios = stats->ios - load->sample.ios;
 	u64 mean_ns = div64_ul(total_ns, ios);
 	u64 each_ns = div64_u64(total_ns * REQUEST_SECTORS, (u64)ios * REQUEST_SECTORS + sectors);
 
-	/* By Little's law, the disk had about one request at a time. */
+	/* By Little's law, the disk had about one request at a time. An eighth is for noise. */
 	if (total_ns <= elapsed_ns + elapsed_ns / 8)
-		room->alone_ns = room->alone_ns ? (7 * room->alone_ns + each_ns) / 8 : each_ns;
+		load->unloaded_ns = load->unloaded_ns ? (7 * load->unloaded_ns + each_ns) / 8 :
+							each_ns;
 
 	if (mean_ns <= (u64)READ_ONCE(pageqos_latency_usec) * NSEC_PER_USEC)
 		return 0;
-	if (each_ns > room->alone_ns + room->alone_ns / 2)
+	/* Half as long again as alone is more than requests vary without a queue. */
+	if (each_ns > load->unloaded_ns + load->unloaded_ns / 2)
 		return mean_ns;
 
-	if (room->full && total_ns > elapsed_ns - elapsed_ns / 4 &&
-	    stats->time_ns - room->slow_at_ns < room->trust_ns)
-		stay_full(room, stats->time_ns, 0);
+	/* It has no queue, but is busy for three quarters of the time. */
+	if (load->full && total_ns > elapsed_ns - elapsed_ns / 4 &&
+	    stats->time_ns - load->slow_at_ns < load->busy_hold_ns)
+		stay_full(load, stats->time_ns, 0);
 	return 0;
 }
 
-void pageqos_room_start(struct pageqos_room *room, struct block_device *bdev, u64 now)
+void pageqos_disk_load_start(struct pageqos_disk_load *load, struct block_device *bdev, u64 now)
 {
-	room->last = read_stats(bdev, now);
-	room->sample = room->last;
-	room->slow_ns = 0;
-	room->full_until_ns = 0;
+	load->last = read_stats(bdev, now);
+	load->sample = load->last;
+	load->slow_ns = 0;
+	load->full_until_ns = 0;
 }
 
-void pageqos_room_measure(struct pageqos_room *room, struct block_device *bdev, u64 now)
+/* A sample ends after enough requests for a mean, or on a slow disk after this long with any. */
+#define SAMPLE_IOS 8
+#define SAMPLE_NS (32 * NSEC_PER_MSEC)
+
+/*
+ * A slow sample keeps the disk full for as long as this many of its requests took. After a burst of
+ * writeback, the pause is about as long as the burst.
+ */
+#define STAYS_FULL_REQUESTS 4
+
+/*
+ * One flow can keep a disk full without a queue, and only letting the others go shows whether it
+ * does. Each time that this proves so, the next try comes twice as late, up to this.
+ */
+#define BUSY_HOLD_MAX_NS (2ULL * NSEC_PER_SEC)
+
+/* The disk's bytes are smoothed over about half a second, as the flows' rate is. */
+#define BYTES_TICKS 64
+
+void pageqos_disk_load_update(struct pageqos_disk_load *load, struct block_device *bdev, u64 now)
 {
 	struct pageqos_disk_stats stats = read_stats(bdev, now);
-	unsigned long ios = stats.ios - room->sample.ios;
+	unsigned long ios = stats.ios - load->sample.ios;
 
-	room->idle = stats.ios == room->last.ios && stats.in_flight <= 0;
-	pageqos_smooth(&room->bytes, (u64)(stats.sectors - room->last.sectors) << SECTOR_SHIFT,
-		       BYTES_SMOOTHING);
-	room->last = stats;
-	if (ios >= SAMPLE_IOS || (ios && now - room->sample.time_ns >= SAMPLE_NS)) {
-		room->slow_ns = judge(room, &stats);
-		room->sample = stats;
-	} else if (room->idle && !ios) {
-		room->slow_ns = 0;
-		room->sample = stats;
+	load->idle = stats.ios == load->last.ios && stats.in_flight <= 0;
+	pageqos_smooth(&load->bytes, (u64)(stats.sectors - load->last.sectors) << SECTOR_SHIFT,
+		       BYTES_TICKS);
+	load->last = stats;
+	if (ios >= SAMPLE_IOS || (ios && now - load->sample.time_ns >= SAMPLE_NS)) {
+		load->slow_ns = slow_latency_ns(load, &stats);
+		load->sample = stats;
+	} else if (load->idle && !ios) {
+		load->slow_ns = 0;
+		load->sample = stats;
 	}
 
-	if (room->slow_ns) {
-		if (!room->full && now - room->full_until_ns < STAYS_FULL_MIN_NS)
-			room->trust_ns = min(2 * room->trust_ns + STAYS_FULL_MIN_NS, TRUST_MAX_NS);
-		else if (!room->full)
-			room->trust_ns = 0;
-		room->slow_at_ns = now;
-		stay_full(room, now, STAYS_FULL_REQUESTS * room->slow_ns);
+	if (load->slow_ns) {
+		if (!load->full && now - load->full_until_ns < STAYS_FULL_MIN_NS)
+			load->busy_hold_ns = min(2 * load->busy_hold_ns + STAYS_FULL_MIN_NS,
+						 BUSY_HOLD_MAX_NS);
+		else if (!load->full)
+			load->busy_hold_ns = 0;
+		load->slow_at_ns = now;
+		stay_full(load, now, STAYS_FULL_REQUESTS * load->slow_ns);
 	}
-	room->full = now < room->full_until_ns;
+	load->full = now < load->full_until_ns;
 }

@@ -10,16 +10,16 @@
 
 #include "flow.h"
 
-/* A container whose processes come and go keeps its flows in between. */
-#define SWEEP_PERIOD (10 * HZ)
+/* A flow goes after this long unused, so it outlasts the gaps between short-lived processes. */
+#define UNUSED_JIFFIES (10 * HZ)
 
 /* Guards these two lists and each group's flows. Nests outside a disk's lock. */
 static DEFINE_SPINLOCK(flows_lock);
 static LIST_HEAD(all_flows);
 static LIST_HEAD(all_disks);
 
-static void sweep(struct work_struct *work);
-static DECLARE_DEFERRABLE_WORK(sweeper, sweep);
+static void free_unused(struct work_struct *work);
+static DECLARE_DEFERRABLE_WORK(free_work, free_unused);
 
 /*
  * The device's inode keeps its statistics alive. Unlike a reference to the gendisk, dropping it
@@ -64,7 +64,7 @@ static struct pageqos_flow *add_flow(struct pageqos_group *group, struct block_d
 	if (!flow)
 		return NULL;
 	flow->disk = whole ? find_or_add_disk(whole, tick) : NULL;
-	queue_delayed_work(system_unbound_wq, &sweeper, SWEEP_PERIOD);
+	queue_delayed_work(system_unbound_wq, &free_work, UNUSED_JIFFIES);
 	if ((whole && !flow->disk) || !css_tryget(&group->memcg->css)) {
 		kfree(flow);
 		return NULL;
@@ -121,7 +121,7 @@ static void unlink_if_unused(struct pageqos_flow *flow, struct list_head *unused
 	}
 }
 
-static void sweep(struct work_struct *work)
+static void free_unused(struct work_struct *work)
 {
 	struct pageqos_flow *flow, *next_flow;
 	struct pageqos_disk *disk, *next_disk;
@@ -135,7 +135,7 @@ static void sweep(struct work_struct *work)
 			if (list_empty(&disk->flows))
 				list_move(&disk->link, &disks);
 		if (!list_empty(&all_flows))
-			queue_delayed_work(system_unbound_wq, &sweeper, SWEEP_PERIOD);
+			queue_delayed_work(system_unbound_wq, &free_work, UNUSED_JIFFIES);
 	}
 
 	/* A search may still be looking at one of these flows, and through it at its disk. */

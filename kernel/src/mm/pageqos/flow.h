@@ -20,12 +20,12 @@ struct pageqos_disk {
 	struct list_head flows;
 	struct timer_list timer;
 	bool ticking;
-	struct pageqos_room room;
+	struct pageqos_disk_load load;
 	/* Smoothed: the virtual time by which a fair tick advances each flow. */
 	u64 rate;
 	u64 slow_rate;
-	/* The same for a flow in debt. */
-	u64 trickle_rate;
+	/* The same for a flow that is too far ahead. */
+	u64 min_rate;
 	/* When a flow last moved bytes that count, and when one last set the pace. */
 	u64 moved_ns;
 	u64 paced_ns;
@@ -43,7 +43,7 @@ struct pageqos_flow {
 	bool was_used;
 	struct list_head link, group_link, disk_link;
 
-	/* The tasks' side. They wait while they have moved more than the quota since the tick. */
+	/* Shared with the tasks, which wait while they have moved more than the quota in a tick. */
 	atomic64_t moved_bytes;
 	s64 quota;
 	wait_queue_head_t turn;
@@ -52,21 +52,24 @@ struct pageqos_flow {
 	atomic_t busy;
 	atomic64_t fetched_bytes;
 	atomic64_t dirtied_bytes;
-	/* Its part of the dirty pages as of that jiffy, or 0 for no bound. */
+
+	/* dirty-share.c: its part of the dirty pages as of that jiffy, or 0 for no bound. */
 	unsigned int dirty_part;
 	unsigned long dirty_part_jiffies;
 
-	/* The tick's side. */
+	/* The rest belongs to the tick in pacing.c. */
 	unsigned int weight;
 	bool strict;
 	/* Its virtual time, less the disk's. */
 	s64 lead;
-	int hunger;
+	/* Smoothed: the part of the ticks in which it had a busy task. */
+	int demand;
 	/* How much more of what it moves will count, unless it uses the disk again. */
 	u64 countable_bytes;
-	s64 trickle_bytes;
+	/* What it may still move at the disk's min_rate. */
+	s64 min_rate_bytes;
 	u64 seen_disk_bytes, seen_dirtied_bytes;
-	u64 moved_ns, dirtied_ns, hungry_ns, excused_until_ns;
+	u64 moved_ns, dirtied_ns, backlogged_ns, ignored_until_ns;
 };
 
 static inline struct block_device *pageqos_flow_bdev(const struct pageqos_flow *flow)

@@ -75,7 +75,7 @@ struct pageqos_group {
 /* The pages on the file lists of @memcg itself. */
 unsigned long pageqos_file_pages(struct mem_cgroup *memcg);
 
-/* Counts the subtree's cache and weights now. Returns the cache, in pages. */
+/* Counts the subtree's cache and weights into its usage. Returns the cache, in pages. */
 unsigned long pageqos_update_usage(struct pageqos_group *group);
 
 /* The same, unless it was done in this jiffy. */

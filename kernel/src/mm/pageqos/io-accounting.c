@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The doors of the page cache: counts what a weighted cgroup reads and writes through it, and how
- * much of its time it spends waiting.
+ * Counts what a weighted cgroup reads and writes through the page cache, and how much of its time
+ * it spends waiting.
  */
 
 #include <linux/blkdev.h>
@@ -14,9 +14,6 @@
 #include "io-accounting.h"
 #include "pacing.h"
 #include "task.h"
-
-/* Read-ahead that is never used must not turn a task's hits into misses for long. */
-#define AHEAD_MAX_BYTES SZ_16M
 
 static u64 task_io_bytes(void)
 {
@@ -63,12 +60,15 @@ bool __pageqos_io_begin(struct address_space *mapping)
 	task->io.in_call = true;
 	task->io.fetched_before = current->ioac.read_bytes;
 	task->io.dirtied_before = current->ioac.write_bytes;
-	/* A writer fills the cache without waiting for a while, and is no less hungry for that. */
+	/* A writer fills the cache without waiting for a while, and has no less demand for that. */
 	task->io.is_busy = READ_ONCE(group->strict) || task->io.has_dirtied;
 	if (task->io.is_busy)
 		atomic_inc(&task->io.flow->busy);
 	return true;
 }
+
+/* Read-ahead that is never used must not turn a task's hits into misses for long. */
+#define AHEAD_MAX_BYTES SZ_16M
 
 /* Bytes that the task fetched ahead are misses when it reads them, however long ago that was. */
 static void count_read(struct pageqos_task *task, size_t bytes, u64 fetched)

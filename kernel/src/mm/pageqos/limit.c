@@ -15,20 +15,8 @@
 #include "limit.h"
 #include "switches.h"
 
-/* Counting a subtree's cache is not free, so it is done once in this many charged pages. */
-#define CHECK_PAGES 64
-
-/* The reaper goes a 64th below the limit, so as to run in batches. Tasks help from a 32nd above. */
-#define REAP_SHIFT 6
-#define HELP_SHIFT 5
-
-/* Reclaim takes the whole of a request from each node, so a large one would overshoot. */
-#define STEP_PAGES 256UL
-
-/* After this much, the reaper goes to the back of its queue. */
-#define REAP_STEPS_MAX 64
-
-#define BACKOFF (HZ / 50)
+/* After a try that freed nothing. What is left may be dirty, and writeback needs time. */
+#define BACKOFF_JIFFIES (HZ / 50)
 
 /* Without MEMCG_RECLAIM_MAY_SWAP, reclaim leaves the lists of anonymous memory and tmpfs alone. */
 static unsigned long trim(struct pageqos_group *group, unsigned long pages, gfp_t gfp, bool helping)
@@ -38,7 +26,7 @@ static unsigned long trim(struct pageqos_group *group, unsigned long pages, gfp_
 
 	reclaimed = try_to_free_mem_cgroup_pages(group->memcg, pages, gfp, options, NULL);
 	if (!reclaimed)
-		WRITE_ONCE(group->reaper.retry_jiffies, jiffies + BACKOFF);
+		WRITE_ONCE(group->reaper.retry_jiffies, jiffies + BACKOFF_JIFFIES);
 	pageqos_count(group, helping ? PAGEQOS_HELPED : PAGEQOS_REAPED, reclaimed);
 	trace_pageqos_trim(cgroup_id(group->memcg->css.cgroup), pages, reclaimed, helping);
 	return reclaimed;
@@ -54,6 +42,12 @@ void pageqos_wake_reaper(struct pageqos_group *group)
 		css_put(css);
 }
 
+/* The reaper goes a 64th below the limit, so as to run in batches. */
+#define REAP_SHIFT 6
+
+/* Reclaim takes the whole of a request from each node, so a large one would overshoot. */
+#define STEP_PAGES 256UL
+
 /* Returns whether there may be more to do. */
 static bool reap_step(struct pageqos_group *group)
 {
@@ -65,6 +59,9 @@ static bool reap_step(struct pageqos_group *group)
 	pages = pageqos_update_usage(group);
 	return pages > goal && trim(group, min(pages - goal, STEP_PAGES), GFP_KERNEL, false);
 }
+
+/* After this many steps the reaper queues itself again, so that no run of it is endless. */
+#define REAP_STEPS_MAX 64
 
 static void reap(struct work_struct *work)
 {
@@ -87,7 +84,7 @@ void pageqos_limit_init(struct pageqos_group *group)
 }
 
 /* The charge that came just before may reclaim with the same @gfp, so this is as safe here. */
-static void help(struct pageqos_group *group, unsigned long charged, gfp_t gfp)
+static void help_reap(struct pageqos_group *group, unsigned long charged, gfp_t gfp)
 {
 	unsigned long pflags;
 
@@ -101,12 +98,18 @@ static void help(struct pageqos_group *group, unsigned long charged, gfp_t gfp)
 	psi_memstall_leave(&pflags);
 }
 
+/* Counting a subtree's cache is not free, so it is done once in this many charged pages. */
+#define CHECK_PAGES 64
+
+/* Tasks help from a 32nd above the limit, so they do not stall while the reaper keeps up. */
+#define HELP_SHIFT 5
+
 static void check_limit(struct pageqos_group *group, unsigned long limit, long charged, gfp_t gfp)
 {
 	unsigned long after = READ_ONCE(group->reaper.retry_jiffies), pages;
 
 	if (page_counter_read(&group->memcg->memory) <= limit ||
-	    time_in_range_open(jiffies, after - BACKOFF, after))
+	    time_in_range_open(jiffies, after - BACKOFF_JIFFIES, after))
 		return;
 	if (atomic_long_add_return_relaxed(charged, &group->reaper.unchecked_pages) < CHECK_PAGES)
 		return;
@@ -117,7 +120,7 @@ static void check_limit(struct pageqos_group *group, unsigned long limit, long c
 	if (pages > limit)
 		pageqos_wake_reaper(group);
 	if (charged && pages > limit + (limit >> HELP_SHIFT))
-		help(group, charged, gfp);
+		help_reap(group, charged, gfp);
 }
 
 void __pageqos_folio_charged(struct folio *folio, gfp_t gfp)

@@ -21,7 +21,8 @@
 #include "group.h"
 #include "lock-queue.h"
 
-unsigned int pageqos_aging = 100;
+/* The weight that a waiter gains each time that it is passed over: one default weight. */
+unsigned int pageqos_queue_aging = 100;
 
 bool pageqos_queue_join(struct pageqos_waiter **tail, struct pageqos_waiter *waiter)
 {
@@ -136,7 +137,7 @@ unsigned long __pageqos_lock_zone(struct zone *zone)
 
 	weight = current_weight();
 	passed_over = pageqos_queue_lock(&zone->pageqos_tail, &zone->lock, weight,
-					 READ_ONCE(pageqos_aging));
+					 READ_ONCE(pageqos_queue_aging));
 	this_cpu_inc(pageqos_events[PAGEQOS_QUEUE_WAITS]);
 	trace_pageqos_queue_wait(weight, passed_over);
 	return flags;

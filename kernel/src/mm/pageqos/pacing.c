@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Pacing. A flow's virtual time is the bytes that its application moved, over its weight. While a
- * disk is full, no flow gets far ahead of the last one that is hungry for it.
+ * Pacing. A flow's virtual time is the bytes that its application moved, over its weight. A flow is
+ * backlogged while its tasks keep waiting for the disk. While a disk is full, no flow gets far
+ * ahead of the slowest backlogged one.
  *
  * All of that is worked out by a timer, which hands each flow a quota. A read or a write only adds
  * to a counter and compares it with the quota.
@@ -21,60 +22,50 @@
 #include "switches.h"
 #include "task.h"
 
-/* A timer runs in the jiffy after the one that it is set for. */
+/* 8 ms, so that a flow which has used up its quota soon has the next. */
 #define TICK_JIFFIES DIV_ROUND_UP(HZ, 125)
+/* A timer runs in the jiffy after the one that it is set for. */
 #define NEXT_TICK (jiffies + TICK_JIFFIES - 1)
 #define TICKS(msec) DIV_ROUND_UP((msec) * HZ, MSEC_PER_SEC * TICK_JIFFIES)
 
-/* Virtual time has room below the point, so that a page at the greatest weight still counts. */
+/* Virtual time has bits below the point, so that a page at the greatest weight still counts. */
 #define VTIME_SHIFT 14
 
-/* In ticks at the fair rate: how far a flow may lead without waiting, and what is remembered. */
-#define WINDOW_TICKS TICKS(64)
-#define CREDIT_TICKS TICKS(2000)
-#define DEBT_TICKS TICKS(5000)
-
-/*
- * A flow that is in debt still gets this part of its fair rate, so that it never stands still. If a
- * laggard drags that rate down, it gets this part of its share of what the disk does.
- */
-#define TRICKLE_DIVISOR 4
-
-/* A hungry flow is waiting in more than a quarter of the recent ticks. */
-#define HUNGER_FULL 1024
-#define HUNGER_MIN (HUNGER_FULL / 4)
-#define HUNGER_TICKS TICKS(128)
-
-/* What is remembered is measured by the slow rate, since writeback stops everyone for seconds. */
-#define RATE_TICKS TICKS(500)
-#define SLOW_RATE_TICKS TICKS(5000)
-
-/* A flow that hardly uses the disk is not competing for it: this many hits count for each miss. */
-#define HITS_PER_MISS 50
-
-#define LATELY_NS NSEC_PER_SEC
-/* A request can take this long at a disk that writeback has flooded. */
-#define FLOOD_NS (10ULL * NSEC_PER_SEC)
-#define EXCUSE_NS (200 * NSEC_PER_MSEC)
-
-/* The two hungry flows that are furthest behind; the second one paces the first. */
-struct laggards {
+/* The two backlogged flows that are furthest behind; the second one paces the first. */
+struct slowest {
 	struct pageqos_flow *first, *second;
 };
 
-static bool lately(u64 then, u64 now)
+/* A flow that pauses for less than this keeps its share and its credit. */
+#define RECENT_NS NSEC_PER_SEC
+
+static bool is_recent(u64 then, u64 now)
 {
-	return then && now - then < LATELY_NS;
+	return then && now - then < RECENT_NS;
 }
+
+/* A request can take this long at a disk whose queue writeback has filled. */
+#define FULL_RECENT_NS (10ULL * NSEC_PER_SEC)
 
 /* Whether the flow, or the disk, is still at work, though it has done nothing since @then. */
-static bool at_work(u64 then, const struct pageqos_room *room, u64 now)
+static bool is_active(u64 then, const struct pageqos_disk_load *load, u64 now)
 {
-	return then && now - then < (room->full ? FLOOD_NS : LATELY_NS);
+	return then && now - then < (load->full ? FULL_RECENT_NS : RECENT_NS);
 }
 
+/* The demand of a flow that is busy in every tick. One sample says little, so it is smoothed. */
+#define DEMAND_SCALE 1024
+#define DEMAND_TICKS TICKS(128)
+
+/*
+ * A flow that hardly uses the disk is not competing for it: this many bytes count for each that it
+ * moves at the disk. That allowance fades, so that old misses do not make later hits count.
+ */
+#define HITS_PER_MISS 50
+#define COUNTABLE_TICKS TICKS(1000)
+
 /* Takes in what the flow did since the last tick, and returns the bytes that count. */
-static u64 settle(struct pageqos_flow *flow, u64 now)
+static u64 account_tick(struct pageqos_flow *flow, u64 now)
 {
 	u64 dirtied = atomic64_read(&flow->dirtied_bytes);
 	u64 disk_bytes = atomic64_read(&flow->fetched_bytes) + dirtied;
@@ -83,12 +74,12 @@ static u64 settle(struct pageqos_flow *flow, u64 now)
 
 	flow->weight = READ_ONCE(flow->group->weight);
 	flow->strict = READ_ONCE(flow->group->strict);
-	flow->hunger += ((busy ? HUNGER_FULL : 0) - flow->hunger) / (int)HUNGER_TICKS;
+	flow->demand += ((busy ? DEMAND_SCALE : 0) - flow->demand) / (int)DEMAND_TICKS;
 	if (dirtied != flow->seen_dirtied_bytes)
 		flow->dirtied_ns = now;
 	flow->seen_dirtied_bytes = dirtied;
 
-	flow->countable_bytes -= div_u64(flow->countable_bytes, TICKS(1000));
+	flow->countable_bytes -= div_u64(flow->countable_bytes, COUNTABLE_TICKS);
 	flow->countable_bytes += (disk_bytes - flow->seen_disk_bytes) * HITS_PER_MISS;
 	flow->seen_disk_bytes = disk_bytes;
 	if (!flow->strict) {
@@ -100,32 +91,39 @@ static u64 settle(struct pageqos_flow *flow, u64 now)
 
 	flow->moved_ns = now;
 	flow->lead += div_u64(counted << VTIME_SHIFT, flow->weight);
-	flow->trickle_bytes -= counted;
+	flow->min_rate_bytes -= counted;
 	return counted;
 }
 
+/* Busy in a quarter of the recent ticks. A flow with less demand would not use what others left. */
+#define BACKLOGGED_DEMAND (DEMAND_SCALE / 4)
+
+/* A flow that waits beside an idle disk holds nobody back for this long: two periods of io.max. */
+#define IGNORE_NS (200 * NSEC_PER_MSEC)
+
 /* Whether others wait for the flow. One that has stopped moving is stuck on something else. */
-static bool sets_pace(struct pageqos_flow *flow, const struct pageqos_room *room, u64 now)
+static bool sets_pace(struct pageqos_flow *flow, const struct pageqos_disk_load *load, u64 now)
 {
 	/* An idle disk goes to others, unless this flow is filling the cache with work for it. */
-	bool leaves_idle = room->idle && flow->dirtied_ns != now;
+	bool leaves_idle = load->idle && flow->dirtied_ns != now;
 
 	/* If it waits even then, as under io.max, it is not the others that it waits for. */
 	if (leaves_idle && atomic_read(&flow->busy) > 0 && !wq_has_sleeper(&flow->turn))
-		flow->excused_until_ns = now + EXCUSE_NS;
+		flow->ignored_until_ns = now + IGNORE_NS;
 
-	if (!flow->weight || flow->hunger < HUNGER_MIN || !at_work(flow->moved_ns, room, now))
+	if (!flow->weight || flow->demand < BACKLOGGED_DEMAND ||
+	    !is_active(flow->moved_ns, load, now))
 		return false;
-	flow->hungry_ns = now;
-	return flow->strict || (room->full && !leaves_idle && now >= flow->excused_until_ns);
+	flow->backlogged_ns = now;
+	return flow->strict || (load->full && !leaves_idle && now >= flow->ignored_until_ns);
 }
 
-static void rank(struct laggards *last, struct pageqos_flow *flow)
+static void rank(struct slowest *slowest, struct pageqos_flow *flow)
 {
-	if (!last->first || flow->lead < last->first->lead)
-		swap(last->first, flow);
-	if (flow && (!last->second || flow->lead < last->second->lead))
-		last->second = flow;
+	if (!slowest->first || flow->lead < slowest->first->lead)
+		swap(slowest->first, flow);
+	if (flow && (!slowest->second || flow->lead < slowest->second->lead))
+		slowest->second = flow;
 }
 
 static s64 vtime_to_bytes(s64 vtime, unsigned int weight)
@@ -134,23 +132,26 @@ static s64 vtime_to_bytes(s64 vtime, unsigned int weight)
 	return (vtime >> 4) * weight >> (VTIME_SHIFT - 4);
 }
 
+/* How far a flow may lead at the fair rate without waiting, so that a short burst is not slowed. */
+#define WINDOW_TICKS TICKS(64)
+
 /* The bytes that the flow may move before it waits. Returns less than 0 if it must already. */
-static s64 find_quota(struct pageqos_flow *flow, struct pageqos_flow *laggard)
+static s64 find_quota(struct pageqos_flow *flow, struct pageqos_flow *slowest)
 {
 	struct pageqos_disk *disk = flow->disk;
 	s64 quota = PAGEQOS_NO_QUOTA;
 
-	if (laggard && flow->weight && (flow->strict || (disk->room.full && flow->countable_bytes)))
-		quota = vtime_to_bytes(laggard->lead + disk->rate * WINDOW_TICKS - flow->lead,
+	if (slowest && flow->weight && (flow->strict || (disk->load.full && flow->countable_bytes)))
+		quota = vtime_to_bytes(slowest->lead + disk->rate * WINDOW_TICKS - flow->lead,
 				       flow->weight);
 	if (quota >= 0) {
-		flow->trickle_bytes = 0;
+		flow->min_rate_bytes = 0;
 		return quota;
 	}
 
-	if (flow->trickle_bytes <= 0)
-		flow->trickle_bytes += vtime_to_bytes(disk->trickle_rate, flow->weight);
-	return flow->trickle_bytes > 0 ? flow->trickle_bytes : -1;
+	if (flow->min_rate_bytes <= 0)
+		flow->min_rate_bytes += vtime_to_bytes(disk->min_rate, flow->weight);
+	return flow->min_rate_bytes > 0 ? flow->min_rate_bytes : -1;
 }
 
 static void set_quota(struct pageqos_flow *flow, s64 quota)
@@ -163,61 +164,83 @@ static void set_quota(struct pageqos_flow *flow, s64 quota)
 		wake_up_all(&flow->turn);
 }
 
-/* Leads are kept relative to a clock that follows the first laggard, but never runs backwards. */
-static void advance_clock(struct pageqos_disk *disk, const struct laggards *last, u64 now)
+/*
+ * How far behind and how far ahead a flow is remembered to be, at the fair rate. That evens out
+ * bursts of some seconds, and bounds how long any of them is made up for.
+ */
+#define CREDIT_TICKS TICKS(2000)
+#define DEBT_TICKS TICKS(5000)
+
+/* Leads are kept relative to a clock that follows the slowest flow, but never runs backwards. */
+static void advance_clock(struct pageqos_disk *disk, const struct slowest *slowest, u64 now)
 {
-	s64 step = last->first ? max(last->first->lead, 0LL) : disk->rate;
+	s64 step = slowest->first ? max(slowest->first->lead, 0LL) : disk->rate;
 	s64 rate = max(disk->rate, disk->slow_rate);
 	struct pageqos_flow *flow;
 
-	if (last->first)
+	if (slowest->first)
 		disk->paced_ns = now;
 
 	list_for_each_entry(flow, &disk->flows, disk_link) {
 		/* Time that a flow did not want is not saved up. */
-		s64 credit = lately(flow->hungry_ns, now) ? rate * CREDIT_TICKS : 0;
+		s64 credit = is_recent(flow->backlogged_ns, now) ? rate * CREDIT_TICKS : 0;
 
 		flow->lead = clamp_t(s64, flow->lead - step, -credit, rate * DEBT_TICKS);
-		if (!lately(disk->paced_ns, now))
+		if (!is_recent(disk->paced_ns, now))
 			flow->lead = 0;
 	}
 }
 
+/*
+ * The fair rate is smoothed over these. Credit and debt are measured by the slow one too, since
+ * writeback stops everyone for seconds.
+ */
+#define RATE_TICKS TICKS(500)
+#define SLOW_RATE_TICKS TICKS(5000)
+
+/*
+ * A flow that is too far ahead still gets this part of its fair rate, so it never stands still. If
+ * the slowest flow drags that rate down, it gets this part of its share of what the disk does.
+ */
+#define MIN_RATE_DIVISOR 4
+
 /* Returns whether there is anything left to pace. */
-static bool pace(struct pageqos_disk *disk, u64 now)
+static bool set_quotas(struct pageqos_disk *disk, u64 now)
 {
-	struct pageqos_room *room = &disk->room;
+	struct pageqos_disk_load *load = &disk->load;
 	u64 bytes = 0, weights = 0, writers_weights = 0, vtime;
-	struct laggards last = {};
+	struct slowest slowest = {};
 	struct pageqos_flow *flow;
 
-	pageqos_room_measure(room, disk->bdev, now);
+	pageqos_disk_load_update(load, disk->bdev, now);
 	list_for_each_entry(flow, &disk->flows, disk_link) {
-		bytes += settle(flow, now);
-		weights += lately(flow->hungry_ns, now) || lately(flow->moved_ns, now) ?
+		bytes += account_tick(flow, now);
+		weights += is_recent(flow->backlogged_ns, now) || is_recent(flow->moved_ns, now) ?
 			   flow->weight : 0;
-		writers_weights += at_work(flow->dirtied_ns, room, now) ? flow->weight : 0;
-		if (sets_pace(flow, room, now))
-			rank(&last, flow);
+		writers_weights += is_active(flow->dirtied_ns, load, now) ? flow->weight : 0;
+		if (sets_pace(flow, load, now))
+			rank(&slowest, flow);
 	}
 	if (bytes)
 		disk->moved_ns = now;
 	vtime = div64_u64(bytes << VTIME_SHIFT, weights ?: 1);
 	pageqos_smooth(&disk->rate, vtime, RATE_TICKS);
 	pageqos_smooth(&disk->slow_rate, vtime, SLOW_RATE_TICKS);
-	disk->trickle_rate = max(disk->rate, div64_u64(room->bytes << VTIME_SHIFT, weights ?: 1)) /
-			     TRICKLE_DIVISOR;
-	advance_clock(disk, &last, now);
+	disk->min_rate = max(disk->rate, div64_u64(load->bytes << VTIME_SHIFT, weights ?: 1)) /
+			 MIN_RATE_DIVISOR;
+	advance_clock(disk, &slowest, now);
 
 	list_for_each_entry(flow, &disk->flows, disk_link) {
-		set_quota(flow, find_quota(flow, flow == last.first ? last.second : last.first));
-		trace_pageqos_quota(cgroup_id(flow->group->memcg->css.cgroup), room->full,
-				    flow->hunger, flow == last.first,
+		bool is_slowest = flow == slowest.first;
+
+		set_quota(flow, find_quota(flow, is_slowest ? slowest.second : slowest.first));
+		trace_pageqos_quota(cgroup_id(flow->group->memcg->css.cgroup), load->full,
+				    flow->demand, is_slowest,
 				    vtime_to_bytes(flow->lead, flow->weight), flow->quota);
-		if (room->full && at_work(flow->dirtied_ns, room, now) && flow->weight)
+		if (load->full && is_active(flow->dirtied_ns, load, now) && flow->weight)
 			pageqos_share_dirty(flow, writers_weights);
 	}
-	return at_work(disk->moved_ns, room, now);
+	return is_active(disk->moved_ns, load, now);
 }
 
 void pageqos_tick(struct timer_list *timer)
@@ -226,7 +249,7 @@ void pageqos_tick(struct timer_list *timer)
 	struct pageqos_flow *flow;
 
 	guard(spinlock)(&disk->lock);
-	if (static_branch_likely(&pageqos_pacing_key) && pace(disk, ktime_get_ns())) {
+	if (static_branch_likely(&pageqos_pacing_key) && set_quotas(disk, ktime_get_ns())) {
 		mod_timer(timer, NEXT_TICK);
 		return;
 	}
@@ -244,9 +267,9 @@ static void start_ticking(struct pageqos_disk *disk)
 	if (!disk->ticking) {
 		WRITE_ONCE(disk->ticking, true);
 		disk->moved_ns = ktime_get_ns();
-		pageqos_room_start(&disk->room, disk->bdev, disk->moved_ns);
+		pageqos_disk_load_start(&disk->load, disk->bdev, disk->moved_ns);
 		list_for_each_entry(flow, &disk->flows, disk_link)
-			flow->hunger = 0;
+			flow->demand = 0;
 		mod_timer(&disk->timer, NEXT_TICK);
 	}
 	spin_unlock_bh(&disk->lock);

@@ -14,16 +14,16 @@
 enum { RECENT, FREQUENT };
 
 static unsigned int car_admit(struct pageqos_cache *cache, struct pageqos_entry *entry,
-			      struct pageqos_memory memory)
+			      struct pageqos_shadow shadow)
 {
 	unsigned long pages = pageqos_entry_pages(entry), step;
-	unsigned int list = memory.note - 1;
+	unsigned int list = shadow.note - 1;
 
 	if (list > FREQUENT)
 		return RECENT;
 
-	step = pages * max(cache->ghosts[!list].pages / (cache->ghosts[list].pages ?: 1), 1UL);
-	if (!pageqos_ghosts_take(&cache->ghosts[list], memory.span, pages))
+	step = pages * max(cache->history[!list].pages / (cache->history[list].pages ?: 1), 1UL);
+	if (!pageqos_history_take(&cache->history[list], shadow.span, pages))
 		return RECENT;
 
 	entry->uses++;
@@ -49,17 +49,17 @@ static struct pageqos_entry *car_step(struct pageqos_cache *cache, int nid)
 	return NULL;
 }
 
-static struct pageqos_memory car_evict(struct pageqos_cache *cache, struct pageqos_entry *entry)
+static struct pageqos_shadow car_evict(struct pageqos_cache *cache, struct pageqos_entry *entry)
 {
 	unsigned long pages = pageqos_cache_pages(cache);
 	unsigned int list = entry->queue % PAGEQOS_SPENT == RECENT ? RECENT : FREQUENT;
-	u16 span = pageqos_ghosts_add(&cache->ghosts[list], pageqos_entry_pages(entry), pages);
+	u16 span = pageqos_history_add(&cache->history[list], pageqos_entry_pages(entry), pages);
 
 	/* The first clock with its list is no larger than the cache, nor are the two lists. */
-	pageqos_ghosts_trim(&cache->ghosts[RECENT], pages - cache->pages[RECENT]);
-	pageqos_ghosts_trim(&cache->ghosts[FREQUENT], pages - cache->ghosts[RECENT].pages);
+	pageqos_history_trim(&cache->history[RECENT], pages - cache->pages[RECENT]);
+	pageqos_history_trim(&cache->history[FREQUENT], pages - cache->history[RECENT].pages);
 	cache->recent_target = min(cache->recent_target, pages);
-	return (struct pageqos_memory){ span, list + 1 };
+	return (struct pageqos_shadow){ span, list + 1 };
 }
 
 const struct pageqos_policy pageqos_car = {

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * When a cgroup gains a policy or loses it, a worker brings the folios that it already has in line.
+ * Sets a cgroup's policy. When it gains one or loses it, a worker starts or stops tracking the
+ * folios that it already has.
  */
 
 #include <linux/memory_hotplug.h>
@@ -17,16 +18,16 @@
 #include "policy-mq.h"
 #include "policy-queues.h"
 
-/* With interrupts off. */
-#define DRAIN_BATCH 256
+/* Entries under one hold of the lock, which is with interrupts off. */
+#define UNTRACK_BATCH 256
 
 /* Returns whether there may be more. */
-static bool drain_some(struct mem_cgroup *memcg, struct pageqos_cache *cache)
+static bool untrack_some(struct mem_cgroup *memcg, struct pageqos_cache *cache)
 {
 	struct pageqos_entry *entry;
 
 	guard(spinlock_irq)(&cache->lock);
-	for (int i = 0; i < DRAIN_BATCH; i++) {
+	for (int i = 0; i < UNTRACK_BATCH; i++) {
 		entry = pageqos_oldest(cache, NUMA_NO_NODE, 0, PAGEQOS_SPENT);
 		if (!entry || pageqos_policy_of(memcg))
 			return false;
@@ -35,7 +36,7 @@ static bool drain_some(struct mem_cgroup *memcg, struct pageqos_cache *cache)
 	return true;
 }
 
-static bool is_stray(struct folio *folio, struct mem_cgroup *root)
+static bool is_untracked(struct folio *folio, struct mem_cgroup *root)
 {
 	struct mem_cgroup *memcg;
 
@@ -45,26 +46,26 @@ static bool is_stray(struct folio *folio, struct mem_cgroup *root)
 	       mem_cgroup_is_descendant(memcg, root) && !pageqos_entry_of(folio);
 }
 
-static void adopt(struct page *page, struct mem_cgroup *root)
+static void track_page(struct page *page, struct mem_cgroup *root)
 {
 	struct folio *folio = page_folio(page);
 
 	if (&folio->page != page || !folio_test_lru(folio) || !folio_try_get(folio))
 		return;
-	if (page_folio(page) == folio && folio_test_lru(folio) && is_stray(folio, root) &&
+	if (page_folio(page) == folio && folio_test_lru(folio) && is_untracked(folio, root) &&
 	    folio_trylock(folio)) {
 		bool was_hit = folio_test_workingset(folio) ||
 			       (folio_test_active(folio) && !lru_gen_enabled());
 
-		if (is_stray(folio, root))
-			pageqos_track(folio, (struct pageqos_memory){}, was_hit, GFP_NOIO);
+		if (is_untracked(folio, root))
+			pageqos_track(folio, (struct pageqos_shadow){}, was_hit, GFP_NOIO);
 		folio_unlock(folio);
 	}
 	folio_put(folio);
 }
 
 /* By frame, since an LRU list cannot be walked without holding its lock all the way. */
-static void adopt_all(struct mem_cgroup *root)
+static void track_all(struct mem_cgroup *root)
 {
 	struct zone *zone;
 
@@ -74,7 +75,7 @@ static void adopt_all(struct mem_cgroup *root)
 			struct page *page = pfn_to_online_page(pfn);
 
 			if (page)
-				adopt(page, root);
+				track_page(page, root);
 			if (IS_ALIGNED(pfn, MAX_ORDER_NR_PAGES))
 				cond_resched();
 		}
@@ -89,12 +90,12 @@ static void apply_policy(struct work_struct *work)
 
 	if (pageqos_policy_of(root)) {
 		if (page_counter_read(&root->memory))
-			adopt_all(root);
+			track_all(root);
 	} else {
 		while ((memcg = mem_cgroup_iter(root, memcg, NULL))) {
 			struct pageqos_cache *cache = READ_ONCE(memcg->pageqos->cache);
 
-			while (cache && drain_some(memcg, cache))
+			while (cache && untrack_some(memcg, cache))
 				cond_resched();
 		}
 	}

@@ -8,10 +8,10 @@
 #include "policy-queues.h"
 
 static unsigned int fifo_admit(struct pageqos_cache *cache, struct pageqos_entry *entry,
-			       struct pageqos_memory memory)
+			       struct pageqos_shadow shadow)
 {
-	entry->uses += memory.note && pageqos_ghosts_take(&cache->ghosts[0], memory.span,
-							  pageqos_entry_pages(entry));
+	entry->uses += shadow.note && pageqos_history_take(&cache->history[0], shadow.span,
+							   pageqos_entry_pages(entry));
 	return 0;
 }
 
@@ -20,13 +20,13 @@ static struct pageqos_entry *fifo_step(struct pageqos_cache *cache, int nid)
 	return pageqos_oldest(cache, nid, 0, PAGEQOS_QUEUES - 1);
 }
 
-static struct pageqos_memory fifo_evict(struct pageqos_cache *cache, struct pageqos_entry *entry)
+static struct pageqos_shadow fifo_evict(struct pageqos_cache *cache, struct pageqos_entry *entry)
 {
 	unsigned long pages = pageqos_cache_pages(cache);
 
-	pageqos_ghosts_trim(&cache->ghosts[0], pages);
-	return (struct pageqos_memory){
-		pageqos_ghosts_add(&cache->ghosts[0], pageqos_entry_pages(entry), pages), 1
+	pageqos_history_trim(&cache->history[0], pages);
+	return (struct pageqos_shadow){
+		pageqos_history_add(&cache->history[0], pageqos_entry_pages(entry), pages), 1
 	};
 }
 

@@ -13,42 +13,42 @@
 #include "policy-folios.h"
 #include "policy-queues.h"
 
-#define CHUNK_ENTRIES (PAGE_SIZE / sizeof(struct pageqos_entry))
+#define TABLE_ENTRIES (PAGE_SIZE / sizeof(struct pageqos_entry))
 
 bool pageqos_is_tracking __read_mostly;
 
-/* Pages of entries, by frame number. Each is made when first needed, and never freed. */
-static DEFINE_XARRAY_FLAGS(chunks, XA_FLAGS_LOCK_IRQ);
+/* Tables of a page of entries, by frame number. Each is made when first needed, and never freed. */
+static DEFINE_XARRAY_FLAGS(tables, XA_FLAGS_LOCK_IRQ);
 
 struct pageqos_entry *pageqos_entry_of(struct folio *folio)
 {
 	unsigned long pfn = folio_pfn(folio);
-	struct pageqos_entry *chunk = xa_load(&chunks, pfn / CHUNK_ENTRIES);
+	struct pageqos_entry *table = xa_load(&tables, pfn / TABLE_ENTRIES);
 
 	/* Pairs with the release in pageqos_untrack(). */
-	return chunk && smp_load_acquire(&chunk[pfn % CHUNK_ENTRIES].folio) ?
-		       &chunk[pfn % CHUNK_ENTRIES] : NULL;
+	return table && smp_load_acquire(&table[pfn % TABLE_ENTRIES].folio) ?
+		       &table[pfn % TABLE_ENTRIES] : NULL;
 }
 
 static struct pageqos_entry *make_entry(struct page *page, gfp_t gfp)
 {
 	unsigned long pfn = page_to_pfn(page), flags;
-	struct pageqos_entry *chunk = xa_load(&chunks, pfn / CHUNK_ENTRIES), *old;
+	struct pageqos_entry *table = xa_load(&tables, pfn / TABLE_ENTRIES), *old;
 
-	if (chunk)
-		return &chunk[pfn % CHUNK_ENTRIES];
+	if (table)
+		return &table[pfn % TABLE_ENTRIES];
 
-	chunk = kzalloc_node(PAGE_SIZE, gfp, page_to_nid(page));
-	if (!chunk)
+	table = kzalloc_node(PAGE_SIZE, gfp, page_to_nid(page));
+	if (!table)
 		return NULL;
-	xa_lock_irqsave(&chunks, flags);
-	old = __xa_cmpxchg(&chunks, pfn / CHUNK_ENTRIES, NULL, chunk, gfp);
-	xa_unlock_irqrestore(&chunks, flags);
+	xa_lock_irqsave(&tables, flags);
+	old = __xa_cmpxchg(&tables, pfn / TABLE_ENTRIES, NULL, table, gfp);
+	xa_unlock_irqrestore(&tables, flags);
 	if (old) {
-		kfree(chunk);
-		chunk = old;
+		kfree(table);
+		table = old;
 	}
-	return xa_is_err(chunk) ? NULL : &chunk[pfn % CHUNK_ENTRIES];
+	return xa_is_err(table) ? NULL : &table[pfn % TABLE_ENTRIES];
 }
 
 void pageqos_untrack(struct pageqos_cache *cache, struct pageqos_entry *entry)
@@ -58,7 +58,7 @@ void pageqos_untrack(struct pageqos_cache *cache, struct pageqos_entry *entry)
 	smp_store_release(&entry->folio, NULL);
 }
 
-bool pageqos_track(struct folio *folio, struct pageqos_memory memory, int hits, gfp_t gfp)
+bool pageqos_track(struct folio *folio, struct pageqos_shadow shadow, int hits, gfp_t gfp)
 {
 	struct mem_cgroup *memcg = folio_memcg(folio);
 	const struct pageqos_policy *policy;
@@ -75,7 +75,7 @@ bool pageqos_track(struct folio *folio, struct pageqos_memory memory, int hits, 
 	if (!entry)
 		return false;
 
-	/* Under the lock, so that a sweep for a policy that has just gone finds the entry. */
+	/* Under the lock, so that the worker for a policy that has just gone finds the entry. */
 	guard(spinlock_irqsave)(&cache->lock);
 	policy = pageqos_policy_of(memcg);
 	if (!policy || entry->folio)
@@ -85,7 +85,7 @@ bool pageqos_track(struct folio *folio, struct pageqos_memory memory, int hits, 
 	WRITE_ONCE(entry->hits, hits);
 	WRITE_ONCE(entry->folio, folio);
 	cache->clock += pageqos_entry_pages(entry);
-	pageqos_enqueue(cache, entry, policy->admit(cache, entry, memory));
+	pageqos_enqueue(cache, entry, policy->admit(cache, entry, shadow));
 	return entry->uses > 1;
 }
 
@@ -102,10 +102,10 @@ void __pageqos_folio_uncharged(struct folio *folio, struct mem_cgroup *memcg)
 }
 
 /*
- * @page becomes a folio with the history of @model's, and its place if they are on one node. That
+ * @page becomes a folio with the history of @source's, and its place if they are on one node. That
  * one is locked, and the caller may hold a mapping's lock.
  */
-static void inherit(struct pageqos_group *group, struct pageqos_entry *model, struct page *page,
+static void inherit(struct pageqos_group *group, struct pageqos_entry *source, struct page *page,
 		    unsigned int order)
 {
 	struct pageqos_entry *entry = make_entry(page, __GFP_NOWARN | __GFP_NOMEMALLOC);
@@ -115,16 +115,16 @@ static void inherit(struct pageqos_group *group, struct pageqos_entry *model, st
 		return;
 
 	guard(spinlock_irqsave)(&cache->lock);
-	if (!model->folio || entry->folio)
+	if (!source->folio || entry->folio)
 		return;
 	entry->order = order;
-	entry->uses = model->uses;
-	WRITE_ONCE(entry->hits, READ_ONCE(model->hits));
+	entry->uses = source->uses;
+	WRITE_ONCE(entry->hits, READ_ONCE(source->hits));
 	WRITE_ONCE(entry->folio, (struct folio *)page);
-	pageqos_enqueue(cache, entry, model->queue);
-	if (!list_empty(&model->link) && page_to_nid(page) == folio_nid(model->folio)) {
-		list_move(&entry->link, &model->link);
-		entry->stamp = model->stamp;
+	pageqos_enqueue(cache, entry, source->queue);
+	if (!list_empty(&source->link) && page_to_nid(page) == folio_nid(source->folio)) {
+		list_move(&entry->link, &source->link);
+		entry->stamp = source->stamp;
 	}
 }
 

@@ -4,13 +4,14 @@
 
 #include <linux/types.h>
 
+/* A power of two, since the numbers of spans wrap. With their size it sets how far a list goes. */
 #define PAGEQOS_SPANS 128
 
 /*
  * A list of evicted folios, oldest first. The folios are remembered by their shadow entries, each
  * of which names the span of evictions that it is in. So this only has to count.
  */
-struct pageqos_ghosts {
+struct pageqos_history {
 	unsigned long pages;
 	/* What has joined the newest span. */
 	unsigned long joined;
@@ -19,13 +20,13 @@ struct pageqos_ghosts {
 };
 
 /* Returns the span that the pages are in. @cache_pages sets the size of a span. */
-u16 pageqos_ghosts_add(struct pageqos_ghosts *ghosts, unsigned long pages,
-		       unsigned long cache_pages);
+u16 pageqos_history_add(struct pageqos_history *history, unsigned long pages,
+			unsigned long cache_pages);
 
 /* Returns whether the list still had the pages. */
-bool pageqos_ghosts_take(struct pageqos_ghosts *ghosts, u16 span, unsigned long pages);
+bool pageqos_history_take(struct pageqos_history *history, u16 span, unsigned long pages);
 
 /* Forgets the oldest beyond @pages. */
-void pageqos_ghosts_trim(struct pageqos_ghosts *ghosts, unsigned long pages);
+void pageqos_history_trim(struct pageqos_history *history, unsigned long pages);
 
 #endif /* _MM_PAGEQOS_POLICY_HISTORY_H */

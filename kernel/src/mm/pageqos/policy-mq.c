@@ -11,21 +11,17 @@
 #include "policy-mq.h"
 #include "policy-queues.h"
 
-/* In sizes of the cache: the misses in a lifetime, and the evictions that are remembered. */
-#define LIFETIME 4
-#define REMEMBERED 4
-
 static unsigned int queue_for(unsigned int uses)
 {
 	return ilog2(uses);
 }
 
 static unsigned int mq_admit(struct pageqos_cache *cache, struct pageqos_entry *entry,
-			     struct pageqos_memory memory)
+			     struct pageqos_shadow shadow)
 {
-	if (memory.note &&
-	    pageqos_ghosts_take(&cache->ghosts[0], memory.span, pageqos_entry_pages(entry)))
-		entry->uses = min(memory.note + 1, U8_MAX);
+	if (shadow.note &&
+	    pageqos_history_take(&cache->history[0], shadow.span, pageqos_entry_pages(entry)))
+		entry->uses = min(shadow.note + 1, U8_MAX);
 	return queue_for(entry->uses);
 }
 
@@ -40,10 +36,13 @@ static bool promote(struct pageqos_cache *cache, struct pageqos_entry *entry)
 	return hits;
 }
 
+/* A lifetime, in cache sizes of misses. Under another cache, a folio is reused only late. */
+#define LIFETIME_SIZES 4
+
 static struct pageqos_entry *mq_step(struct pageqos_cache *cache, int nid)
 {
 	struct pageqos_entry *entry = pageqos_oldest(cache, nid, 1, PAGEQOS_QUEUES - 1);
-	unsigned long lifetime = min_t(u64, LIFETIME * pageqos_cache_pages(cache), S32_MAX);
+	unsigned long lifetime = min_t(u64, LIFETIME_SIZES * pageqos_cache_pages(cache), S32_MAX);
 
 	if (entry && cache->clock - entry->stamp > lifetime) {
 		if (!promote(cache, entry))
@@ -57,13 +56,16 @@ static struct pageqos_entry *mq_step(struct pageqos_cache *cache, int nid)
 	return promote(cache, entry) ? NULL : entry;
 }
 
-static struct pageqos_memory mq_evict(struct pageqos_cache *cache, struct pageqos_entry *entry)
+/* Uses are remembered for this many cache sizes of evictions, which is one more lifetime. */
+#define HISTORY_SIZES 4
+
+static struct pageqos_shadow mq_evict(struct pageqos_cache *cache, struct pageqos_entry *entry)
 {
 	unsigned long pages = pageqos_cache_pages(cache);
-	u16 span = pageqos_ghosts_add(&cache->ghosts[0], pageqos_entry_pages(entry), pages);
+	u16 span = pageqos_history_add(&cache->history[0], pageqos_entry_pages(entry), pages);
 
-	pageqos_ghosts_trim(&cache->ghosts[0], REMEMBERED * pages);
-	return (struct pageqos_memory){ span, entry->uses };
+	pageqos_history_trim(&cache->history[0], HISTORY_SIZES * pages);
+	return (struct pageqos_shadow){ span, entry->uses };
 }
 
 const struct pageqos_policy pageqos_mq = {

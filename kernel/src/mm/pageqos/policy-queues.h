@@ -8,7 +8,10 @@
 #include "group.h"
 #include "policy-history.h"
 
-/* A policy has this many. After them comes one for the folios that are known to be done with. */
+/*
+ * A policy has this many queues, one for each bit of an entry's uses. After them comes one for the
+ * folios that are known to be done with.
+ */
 #define PAGEQOS_QUEUES 8
 #define PAGEQOS_SPENT PAGEQOS_QUEUES
 
@@ -38,7 +41,7 @@ struct pageqos_cache {
 	/* Pages admitted. */
 	u32 clock;
 	unsigned long pages[PAGEQOS_QUEUES + 1];
-	struct pageqos_ghosts ghosts[2];
+	struct pageqos_history history[2];
 	/* CAR's target for its first queue. */
 	unsigned long recent_target;
 	/* For each node, so that reclaim on one does not search through the others. */

@@ -19,15 +19,7 @@
 #include "policy-folios.h"
 #include "policy-queues.h"
 
-/* A clock may go all the way round before it finds a victim. It does that in parts. */
-#define STEPS_PER_LOCK 128
-#define LOCKS_PER_CALL 256
-
-/* A reader may still be within a folio that it will not come back to, until this many followed. */
-#define SPENT_GRACE_PAGES 1024
-
-#define STRAYS_DIVISOR 8
-
+/* The fields of the token in an evicted folio's shadow entry. */
 #define TOKEN_SPAN GENMASK(15, 0)
 #define TOKEN_NOTE GENMASK(23, 16)
 #define TOKEN_OWNER GENMASK(31, 24)
@@ -55,15 +47,15 @@ void __pageqos_folio_added(struct folio *folio, unsigned long token, gfp_t gfp)
 {
 	struct mem_cgroup *memcg = folio_memcg(folio);
 	const struct pageqos_policy *policy = pageqos_policy_of(memcg);
-	struct pageqos_memory memory = {};
+	struct pageqos_shadow shadow = {};
 
 	if (!policy)
 		return;
 	if (FIELD_GET(TOKEN_OWNER, token) == owner_of(memcg, policy)) {
-		memory.span = FIELD_GET(TOKEN_SPAN, token);
-		memory.note = FIELD_GET(TOKEN_NOTE, token);
+		shadow.span = FIELD_GET(TOKEN_SPAN, token);
+		shadow.note = FIELD_GET(TOKEN_NOTE, token);
 	}
-	if (pageqos_track(folio, memory, PAGEQOS_UNREAD, gfp) && !(gfp & __GFP_WRITE))
+	if (pageqos_track(folio, shadow, PAGEQOS_UNREAD, gfp) && !(gfp & __GFP_WRITE))
 		note_refault(folio, token & TOKEN_WAS_HIT);
 }
 
@@ -72,7 +64,7 @@ bool __pageqos_folio_evicted(struct folio *folio, unsigned long *token)
 	struct pageqos_entry *entry = pageqos_entry_of(folio);
 	struct mem_cgroup *memcg = folio_memcg(folio);
 	const struct pageqos_policy *policy = entry ? pageqos_policy_of(memcg) : NULL;
-	struct pageqos_memory memory;
+	struct pageqos_shadow shadow;
 	int hits;
 
 	if (!policy)
@@ -84,8 +76,8 @@ bool __pageqos_folio_evicted(struct folio *folio, unsigned long *token)
 	/* Read-ahead that was never read has earned nothing for its next stay. */
 	if (!entry->folio || !entry->uses || hits == PAGEQOS_UNREAD)
 		return true;
-	memory = policy->evict(memcg->pageqos->cache, entry);
-	*token |= FIELD_PREP(TOKEN_NOTE, memory.note) | FIELD_PREP(TOKEN_SPAN, memory.span);
+	shadow = policy->evict(memcg->pageqos->cache, entry);
+	*token |= FIELD_PREP(TOKEN_NOTE, shadow.note) | FIELD_PREP(TOKEN_SPAN, shadow.span);
 	if (hits || entry->queue % PAGEQOS_SPENT)
 		*token |= TOKEN_WAS_HIT;
 	return true;
@@ -100,6 +92,9 @@ bool __pageqos_folio_hit(struct folio *folio)
 		WRITE_ONCE(entry->hits, hits + 1);
 	return entry;
 }
+
+/* A reader may still be within a folio that it will not come back to, until this many followed. */
+#define SPENT_GRACE_PAGES 1024
 
 /* The caller has a reference, which keeps the folio in its cgroup. */
 static void demote(struct folio *folio, struct pageqos_entry *entry, unsigned int queue, bool first)
@@ -164,6 +159,9 @@ static struct pageqos_entry *step(const struct pageqos_policy *policy, struct pa
 	pageqos_requeue(cache, spent, 0);
 	return NULL;
 }
+
+/* A clock may go all the way round before it finds a victim, and interrupts are off meanwhile. */
+#define STEPS_PER_LOCK 128
 
 /* Takes victims off their queues, with a reference each. Returns their pages. */
 static unsigned long pick(const struct pageqos_policy *policy, struct pageqos_cache *cache, int nid,
@@ -240,17 +238,23 @@ static bool isolate(struct folio *folio, int highest_zone, struct list_head *lis
 	return true;
 }
 
+/* Untracked pages may be an eighth of the tracked, so that a few do not turn the policy off. */
+#define UNTRACKED_DIVISOR 8
+
 /*
  * Only the LRU can reclaim what is on its lists and is not tracked: lazily freed memory, collapsed
- * huge pages, and folios that the sweep or an allocation of entries has missed.
+ * huge pages, and folios that were missed when the policy was set, or for lack of memory.
  */
-static bool has_many_strays(struct mem_cgroup *memcg, struct pageqos_cache *cache)
+static bool has_many_untracked(struct mem_cgroup *memcg, struct pageqos_cache *cache)
 {
 	/* An estimate will do. */
 	unsigned long pages = data_race(pageqos_cache_pages(cache) + cache->pages[PAGEQOS_SPENT]);
 
-	return pageqos_file_pages(memcg) > pages + pages / STRAYS_DIVISOR;
+	return pageqos_file_pages(memcg) > pages + pages / UNTRACKED_DIVISOR;
 }
+
+/* After this many holds of the lock, reclaim goes on with what has been found. */
+#define LOCKS_PER_CALL 256
 
 unsigned long __pageqos_isolate(struct mem_cgroup *memcg, int nid, int highest_zone,
 				unsigned long wanted, struct list_head *list)
@@ -261,7 +265,7 @@ unsigned long __pageqos_isolate(struct mem_cgroup *memcg, int nid, int highest_z
 	unsigned long pages = 0;
 	bool is_empty = false;
 
-	if (!policy || has_many_strays(memcg, cache))
+	if (!policy || has_many_untracked(memcg, cache))
 		return 0;
 
 	lru_add_drain();

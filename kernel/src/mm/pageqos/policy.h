@@ -9,8 +9,8 @@
 #include "group.h"
 #include "policy-queues.h"
 
-/* What a policy leaves in a shadow entry. A note of 0 is no memory at all. */
-struct pageqos_memory {
+/* What a policy leaves in a shadow entry. With a note of 0, nothing is remembered. */
+struct pageqos_shadow {
 	u16 span;
 	u8 note;
 };
@@ -23,14 +23,14 @@ struct pageqos_policy {
 	const char *name;
 	/* Returns the queue for a new entry, and raises its uses if it remembers the folio. */
 	unsigned int (*admit)(struct pageqos_cache *cache, struct pageqos_entry *entry,
-			      struct pageqos_memory memory);
+			      struct pageqos_shadow shadow);
 	/*
 	 * Returns the next victim on @nid, or moves one entry and returns NULL. The queues of @nid,
 	 * which may be NUMA_NO_NODE for all, are not empty.
 	 */
 	struct pageqos_entry *(*step)(struct pageqos_cache *cache, int nid);
 	/* Returns what to leave in the shadow entry. */
-	struct pageqos_memory (*evict)(struct pageqos_cache *cache, struct pageqos_entry *entry);
+	struct pageqos_shadow (*evict)(struct pageqos_cache *cache, struct pageqos_entry *entry);
 };
 
 /* The policy of @memcg or of its nearest ancestor with one, or NULL. */

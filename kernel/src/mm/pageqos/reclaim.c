@@ -14,24 +14,25 @@
 #include "group.h"
 #include "switches.h"
 
-/* An eighth of the cache is in nobody's share: it is where cgroups without a weight live. */
-#define UNSHARED_SHIFT 3
-
 /* Longer than one descent through the priorities takes. */
-#define LATELY (10 * HZ)
+#define RECENT_JIFFIES (10 * HZ)
 
-static unsigned long spared_jiffies = INITIAL_JIFFIES - LATELY;
+static unsigned long spared_jiffies = INITIAL_JIFFIES - RECENT_JIFFIES;
 
 bool pageqos_spared_lately(void)
 {
-	return jiffies - READ_ONCE(spared_jiffies) < LATELY;
+	return jiffies - READ_ONCE(spared_jiffies) < RECENT_JIFFIES;
 }
 
+/* Whether it has swap, and over half of its memory is not cache. */
 bool pageqos_is_mostly_swappable(struct mem_cgroup *memcg)
 {
 	return memcg && mem_cgroup_get_nr_swap_pages(memcg) > 0 &&
 	       page_counter_read(&memcg->memory) > 2 * pageqos_recent_usage(memcg->pageqos);
 }
+
+/* An eighth of the cache is in nobody's share, and is left to cgroups without a weight. */
+#define UNSHARED_SHIFT 3
 
 static unsigned long share_pages(struct pageqos_group *domain, struct pageqos_group *group)
 {
@@ -43,9 +44,12 @@ static unsigned long share_pages(struct pageqos_group *domain, struct pageqos_gr
 
 	pages = pageqos_recent_usage(domain);
 	pages -= pages >> UNSHARED_SHIFT;
-	/* The weight may have been set since the census. */
+	/* The weight may have been set since they were summed. */
 	return div64_ul((u64)pages * weight, max3(READ_ONCE(domain->usage.weights), weight, 1UL));
 }
+
+/* All reclaimers share the cache line of spared_jiffies, so it is written only this often. */
+#define STAMP_JIFFIES (HZ / 10)
 
 bool __pageqos_spares(struct mem_cgroup *root, struct mem_cgroup *memcg, int priority)
 {
@@ -69,7 +73,7 @@ bool __pageqos_spares(struct mem_cgroup *root, struct mem_cgroup *memcg, int pri
 	if (!spared || pageqos_is_mostly_swappable(group->memcg))
 		return false;
 
-	if (jiffies - READ_ONCE(spared_jiffies) > HZ / 10)
+	if (jiffies - READ_ONCE(spared_jiffies) > STAMP_JIFFIES)
 		WRITE_ONCE(spared_jiffies, jiffies);
 	pageqos_count(group, PAGEQOS_SPARED, 1);
 	trace_pageqos_spare(cgroup_id(group->memcg->css.cgroup), pages, share, priority);

@@ -19,18 +19,12 @@
 #include "policy-folios.h"
 #include "task.h"
 
-/* One call takes no more than this many pages, and leaves the rest to the next. */
-#define TAKE_MAX_PAGES 1024
-
-/* After a failure. A task whose faults were undone each time would never get anywhere. */
-#define BACKOFF (HZ / 10)
-
 /* The system's own services keep what they read, since a container's cache is easier to lose. */
 static bool outweighs(struct pageqos_group *group, struct mem_cgroup *owner)
 {
-	struct pageqos_group *rival = pageqos_weighted_group(NULL, owner);
+	struct pageqos_group *owning = pageqos_weighted_group(NULL, owner);
 
-	return rival ? READ_ONCE(rival->weight) < READ_ONCE(group->weight) :
+	return owning ? READ_ONCE(owning->weight) < READ_ONCE(group->weight) :
 		       !mem_cgroup_online(owner);
 }
 
@@ -43,7 +37,7 @@ static bool is_protected(struct mem_cgroup *memcg, struct mem_cgroup *user)
 }
 
 /* A folio that the taker has no room for would be lost sooner than where it is. */
-static bool has_room(struct mem_cgroup *memcg, struct mem_cgroup *owner, unsigned long pages)
+static bool has_headroom(struct mem_cgroup *memcg, struct mem_cgroup *owner, unsigned long pages)
 {
 	for (; !mem_cgroup_is_descendant(owner, memcg); memcg = parent_mem_cgroup(memcg)) {
 		struct pageqos_group *group = memcg->pageqos;
@@ -69,7 +63,7 @@ static bool should_take(struct mem_cgroup *user, struct mem_cgroup *owner, struc
 		return false;
 	group = pageqos_weighted_group(NULL, user);
 	return group && outweighs(group, owner) && !is_protected(owner, user) &&
-	       has_room(user, owner, folio_nr_pages(folio));
+	       has_headroom(user, owner, folio_nr_pages(folio));
 }
 
 /* Beside its mappings, the page cache, its buffers and @ours, nobody refers to the folio. */
@@ -94,14 +88,14 @@ static void move_stat(struct folio *folio, struct mem_cgroup *from, struct mem_c
  */
 static bool move_charge(struct folio *folio, struct mem_cgroup *from, struct mem_cgroup *to)
 {
-	bool is_quiet;
+	bool is_idle;
 
 	xa_lock_irq(&folio->mapping->i_pages);
-	is_quiet = !folio_mapped(folio) && !folio_test_dirty(folio) && !folio_test_writeback(folio);
+	is_idle = !folio_mapped(folio) && !folio_test_dirty(folio) && !folio_test_writeback(folio);
 	/* Pairs with the barriers of the operations that clear those, and that drop a reference. */
 	smp_rmb();
-	is_quiet = is_quiet && is_only_cached(folio, 2);
-	if (is_quiet) {
+	is_idle = is_idle && is_only_cached(folio, 2);
+	if (is_idle) {
 		move_stat(folio, from, to, NR_FILE_PAGES);
 		if (folio_test_pmd_mappable(folio))
 			move_stat(folio, from, to, NR_FILE_THPS);
@@ -112,7 +106,7 @@ static bool move_charge(struct folio *folio, struct mem_cgroup *from, struct mem
 		WRITE_ONCE(folio->memcg_data, (unsigned long)to);
 	}
 	xa_unlock_irq(&folio->mapping->i_pages);
-	return is_quiet;
+	return is_idle;
 }
 
 /* Returns the pages taken. */
@@ -130,7 +124,7 @@ static long take_locked(struct folio *folio, struct mem_cgroup *user)
 	/* First, so that a policy that has picked the folio shows in its references. */
 	pageqos_folio_uncharged(folio, owner);
 	moved = move_charge(folio, owner, user);
-	pageqos_track(folio, (struct pageqos_memory){}, 1, GFP_NOWAIT);
+	pageqos_track(folio, (struct pageqos_shadow){}, 1, GFP_NOWAIT);
 	folio_putback_lru(folio);
 	if (!moved)
 		return 0;
@@ -179,11 +173,17 @@ static void take_shared(struct pageqos_task *task)
 	task->shared.file = NULL;
 }
 
-static void note(struct file *file, struct folio *folio)
+/* One call takes no more than this and leaves the rest to the next, which bounds its delay. */
+#define TAKE_MAX_PAGES 1024
+
+/* After a failure. A task whose faults were undone each time would never get anywhere. */
+#define BACKOFF_JIFFIES (HZ / 10)
+
+static void defer_take(struct file *file, struct folio *folio)
 {
 	struct pageqos_task *task = pageqos_current();
 
-	if (!task || jiffies - task->shared.failed_jiffies < BACKOFF)
+	if (!task || jiffies - task->shared.failed_jiffies < BACKOFF_JIFFIES)
 		return;
 
 	if (!task->shared.file) {
@@ -213,6 +213,6 @@ void __pageqos_folios_used(struct file *file, struct folio **folios, unsigned in
 			return;
 		owner = folio_memcg_rcu(folios[i]);
 		if (should_take(user, owner, folios[i]))
-			note(file, folios[i]);
+			defer_take(file, folios[i]);
 	}
 }

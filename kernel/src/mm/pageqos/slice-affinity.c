@@ -18,16 +18,6 @@
 #include "slice.h"
 #include "slice-affinity.h"
 
-/* Between two moves of one thread, which so makes fewer than two a second. */
-#define MOVE_GAP (HZ * 3 / 5)
-
-/* A pin that is not renewed for this long is given up. */
-#define LEASE (2 * HZ)
-
-/* A helper renews the pins of this many threads of its process, this often. */
-#define PULL_THREADS_MAX 256
-#define PULL_PERIOD (HZ / 2)
-
 struct pin {
 	/* Counted. */
 	struct task_struct *task;
@@ -39,7 +29,7 @@ struct pin {
 	 * cgroup; who fails tries again later. The releaser keeps it when it frees the pin.
 	 */
 	unsigned long busy;
-	/* NUMA_NO_NODE once released. The pin stays a while, for MOVE_GAP and for a racing fork. */
+	/* NUMA_NO_NODE once released. It stays a while, to space moves and for a racing fork. */
 	int node;
 	unsigned int slice_id;
 	/* It follows another thread's I/O. */
@@ -47,6 +37,9 @@ struct pin {
 	unsigned long moved_jiffies, renewed_jiffies;
 	struct rcu_head rcu;
 };
+
+/* Between two moves of one thread, which so makes fewer than two a second. */
+#define MOVE_GAP_JIFFIES (HZ * 3 / 5)
 
 static DEFINE_XARRAY(pins);
 
@@ -87,7 +80,7 @@ static struct pin *get_pin(struct task_struct *task)
 	pin->busy = BIT(0);
 	pin->node = NUMA_NO_NODE;
 	pin->renewed_jiffies = jiffies;
-	pin->moved_jiffies = jiffies - MOVE_GAP;
+	pin->moved_jiffies = jiffies - MOVE_GAP_JIFFIES;
 	if (xa_insert(&pins, index_of(task), pin, GFP_KERNEL | __GFP_NORETRY | __GFP_NOWARN)) {
 		kfree(pin);
 		return NULL;
@@ -97,8 +90,8 @@ static struct pin *get_pin(struct task_struct *task)
 	return pin;
 }
 
-/* Narrows @mask to @other, unless nothing would be left. */
-static bool narrow(struct cpumask *mask, const struct cpumask *other)
+/* Restricts @mask to @other, unless nothing would be left. */
+static bool restrict_mask(struct cpumask *mask, const struct cpumask *other)
 {
 	return cpumask_intersects(mask, other) && cpumask_and(mask, mask, other);
 }
@@ -110,11 +103,11 @@ static bool find_cpus(struct task_struct *task, bool avoids_isolated, int node,
 	cpuset_cpus_allowed(task, mask);
 	scoped_guard(raw_spinlock_irqsave, &task->pi_lock) {
 		if (task->user_cpus_ptr)
-			narrow(mask, task->user_cpus_ptr);
+			restrict_mask(mask, task->user_cpus_ptr);
 		else if (avoids_isolated)
-			narrow(mask, housekeeping_cpumask(HK_TYPE_DOMAIN));
+			restrict_mask(mask, housekeeping_cpumask(HK_TYPE_DOMAIN));
 	}
-	return node == NUMA_NO_NODE || narrow(mask, cpumask_of_node(node));
+	return node == NUMA_NO_NODE || restrict_mask(mask, cpumask_of_node(node));
 }
 
 /* Its cpuset or its own affinity may change meanwhile, so this goes on until the answer holds. */
@@ -144,14 +137,14 @@ static void count_migration(unsigned int slice_id)
 	this_cpu_inc(pageqos_events[PAGEQOS_MIGRATIONS]);
 }
 
-static void hold(struct pin *pin, int node, unsigned int slice_id, bool is_pulled)
+static void renew_pin(struct pin *pin, int node, unsigned int slice_id, bool is_pulled)
 {
 	struct task_struct *task = pin->task;
 
 	if (node != pin->node || !cpumask_subset(&task->cpus_mask, cpumask_of_node(node))) {
 		bool is_away = cpu_to_node(task_cpu(task)) != node;
 
-		if (jiffies - pin->moved_jiffies < MOVE_GAP)
+		if (jiffies - pin->moved_jiffies < MOVE_GAP_JIFFIES)
 			return;
 		pin->moved_jiffies = jiffies;
 		if (!set_cpus(task, pin->avoids_isolated, node))
@@ -184,9 +177,12 @@ static void pull(struct task_struct *task, int node, unsigned int slice_id)
 	if (!pin)
 		return;
 	if (pin->node == NUMA_NO_NODE || (pin->is_pulled && pin->node == node))
-		hold(pin, node, slice_id, true);
+		renew_pin(pin, node, slice_id, true);
 	put_pin(pin);
 }
+
+/* A helper renews the pins of this many threads of its process, which bounds its delay. */
+#define PULL_THREADS_MAX 256
 
 static void pull_siblings(int node, unsigned int slice_id)
 {
@@ -211,6 +207,9 @@ static void pull_siblings(int node, unsigned int slice_id)
 	}
 }
 
+/* A helper pulls this often, which is several times before a pin would expire. */
+#define PULL_JIFFIES (HZ / 2)
+
 /* A pinned thread moves only for a node that has two thirds of its bytes. */
 void pageqos_follow_slices(struct pageqos_task *task)
 {
@@ -220,14 +219,14 @@ void pageqos_follow_slices(struct pageqos_task *task)
 
 	if (pin) {
 		if (pin->node == NUMA_NO_NODE || votes->lead_bytes * 3 >= votes->bytes)
-			hold(pin, votes->node, votes->slice_id, false);
+			renew_pin(pin, votes->node, votes->slice_id, false);
 		else if (votes->used_pinned)
-			hold(pin, pin->node, pin->slice_id, false);
+			renew_pin(pin, pin->node, pin->slice_id, false);
 		votes->pinned_node = pin->node;
 		is_there = pin->node == votes->node;
 		put_pin(pin);
 	}
-	if (is_there && votes->pulls && jiffies - votes->pulled_jiffies >= PULL_PERIOD) {
+	if (is_there && votes->pulls && jiffies - votes->pulled_jiffies >= PULL_JIFFIES) {
 		votes->pulled_jiffies = jiffies;
 		pull_siblings(votes->node, votes->slice_id);
 	}
@@ -243,10 +242,13 @@ static bool has_slice(const struct pin *pin)
 	return pageqos_slice_by_id(pin->slice_id);
 }
 
+/* A pin that is not renewed for this long is given up. A short pause in I/O moves no thread. */
+#define PIN_EXPIRY_JIFFIES (2 * HZ)
+
 /* Returns whether the pin can go. */
 static bool release_if_stale(struct pin *pin)
 {
-	bool has_expired = jiffies - pin->renewed_jiffies > LEASE;
+	bool has_expired = jiffies - pin->renewed_jiffies > PIN_EXPIRY_JIFFIES;
 
 	if (pin->node == NUMA_NO_NODE || (pin->task->flags & PF_EXITING))
 		return has_expired;

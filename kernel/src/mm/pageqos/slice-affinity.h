@@ -6,7 +6,7 @@
 
 #include "task.h"
 
-/* How often a task that does I/O on slices considers where to run: twice between two moves. */
+/* How often a task that does I/O on slices considers where to run. Each time takes a task work. */
 #define PAGEQOS_VOTE_JIFFIES (HZ / 4)
 
 static inline void pageqos_forget_votes(struct pageqos_votes *votes)

@@ -16,20 +16,23 @@ static unsigned long node_cache_pages(int node)
 	       node_page_state(NODE_DATA(node), NR_INACTIVE_FILE);
 }
 
-/* Making room there would then only evict the slices' own pages. */
+/* With over three quarters of the node's cache, making room would evict the slices' own pages. */
 static bool is_filled_by_slices(int node)
 {
 	return atomic_long_read(&pageqos_sliced_pages[node]) > (long)node_cache_pages(node) / 4 * 3;
 }
 
-/* The allocator spreads writers over the nodes long before that is needed for reclaim's sake. */
+/*
+ * The allocator spreads writers over the nodes long before that is needed for reclaim's sake. Up to
+ * a third of a node may be dirty here, which leaves reclaim most of it.
+ */
 static bool has_room_for_dirty(int node)
 {
 	return node_page_state(NODE_DATA(node), NR_FILE_DIRTY) +
 	       node_page_state(NODE_DATA(node), NR_WRITEBACK) < node_present_pages(node) / 3;
 }
 
-/* Under the low watermark it stops halfway to the least, where others would have to reclaim. */
+/* Under the low watermark it stops halfway to min, where others would have to reclaim. */
 static bool has_free_pages(int node, gfp_t gfp, unsigned int order, bool under_low)
 {
 	for (int index = gfp_zone(gfp); index >= 0; index--) {

@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * memory.pageqos.slices. Like a pressure trigger, a claim lasts while the file that it was written
- * to is open, so a daemon that dies leaves none behind.
+ * memory.pageqos.slices. Each line is a claim: what one cgroup asks of one slice. Like a pressure
+ * trigger, it lasts while the file that it was written to is open, so a daemon that dies leaves
+ * none behind.
  */
 
 #include <linux/cgroup.h>

@@ -28,7 +28,7 @@ void __pageqos_slice_grew(struct address_space *mapping, long pages)
 		pageqos_wake_evictor();
 }
 
-/* Renames can lead a walk without locks round in a circle. */
+/* In directories. Renames can lead a walk without locks round in a circle. */
 #define DEPTH_MAX 256
 
 /* Under overlayfs this goes by the path that the user sees, and not by the layer's. */

@@ -16,32 +16,19 @@
 #include "slice-watermark.h"
 #include "switches.h"
 
-/* The first lap spares active folios, and takes away second chances. */
-#define LAPS 2
-
-/* Then it is the next slice's turn. */
-#define JOB_FRAMES (1UL << 18)
-
-/* What is left may be dirty, or not its own. The wait doubles up to half a minute. */
-#define RETRY (HZ / 2)
-#define RETRY_DOUBLINGS_MAX 6U
-
-/* The evictor rests this many times as long as it has worked, which bounds a tenant's use of it. */
-#define REST_FACTOR 3
-
 struct job {
 	unsigned int slice_id;
 	int node;
 	unsigned long low;
 	struct mem_cgroup *memcg;
-	struct pageqos_round round;
+	struct pageqos_slice_scan scan;
 };
 
 static void evict_all(struct work_struct *work);
 static DECLARE_DELAYED_WORK(evictor, evict_all);
 
 /* The evictor alone uses these. */
-static unsigned long hands[MAX_NUMNODES];
+static unsigned long clock_hands[MAX_NUMNODES];
 
 void pageqos_wake_evictor(void)
 {
@@ -50,7 +37,7 @@ void pageqos_wake_evictor(void)
 }
 
 /* A claim on a shared directory must not evict what other cgroups hold of it. */
-static bool is_claimants(struct folio *folio, const struct job *job)
+static bool is_claimed(struct folio *folio, const struct job *job)
 {
 	struct mem_cgroup *memcg;
 
@@ -67,7 +54,7 @@ static bool belongs(struct folio *folio, const struct job *job)
 	guard(rcu)();
 	mapping = READ_ONCE(folio->mapping);
 	return mapping && !((unsigned long)mapping & PAGE_MAPPING_FLAGS) &&
-	       pageqos_slice_id(mapping) == job->slice_id && is_claimants(folio, job);
+	       pageqos_slice_id(mapping) == job->slice_id && is_claimed(folio, job);
 }
 
 static bool was_used(struct folio *folio, const struct job *job)
@@ -76,16 +63,16 @@ static bool was_used(struct folio *folio, const struct job *job)
 
 	return folio_test_clear_referenced(folio) ||
 	       (folio_test_active(folio) &&
-		job->round.frames < node_spanned_pages(job->round.node)) ||
+		job->scan.frames < node_spanned_pages(job->scan.node)) ||
 	       (folio_mapped(folio) && folio_referenced(folio, false, NULL, &vm_flags));
 }
 
-static void consider(struct page *page, const struct job *job, struct list_head *victims)
+static void isolate_if_unused(struct page *page, const struct job *job, struct list_head *victims)
 {
 	struct folio *folio = page_folio(page);
 
 	if (&folio->page != page || !folio_test_lru(folio) || !folio_is_file_lru(folio) ||
-	    !is_claimants(folio, job) || !folio_try_get(folio))
+	    !is_claimed(folio, job) || !folio_try_get(folio))
 		return;
 	if (page_folio(page) == folio && folio_test_lru(folio) && belongs(folio, job) &&
 	    !folio_test_unevictable(folio) && !folio_test_dirty(folio) &&
@@ -106,47 +93,54 @@ static bool account(struct job *job, unsigned long evicted)
 	if (evicted) {
 		atomic_long_add(evicted, &slice->evicted_pages);
 		this_cpu_add(pageqos_events[PAGEQOS_EVICTED], evicted);
-		job->round.evicted_pages += evicted;
+		job->scan.evicted_pages += evicted;
 	}
 	if (atomic_long_read(&slice->pages) <= (long)job->low)
-		job->round = (struct pageqos_round){};
-	slice->round = job->round;
-	return job->round.is_under_way;
+		job->scan = (struct pageqos_slice_scan){};
+	slice->scan = job->scan;
+	return job->scan.is_under_way;
 }
+
+/* What a scan has left may be dirty, or not its own. The wait doubles up to half a minute. */
+#define RETRY_JIFFIES (HZ / 2)
+#define RETRY_DOUBLINGS_MAX 6U
 
 static void next_node_of(struct job *job)
 {
-	struct pageqos_round *round = &job->round;
+	struct pageqos_slice_scan *scan = &job->scan;
 
-	round->frames = 0;
-	round->node = next_node_in(round->node, node_states[N_ONLINE]);
-	if (round->node != job->node && node_online(job->node))
+	scan->frames = 0;
+	scan->node = next_node_in(scan->node, node_states[N_ONLINE]);
+	if (scan->node != job->node && node_online(job->node))
 		return;
-	round->is_under_way = false;
-	if (round->evicted_pages >= SWAP_CLUSTER_MAX)
-		round->failures = 0;
+	scan->is_under_way = false;
+	if (scan->evicted_pages >= SWAP_CLUSTER_MAX)
+		scan->failures = 0;
 	else
-		round->retry_jiffies =
-			get_jiffies_64() + (RETRY << min(round->failures++, RETRY_DOUBLINGS_MAX));
+		scan->retry_jiffies = get_jiffies_64() +
+				      (RETRY_JIFFIES << min(scan->failures++, RETRY_DOUBLINGS_MAX));
 }
+
+/* Passes over each node. The first spares active folios, and takes away second chances. */
+#define PASSES 2
 
 static unsigned long advance_hand(struct job *job)
 {
-	int node = job->round.node;
+	int node = job->scan.node;
 	unsigned long frames = node_spanned_pages(node);
 	LIST_HEAD(victims);
 
 	for (int i = 0; i < SWAP_CLUSTER_MAX && frames; i++) {
 		struct page *page;
 
-		if (++hands[node] >= frames)
-			hands[node] = 0;
-		page = pfn_to_online_page(node_start_pfn(node) + hands[node]);
+		if (++clock_hands[node] >= frames)
+			clock_hands[node] = 0;
+		page = pfn_to_online_page(node_start_pfn(node) + clock_hands[node]);
 		if (page)
-			consider(page, job, &victims);
+			isolate_if_unused(page, job, &victims);
 	}
-	job->round.frames += SWAP_CLUSTER_MAX;
-	if (job->round.frames >= LAPS * frames)
+	job->scan.frames += SWAP_CLUSTER_MAX;
+	if (job->scan.frames >= PASSES * frames)
 		next_node_of(job);
 	return reclaim_pages(&victims);
 }
@@ -161,23 +155,32 @@ static bool next_job(struct job *job, bool *has_waiters)
 		struct pageqos_slice *slice = claim->slice;
 
 		if (atomic_long_read(&slice->pages) <=
-		    (long)(slice->round.is_under_way ? claim->low : claim->high))
+		    (long)(slice->scan.is_under_way ? claim->low : claim->high))
 			continue;
 		*has_waiters = true;
-		if (time_before64(get_jiffies_64(), slice->round.retry_jiffies))
+		if (time_before64(get_jiffies_64(), slice->scan.retry_jiffies))
 			continue;
 
 		*job = (struct job){ slice->id, slice->node, claim->low, claim->memcg,
-				     slice->round };
-		if (!job->round.is_under_way)
-			job->round = (struct pageqos_round){ true, slice->node,
-							     .failures = slice->round.failures };
+				     slice->scan };
+		if (!job->scan.is_under_way)
+			job->scan = (struct pageqos_slice_scan){ true, slice->node,
+								 .failures = slice->scan.failures };
 		css_get(&job->memcg->css);
 		list_move_tail(&claim->link, &pageqos_claims);
 		return true;
 	}
 	return false;
 }
+
+/* After this many page frames it is the next slice's turn, so that none waits for a whole scan. */
+#define JOB_FRAMES (1UL << 18)
+
+/* The evictor rests this many times as long as it has worked, which bounds a tenant's use of it. */
+#define REST_FACTOR 3
+
+/* While every slice with work waits for its retry, the evictor looks again this often. */
+#define POLL_JIFFIES (HZ / 10)
 
 static void evict_all(struct work_struct *work)
 {
@@ -189,7 +192,7 @@ static void evict_all(struct work_struct *work)
 		return;
 	if (!next_job(&job, &has_waiters)) {
 		if (has_waiters)
-			queue_delayed_work(system_unbound_wq, &evictor, HZ / 10);
+			queue_delayed_work(system_unbound_wq, &evictor, POLL_JIFFIES);
 		return;
 	}
 

@@ -7,8 +7,6 @@
 
 #include "slice.h"
 
-#define STAMP_PERIOD (HZ / 4)
-
 unsigned int pageqos_slice_stamp __read_mostly;
 
 DEFINE_MUTEX(pageqos_slices_lock);
@@ -19,18 +17,21 @@ static unsigned int nr_slices, last_id, last_stamp;
 
 atomic_long_t pageqos_sliced_pages[MAX_NUMNODES];
 
-static void stamp_work(struct work_struct *work);
-static DECLARE_DELAYED_WORK(stamper, stamp_work);
+static void renew_stamp(struct work_struct *work);
+static DECLARE_DELAYED_WORK(stamp_work, renew_stamp);
+
+/* A file in use walks up its path this often, so a rename takes effect within that time. */
+#define STAMP_JIFFIES (HZ / 4)
 
 static void next_stamp(void)
 {
 	last_stamp = last_stamp % FIELD_MAX(PAGEQOS_AS_STAMP) + 1;
 	WRITE_ONCE(pageqos_slice_stamp, nr_slices ? last_stamp : 0);
 	if (nr_slices)
-		queue_delayed_work(system_unbound_wq, &stamper, STAMP_PERIOD);
+		queue_delayed_work(system_unbound_wq, &stamp_work, STAMP_JIFFIES);
 }
 
-static void stamp_work(struct work_struct *work)
+static void renew_stamp(struct work_struct *work)
 {
 	guard(mutex)(&pageqos_slices_lock);
 	next_stamp();

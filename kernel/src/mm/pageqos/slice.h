@@ -19,11 +19,11 @@ struct pageqos_slice_bytes {
 };
 
 /* Belongs to the evictor, which goes over one node after another until it is back at the first. */
-struct pageqos_round {
+struct pageqos_slice_scan {
 	bool is_under_way;
 	int node;
 	unsigned long frames, evicted_pages;
-	/* Rounds in a row that found next to nothing, and when there may be another. */
+	/* Scans in a row that found next to nothing, and when there may be another. */
 	unsigned int failures;
 	u64 retry_jiffies;
 };
@@ -40,7 +40,7 @@ struct pageqos_slice {
 
 	struct hlist_node by_directory;
 	struct pageqos_directory directory;
-	struct pageqos_round round;
+	struct pageqos_slice_scan scan;
 	struct rcu_head rcu;
 
 	/* In the files that have been found to be in it, on whatever node. */
@@ -73,6 +73,7 @@ extern struct list_head pageqos_claims;
 /* The pages of all the slices that are tied to each node. */
 extern atomic_long_t pageqos_sliced_pages[MAX_NUMNODES];
 
+/* Every I/O on a slice looks it up, so the chains stay short with a thousand slices. */
 #define PAGEQOS_SLICE_HASH_BITS 10
 extern DECLARE_HASHTABLE(pageqos_slices_by_id, PAGEQOS_SLICE_HASH_BITS);
 

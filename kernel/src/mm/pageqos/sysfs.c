@@ -140,7 +140,7 @@ static EVENT_ATTR(slices_evicted_pages, PAGEQOS_EVICTED);
 
 static SWITCH_ATTR(lock_queue, pageqos_queue_key);
 /* Without aging a waiter could starve, with interrupts off. */
-static NUMBER_ATTR(lock_queue_aging, pageqos_aging, 1, PAGEQOS_WEIGHT_MAX);
+static NUMBER_ATTR(lock_queue_aging, pageqos_queue_aging, 1, PAGEQOS_WEIGHT_MAX);
 static EVENT_ATTR(lock_queue_waits, PAGEQOS_QUEUE_WAITS);
 static EVENT_ATTR(lock_queue_overtakes, PAGEQOS_QUEUE_OVERTAKES);
 
