@@ -135,18 +135,16 @@ static int correct_path(const struct splice *splice, const char *text, FILE *out
 	return r;
 }
 
-/* Replaces *spliced and *size, unless the stage runs the hook already. text may be *spliced. */
+/* Sets *spliced and replaces *size, unless the stage runs the hook already. */
 static int splice_stage(struct splice *splice, const char *text, char **spliced, size_t *size,
 			struct error *error)
 {
 	const struct place *stage = &splice->places[LEVEL_STAGE];
 	int r = json_walk(text, *size, visit, splice, error);
-	_cleanup_free_ char *earlier = NULL;
 	FILE *out;
 
 	if (r < 0 || stage->is_done)
 		return r;
-	earlier = TAKE_PTR(*spliced);
 	out = open_memstream(spliced, size);
 	if (!out)
 		return error_errno(error, -errno, "Cannot add the hooks");
@@ -160,8 +158,11 @@ int splice_hooks(const char *text, size_t size, const char *hook_path,
 {
 	struct splice create = { { "hooks", STAGE_CREATE }, hook_path, environment, {} };
 	struct splice stop = { { "hooks", STAGE_STOP }, hook_path, environment, {} };
+	_cleanup_free_ char *first = NULL;
+	int r = splice_stage(&create, text, &first, &size, error) ?:
+			splice_stage(&stop, first ?: text, spliced, &size, error);
 
+	*spliced = *spliced ?: TAKE_PTR(first);
 	*spliced_size = size;
-	return splice_stage(&create, text, spliced, spliced_size, error) ?:
-		       splice_stage(&stop, *spliced ?: text, spliced, spliced_size, error);
+	return r;
 }

@@ -5,7 +5,7 @@
 
 /*
  * The table of kinds. A row has the kind's name; the URL's scheme; the name of its code, which is
- * NAME_kind in probes/kinds/NAME.c; its default port, or 0 if it reads a file; whether it takes a
+ * CODE_kind in probes/kinds/CODE.c; its default port, or 0 if it reads a file; whether it takes a
  * socket's path in place of an address and a path; its query's parameters, or NULL if the query is
  * the server's; and the URL's form for messages.
  */

@@ -61,11 +61,6 @@ void topology_free(struct topology *topology)
 	*topology = (struct topology){};
 }
 
-static bool has_part(const struct numa_node *node, bool cpus)
-{
-	return cpus ? idset_count(&node->cpus) > 0 : node->has_memory;
-}
-
 static bool is_allowed(const struct numa_node *node, bool cpus, const struct cpuset *allowed)
 {
 	return cpus ? idset_meets(&node->cpus, &allowed->cpus) :
@@ -83,7 +78,7 @@ static const struct numa_node *nearest_with(const struct topology *topology,
 {
 	size_t best = topology->n_nodes;
 
-	if (has_part(node, cpus))
+	if (cpus ? idset_count(&node->cpus) > 0 : node->has_memory)
 		return is_allowed(node, cpus, allowed) ? node : NULL;
 	for (size_t i = 0; i < topology->n_nodes; i++)
 		if (is_allowed(&topology->nodes[i], cpus, allowed) &&
