@@ -120,18 +120,6 @@ static void ask_systemd(struct units *units, uint64_t wait_usec)
 		systemd_close(&units->systemd);
 }
 
-void units_start(struct units *units, struct registry *registry, sd_event *event)
-{
-	units->registry = registry;
-	units->systemd = (struct systemd){
-		.event = event, .wants = wants_unit, .on_cgroup = on_cgroup, .userdata = units
-	};
-	units->added.dry_run = registry->dry_run;
-	added_load(&units->added);
-	ask_systemd(units, SYSTEMD_WAIT_USEC);
-	apply_rules(units);
-}
-
 static bool is_due(struct units *units)
 {
 	_cleanup_free_ char *text = NULL;
@@ -166,6 +154,18 @@ void units_sweep(struct units *units)
 		if (container_is_unit(unit) && !cgroup_has_counters(unit->cgroup))
 			cgroup_enable_controllers(unit->cgroup);
 	}
+}
+
+void units_start(struct units *units, struct registry *registry, sd_event *event)
+{
+	units->registry = registry;
+	units->systemd = (struct systemd){
+		.event = event, .wants = wants_unit, .on_cgroup = on_cgroup, .userdata = units
+	};
+	units->added.dry_run = registry->dry_run;
+	added_load(&units->added);
+	ask_systemd(units, SYSTEMD_WAIT_USEC);
+	units_sweep(units);
 }
 
 struct choice {
