@@ -1,7 +1,5 @@
 #include "daemon/tick.h"
 
-#include <errno.h>
-
 #include "daemon/backend/backend.h"
 #include "daemon/backend/iocost.h"
 #include "daemon/os/log.h"

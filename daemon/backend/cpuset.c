@@ -1,7 +1,5 @@
 #include "daemon/backend/cpuset.h"
 
-#include <errno.h>
-
 #include "api/base/id_map.h"
 #include "api/protocol/paths.h"
 #include "api/protocol/saved_mask.h"

@@ -1,7 +1,5 @@
 #include "daemon/backend/home.h"
 
-#include <errno.h>
-
 #include "api/protocol/status.h"
 #include "daemon/backend/cpuset.h"
 #include "daemon/os/cgroup_tree.h"

@@ -1,6 +1,5 @@
 #include "daemon/backend/io_weight.h"
 
-#include <errno.h>
 #include <math.h>
 
 #include "daemon/backend/iocost.h"

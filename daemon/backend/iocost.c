@@ -1,6 +1,5 @@
 #include "daemon/backend/iocost.h"
 
-#include <errno.h>
 #include <sys/sysmacros.h>
 
 #include "api/base/id_map.h"

@@ -1,6 +1,5 @@
 #include "daemon/backend/iocost_files.h"
 
-#include <errno.h>
 #include <math.h>
 #include <sys/sysmacros.h>
 

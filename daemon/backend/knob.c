@@ -1,6 +1,5 @@
 #include "daemon/backend/knob.h"
 
-#include <errno.h>
 #include <sys/inotify.h>
 
 #include "api/base/id_map.h"

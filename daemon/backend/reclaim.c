@@ -1,15 +1,12 @@
 #include "daemon/backend/reclaim.h"
 
-#include <errno.h>
-#include <fcntl.h>
 #include <inttypes.h>
-#include <pthread.h>
+#include <stdatomic.h>
 
-#include "api/base/file.h"
-#include "api/base/text.h"
 #include "daemon/model/plan.h"
 #include "daemon/os/log.h"
 #include "daemon/os/memory_stat.h"
+#include "daemon/os/worker.h"
 
 /* A reader overshoots its cap by what it reads in this long. */
 #define ROUND_USEC (50 * USEC_PER_MSEC)
@@ -32,12 +29,8 @@ struct reclaim_job {
 	uint64_t cap_bytes;
 };
 
-/* Guards the three below it. */
-static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
-static struct reclaim_batch next;
-/* When that batch came; 0 once the thread has taken it. */
-static uint64_t next_usec;
-static bool has_thread;
+/* The batch that the thread has not taken yet, or NULL. */
+static struct reclaim_batch *_Atomic next;
 
 void reclaim_add(struct reclaim_batch *batch, const struct cgroup *cgroup, uint64_t cap_bytes)
 {
@@ -50,12 +43,12 @@ void reclaim_add(struct reclaim_batch *batch, const struct cgroup *cgroup, uint6
 		log_errno(-errno, "Cannot reclaim from %s", printable(cgroup->path).text);
 }
 
-static void empty(struct reclaim_batch *batch)
+static void batch_free(struct reclaim_batch *batch)
 {
-	for (size_t i = 0; i < batch->n_jobs; i++)
+	for (size_t i = 0; batch && i < batch->n_jobs; i++)
 		close(batch->jobs[i].dir_fd);
-	free(batch->jobs);
-	*batch = (struct reclaim_batch){};
+	free(batch ? batch->jobs : NULL);
+	free(batch);
 }
 
 static uint64_t used_bytes(const struct reclaim_job *job)
@@ -98,50 +91,29 @@ static void do_job(const struct reclaim_job *job)
 	}
 }
 
-/* Takes the next batch if there is one. Returns false, and ends the thread's term, without work. */
-static bool renew(struct reclaim_batch *batch, uint64_t *batch_usec)
+static void work(_unused_ void *data)
 {
-	bool has_work;
+	struct reclaim_batch *batch = atomic_exchange(&next, NULL);
 
-	pthread_mutex_lock(&lock);
-	if (next_usec) {
-		empty(batch);
-		*batch = TAKE(next, (struct reclaim_batch){});
-		*batch_usec = TAKE(next_usec, 0);
+	while (batch && batch->n_jobs > 0 && now_usec() - batch->made_usec < BATCH_LIFE_USEC) {
+		for (size_t i = 0; i < batch->n_jobs; i++)
+			do_job(&batch->jobs[i]);
+		usleep((useconds_t)CLAMP(batch->n_jobs * JOB_USEC, ROUND_USEC, USEC_PER_SEC / 2));
+		if (next)
+			batch_free(TAKE(batch, atomic_exchange(&next, NULL)));
 	}
-	has_thread = has_work = batch->n_jobs > 0 && now_usec() - *batch_usec < BATCH_LIFE_USEC;
-	pthread_mutex_unlock(&lock);
-	return has_work;
+	batch_free(batch);
 }
 
-static void *work(_unused_ void *argument)
-{
-	struct reclaim_batch batch = {};
-	uint64_t batch_usec = 0;
-
-	while (renew(&batch, &batch_usec)) {
-		for (size_t i = 0; i < batch.n_jobs; i++)
-			do_job(&batch.jobs[i]);
-		usleep((useconds_t)CLAMP(batch.n_jobs * JOB_USEC, ROUND_USEC, USEC_PER_SEC / 2));
-	}
-	empty(&batch);
-	return NULL;
-}
-
+/* A batch that comes just as the thread ends is replaced, and run, at the next tick. */
 void reclaim_run(struct reclaim_batch *batch)
 {
-	pthread_t thread;
+	static const struct job_type type = { .work = work };
+	static struct job *thread;
+	bool has_work = batch->n_jobs > 0;
 
-	pthread_mutex_lock(&lock);
-	empty(&next);
-	next = TAKE(*batch, (struct reclaim_batch){});
-	next_usec = now_usec();
-	if (!has_thread && next.n_jobs > 0) {
-		has_thread = pthread_create(&thread, NULL, work, NULL) == 0;
-		if (has_thread)
-			pthread_detach(thread);
-		else
-			log_error("Cannot start a thread to reclaim cache");
-	}
-	pthread_mutex_unlock(&lock);
+	batch->made_usec = now_usec();
+	batch_free(atomic_exchange(&next, batch));
+	if (!job_is_running(&thread) && has_work && !(thread = job_start(&type, NULL)))
+		log_error("Cannot start a thread to reclaim cache");
 }

@@ -6,9 +6,10 @@
 struct reclaim_batch {
 	struct reclaim_job *jobs;
 	size_t n_jobs;
+	uint64_t made_usec;
 };
 
 void reclaim_add(struct reclaim_batch *batch, const struct cgroup *cgroup, uint64_t cap_bytes);
 
-/* Empties the batch, whose caps replace the previous one's and are held for about a tick. */
+/* Takes a batch from calloc(). Its caps replace the last one's, and hold for about a tick. */
 void reclaim_run(struct reclaim_batch *batch);

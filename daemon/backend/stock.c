@@ -78,8 +78,10 @@ uint64_t cap_within_bounds(const struct container_sample *sample, const struct c
 
 void stock_reclaim(const struct snapshot *now, const struct plan *plan)
 {
-	struct reclaim_batch batch = {};
+	struct reclaim_batch *batch = calloc(1, sizeof(*batch));
 
+	if (!batch)
+		return;
 	for (size_t i = 0; i < plan->n_containers; i++) {
 		const struct container_sample *sample = &now->containers[i];
 		const struct container_plan *container = &plan->containers[i];
@@ -87,7 +89,7 @@ void stock_reclaim(const struct snapshot *now, const struct plan *plan)
 			sample->cache_bytes + (uint64_t)(container->fill_bytes_per_sec * WATCH_SEC);
 
 		if (droppable_bytes(soon_bytes, 0, container->cap_bytes) > 0)
-			reclaim_add(&batch, sample->cgroup, cap_within_bounds(sample, container));
+			reclaim_add(batch, sample->cgroup, cap_within_bounds(sample, container));
 	}
-	reclaim_run(&batch);
+	reclaim_run(batch);
 }

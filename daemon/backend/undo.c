@@ -1,7 +1,5 @@
 #include "daemon/backend/undo.h"
 
-#include <errno.h>
-
 #include "api/protocol/message.h"
 #include "api/protocol/paths.h"
 #include "daemon/os/log.h"

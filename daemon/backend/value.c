@@ -1,6 +1,5 @@
 #include "daemon/backend/value.h"
 
-#include <errno.h>
 #include <inttypes.h>
 #include <sys/sysmacros.h>
 

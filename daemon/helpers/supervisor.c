@@ -1,7 +1,6 @@
 #include "daemon/helpers/supervisor.h"
 
 #include <argz.h>
-#include <errno.h>
 #include <signal.h>
 #include <spawn.h>
 #include <sys/socket.h>

@@ -1,7 +1,5 @@
 #include "daemon/intake/added.h"
 
-#include <errno.h>
-
 #include "api/base/text.h"
 #include "api/protocol/message.h"
 #include "api/protocol/record.h"

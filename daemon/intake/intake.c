@@ -1,7 +1,5 @@
 #include "daemon/intake/intake.h"
 
-#include <errno.h>
-
 #include "api/settings/nodes.h"
 #include "daemon/intake/records.h"
 #include "daemon/intake/units.h"

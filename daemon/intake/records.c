@@ -1,6 +1,5 @@
 #include "daemon/intake/records.h"
 
-#include <errno.h>
 #include <sys/stat.h>
 
 #include "daemon/os/log.h"
@@ -91,11 +90,12 @@ void records_scan(struct records *records)
 int records_keep(struct records *records, const Pageqos__Record *record, struct error *error)
 {
 	_cleanup_message_ Pageqos__Record *copy = record_copy(record);
-	Pageqos__Record **slot = copy ? APPEND(records->pending, records->n_pending) : NULL;
 
-	if (!slot)
+	if (id_map_get(&records->pending, record->cgroup_id))
+		return 0;
+	if (!copy || id_map_put(&records->pending, record->cgroup_id, copy) < 0)
 		return error_errno(error, -ENOMEM, "Cannot hold the record");
-	*slot = TAKE_PTR(copy);
+	copy = NULL;
 	return 0;
 }
 
@@ -118,24 +118,21 @@ static bool write_pending(const Pageqos__Record *record)
 
 void records_write_pending(struct records *records)
 {
-	size_t kept = 0;
+	for (size_t i = records->pending.count; i-- > 0;)
+		if (!write_pending(records->pending.values[i]))
+			protobuf_c_message_free_unpacked(
+				id_map_remove(&records->pending, records->pending.ids[i]), NULL);
+}
 
-	for (size_t i = 0; i < records->n_pending; i++) {
-		if (write_pending(records->pending[i]))
-			records->pending[kept++] = records->pending[i];
-		else
-			message_freep(&records->pending[i]);
-	}
-	records->n_pending = kept;
+static void give_up(void *record)
+{
+	log_error("%s stays unmanaged until it is restarted: its record cannot be written",
+		  printable(((Pageqos__Record *)record)->name).text);
+	message_freep(&record);
 }
 
 void records_free(struct records *records)
 {
 	records_write_pending(records);
-	for (size_t i = 0; i < records->n_pending; i++) {
-		log_error("%s stays unmanaged until it is restarted: its record cannot be written",
-			  printable(records->pending[i]->name).text);
-		message_freep(&records->pending[i]);
-	}
-	free(records->pending);
+	id_map_free(&records->pending, give_up);
 }

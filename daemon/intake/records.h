@@ -9,8 +9,7 @@ struct records {
 	struct timespec scanned;
 	uint64_t n_departures;
 	/* Those that a hook could not write, as on a full /run. They wait until they can be. */
-	Pageqos__Record **pending;
-	size_t n_pending;
+	struct id_map pending;
 };
 
 /* Adopts new records, and drops the containers whose record is gone. Cheap if nothing changed. */

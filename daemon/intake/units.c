@@ -1,6 +1,5 @@
 #include "daemon/intake/units.h"
 
-#include <errno.h>
 #include <glob.h>
 
 #include "daemon/os/keyed.h"

@@ -1,6 +1,5 @@
 #include "daemon/os/cgroup.h"
 
-#include <errno.h>
 #include <sys/stat.h>
 
 #include "api/base/id_map.h"

@@ -1,7 +1,5 @@
 #include "daemon/os/cgroup_tree.h"
 
-#include <errno.h>
-
 #include "api/base/file.h"
 #include "daemon/os/keyed.h"
 

@@ -32,7 +32,7 @@ static bool is_repeat(const char *text)
 	return false;
 }
 
-void log_at(int priority, const char *format, ...)
+int log_at(int priority, int code, const char *format, ...)
 {
 	char text[LINE_SIZE];
 	va_list arguments;
@@ -40,23 +40,14 @@ void log_at(int priority, const char *format, ...)
 	va_start(arguments, format);
 	vsnprintf(text, sizeof(text), format, arguments);
 	va_end(arguments);
+	if (code < 0)
+		snprintf(strchr(text, 0), sizeof(text) - strlen(text), ": %s", strerror(-code));
 	error_count += priority == LOG_ERR;
 	if (priority != LOG_INFO && is_repeat(text))
-		return;
+		return code;
 	if (!getenv("INVOCATION_ID") || !getenv("NOTIFY_SOCKET") ||
 	    sd_journal_print(priority, "%s", text) < 0)
 		fprintf(stderr, "pageqosd: %s\n", text);
-}
-
-int log_errno(int code, const char *format, ...)
-{
-	char text[LINE_SIZE];
-	va_list arguments;
-
-	va_start(arguments, format);
-	vsnprintf(text, sizeof(text), format, arguments);
-	va_end(arguments);
-	log_error("%s: %s", text, strerror(-code));
 	return code;
 }
 

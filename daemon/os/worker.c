@@ -3,6 +3,13 @@
 #include <errno.h>
 #include <pthread.h>
 #include <semaphore.h>
+#include <stdatomic.h>
+
+enum state {
+	ENDED,
+	RUNNING,
+	OVERDUE,
+};
 
 /* A thread, which takes one job after another until one is overdue. */
 struct job {
@@ -10,15 +17,13 @@ struct job {
 	void *data;
 	sem_t started;
 	sem_t ended;
-	bool is_working;
-	bool is_overdue;
+	/* The data is the thread's unless this is ENDED. */
+	atomic_int state;
 	/* The thread's, and the caller's until it forgets. */
-	unsigned int references;
+	atomic_uint references;
 };
 
-/* Guards n_overdue, and the last three members of each struct job. */
-static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
-static unsigned int n_overdue;
+static atomic_uint n_overdue;
 
 /* The main thread's alone. */
 static struct job *idle;
@@ -32,12 +37,7 @@ static void discard(struct job *job)
 
 static void unref(struct job *job)
 {
-	bool is_last;
-
-	pthread_mutex_lock(&lock);
-	is_last = --job->references == 0;
-	pthread_mutex_unlock(&lock);
-	if (is_last) {
+	if (atomic_fetch_sub(&job->references, 1) == 1) {
 		discard(job);
 		free(job);
 	}
@@ -46,18 +46,14 @@ static void unref(struct job *job)
 static void *serve(void *argument)
 {
 	struct job *job = argument;
-	bool is_overdue = false;
 
-	while (!is_overdue) {
+	for (;; sem_post(&job->ended)) {
 		TEMP_FAILURE_RETRY(sem_wait(&job->started));
 		job->type->work(job->data);
-		pthread_mutex_lock(&lock);
-		job->is_working = false;
-		is_overdue = job->is_overdue;
-		n_overdue -= is_overdue;
-		pthread_mutex_unlock(&lock);
-		sem_post(&job->ended);
+		if (atomic_exchange(&job->state, ENDED) == OVERDUE)
+			break;
 	}
+	n_overdue--;
 	discard(job);
 	unref(job);
 	return NULL;
@@ -68,22 +64,19 @@ static void *work_once(void *argument)
 	struct job *job = argument;
 
 	job->type->work(job->data);
-	pthread_mutex_lock(&lock);
-	job->is_working = false;
-	pthread_mutex_unlock(&lock);
+	job->state = ENDED;
 	unref(job);
 	return NULL;
 }
 
-static struct job *start_thread(void *(*run)(void *job), struct job initial)
+static struct job *start_thread(void *(*run)(void *job), const struct job_type *type, void *data)
 {
 	_cleanup_free_ struct job *job = malloc(sizeof(*job));
 	pthread_t thread;
 
 	if (!job)
 		return NULL;
-	*job = initial;
-	job->references = 2;
+	*job = (struct job){ .type = type, .data = data, .state = RUNNING, .references = 2 };
 	sem_init(&job->started, 0, 0);
 	sem_init(&job->ended, 0, 0);
 	if (pthread_create(&thread, NULL, run, job) != 0)
@@ -94,35 +87,29 @@ static struct job *start_thread(void *(*run)(void *job), struct job initial)
 
 static bool ends_in_time(struct job *job)
 {
-	struct timespec end;
-	uint64_t end_usec;
-	bool is_overdue;
+	uint64_t end_usec = now_usec() + job->type->wait_usec / (1 + n_overdue);
+	const struct timespec end = { (time_t)(end_usec / USEC_PER_SEC),
+				      (long)(end_usec % USEC_PER_SEC) * 1000 };
+	int running = RUNNING;
 
-	pthread_mutex_lock(&lock);
-	job->is_working = true;
-	end_usec = now_usec() + job->type->wait_usec / (1 + n_overdue);
-	pthread_mutex_unlock(&lock);
-	end.tv_sec = (time_t)(end_usec / USEC_PER_SEC);
-	end.tv_nsec = (long)(end_usec % USEC_PER_SEC) * 1000;
-
+	job->state = RUNNING;
 	sem_post(&job->started);
 	if (TEMP_FAILURE_RETRY(sem_clockwait(&job->ended, CLOCK_MONOTONIC, &end)) == 0)
 		return true;
 
-	pthread_mutex_lock(&lock);
-	is_overdue = job->is_overdue = job->is_working;
-	n_overdue += is_overdue;
-	pthread_mutex_unlock(&lock);
-	if (!is_overdue)
-		TEMP_FAILURE_RETRY(sem_wait(&job->ended));
-	return !is_overdue;
+	n_overdue++;
+	if (atomic_compare_exchange_strong(&job->state, &running, OVERDUE))
+		return false;
+	n_overdue--;
+	TEMP_FAILURE_RETRY(sem_wait(&job->ended));
+	return true;
 }
 
 int job_run(const struct job_type *type, void *data, struct job **overdue)
 {
 	_cleanup_free_ void *copy = malloc(type->data_size);
 
-	idle = idle ?: start_thread(serve, (struct job){});
+	idle = idle ?: start_thread(serve, NULL, NULL);
 	if (!idle || !copy) {
 		type->work(data);
 		return 0;
@@ -141,28 +128,17 @@ int job_run(const struct job_type *type, void *data, struct job **overdue)
 
 struct job *job_start(const struct job_type *type, void *data)
 {
-	return start_thread(work_once,
-			    (struct job){ .type = type, .data = data, .is_working = true });
-}
-
-static bool is_working(const struct job *job)
-{
-	bool result;
-
-	pthread_mutex_lock(&lock);
-	result = job->is_working;
-	pthread_mutex_unlock(&lock);
-	return result;
+	return start_thread(work_once, type, data);
 }
 
 void *job_result(const struct job *job)
 {
-	return is_working(job) ? NULL : job->data;
+	return job->state == ENDED ? job->data : NULL;
 }
 
 bool job_is_running(struct job **job)
 {
-	if (*job && !is_working(*job))
+	if (*job && (*job)->state == ENDED)
 		job_forget(job);
 	return *job;
 }

@@ -25,7 +25,7 @@ struct job;
  */
 int job_run(const struct job_type *type, void *data, struct job **overdue);
 
-/* Does not wait at all. Takes over data, which is from malloc(), unless it returns NULL. */
+/* Does not wait at all. Takes over data, which is NULL or from malloc(), unless it returns NULL. */
 struct job *job_start(const struct job_type *type, void *data);
 
 /* For a job from job_start(): NULL while it runs, and then its data until it is forgotten. */

@@ -1,7 +1,5 @@
 #include "daemon/registry/registry.h"
 
-#include <errno.h>
-
 #include "daemon/os/log.h"
 #include "daemon/registry/unit_pattern.h"
 

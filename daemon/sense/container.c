@@ -1,7 +1,5 @@
 #include "daemon/sense/container.h"
 
-#include <errno.h>
-
 #include "daemon/os/keyed.h"
 #include "daemon/os/memory_stat.h"
 #include "daemon/os/worker.h"

@@ -1,7 +1,5 @@
 #include "daemon/sense/disks.h"
 
-#include <errno.h>
-#include <fcntl.h>
 #include <sys/sysmacros.h>
 
 #include "daemon/os/cgroup.h"

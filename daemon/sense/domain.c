@@ -1,8 +1,5 @@
 #include "daemon/sense/domain.h"
 
-#include <errno.h>
-#include <fcntl.h>
-
 #include "api/pageqos.pb-c.h"
 #include "daemon/os/cgroup.h"
 #include "daemon/os/keyed.h"

@@ -1,7 +1,6 @@
 #include "daemon/sense/numa.h"
 
 #include <ctype.h>
-#include <errno.h>
 
 #include "daemon/os/keyed.h"
 #include "daemon/os/log.h"

@@ -1,7 +1,5 @@
 #include "daemon/sense/sense.h"
 
-#include <errno.h>
-
 #include "daemon/os/kernel.h"
 #include "daemon/os/keyed.h"
 #include "daemon/os/log.h"

@@ -1,7 +1,5 @@
 #include "daemon/sense/storage.h"
 
-#include <errno.h>
-
 #include "api/base/process.h"
 #include "daemon/os/cgroup.h"
 #include "daemon/os/cgroup_tree.h"

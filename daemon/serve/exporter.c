@@ -1,6 +1,5 @@
 #include "daemon/serve/exporter.h"
 
-#include <errno.h>
 #include <microhttpd.h>
 #include <netdb.h>
 

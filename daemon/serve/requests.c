@@ -1,7 +1,5 @@
 #include "daemon/serve/requests.h"
 
-#include <errno.h>
-
 #include "api/protocol/client.h"
 #include "api/protocol/message.h"
 #include "daemon/serve/status.h"

@@ -1,6 +1,5 @@
 #include "daemon/serve/socket.h"
 
-#include <errno.h>
 #include <sys/queue.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
