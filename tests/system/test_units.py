@@ -123,7 +123,7 @@ def test_more_units_than_the_bus_takes_calls_for_are_all_managed(configure):
         run("systemctl", "start", *slices)
         run("systemctl", "restart", "pageqosd")
         wait_for(lambda: len(guest.status()["containers"]) == len(slices))
-        assert guest.status()["errors"] == 0
+        assert guest.metric("errors_total") == 0
     finally:
         run("systemctl", "stop", *slices)
 
