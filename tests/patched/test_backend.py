@@ -98,12 +98,12 @@ def test_hits_are_counted_exactly(container, disks):
 
     file = disks["ext4"] / "small"
     guest.make_file(file, 16)
-    time.sleep(2)
+    guest.wait_ticks(2)
     before = read_mib()
     # The pipe would fool the stock kernel's estimate.
     container.send(f"cat {file} {file} {file} {file} | cat >/dev/null")
     wait_for(lambda: read_mib() - before >= 63)
-    time.sleep(2)
+    guest.wait_ticks(2)
     assert read_mib() - before < 72
 
 
@@ -126,6 +126,7 @@ def test_a_color_reaches_the_kernel_stays_fresh_and_expires_without_the_daemon(c
     (container.mailbox / "color").write_text("yellow")
     run("pageqos", "set", "driven", "probe=file:///mailbox/color")
     wait_for(lambda: container.read("memory.pageqos.color") == "yellow")
+    # Past the expiry.
     time.sleep(6)
     assert container.read("memory.pageqos.color") == "yellow"
 
@@ -139,6 +140,7 @@ def test_a_color_reaches_the_kernel_stays_fresh_and_expires_without_the_daemon(c
 @pytest.mark.parametrize("signal", ["TERM", "KILL"])
 def test_nothing_outlives_the_daemon(container, signal):
     wait_for(lambda: settings(container)[0] == "400")
-    run("systemctl", "kill", "--kill-whom=main", f"--signal={signal}", "pageqosd")
-    wait_for(lambda: settings(container) == ["0", "max", "max"])
+    with guest.daemon_ending():
+        run("systemctl", "kill", "--kill-whom=main", f"--signal={signal}", "pageqosd")
+    assert settings(container) == ["0", "max", "max"]
     run("systemctl", "restart", "pageqosd")

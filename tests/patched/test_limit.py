@@ -16,7 +16,7 @@ def peak_mib(group, script):
         peak = max(peak, group.cache_mib)
         time.sleep(0.02)
     assert process.returncode == 0
-    return peak
+    return max(peak, group.cache_mib)
 
 
 @on_and_off

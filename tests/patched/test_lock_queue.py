@@ -1,16 +1,16 @@
 """The weighted lock queue. Needs a guest with 8 CPUs, booted with kunit.enable=1."""
 
 import re
-import time
 
 from conftest import counter, switch
 
 from lib.guest import run, wait_for
 
-ALLOCATE = """
+ROUND_PAGES = 4096
+ALLOCATE = f"""
 import mmap
 while True:
-    mmap.mmap(-1, 16 << 20, flags=mmap.MAP_PRIVATE | mmap.MAP_POPULATE).close()
+    mmap.mmap(-1, {ROUND_PAGES} << 12, flags=mmap.MAP_PRIVATE | mmap.MAP_POPULATE).close()
 """
 # The kernel holds each zone's lock while it counts the free pages for this file.
 HOLD_LOCKS = """
@@ -27,9 +27,10 @@ def test_kunit_shows_order_bounded_waiting_and_mutual_exclusion():
 
 
 def test_allocations_queue_only_while_it_is_on(group, trace):
-    for number, program in enumerate([ALLOCATE] * 5 + [HOLD_LOCKS] * 2, 1):
-        group(f"load{number}", pageqos_weight=100 * number).start(f"python3 -c '{program}'")
-    time.sleep(8)
+    loads = [group(f"load{number}", pageqos_weight=100 * number) for number in range(1, 8)]
+    for one, program in zip(loads, [ALLOCATE] * 5 + [HOLD_LOCKS] * 2):
+        one.start(f"python3 -c '{program}'")
+    wait_for(lambda: all(one.stat("pgfault") > 5 * ROUND_PAGES for one in loads[:5]), 120)
     assert counter("lock_queue_waits") == 0
 
     switch("lock_queue", True)

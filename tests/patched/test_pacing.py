@@ -1,6 +1,7 @@
 """Buffered I/O advances by weight. Rates come from /proc/PID/io, not from pageqos's counters."""
 
 import signal
+import time
 from functools import partial
 from pathlib import Path
 
@@ -50,6 +51,16 @@ def pair(group, **settings):
             group("heavy", pageqos_weight=400, **settings))
 
 
+def mean_dirty_mib(groups, samples=40):
+    """Writeback comes in bursts of seconds, so a few samples say little."""
+    totals = [0] * len(groups)
+    for _ in range(samples):
+        time.sleep(0.25)
+        totals = [total + one.stat("file_dirty") + one.stat("file_writeback")
+                  for total, one in zip(totals, groups)]
+    return [total / samples / MIB for total in totals]
+
+
 def by_weight(light, heavy):
     return 3 * light < heavy < 5.3 * light
 
@@ -72,30 +83,33 @@ def test_readers_advance_by_weight(group, files, slow_disk, trace, options, keys
 
 @on_and_off
 @pytest.mark.parametrize("filesystem", ["ext4", pytest.param("xfs", marks=pytest.mark.thorough)])
-def test_writers_and_their_dirty_pages_follow_weights(group, disks, files, filesystem, on):
+def test_writers_and_their_dirty_pages_follow_weights(group, disks, files, request, filesystem, on):
     switch("pacing", on)
     group("pod", max=120 * MIB)
     groups = group("pod/light", pageqos_weight=100), group("pod/heavy", pageqos_weight=400)
+    run("disk-kind", "--spare", f"volume,bps={16 * MIB}")
+    request.addfinalizer(partial(run, "disk-kind", "--spare", "volume"))
     with guest.disk_rate(1000, 16 * MIB, then=(0, 0)):
         jobs = [fio(one, disks[filesystem] / name, f"{WRITE} --size=160m")
                 for one, name in zip(groups, "ab")]
-        dirty, rates = [0, 0], []
-
-        def add_dirty(index):
-            dirty[index] += groups[index].stat("file_dirty") + groups[index].stat("file_writeback")
-            return moved(jobs[index], ["wchar"])
+        rates = []
 
         def is_as_expected(light, heavy):
-            """Unpaced writers take turns in bursts, so only their sums are alike."""
+            """Unpaced writers take turns in bursts, so only their sums are alike.
+
+            Much more than the disk's rate would mean that the cache is still taking the writes.
+            """
             rates.append((light, heavy))
             if on:
-                return heavy > 2.8 * light > 0
+                return heavy > 2.8 * light > 0 and light + heavy < 24
             return alike(*map(sum, zip(*rates[-6:])))
 
         # Beyond what the cache takes before writeback starts.
         wait_for(lambda: sum(moved(job, ["wchar"]) for job in jobs) > 100 * MIB)
-        load.expect_rates([partial(add_dirty, 0), partial(add_dirty, 1)], is_as_expected, 3, 90)
-    assert not on or dirty[1] > 2 * dirty[0], dirty
+        load.expect_rates([partial(moved, job, ["wchar"]) for job in jobs], is_as_expected, 3, 60)
+        if on:
+            light, heavy = mean_dirty_mib(groups)
+            assert heavy > 2 * light
 
 
 @on_and_off
@@ -189,6 +203,6 @@ def test_a_task_waits_outside_its_call_and_can_be_killed(group, files, slow_disk
 def test_switching_off_releases_whoever_waits(group, files, slow_disk):
     light, heavy = group("light", pageqos_weight=1), group("heavy", pageqos_weight=10000)
     jobs = fio(light, files[0], READ), fio(heavy, files[1], READ)
-    expect(lambda first, second: first < second / 10, *jobs, window=1)
+    expect(lambda first, second: 0 < first < second / 10, *jobs, window=2)
     switch("pacing", False)
     expect(alike, *jobs, window=1)

@@ -2,7 +2,6 @@
 
 import mmap
 import os
-import time
 
 import pytest
 from conftest import counter, on_and_off, sparse_file, switch
@@ -47,6 +46,11 @@ def victims_mib(one):
     return one.stat("victim_pages", "memory.pageqos.stat") / 256
 
 
+def wait_for_sweep():
+    """An unbound worker brings the cached folios in line with a policy that has come or gone."""
+    wait_for(lambda: run("pgrep", "--runstates=R,D", "^kworker/u", check=False).returncode == 1)
+
+
 def scan(one, path, sizes=2):
     traces.replay(one.path, path, range(sizes * SIZE))
 
@@ -67,8 +71,11 @@ def test_fifo_evicts_what_was_hit_and_the_lru_does_not(group, file, trace, files
     victims = counter("eviction_policy_victim_pages")
     one, hot = limited(group, "fifo"), file("hot", filesystem)
     traces.replay(one.path, hot, HOT[:SIZE // 4] * 3)
+    one.run(f"cat {sparse_file(file('start', filesystem), LIMIT_MIB // 2)} >/dev/null")
+    # Reading the statistics refreshes them. By stale ones the LRU would age its active list.
+    assert one.stat("inactive_file") > one.stat("active_file")
     one.run(f"cat {sparse_file(file('scan', filesystem), 2 * LIMIT_MIB)} >/dev/null")
-    assert guest.cached_part(hot) < 0.05 if on else guest.cached_part(hot) > 0.5
+    assert guest.cached_part(hot) < 0.05 if on else guest.cached_part(hot) > 0.9
     assert (counter("eviction_policy_victim_pages") > victims) == ("pageqos_evict" in trace()) == on
 
 
@@ -90,7 +97,7 @@ def test_a_live_change_takes_over_the_cache_and_gives_it_back(group, lru, file):
     one, hot = limited(group, "lru"), file("hot")
     traces.replay(one.path, hot, HOT)
     one.set(pageqos_policy="mq")
-    time.sleep(1)
+    wait_for_sweep()
     traces.replay(one.path, hot, HOT * 2)
     one.set(pageqos_policy="car")
     scan(one, file("first"))
@@ -101,7 +108,7 @@ def test_a_live_change_takes_over_the_cache_and_gives_it_back(group, lru, file):
     assert guest.cached_part(hot) < 0.05
 
     one.set(pageqos_policy="lru")
-    time.sleep(0.5)
+    wait_for_sweep()
     victims = victims_mib(one)
     scan(one, file("third"))
     assert victims_mib(one) == victims and one.cache_mib < LIMIT_MIB + 2

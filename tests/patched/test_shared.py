@@ -57,8 +57,8 @@ def test_a_page_that_both_have_mapped_moves_with_its_statistics(group, disks, fi
     holder.wait()
     shared.unlink()
     # A few pages of the libraries that they read may be mapped by others.
-    wait_for(lambda: all(one.stat("file_mapped") < 8 * MIB for one in (light, heavy)))
-    assert all(int((one.path / "memory.current").read_text()) < 8 * MIB for one in (light, heavy))
+    wait_for(lambda: all(one.stat("file_mapped") < 4 * MIB for one in (light, heavy)))
+    assert all(int((one.path / "memory.current").read_text()) < 4 * MIB for one in (light, heavy))
 
 
 @pytest.mark.parametrize("owner, user", [

@@ -15,6 +15,13 @@ from lib.guest import MIB, run, wait_for
 CONTROL = Path("/run/reader")
 
 
+def wait_for_rounds(count):
+    """Of the reader, which reads for 0.2 s in each. The kernel can move it after three."""
+    for _ in range(count):
+        CONTROL.with_suffix(".self").unlink(missing_ok=True)
+        wait_for(CONTROL.with_suffix(".self").exists)
+
+
 class Claims:
     """A cgroup with its slices file open, and a directory for each node."""
 
@@ -82,16 +89,18 @@ def test_a_thread_follows_and_its_process_does_not_see_that(claims, trace, on):
     pid = claims.reader(files[0])
     for node in (0, 1):
         CONTROL.write_text(str(files[node]))
-        time.sleep(2)
+        if on:
+            wait_for(lambda: numa.allowed(pid) == str(node))
+        wait_for_rounds(5)
         assert numa.allowed(pid) == (str(node) if on else "0-1")
     assert CONTROL.with_suffix(".self").read_text() == "[0, 1]"
     assert ("pageqos_pin" in trace()) == (claims.count(1, "migrations") > 0) == on
     if on:
-        assert claims.count(1, "local_bytes") > claims.count(1, "remote_bytes") > 0
+        wait_for(lambda: claims.count(1, "local_bytes") > claims.count(1, "remote_bytes") > 0)
         os.sched_setaffinity(pid, [0])
-        time.sleep(1)
+        wait_for_rounds(5)
         claims.opened.close()
-        time.sleep(1)
+        wait_for_rounds(5)
         assert (numa.allowed(pid), claims.file.read_text()) == ("0", "")
 
 
@@ -102,14 +111,15 @@ def test_a_thread_that_alternates_does_not_bounce(claims, turn_sec):
     before, start = counter("slices_migrations"), time.time()
     time.sleep(4)
     assert counter("slices_migrations") - before <= 2 * (time.time() - start)
-    assert claims.count(0, "local_bytes") + claims.count(1, "local_bytes") > 0
+    wait_for(lambda: claims.count(0, "local_bytes") + claims.count(1, "local_bytes") > 0)
 
 
 @pytest.mark.parametrize("pull", [0, 1])
 def test_a_helper_can_pull_the_threads_that_it_serves(claims, pull):
     pid = claims.reader(sparse_file(claims.tie(1, f"pull={pull}") / "file", 4))
     served = max(int(task.name) for task in Path(f"/proc/{pid}/task").iterdir())
-    time.sleep(3)
+    wait_for(lambda: numa.allowed(pid) == "1" and (not pull or numa.allowed(served) == "1"))
+    wait_for_rounds(5)
     assert (numa.allowed(pid), numa.allowed(served)) == ("1", "1" if pull else "0-1")
     CONTROL.write_text("")
     wait_for(lambda: numa.allowed(pid) == numa.allowed(served) == "0-1", 10)
@@ -134,7 +144,8 @@ def test_a_renamed_file_changes_slices_and_a_hard_link_keeps_its_first(claims):
         sparse_file(first / name, mib).read_bytes()
     (first / "moved").rename(second / "moved")
     os.link(first / "linked", second / "linked")
-    time.sleep(0.5)
+    # The kernel looks a file's slice up again only every so often.
+    wait_for(lambda: (second / "moved").read_bytes() and claims.count(1, "cache_bytes"))
     for file in second.iterdir():
         file.read_bytes()
     assert [claims.count(node, "cache_bytes") for node in (0, 1)] == [8 * MIB, 4 * MIB]
@@ -144,6 +155,7 @@ def test_a_slice_of_twice_its_node_spills(claims):
     file = sparse_file(claims.tie(1) / "file", 2 * numa.node_mib(1))
     claims.group.run(f"cat {file} >/dev/null")
     assert claims.count(1, "spilled_bytes") > 100 * MIB
+    # The file fills both nodes, so which holds more depends on what else lies there.
     assert 0.1 < wait_for(lambda: numa.page_nodes(file))[1] < 0.9
 
 
