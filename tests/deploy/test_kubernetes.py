@@ -1,6 +1,5 @@
 """containerd's CRI service, called as the kubelet calls it."""
 
-import time
 from pathlib import Path
 
 import grpc
@@ -60,7 +59,7 @@ def test_a_pod_through_its_life(pod):
 
     cri.call("UpdateContainerResources", id=side, resources={
         "memory_limit": 64 * MIB, "cpus": "1", "unified": {"memory.min": str(MIB)}})
-    time.sleep(2)
+    guest.wait_ticks(2)
     scope = shop.cgroup / f"cri-containerd-{side}.scope"
     assert [(scope / name).read_text().strip() for name in ("memory.max", "memory.min",
                                                             "cpuset.cpus")] == [
@@ -75,7 +74,7 @@ def test_a_pod_through_its_life(pod):
 def test_weights_hold_between_qos_classes(pod):
     light = pod("light", "guaranteed", {"weight": "100"})
     heavy = pod("heavy", "besteffort", {"weight": "400"})
-    load.expect_ratio(cri.race(light, heavy, 400, (1000, 16 * MIB)), 2.8, 5.5)
+    load.expect_ratio(cri.race(light, heavy, 400, (1000, 16 * MIB)), 3, 5.5)
     run("disk-rate", *guest.USUAL_DISK_RATE)
     assert [pool["domain"] for pool in guest.status()["pools"]] == ["/", "/kubepods.slice"]
     assert (KUBEPODS / "memory.max").read_text() == f"{400 * MIB}\n"
@@ -95,7 +94,7 @@ def test_cache_does_not_bring_the_kubelet_to_evict(pod, configure, margin):
     container = PodContainer(pod("hot", annotations={"cache-min": "1G"}), "hot", 100)
     guest.limit_slice("kubepods.slice", 500)
     container.execute("truncate -s 450M /data/hot; cat /data/hot /data/hot /data/hot >/dev/null")
-    time.sleep(4)
+    guest.wait_ticks(4)
     assert (available_mib() > 100) == (margin != "none")
 
 
