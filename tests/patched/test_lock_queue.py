@@ -1,16 +1,16 @@
 """The weighted lock queue. Needs a guest with 8 CPUs, booted with kunit.enable=1."""
 
 import re
+import time
 
 from conftest import counter, switch
 
 from lib.guest import run, wait_for
 
-ROUND_PAGES = 4096
-ALLOCATE = f"""
+ALLOCATE = """
 import mmap
 while True:
-    mmap.mmap(-1, {ROUND_PAGES} << 12, flags=mmap.MAP_PRIVATE | mmap.MAP_POPULATE).close()
+    mmap.mmap(-1, 16 << 20, flags=mmap.MAP_PRIVATE | mmap.MAP_POPULATE).close()
 """
 # The kernel holds each zone's lock while it counts the free pages for this file.
 HOLD_LOCKS = """
@@ -27,12 +27,14 @@ def test_kunit_shows_order_bounded_waiting_and_mutual_exclusion():
 
 
 def test_allocations_queue_only_while_it_is_on(group, trace):
-    loads = [group(f"load{number}", pageqos_weight=100 * number) for number in range(1, 8)]
-    for one, program in zip(loads, [ALLOCATE] * 5 + [HOLD_LOCKS] * 2):
-        one.start(f"python3 -c '{program}'")
-    wait_for(lambda: all(one.stat("pgfault") > 5 * ROUND_PAGES for one in loads[:5]), 120)
-    assert counter("lock_queue_waits") == 0
-
+    """It is on first, which shows that the loads are at work and do contend."""
+    assert counter("lock_queue") == counter("lock_queue_waits") == 0
     switch("lock_queue", True)
+    for number, program in enumerate([ALLOCATE] * 5 + [HOLD_LOCKS] * 2, 1):
+        group(f"load{number}", pageqos_weight=100 * number).start(f"python3 -c '{program}'")
     wait_for(lambda: re.search("pageqos_queue_wait: weight=[2-5]00 ", trace()), 120)
-    assert counter("lock_queue_waits") > 0
+
+    switch("lock_queue", False)
+    waits = counter("lock_queue_waits")
+    time.sleep(8)
+    assert counter("lock_queue_waits") == waits > 0
