@@ -83,12 +83,12 @@ static bool send_record(const Pageqos__Record *record, const struct settings *se
 {
 	Pageqos__Request request = PAGEQOS__REQUEST__INIT;
 	Pageqos__Record whole = *record;
-	struct setting_list list;
+	_cleanup_arena_ struct arena arena = {};
 
-	record_put_settings(&whole, settings, &list);
+	whole.settings = list_settings(settings, &arena, &whole.n_settings);
 	request.command_case = PAGEQOS__REQUEST__COMMAND_KEEP_RECORD;
 	request.keep_record = &whole;
-	return client_call(&request, DAEMON_TIMEOUT_USEC, NULL, NULL) == 0;
+	return !arena.out_of_memory && client_call(&request, DAEMON_TIMEOUT_USEC, NULL, NULL) == 0;
 }
 
 static int write_record(const struct state *state, const struct bundle *bundle,

@@ -3,8 +3,6 @@
 #include <errno.h>
 #include <sys/stat.h>
 
-#include "api/base/util.h"
-
 struct path run_path(const char *name)
 {
 	const char *dir = getenv(RUN_DIR_VARIABLE);

@@ -16,18 +16,19 @@ struct path record_path(const char *file_name)
 	return run_path(format_path(RECORDS_NAME "/%s", file_name).text);
 }
 
-void record_put_settings(Pageqos__Record *record, const struct settings *settings,
-			 struct setting_list *list)
+Pageqos__Setting **list_settings(const struct settings *settings, struct arena *arena,
+				 size_t *count)
 {
-	record->settings = list->pointers;
-	record->n_settings = 0;
+	Pageqos__Record holder = {};
+
 	for (int key = 0; key < N_SETTINGS; key++) {
-		pageqos__setting__init(&list->given[key]);
-		list->given[key].key = (char *)setting_name(key);
-		list->given[key].value = settings->text[key];
-		if (settings->text[key])
-			list->pointers[record->n_settings++] = &list->given[key];
+		if (!settings->text[key] || !ADD_MESSAGE(arena, &holder, settings, setting))
+			continue;
+		holder.settings[holder.n_settings - 1]->key = (char *)setting_name(key);
+		holder.settings[holder.n_settings - 1]->value = settings->text[key];
 	}
+	*count = holder.n_settings;
+	return holder.settings;
 }
 
 int record_get_settings(const Pageqos__Record *record, struct settings *settings,
@@ -48,18 +49,17 @@ int record_get_settings(const Pageqos__Record *record, struct settings *settings
 int record_write(const Pageqos__Record *record, const struct settings *settings,
 		 struct error *error)
 {
-	struct setting_list list;
+	const struct short_text name = format_text(
+		"%s%" PRIu64, name_prefix(record->id, record->bundle).text, record->cgroup_id);
+	_cleanup_arena_ struct arena arena = {};
 	Pageqos__Record stored = *record;
-	char name[64];
 	int r;
 
 	stored.version = RECORD_VERSION;
-	record_put_settings(&stored, settings, &list);
-
-	snprintf(name, sizeof(name), "%.17s%" PRIu64, name_prefix(record->id, record->bundle).text,
-		 record->cgroup_id);
-	r = make_run_dirs() ?: message_save(&stored.base, record_path(name).text);
-	return r < 0 ? error_errno(error, r, "Cannot write %s", record_path(name).text) : 0;
+	stored.settings = list_settings(settings, &arena, &stored.n_settings);
+	r = arena.out_of_memory ? -ENOMEM : make_run_dirs();
+	r = r ?: message_save(&stored.base, record_path(name.text).text);
+	return r < 0 ? error_errno(error, r, "Cannot write %s", record_path(name.text).text) : 0;
 }
 
 int record_read(const char *file_name, Pageqos__Record **record, struct settings *settings,

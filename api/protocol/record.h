@@ -13,14 +13,9 @@
 
 struct path record_path(const char *file_name);
 
-/* A record's list of settings. It points into the settings that it was made from. */
-struct setting_list {
-	Pageqos__Setting given[N_SETTINGS];
-	Pageqos__Setting *pointers[N_SETTINGS];
-};
-
-void record_put_settings(Pageqos__Record *record, const struct settings *settings,
-			 struct setting_list *list);
+/* The settings that were given, as a repeated field that points into them. */
+Pageqos__Setting **list_settings(const struct settings *settings, struct arena *arena,
+				 size_t *count);
 
 /* Keys that this release does not know are skipped. */
 int record_get_settings(const Pageqos__Record *record, struct settings *settings,

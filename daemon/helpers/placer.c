@@ -35,21 +35,13 @@ static void unpin_after_death(void *data)
 	*pid = unpin(*pid);
 }
 
-static void set_problem(struct placer *placer, const char *text)
-{
-	if (text[0] && !placer->problem.text[0])
-		log_info("The placement of %s is incomplete: %s",
-			 placer->helper.container->name.text, printable(text).text);
-	placer->problem = printable(text);
-}
-
 /* What the placer has said of its own failure is worth more than that it failed. */
 static void on_failure(struct helper *helper, const char *reason)
 {
 	struct placer *placer = (struct placer *)helper;
 
 	if (!placer->problem.text[0])
-		set_problem(placer, reason);
+		placer->problem = printable(reason);
 }
 
 static bool on_report(struct helper *helper)
@@ -59,7 +51,10 @@ static bool on_report(struct helper *helper)
 
 	placer->migrations += report->migrations;
 	placer->moved_bytes += report->moved_bytes;
-	set_problem(placer, report->problem);
+	if (report->problem[0] && !placer->problem.text[0])
+		log_info("The placement of %s is incomplete: %s", helper->container->name.text,
+			 printable(report->problem).text);
+	placer->problem = printable(report->problem);
 	return true;
 }
 

@@ -166,10 +166,12 @@ static void try_start(struct helper *helper)
 		return;
 	helper->started_usec = helper->heard_usec = now_usec();
 	target = registry_find_process(helper->container);
-	if (!target)
+	if (!target) {
 		helper->type->on_failure(helper, "Its cgroup has no process of its own to enter");
-	else if (start(helper, target, &error) < 0)
+	} else if (start(helper, target, &error) < 0) {
+		log_warning("%s", error.text);
 		fail(helper, error.text);
+	}
 }
 
 static int on_timer(_unused_ sd_event_source *source, _unused_ uint64_t due_usec, void *userdata)
@@ -214,8 +216,7 @@ void *helper_run(struct helpers *helpers, const struct helper_type *type,
 	last_start_usec = MAX(now_usec(), last_start_usec + START_SPACING_USEC);
 	if (sd_event_add_time(helpers->event, &helper->timer, CLOCK_MONOTONIC, last_start_usec,
 			      USEC_PER_MSEC, on_timer, helper) < 0)
-		log_error("Cannot start the %s of %s", helper->type->noun,
-			  helper->container->name.text);
+		log_error("Cannot start the %s of %s", type->noun, container->name.text);
 	return helper;
 }
 

@@ -41,9 +41,9 @@ static int release_children(const Pageqos__Narrowing *subject, const struct save
 	if (look_up(subject->thread, &thread, &pinned) && thread.start_time == subject->start_time)
 		id_list_read(fd, "cgroup.threads", &threads);
 	for (size_t i = 0; i < threads.n_ids; i++)
-		if (look_up(threads.ids[i], &thread, &family) && is_young(thread) &&
-		    family_has(family, pinned.process) && affinity_get(thread, &cpus) == 0 &&
-		    mask_is_ours(mask, &cpus))
+		if (affinity_peek(threads.ids[i], &cpus) == 0 && mask_is_ours(mask, &cpus) &&
+		    look_up(threads.ids[i], &thread, &family) && is_young(thread) &&
+		    family_has(family, pinned.process))
 			affinity_set(thread, &mask->original);
 	return 0;
 }

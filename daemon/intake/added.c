@@ -70,13 +70,13 @@ static int store(const struct added_units *added, const struct unit_rule *except
 	stored.version = ADDED_VERSION;
 	for (size_t i = 0; i < added->n_rules; i++) {
 		const struct unit_rule *rule = &added->rules[i];
-		struct setting_list *list = arena_take(&arena, malloc(sizeof(*list)));
 		Pageqos__Record *record =
 			rule == except ? NULL : ADD_MESSAGE(&arena, &stored, units, record);
 
-		if (list && record) {
+		if (record) {
 			record->cgroup = rule->pattern;
-			record_put_settings(record, &rule->settings, list);
+			record->settings =
+				list_settings(&rule->settings, &arena, &record->n_settings);
 		}
 	}
 	r = arena.out_of_memory ? -ENOMEM : message_save(&stored.base, run_path(ADDED_NAME).text);

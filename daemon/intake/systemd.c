@@ -1,6 +1,7 @@
 #include "daemon/intake/systemd.h"
 
 #include <ctype.h>
+#include <errno.h>
 
 #include "api/base/text.h"
 
@@ -29,9 +30,8 @@ static int on_cgroup(sd_bus_message *reply, void *userdata, _unused_ sd_bus_erro
 	struct systemd *systemd = userdata;
 	const char *path = "";
 
-	if (sd_bus_message_is_method_error(reply, SD_BUS_ERROR_NO_REPLY) ||
-	    sd_bus_message_is_method_error(reply, SD_BUS_ERROR_LIMITS_EXCEEDED))
-		systemd->error = -sd_bus_message_get_errno(reply);
+	if (sd_bus_message_is_method_error(reply, SD_BUS_ERROR_NO_REPLY))
+		systemd->error = -ETIMEDOUT;
 	else if (!sd_bus_message_is_method_error(reply, NULL))
 		sd_bus_message_read(reply, "v", "s", &path);
 	systemd->n_calls--;
@@ -82,12 +82,18 @@ static int on_list(sd_bus_message *reply, void *userdata, _unused_ sd_bus_error 
 }
 
 /* A job's end would be too late: a backup's service runs only while it is starting. */
-static int on_unit_changed(sd_bus_message *signal, void *systemd, _unused_ sd_bus_error *error)
+static int on_unit_changed(sd_bus_message *signal, void *userdata, _unused_ sd_bus_error *error)
 {
 	const char *object = sd_bus_message_get_path(signal);
+	struct systemd *systemd = userdata;
 	_cleanup_free_ char *name = NULL;
 
-	if (sd_bus_path_decode(object, UNITS_PATH, &name) > 0)
+	/* The bus checks the sender of a broadcast, but any user can send a signal to us alone. */
+	if (sd_bus_message_get_destination(signal))
+		return 0;
+	if (systemd->n_calls >= CALLS_MAX)
+		systemd->is_behind = true;
+	else if (sd_bus_path_decode(object, UNITS_PATH, &name) > 0)
 		ask_for_cgroup(systemd, name, object);
 	return 0;
 }
@@ -99,7 +105,8 @@ static int open_bus(struct systemd *systemd)
 	if (r < 0 && (r = sd_bus_new(&systemd->bus)) >= 0 &&
 	    (r = sd_bus_set_address(systemd->bus, DIRECT_ADDRESS)) >= 0)
 		r = sd_bus_start(systemd->bus);
-	if (r >= 0)
+	/* Or a stop would wait for a bus that hangs, with all limits still in force. */
+	if (r >= 0 && (r = sd_bus_set_close_on_exit(systemd->bus, false)) >= 0)
 		r = sd_bus_attach_event(systemd->bus, systemd->event, SD_EVENT_PRIORITY_NORMAL);
 	if (r >= 0)
 		r = sd_bus_add_match_async(systemd->bus, NULL,
@@ -117,6 +124,7 @@ void systemd_list(struct systemd *systemd, uint64_t wait_usec)
 	uint64_t end_usec = now_usec() + wait_usec;
 	int r = 0;
 
+	systemd->is_behind = false;
 	if (!systemd_is_heard(systemd)) {
 		systemd_close(systemd);
 		r = open_bus(systemd);
@@ -136,7 +144,8 @@ void systemd_list(struct systemd *systemd, uint64_t wait_usec)
 
 bool systemd_is_heard(const struct systemd *systemd)
 {
-	return systemd->error == 0 && sd_bus_is_open(systemd->bus) > 0;
+	return systemd->error == 0 && sd_bus_is_open(systemd->bus) > 0 &&
+	       (!systemd->is_behind || systemd->n_calls > 0);
 }
 
 void systemd_close(struct systemd *systemd)

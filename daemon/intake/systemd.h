@@ -17,6 +17,7 @@ struct systemd {
 	/* The rest of the list of units, and the calls that are not answered yet. */
 	sd_bus_message *list;
 	unsigned int n_calls;
+	bool is_behind;
 	/* Of the last connection or listing that failed, or 0. */
 	int error;
 };
@@ -24,7 +25,7 @@ struct systemd {
 /* Connects if need be, and asks about all units. Waits that long for the answers. */
 void systemd_list(struct systemd *systemd, uint64_t wait_usec);
 
-/* False once the connection or an answer is lost, which takes another listing to make up for. */
+/* False once the connection or a message is lost, until the units are listed again. */
 bool systemd_is_heard(const struct systemd *systemd);
 
 void systemd_close(struct systemd *systemd);

@@ -24,26 +24,47 @@ static int add_unit(struct registry *registry, const char *path, uint64_t id,
 	return registry_add(registry, &record, NULL, settings, error);
 }
 
-/* Patterns overlap by their nature, which is no error. */
-static void manage(struct units *units, const char *path, uint64_t id, void *settings)
+/* Whoever has a delegated subtree can name its cgroups as they like, so names count only here. */
+static bool is_under_slices(const char *path)
 {
+	for (const char *at = path; (at = strchr(at + 1, '/'));)
+		if (!has_suffix(format_path("%.*s", (int)(at - path), path).text, ".slice"))
+			return false;
+	return true;
+}
+
+/* The settings of an added unit, or else of the first section that matches; or NULL. */
+static const struct settings *find_settings(const struct units *units, const char *path)
+{
+	const struct unit_rule *rule = added_find(&units->added, path);
+	const struct config *config = units->registry->config;
+
+	for (size_t i = 0; !rule && i < config->n_units; i++)
+		if (unit_matches(config->units[i].pattern, path) &&
+		    (pattern_is_path(config->units[i].pattern) || is_under_slices(path)))
+			rule = &config->units[i];
+	return rule ? &rule->settings : NULL;
+}
+
+/* Patterns overlap by their nature, which is no error. */
+static void manage(const char *path, uint64_t id, void *userdata)
+{
+	struct units *units = userdata;
+	const struct settings *settings;
 	struct error error;
 	int r;
 
-	if (!id || id_map_get(&units->registry->containers, id))
+	if (!id || id_map_get(&units->registry->containers, id) ||
+	    !(settings = find_settings(units, path)))
 		return;
 	r = add_unit(units->registry, path, id, settings, &error);
 	if (r < 0 && r != -EEXIST && r != -ESTALE)
 		log_error("Cannot manage %s: %s", printable(path).text, error.text);
 }
 
-/*
- * Visits the cgroups that the pattern names. A name is that of a unit, or of a cgroup at the top:
- * further down, whoever has a delegated subtree can name its cgroups as they like.
- */
+/* Visits the cgroups that the pattern fits. A name is a unit's, or a cgroup's at the top. */
 static void search(struct units *units, const char *pattern,
-		   void (*visit)(struct units *, const char *path, uint64_t id, void *userdata),
-		   void *userdata)
+		   void (*visit)(const char *path, uint64_t id, void *userdata), void *userdata)
 {
 	const struct path where = pattern_from_root(pattern_is_path(pattern) ? pattern : "*");
 	size_t mount_length = strlen(cgroup_path("").text);
@@ -55,24 +76,24 @@ static void search(struct units *units, const char *pattern,
 		uint64_t id = unit_matches(pattern, path) ? cgroup_id_at(path) : 0;
 
 		if (id && !streq(path, "/"))
-			visit(units, path, id, userdata);
+			visit(path, id, userdata);
 	}
 	globfree(&found);
 	for (size_t i = 0; i < units->named.count && !pattern_is_path(pattern); i++)
 		if (unit_matches(pattern, units->named.values[i]))
-			visit(units, units->named.values[i], units->named.ids[i], userdata);
+			visit(units->named.values[i], units->named.ids[i], userdata);
 }
 
-/* The first rule that matches a cgroup has it. */
+/* Of two cgroups that nest, the one with the earlier rule is managed. */
 static void apply_rules(struct units *units)
 {
 	const struct config *config = units->registry->config;
 	struct unit_rule *added = units->added.rules;
 
 	for (size_t i = 0; i < units->added.n_rules; i++)
-		manage(units, added[i].pattern, cgroup_id_at(added[i].pattern), &added[i].settings);
+		manage(added[i].pattern, cgroup_id_at(added[i].pattern), units);
 	for (size_t i = 0; i < config->n_units; i++)
-		search(units, config->units[i].pattern, manage, &config->units[i].settings);
+		search(units, config->units[i].pattern, manage, units);
 }
 
 static void forget_stopped(struct units *units)
@@ -173,7 +194,7 @@ struct choice {
 	uint64_t id;
 };
 
-static void choose(_unused_ struct units *units, const char *path, uint64_t id, void *userdata)
+static void choose(const char *path, uint64_t id, void *userdata)
 {
 	struct choice *choice = userdata;
 
@@ -275,36 +296,29 @@ int units_remove(struct units *units, const char *name, struct error *error)
 	return r;
 }
 
-static void follow_rules(struct registry *registry, struct container *unit)
+static void follow_rules(struct units *units, struct container *unit)
 {
-	const struct unit_rule *rule = registry->config->units;
+	const struct settings *wanted = find_settings(units, unit->cgroup->path);
 	_cleanup_settings_ struct settings settings = SETTINGS_DEFAULT;
-	size_t left = registry->config->n_units;
 	bool is_same = true;
 	struct error error;
 
-	for (; left > 0 && !unit_matches(rule->pattern, unit->cgroup->path); left--)
-		rule++;
-	if (left == 0) {
-		registry_remove(registry, unit, "is no longer managed");
+	if (!wanted) {
+		registry_remove(units->registry, unit, "is no longer managed");
 		return;
 	}
 	for (int key = 0; key < N_SETTINGS; key++)
-		is_same &= streq(setting_text(&rule->settings, key),
-				 setting_text(&unit->settings, key));
-	if (!is_same && (settings_copy(&rule->settings, &settings, &error) < 0 ||
-			 registry_set(registry, unit, &settings, &error) < 0))
+		is_same &= streq(setting_text(wanted, key), setting_text(&unit->settings, key));
+	if (!is_same && (settings_copy(wanted, &settings, &error) < 0 ||
+			 registry_set(units->registry, unit, &settings, &error) < 0))
 		log_error("Cannot change %s: %s", unit->name.text, error.text);
 }
 
 void units_reconfigure(struct units *units)
 {
-	for (size_t i = units->registry->containers.count; i-- > 0;) {
-		struct container *unit = units->registry->containers.values[i];
-
-		if (container_is_unit(unit) && !added_find(&units->added, unit->cgroup->path))
-			follow_rules(units->registry, unit);
-	}
+	for (size_t i = units->registry->containers.count; i-- > 0;)
+		if (container_is_unit(units->registry->containers.values[i]))
+			follow_rules(units, units->registry->containers.values[i]);
 	units->rest_sweeps = 0;
 	ask_systemd(units, 0);
 }

@@ -29,7 +29,7 @@ static bool is_alive(struct thread thread)
 	       start_time == thread.start_time;
 }
 
-static int get_by_id(pid_t id, struct idset *cpus)
+int affinity_peek(pid_t id, struct idset *cpus)
 {
 	*cpus = (struct idset){};
 	return numa_sched_getaffinity(id, IDSET_BITMASK(cpus)) < 0 ? -errno : 0;
@@ -46,7 +46,7 @@ static int set_by_id(pid_t id, const struct idset *cpus)
 
 int affinity_get(struct thread thread, struct idset *cpus)
 {
-	return get_by_id(thread.id, cpus) == 0 && is_alive(thread) ? 0 : -ESRCH;
+	return affinity_peek(thread.id, cpus) == 0 && is_alive(thread) ? 0 : -ESRCH;
 }
 
 /*
@@ -60,7 +60,7 @@ int affinity_set(struct thread thread, const struct idset *cpus)
 
 	if (r < 0 || is_alive(thread))
 		return r;
-	if (get_by_id(thread.id, &after) == 0 && idset_equal(&after, cpus))
+	if (affinity_peek(thread.id, &after) == 0 && idset_equal(&after, cpus))
 		set_by_id(thread.id, &(struct idset){});
 	return -ESRCH;
 }

@@ -28,6 +28,9 @@ static inline bool family_has(struct family family, pid_t process)
 int affinity_get(struct thread thread, struct idset *cpus);
 int affinity_set(struct thread thread, const struct idset *cpus);
 
+/* Far cheaper than affinity_get(), since it is of whichever thread has the id. */
+int affinity_peek(pid_t id, struct idset *cpus);
+
 /* False once it has ended, or someone else has set its affinity. Its cpuset allows those CPUs. */
 bool affinity_is_ours(struct thread thread, const struct saved_mask *mask,
 		      const struct idset *allowed);

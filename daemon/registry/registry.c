@@ -45,16 +45,11 @@ static int make_room(struct registry *registry, const struct container *new, str
 	return 0;
 }
 
-static void cap_settings(const struct config *config, struct container *container)
-{
-	container->weight = MIN(container->settings.weight, config->max_weight);
-	container->cache_min_bytes =
-		MIN(container->settings.cache_min_bytes, config->max_cache_min_bytes);
-}
-
 static void announce(struct registry *registry, struct container *container)
 {
-	cap_settings(registry->config, container);
+	container->weight = MIN(container->settings.weight, registry->config->max_weight);
+	container->cache_min_bytes =
+		MIN(container->settings.cache_min_bytes, registry->config->max_cache_min_bytes);
 	registry->n_events++;
 	registry->on_change(container, registry->userdata);
 }
@@ -85,8 +80,8 @@ int registry_add(struct registry *registry, const Pageqos__Record *record, const
 		return error_errno(error, r, "Cannot enable the memory and io controllers for it");
 	if (id_map_put(&registry->containers, container->id, container) < 0)
 		return error_errno(error, -ENOMEM, "Cannot hold it");
-	cap_settings(registry->config, container);
-	log_info("Managing %s with weight %u", container->name.text, container->weight);
+	log_info("Managing %s with weight %u", container->name.text,
+		 MIN(settings->weight, registry->config->max_weight));
 	announce(registry, TAKE_PTR(container));
 	return 0;
 }

@@ -159,7 +159,7 @@ void sense_candidates(const struct machine *machine, const struct numa_usage *us
 	}
 }
 
-static int add_home(const struct numa_node *node, uint64_t reserve_bytes, struct snapshot *now)
+int sense_home_domain(const struct numa_node *node, uint64_t reserve_bytes, struct snapshot *now)
 {
 	struct domain_sample *domain = NULL;
 	struct node_memory memory;
@@ -182,14 +182,4 @@ static int add_home(const struct numa_node *node, uint64_t reserve_bytes, struct
 		now->containers[i].home_domain = now->n_domains - 1;
 	}
 	return 0;
-}
-
-int sense_home_domains(const struct topology *topology, uint64_t reserve_bytes,
-		       struct snapshot *now)
-{
-	int r = 0;
-
-	for (size_t i = 0; r == 0 && i < topology->n_nodes; i++)
-		r = add_home(&topology->nodes[i], reserve_bytes / topology->n_nodes, now);
-	return r;
 }

@@ -38,6 +38,5 @@ void sense_numa_usage(const struct machine *machine, const struct container_samp
 void sense_candidates(const struct machine *machine, const struct numa_usage *usage,
 		      unsigned int cached_on, struct home_sample *home);
 
-/* Adds a domain for each node that is a home. */
-int sense_home_domains(const struct topology *topology, uint64_t reserve_bytes,
-		       struct snapshot *now);
+/* Adds a domain for the node, if it is a home. */
+int sense_home_domain(const struct numa_node *node, uint64_t reserve_bytes, struct snapshot *now);

@@ -183,7 +183,13 @@ int sense_node(struct sensor *sensor, const struct config *config, const struct 
 
 int sense_homes(const struct sensor *sensor, struct snapshot *now)
 {
-	return sense_home_domains(&sensor->machine.topology, sensor->memory.reserve_bytes, now);
+	const struct topology *topology = &sensor->machine.topology;
+	int r = 0;
+
+	for (size_t i = 0; r == 0 && i < topology->n_nodes; i++)
+		r = sense_home_domain(&topology->nodes[i],
+				      sensor->memory.reserve_bytes / topology->n_nodes, now);
+	return r;
 }
 
 void sense_home(struct sensor *sensor, const struct container *container, struct home_sample *home)

@@ -17,17 +17,7 @@ static void add_identity(const struct container *container, struct arena *arena,
 	out->pid = container->record->pid;
 	out->weight = container->weight;
 	out->cache_floor_bytes = container->cache_min_bytes;
-
-	for (int key = 0; key < N_SETTINGS; key++) {
-		char *text = container->settings.text[key];
-		Pageqos__Setting *setting =
-			text ? ADD_MESSAGE(arena, out, settings, setting) : NULL;
-
-		if (setting) {
-			setting->key = (char *)setting_name(key);
-			setting->value = text;
-		}
-	}
+	out->settings = list_settings(&container->settings, arena, &out->n_settings);
 	if (container_has(container, SETTING_SLO) && !container_has(container, SETTING_PROBE))
 		status_not_in_force(out, SETTING_SLO, "there is no probe to measure it");
 }

@@ -116,6 +116,18 @@ def test_systemd_tells_of_a_unit_that_is_still_starting(configure, hidden):
         run("systemctl", "stop", "backup", check=False)
 
 
+def test_a_bus_that_hangs_neither_changes_a_units_section_nor_delays_a_stop(service, configure):
+    configure("[unit sleeper]\nweight = 800\n[unit /system.slice/sleep*]\nweight = 10\n")
+    run("systemctl", "kill", "--signal=STOP", "dbus.service")
+    try:
+        run("systemctl", "restart", "pageqosd")
+        assert managed(service)["weight"] == 800
+        run("systemctl", "stop", "pageqosd")
+        assert run("systemctl", "show", "--value", "-pResult", "pageqosd").stdout == "success\n"
+    finally:
+        run("systemctl", "kill", "--signal=CONT", "dbus.service")
+
+
 def test_more_units_than_the_bus_takes_calls_for_are_all_managed(configure):
     slices = [f"many{number}.slice" for number in range(300)]
     configure("[unit many*.slice]\n")

@@ -1,5 +1,6 @@
 #include <errno.h>
 #include <semaphore.h>
+#include <signal.h>
 
 #include "daemon/os/worker.h"
 #include "tests/unit/check.h"
@@ -76,6 +77,24 @@ TEST(a_job_that_nobody_waits_for_keeps_its_result_until_it_is_forgotten)
 	sem_wait(&discarded);
 }
 
+static void see_whether_blocked(void *number)
+{
+	sigset_t blocked;
+
+	pthread_sigmask(SIG_BLOCK, NULL, &blocked);
+	*(int *)number = sigismember(&blocked, *(int *)number);
+}
+
+TEST(signals_are_left_to_the_main_thread)
+{
+	const struct job_type type = { see_whether_blocked, NULL, sizeof(int), 60 * USEC_PER_SEC };
+	int there = SIGHUP, here = SIGHUP;
+
+	assert_int_equal(job_run(&type, &there, &(struct job *){ NULL }), 0);
+	see_whether_blocked(&here);
+	assert_true(there == 1 && here == 0);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -83,6 +102,7 @@ int main(void)
 		cmocka_unit_test(a_job_that_ends_at_its_deadline_is_returned_or_discarded),
 		cmocka_unit_test(
 			a_job_that_nobody_waits_for_keeps_its_result_until_it_is_forgotten),
+		cmocka_unit_test(signals_are_left_to_the_main_thread),
 	};
 
 	sem_init(&gate, 0, 0);
