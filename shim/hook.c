@@ -178,9 +178,20 @@ static int run(const char *stage, pid_t hook, struct error *error)
 	return r;
 }
 
+static void on_life_end(_unused_ int number)
+{
+	/* NOLINTNEXTLINE(bugprone-signal-handler): it ends here, by SIGKILL if this hangs. */
+	syslog(LOG_ERR, "Gave up after %d s; a container that was starting runs unmanaged",
+	       WORKER_LIFE_SEC);
+	_exit(EXIT_FAILURE);
+}
+
 /* Returns as fork() does. The worker writes to a pipe, whose other end is left in *output_fd. */
 static pid_t start_worker(int *output_fd)
 {
+	struct sigevent fatal = { .sigev_notify = SIGEV_SIGNAL, .sigev_signo = SIGKILL };
+	const struct itimerspec fatal_after = { .it_value.tv_sec = WORKER_LIFE_SEC + 1 };
+	timer_t timer;
 	pid_t worker;
 	int ends[2];
 
@@ -191,8 +202,11 @@ static pid_t start_worker(int *output_fd)
 		/* The runtime waits until the hook's own output is closed. */
 		dup2(ends[1], STDOUT_FILENO);
 		dup2(ends[1], STDERR_FILENO);
-		signal(SIGALRM, SIG_DFL);
+		signal(SIGALRM, on_life_end);
 		alarm(WORKER_LIFE_SEC);
+		/* Some waits in the kernel end only for a fatal signal. */
+		if (timer_create(CLOCK_MONOTONIC, &fatal, &timer) == 0)
+			timer_settime(timer, 0, &fatal_after, NULL);
 	}
 	close(ends[1]);
 	*output_fd = ends[0];

@@ -205,6 +205,13 @@ def test_fifty_containers_that_start_together_are_all_registered():
             list(pool.map(lambda one: one.remove(), containers))
 
 
+@pytest.mark.thorough
+def test_a_hooks_worker_that_gives_up_says_so():
+    with subprocess.Popen(["pageqos-hook", "createRuntime"], stdin=subprocess.PIPE) as hook:
+        assert hook.wait(30) == 0
+        wait_for(lambda: "Gave up after 60 s" in run("journalctl", "-t", "pageqos-hook").stdout, 90)
+
+
 def test_a_hook_that_waits_in_the_kernel_lets_the_start_go_ahead_and_registers_late(bare):
     container = bare("held", 300)
     next(RECORDS.iterdir()).unlink()
