@@ -6,7 +6,7 @@
 #include "daemon/backend/knob.h"
 #include "daemon/os/keyed.h"
 
-#define DEFAULT_WEIGHT 100
+#define DEFAULT_WEIGHT 100 /* the kernel's */
 
 /* Weights are whole numbers, so the highest may be this low if the ratios then come out better. */
 #define TOP_WEIGHT_PART 0.85

@@ -144,12 +144,12 @@ static bool is_due(struct units *units)
 {
 	_cleanup_free_ char *text = NULL;
 	static int fd = -1;
-	uint64_t sign = 0;
+	uint64_t counts = 0;
 
 	if (file_reread(&fd, cgroup_path("/cgroup.stat").text, MIB, &text) == 0)
-		sign = keyed_value(text, "nr_descendants") << 32 |
-		       keyed_value(text, "nr_dying_descendants");
-	if (TAKE(units->cgroups_sign, sign) == sign && units->rest_sweeps-- > 0)
+		counts = keyed_value(text, "nr_descendants") << 32 |
+			 keyed_value(text, "nr_dying_descendants");
+	if (TAKE(units->cgroup_counts, counts) == counts && units->rest_sweeps-- > 0)
 		return false;
 	units->rest_sweeps = REST_SWEEPS;
 	return true;

@@ -18,7 +18,7 @@ struct units {
 	const char *sought;
 
 	/* Changes as cgroups come and go. Without that, paths are searched after so many sweeps. */
-	uint64_t cgroups_sign;
+	uint64_t cgroup_counts;
 	unsigned int rest_sweeps;
 };
 

@@ -9,8 +9,8 @@
 
 /* Fewer bytes than this in a tick may be metadata alone. */
 #define DIRECT_IO_MIN_BYTES (256 * KIB)
-#define DIRECT_IO_SMOOTHING 0.25
-#define DIRECT_IO_PART 0.7
+#define DIRECT_IO_SMOOTHING 0.25 /* about four ticks, so that one odd tick warns of nothing */
+#define DIRECT_IO_PART 0.7	 /* of its reads; reclaim's counts are too rough for less */
 
 /* Requests this large on average are taken for read-ahead, whose usual window is 128 KiB. */
 #define STREAM_REQUEST_BYTES (96 * KIB)
@@ -18,7 +18,7 @@
 /* The kernel's count of read-ahead misses what one very large read fetches for itself. */
 #define HUGE_REQUEST_BYTES (512 * KIB)
 
-#define BUSY_CPU_USEC (10 * USEC_PER_MSEC)
+#define BUSY_CPU_USEC (10 * USEC_PER_MSEC) /* in a tick; an idle server's timers take less */
 
 /* What the container did during the tick, over all disks. */
 struct activity {

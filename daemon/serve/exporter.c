@@ -8,7 +8,7 @@
 #include "daemon/serve/status.h"
 
 #define CONNECTIONS_MAX 32
-#define CONNECTION_TIMEOUT_SEC 10
+#define CONNECTION_TIMEOUT_SEC 10 /* Prometheus's own, by default */
 
 /* The library does a bounded amount of work per run; this bounds the runs between two ticks. */
 #define RUNS_PER_EVENT_MAX 16

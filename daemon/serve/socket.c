@@ -10,7 +10,7 @@
 /* Root and everyone else each get this many, so that no user can shut root out. */
 #define CONNECTIONS_MAX 64
 
-#define CONNECTION_TIMEOUT_USEC (5 * USEC_PER_SEC)
+#define CONNECTION_TIMEOUT_USEC CLIENT_TIMEOUT_USEC /* by then the client has given up */
 
 /* Bounds the work that clients can cause, and the spinning when descriptors run out. */
 #define ACCEPTS_PER_SEC_MAX 1000

@@ -10,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 
+import pytest
 from conftest import RECORDS, injected, managed, number, signal_daemon
 
 from lib import guest
