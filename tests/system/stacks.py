@@ -67,6 +67,10 @@ def encrypted(device):
 
 @contextmanager
 def array(level, devices):
+    # The spares have no heads, but say so only now. Between disks that seek, md keeps each reader
+    # on a leg of its own, where it has no rival. See docs/disk.md.
+    for disk in SPARES:
+        Path("/sys/block", Path(disk).name, "queue/rotational").write_text("0")
     run("mdadm", "--create", "/dev/md0", "--run", "--assume-clean", f"--level={level}",
         f"--raid-devices={len(devices)}", *devices)
     with undone_by("mdadm", "--stop", "/dev/md0"):
