@@ -4,7 +4,7 @@
 #include "daemon/intake/records.h"
 #include "daemon/intake/units.h"
 
-/* What no event tells of is found this soon: a hook's lost request, or a cgroup that has gone. */
+/* Finds a lost request or a cgroup that has gone. It keeps the tick's beat, to share a wake-up. */
 #define SWEEP_USEC USEC_PER_SEC
 
 struct intake {
@@ -14,7 +14,7 @@ struct intake {
 	sd_event_source *sweep;
 };
 
-static int on_sweep(sd_event_source *source, _unused_ uint64_t due_usec, void *userdata)
+static int on_sweep(sd_event_source *source, uint64_t due_usec, void *userdata)
 {
 	struct intake *intake = userdata;
 	struct registry *registry = intake->registry;
@@ -28,7 +28,7 @@ static int on_sweep(sd_event_source *source, _unused_ uint64_t due_usec, void *u
 	records_write_pending(&intake->records);
 	records_scan(&intake->records);
 	units_sweep(&intake->units);
-	sd_event_source_set_time_relative(source, SWEEP_USEC);
+	sd_event_source_set_time(source, MAX(due_usec + SWEEP_USEC, now_usec() + SWEEP_USEC / 2));
 	return sd_event_source_set_enabled(source, SD_EVENT_ONESHOT);
 }
 
