@@ -176,6 +176,16 @@ static int take_lock(void)
 	return fd < 0 || flock(fd, LOCK_EX | LOCK_NB) < 0 ? -errno : TAKE_FD(fd);
 }
 
+static void raise_descriptor_limit(void)
+{
+	struct rlimit limit;
+
+	if (getrlimit(RLIMIT_NOFILE, &limit) == 0) {
+		limit.rlim_cur = limit.rlim_max;
+		setrlimit(RLIMIT_NOFILE, &limit);
+	}
+}
+
 /* Limits come first: a tenant can hold up the rest. */
 static int restore_all(void)
 {
@@ -194,7 +204,6 @@ static int run(bool dry_run, bool restore)
 	_cleanup_(sd_event_unrefp) sd_event *event = NULL;
 	_cleanup_close_ int lock = -1;
 	struct error error;
-	struct rlimit files;
 	struct path mount;
 	bool alone;
 	int r;
@@ -228,9 +237,7 @@ static int run(bool dry_run, bool restore)
 		r = restore_all();
 	/* What is left over would pass for the user's. A damaged log is not worth another try. */
 	if (!restore && (r == 0 || r == -EBADMSG)) {
-		if (getrlimit(RLIMIT_NOFILE, &files) == 0)
-			setrlimit(RLIMIT_NOFILE,
-				  &(struct rlimit){ files.rlim_max, files.rlim_max });
+		raise_descriptor_limit();
 		r = sd_event_default(&event);
 		r = r < 0 ? log_errno(r, "Cannot set up the event loop") :
 			    serve(event, dry_run, alone);

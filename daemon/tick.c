@@ -3,6 +3,7 @@
 #include "daemon/backend/backend.h"
 #include "daemon/backend/iocost.h"
 #include "daemon/os/log.h"
+#include "daemon/os/timer.h"
 #include "daemon/policy/numa/home.h"
 #include "daemon/policy/policy.h"
 #include "daemon/sense/sense.h"
@@ -156,8 +157,7 @@ static int on_timer(sd_event_source *source, uint64_t due_usec, void *userdata)
 	} else {
 		steer(node);
 	}
-	sd_event_source_set_time(source, next_due_usec(node, start_usec));
-	return sd_event_source_set_enabled(source, SD_EVENT_ONESHOT);
+	return set_timer(source, next_due_usec(node, start_usec));
 }
 
 int ticks_start(struct node *node, sd_event *event)

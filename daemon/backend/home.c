@@ -4,6 +4,7 @@
 #include "daemon/backend/cpuset.h"
 #include "daemon/os/cgroup_tree.h"
 #include "daemon/os/log.h"
+#include "daemon/os/timer.h"
 
 /* The guard looks again before threads that fault in 20 GB a second could use up the headroom. */
 #define FILL_BYTES_PER_USEC 20000
@@ -245,8 +246,7 @@ static int on_guard(sd_event_source *source, _unused_ uint64_t due_usec, void *u
 	/* The next tick comes first. */
 	if (safe_usec > USEC_PER_SEC)
 		return sd_event_source_set_enabled(source, SD_EVENT_OFF);
-	sd_event_source_set_time(source, now_usec() + MAX(safe_usec, GUARD_MIN_USEC));
-	return sd_event_source_set_enabled(source, SD_EVENT_ONESHOT);
+	return set_timer(source, now_usec() + MAX(safe_usec, GUARD_MIN_USEC));
 }
 
 int homes_start(struct homes *homes, const struct topology *topology, sd_event *event)

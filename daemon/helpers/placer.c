@@ -77,6 +77,8 @@ void placers_follow(struct helpers *placers, const struct container *container, 
 	char *arguments[HELPER_ARGUMENTS_MAX], **next = arguments, node[16];
 	struct placer *changed;
 
+	if (!is_wanted && !id_map_get(&placers->by_id, container->id))
+		return;
 	if (is_wanted && kernel_has("slices"))
 		*next++ = "--kernel";
 	if (home != HOME_NONE) {

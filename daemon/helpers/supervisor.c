@@ -8,6 +8,7 @@
 #include "api/protocol/message.h"
 #include "api/settings/programs.h"
 #include "daemon/os/log.h"
+#include "daemon/os/timer.h"
 #include "daemon/os/worker.h"
 
 /* A helper reports once or twice a second; a tenant that takes one over gains no more than this. */
@@ -55,12 +56,6 @@ static int spawn(char *const *arguments, int output_fd, pid_t *pid)
 	return -r;
 }
 
-static void set_timer(struct helper *helper, uint64_t due_usec)
-{
-	sd_event_source_set_time(helper->timer, due_usec);
-	sd_event_source_set_enabled(helper->timer, SD_EVENT_ONESHOT);
-}
-
 /* The event loop reaps it after this. Until then its pid cannot be reused. */
 static int on_death(sd_event_source *source, _unused_ const siginfo_t *info, void *helper)
 {
@@ -93,7 +88,7 @@ static void fail(struct helper *helper, const char *reason)
 	helper->type->on_failure(helper, reason);
 	if (now_usec() - helper->started_usec > STABLE_USEC)
 		helper->doublings = 0;
-	set_timer(helper, now_usec() + (helper->type->restart_usec << helper->doublings));
+	set_timer(helper->timer, now_usec() + (helper->type->restart_usec << helper->doublings));
 	helper->doublings = MIN(helper->doublings + 1, helper->type->doublings_max);
 }
 
@@ -160,7 +155,7 @@ static void try_start(struct helper *helper)
 	struct error error;
 	pid_t target;
 
-	set_timer(helper, now_usec() + RETRY_USEC);
+	set_timer(helper->timer, now_usec() + RETRY_USEC);
 	/* Or they could pile up. */
 	if (helper->death || job_is_running(&helper->cleaner))
 		return;
@@ -182,7 +177,7 @@ static int on_timer(_unused_ sd_event_source *source, _unused_ uint64_t due_usec
 	if (!helper->pid)
 		try_start(helper);
 	else if (stuck_usec && now_usec() < helper->heard_usec + stuck_usec)
-		set_timer(helper, helper->heard_usec + stuck_usec);
+		set_timer(helper->timer, helper->heard_usec + stuck_usec);
 	else if (stuck_usec)
 		fail(helper, format_text("The %s is stuck", helper->type->noun).text);
 	return 0;

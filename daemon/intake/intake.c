@@ -3,6 +3,7 @@
 #include "api/settings/nodes.h"
 #include "daemon/intake/records.h"
 #include "daemon/intake/units.h"
+#include "daemon/os/timer.h"
 
 /* Finds a lost request or a cgroup that has gone. It keeps the tick's beat, to share a wake-up. */
 #define SWEEP_USEC USEC_PER_SEC
@@ -28,8 +29,7 @@ static int on_sweep(sd_event_source *source, uint64_t due_usec, void *userdata)
 	records_write_pending(&intake->records);
 	records_scan(&intake->records);
 	units_sweep(&intake->units);
-	sd_event_source_set_time(source, MAX(due_usec + SWEEP_USEC, now_usec() + SWEEP_USEC / 2));
-	return sd_event_source_set_enabled(source, SD_EVENT_ONESHOT);
+	return set_timer(source, MAX(due_usec + SWEEP_USEC, now_usec() + SWEEP_USEC / 2));
 }
 
 int intake_start(sd_event *event, struct registry *registry, struct intake **started)

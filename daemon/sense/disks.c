@@ -138,7 +138,12 @@ static struct disk_sample *find_sample(const struct snapshot *now, dev_t device)
 			      NULL;
 }
 
-static int diskstats_fd = -1;
+static int read_diskstats(char **text)
+{
+	static int fd = -1;
+
+	return file_reread(&fd, "/proc/diskstats", PROC_FILE_MAX_SIZE, text);
+}
 
 /* The root's io.stat has this only for a disk with iocost on, and it rests while that is off. */
 static void sense_charges(struct disk_list *list, struct snapshot *now)
@@ -201,7 +206,7 @@ int sense_disks(struct disk_list *list, struct snapshot *now)
 	_cleanup_free_ struct disk_counters *disks = NULL;
 	_cleanup_free_ char *text = NULL;
 	size_t n_disks = 0;
-	int r = file_reread(&diskstats_fd, "/proc/diskstats", PROC_FILE_MAX_SIZE, &text);
+	int r = read_diskstats(&text);
 
 	if (r < 0)
 		return r;
@@ -255,7 +260,7 @@ int sense_disks(struct disk_list *list, struct snapshot *now)
 int sense_disk_progress(struct disk_list *list, struct snapshot *so_far)
 {
 	_cleanup_free_ char *text = NULL;
-	int r = file_reread(&diskstats_fd, "/proc/diskstats", PROC_FILE_MAX_SIZE, &text);
+	int r = read_diskstats(&text);
 	size_t hint = 0;
 
 	for (const char *line = text; r == 0 && line && *line; line = next_line(line)) {

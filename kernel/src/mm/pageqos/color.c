@@ -10,7 +10,7 @@
 #include "color.h"
 #include "counters.h"
 
-/* The daemon writes a color every 3 s, so it expires only once that has stopped. */
+/* The daemon writes a color every second, so it expires only once that has stopped. */
 unsigned int pageqos_color_expiry_sec = 10;
 
 enum pageqos_color pageqos_color(struct pageqos_group *group)
