@@ -1,103 +1,6 @@
-/* The color stage, against containers whose cache follows their target. */
-#include <math.h>
-
-#include "tests/unit/policy_ticks.h"
+/* Loans of cache and of disk weight by color. */
+#include "tests/unit/color_model.h"
 #include "tests/unit/random.h"
-
-#define CONTAINERS_MAX 8
-#define POOL_MIB 1500
-
-struct world {
-	struct domain_sample domains[2];
-	struct container_sample containers[CONTAINERS_MAX];
-	/* Each reads this much data at random; 0 for a scan, which misses whatever it holds. */
-	uint64_t data_mib[CONTAINERS_MAX];
-	/* If not 0, it is red with less cache than this, and else green. */
-	uint64_t needs_mib[CONTAINERS_MAX];
-	/* All are on one disk. */
-	struct flow_sample flows[CONTAINERS_MAX];
-	struct disk_sample disk;
-	struct snapshot now;
-	struct history *history;
-	struct plan plan;
-};
-
-static void world_free(struct world *world)
-{
-	forget_plans(&world->history, &world->plan);
-}
-
-static void add(struct world *world, enum color color)
-{
-	size_t index = world->now.n_containers++;
-
-	world->data_mib[index] = 4000;
-	world->containers[index] = (struct container_sample){
-		.id = index + 1,
-		.weight = 100,
-		.color = color,
-		.cache_max_bytes = UNLIMITED,
-		.memory_limit_bytes = UNLIMITED,
-		.app_bytes_per_sec = 200 * MIB,
-		.disk_bytes_per_sec = 200 * MIB,
-	};
-}
-
-static void tick(struct world *world)
-{
-	world->now.domains = world->domains;
-	world->now.containers = world->containers;
-	world->now.disks = &world->disk;
-	world->now.n_disks = 1;
-	world->now.flows = world->flows;
-	world->now.n_flows = world->now.n_containers;
-	for (size_t i = 0; i < world->now.n_flows; i++)
-		world->flows[i] = (struct flow_sample){
-			.container = i,
-			.traffic.of[READ_BYTES] = (double)world->containers[i].disk_bytes_per_sec,
-		};
-	next_plan(&world->history, &world->now, &world->plan);
-
-	for (size_t i = 0; i < world->now.n_containers; i++) {
-		struct container_sample *container = &world->containers[i];
-		uint64_t data_bytes = world->data_mib[i] * MIB;
-
-		container->cache_bytes =
-			MIN(world->plan.containers[i].target_bytes, data_bytes ?: UNLIMITED);
-		if (data_bytes)
-			container->disk_bytes_per_sec = (data_bytes - container->cache_bytes) /
-							KIB * container->app_bytes_per_sec /
-							(data_bytes / KIB);
-		if (world->needs_mib[i])
-			container->color = container->cache_bytes < world->needs_mib[i] * MIB ?
-						   COLOR_RED :
-						   COLOR_GREEN;
-	}
-}
-
-static void run(struct world *world, int ticks)
-{
-	while (ticks-- > 0)
-		tick(world);
-}
-
-/* Runs one tick, after which each holds its entitlement. */
-static void start(struct world *world, size_t count, const enum color *colors)
-{
-	*world = (struct world){
-		.domains[0] = { .path = "/", .room_bytes = POOL_MIB * MIB / 15 * 16 },
-		.now = { .seconds = 1, .n_domains = 1, .color_rate = 0.02, .color_period_sec = 1 },
-	};
-	for (size_t i = 0; i < count; i++)
-		add(world, colors[i]);
-	if (count > 0)
-		tick(world);
-}
-
-static double target_mib(const struct world *world, size_t index)
-{
-	return (double)world->plan.containers[index].target_bytes / MIB;
-}
 
 TEST(the_four_cases_move_two_percent_a_second)
 {
@@ -143,123 +46,6 @@ TEST(rate_and_period_are_the_nodes_and_nothing_moves_without_pressure)
 	world_free(&world);
 }
 
-TEST(a_lender_that_turns_red_is_repaid_and_stops_short_next_time)
-{
-	struct world world;
-	int red_ticks = 0;
-
-	start(&world, 2, (enum color[]){ COLOR_GREEN, COLOR_RED });
-	world.needs_mib[0] = 400;
-	for (int i = 0; i < 300; i++) {
-		tick(&world);
-		red_ticks += world.containers[0].color == COLOR_RED;
-	}
-	/* Each is brief, so it takes the second to blame the size. */
-	assert_int_equal(red_ticks, 2);
-	assert_near(world.plan.containers[0].color.working_set_bytes, 400 * MIB, 0.02);
-	assert_in_range(target_mib(&world, 0), 400, 470);
-
-	/* At a tenth of the load it needs less, and what it needed before is no bound. */
-	world.containers[0].app_bytes_per_sec /= 10;
-	world.needs_mib[0] = 100;
-	run(&world, 300);
-	assert_in_range(target_mib(&world, 0), 100, 125);
-	world_free(&world);
-}
-
-static void turn_red(struct world *world, size_t index, int ticks)
-{
-	world->containers[index].color = COLOR_RED;
-	run(world, ticks);
-	world->containers[index].color = COLOR_GREEN;
-}
-
-TEST(a_lasting_red_ends_the_lending_and_passing_ones_do_not)
-{
-	struct world world;
-	double floor_mib;
-
-	start(&world, 2, (enum color[]){ COLOR_GREEN, COLOR_RED });
-	for (int i = 0; i < 4; i++) {
-		run(&world, 30);
-		turn_red(&world, 0, 2);
-		assert_int_equal(world.plan.containers[0].color.floor_bytes, 0);
-	}
-	run(&world, 30);
-	floor_mib = target_mib(&world, 0) * 1.15;
-	assert_true(floor_mib < 250);
-
-	turn_red(&world, 0, 4);
-	for (int i = 0; i < 5; i++) {
-		run(&world, 40);
-		assert_near(target_mib(&world, 0), floor_mib, 0.001);
-		turn_red(&world, 0, 2);
-	}
-	world_free(&world);
-}
-
-TEST(a_size_that_it_does_without_is_forgotten_ever_more_slowly)
-{
-	struct world world;
-
-	start(&world, 2, (enum color[]){ COLOR_GREEN, COLOR_NONE });
-	for (int wait = 4; wait <= 32; wait *= 2) {
-		tick(&world);
-		turn_red(&world, 0, 10);
-		run(&world, wait - 1);
-		assert_true(world.plan.containers[0].color.floor_bytes > 0);
-		tick(&world);
-		assert_int_equal(world.plan.containers[0].color.floor_bytes, 0);
-	}
-
-	/* A lull does not count. */
-	turn_red(&world, 0, 10);
-	world.containers[0].app_bytes_per_sec /= 10;
-	run(&world, 200);
-	world.containers[0].app_bytes_per_sec *= 10;
-	run(&world, 5);
-	assert_true(world.plan.containers[0].color.floor_bytes > 0);
-	world_free(&world);
-}
-
-TEST(a_red_that_follows_an_unknown_color_proves_no_earlier_one)
-{
-	struct world world;
-
-	start(&world, 2, (enum color[]){ COLOR_GREEN, COLOR_RED });
-	run(&world, 10);
-	turn_red(&world, 0, 2);
-	run(&world, 30);
-	world.containers[0].color = COLOR_UNKNOWN;
-	tick(&world);
-	turn_red(&world, 0, 10);
-	assert_int_equal(world.plan.containers[0].color.floor_bytes, 0);
-
-	/* But one that only an unknown color interrupts proves its own. */
-	tick(&world);
-	turn_red(&world, 0, 2);
-	world.containers[0].color = COLOR_UNKNOWN;
-	tick(&world);
-	turn_red(&world, 0, 4);
-	assert_true(world.plan.containers[0].color.floor_bytes > 0);
-	world_free(&world);
-}
-
-TEST(a_working_set_stays_with_its_container_when_another_leaves)
-{
-	struct world world;
-
-	start(&world, 2, (enum color[]){ COLOR_GREEN, COLOR_GREEN });
-	tick(&world);
-	turn_red(&world, 1, 10);
-	world.containers[0] = world.containers[1];
-	world.containers[1].id++;
-	tick(&world);
-	assert_near(world.plan.containers[0].color.floor_bytes, 750 * MIB * 1.15, 0.001);
-	assert_int_equal(world.plan.containers[1].color.floor_bytes, 0);
-	world_free(&world);
-}
-
 TEST(a_rate_of_zero_ends_the_loans)
 {
 	struct world world;
@@ -289,33 +75,6 @@ TEST(a_borrower_whose_cache_has_gone_repays_at_the_rate)
 	run(&world, 36);
 	assert_near(world.plan.containers[1].color.loan_bytes, loan_bytes / 2, 0.1);
 	world_free(&world);
-}
-
-/* In that many ticks, as a lender that is red with less disk weight than it needs. */
-static int count_reds(unsigned int needs, unsigned int borrowers_weight, int ticks)
-{
-	struct world world;
-	int red_ticks = 0;
-
-	start(&world, 2, (enum color[]){ COLOR_GREEN, COLOR_RED });
-	world.containers[0].paced = true;
-	world.containers[1].stalled = 1;
-	world.containers[1].weight = borrowers_weight;
-	world.containers[1].cache_max_bytes = 750 * MIB;
-	while (ticks-- > 0) {
-		tick(&world);
-		world.containers[0].color =
-			world.plan.containers[0].disk_weight < needs ? COLOR_RED : COLOR_GREEN;
-		red_ticks += world.containers[0].color == COLOR_RED;
-	}
-	world_free(&world);
-	return red_ticks;
-}
-
-TEST(a_lender_of_weight_stops_at_its_first_red_or_tries_ever_more_rarely)
-{
-	assert_int_equal(count_reds(30, 100, 200), 1);
-	assert_in_range(count_reds(93, 400, 1000), 1, 9);
 }
 
 TEST(a_lender_that_does_not_wait_for_the_disk_keeps_its_weight)
@@ -514,42 +273,13 @@ TEST(a_loan_does_not_take_a_home_beyond_its_pool)
 	world_free(&world);
 }
 
-TEST(the_load_of_a_working_set_is_its_peak_while_red)
-{
-	struct world world;
-
-	start(&world, 2, (enum color[]){ COLOR_GREEN, COLOR_GREEN });
-	run(&world, 5);
-	world.containers[0].color = COLOR_RED;
-	world.containers[0].app_bytes_per_sec *= 10;
-	run(&world, 10);
-
-	/* It holds down to half of that load. */
-	world.containers[0].app_bytes_per_sec = 1010 * MIB;
-	run(&world, 30);
-	assert_true(world.plan.containers[0].color.floor_bytes > 0);
-	world.containers[0].app_bytes_per_sec = 990 * MIB;
-	run(&world, 30);
-	assert_int_equal(world.plan.containers[0].color.floor_bytes, 0);
-	world_free(&world);
-}
-
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
-		cmocka_unit_test(a_loan_does_not_take_a_home_beyond_its_pool),
-		cmocka_unit_test(the_load_of_a_working_set_is_its_peak_while_red),
 		cmocka_unit_test(the_four_cases_move_two_percent_a_second),
 		cmocka_unit_test(rate_and_period_are_the_nodes_and_nothing_moves_without_pressure),
-		cmocka_unit_test(a_lender_that_turns_red_is_repaid_and_stops_short_next_time),
-		cmocka_unit_test(a_lasting_red_ends_the_lending_and_passing_ones_do_not),
-		cmocka_unit_test(a_size_that_it_does_without_is_forgotten_ever_more_slowly),
-		cmocka_unit_test(a_red_that_follows_an_unknown_color_proves_no_earlier_one),
-		cmocka_unit_test(a_working_set_stays_with_its_container_when_another_leaves),
 		cmocka_unit_test(a_rate_of_zero_ends_the_loans),
 		cmocka_unit_test(a_borrower_whose_cache_has_gone_repays_at_the_rate),
-		cmocka_unit_test(
-			a_lender_of_weight_stops_at_its_first_red_or_tries_ever_more_rarely),
 		cmocka_unit_test(a_lender_that_does_not_wait_for_the_disk_keeps_its_weight),
 		cmocka_unit_test(a_red_container_that_cache_does_not_help_stops_receiving),
 		cmocka_unit_test(disk_weight_is_lent_too_while_the_disk_is_short),
@@ -558,6 +288,7 @@ int main(void)
 		cmocka_unit_test(the_order_of_containers_does_not_matter),
 		cmocka_unit_test(
 			steady_colors_settle_and_leave_each_busy_container_its_entitlement),
+		cmocka_unit_test(a_loan_does_not_take_a_home_beyond_its_pool),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);
