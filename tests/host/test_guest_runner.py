@@ -45,26 +45,19 @@ print(run(*docker_run("--runtime=pageqos"), "echo", "started").stdout, end="")'
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("crash, status, boots", [
-    ("echo 'Oops: int3: 0000' >console", 0, 2),
-    ("echo 'Oops: int3: 0000' >console; touch mount/failed", 125, 1),
-    ("printf 'WARNING: CPU: 0\\nOops: int3: 0000' >console", 125, 1),
-    ("echo 'Oops: invalid opcode: 0000' >console", 125, 1),
-], ids=["emulator", "after-a-failure", "after-a-warning", "kernel"])
-def test_only_the_emulators_fault_earns_a_fresh_guest(tmp_path, monkeypatch, crash, status, boots):
+def test_a_guest_that_crashes_is_booted_once_and_shows_its_console(tmp_path, monkeypatch):
     mock = tmp_path / "qemu-system-x86_64"
-    mock.write_text(f"""#!/bin/sh -e
+    mock.write_text("""#!/bin/sh -e
+        [ "$1" != --version ] || exec echo QEMU emulator version 10.0.0
         cd "$SERVICE_TIME_DIR"
         touch mount/started
-        head -c4 spare.img | tr -d '\\0' >>mount/stdout
-        echo used 1<>spare.img
         echo boot >>mount/stdout
-        if mkdir "$0.crashed"; then {crash}; else echo 0 >mount/status; fi""")
+        echo 'Oops: int3: 0000' >console""")
     mock.chmod(0o755)
     monkeypatch.setenv("PATH", str(tmp_path), prepend=os.pathsep)
-    result = run_in_guest(tmp_path, "true", "--spare-disk")
-    assert (result.returncode, result.stdout) == (status, "boot\n" * boots), result.stderr
-    assert result.stderr.count("a fresh guest is booted") == boots - 1
+    result = run_in_guest(tmp_path, "true")
+    assert (result.returncode, result.stdout) == (125, "boot\n")
+    assert "Oops: int3" in result.stderr
 
 
 @pytest.mark.parametrize("disk, problem", [

@@ -182,42 +182,16 @@ def disk_rate(iops: int, bps: int, then: tuple[int, int] = USUAL_DISK_RATE) -> I
         run("disk-rate", *then)
 
 
-@contextmanager
-def loads_stopped() -> Iterator[None]:
-    """For whatever patches the kernel's code, as a static branch does.
-
-    QEMU 7.2 can keep a translation of the int3 that marks a place being patched, if another CPU
-    runs through there at that moment, and the guest then panics.
-    """
-    def tell(number: int) -> None:
-        for pid in pids:
-            with suppress(ProcessLookupError):
-                os.kill(int(pid), number)
-
-    pids = set(run("pgrep", "-x", "fio|dd|python3", check=False).stdout.split())
-    pids.discard(str(os.getpid()))
-    tell(signal.SIGSTOP)
-    try:
-        wait_for(lambda: not pids or "R" not in run("ps", "-Lostate=", *pids, check=False).stdout)
-        yield
-    finally:
-        tell(signal.SIGCONT)
-
-
 def set_switches(**values: bool) -> None:
-    changes = {name: int(on) for name, on in values.items()
-               if int((SWITCHES / name).read_text()) != on}
-    if changes:
-        with loads_stopped():
-            for name, value in changes.items():
-                (SWITCHES / name).write_text(str(value))
+    for name, on in values.items():
+        if int((SWITCHES / name).read_text()) != on:
+            (SWITCHES / name).write_text(str(int(on)))
 
 
 def use_mglru(on: bool) -> None:
     enabled = Path("/sys/kernel/mm/lru_gen/enabled")
     if bool(int(enabled.read_text(), 16)) != on:
-        with loads_stopped():
-            enabled.write_text("y" if on else "n")
+        enabled.write_text("y" if on else "n")
 
 
 def cached_part(file: Path) -> float:
@@ -306,6 +280,11 @@ class Container:
     def counter(self, file: str, *keys: str) -> int:
         """The sum of those keys' values in a keyed file."""
         return sum(value for key, value in keyed(self.cgroup / file).items() if key in keys)
+
+    def disk_counter(self, disk: str, key: str) -> int:
+        """From io.stat, where a disk without I/O may share its line with the next one."""
+        counters = self.read("io.stat").partition(f"{device_number(disk)} rbytes=")
+        return int(re.findall(rf"{key}=(\d+)", "".join(counters[1:]))[0]) if counters[1] else 0
 
     def status(self) -> Any:
         return next((entry for entry in status()["containers"] if entry["id"] == self.id), None)

@@ -91,11 +91,9 @@ def trace():
     """Returns what pageqos's tracepoints have recorded."""
     (TRACING / "trace").write_text("")
     (TRACING / "options/record-cmd").write_text("0")
-    with guest.loads_stopped():
-        (TRACING / "events/pageqos/enable").write_text("1")
+    (TRACING / "events/pageqos/enable").write_text("1")
     yield (TRACING / "trace").read_text
-    with guest.loads_stopped():
-        (TRACING / "events/pageqos/enable").write_text("0")
+    (TRACING / "events/pageqos/enable").write_text("0")
 
 
 @pytest.fixture(scope="session")
