@@ -1,12 +1,13 @@
 """Cache and disk follow the colors that containers report."""
 
+from functools import partial
 from pathlib import Path
 
 import pytest
 from conftest import managed
 
-from lib import guest, load
-from lib.guest import MIB, metric, run, wait_for
+from lib import guest, load, stacks
+from lib.guest import MIB, disk_weight, metric, run, wait_for
 
 
 @pytest.fixture
@@ -54,3 +55,34 @@ def test_green_lends_to_red_is_repaid_and_remembers(readers):
     assert wait_for(lambda: managed("right")["probe_error"])
     wait_for(lambda: all(entry["cache_target_bytes"] == entry["cache_entitlement_bytes"]
                          for entry in map(managed, ("left", "right"))))
+
+
+def test_a_container_on_two_disks_borrows_weight_only_where_one_lends(worker, configure):
+    """It is red, beside a green container on one disk and one without a color on the other."""
+    configure("[colors]\nrate = 10%\n")
+    run("systemctl", "restart", "pageqosd")
+    with (stacks.partitions(stacks.SPARES[0], 1) as (partition,),
+          stacks.file_system("second", "ext4", partition) as second):
+        files = [Path("/data/first"), second / "second"]
+        for file in files:
+            guest.make_file(file, 16)
+        both, lender, other = trio = [
+            worker(name, 100, {"probe": "file:///mailbox/color"} if name != "other" else {})
+            for name in ("both", "lender", "other")]
+        try:
+            with guest.disk_rate(1000, 8 * MIB), stacks.spares_at(8, ["--spare"]):
+                paint(trio, "red", "green")
+                for container, file in ((both, files[0]), (both, files[1]), (lender, files[0]),
+                                        (other, files[1])):
+                    load.fio(container, file, f"{load.DIRECT_READS} --ioengine=libaio --iodepth=4")
+                load.expect_rates(
+                    [partial(container.disk_counter, disk, "rbytes") for container, disk in (
+                        (both, "vdb"), (lender, "vdb"), (both, "vdc"), (other, "vdc"))],
+                    lambda borrowed, lent, own, others:
+                    borrowed > 2.5 * lent > 0 and 0.7 * others < own < 1.4 * others)
+                assert disk_weight(both.cgroup, "vdb") > 2 * disk_weight(lender.cgroup, "vdb")
+                weights = {flow["disk"]: flow["weight"] for flow in managed("both")["flows"]}
+                assert weights["vdb"] > weights["vdc"] == 100
+        finally:
+            for container in trio:
+                container.remove()

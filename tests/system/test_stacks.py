@@ -3,9 +3,8 @@
 from contextlib import ExitStack, contextmanager
 
 import pytest
-import stacks
 
-from lib import guest, load
+from lib import guest, load, stacks
 from lib.bare import Worker
 from lib.guest import run
 
@@ -51,7 +50,8 @@ VOLUMES = {"plain": plain, "lvm": lvm, "luks": luks, "raid1": raid(1, 1), "raid1
 # Between them these have most layers. The thorough ones tell which layer is at fault.
 MIXED = ("lvm-xfs", "luks-ext4", "raid1-btrfs", "raid10-ext4-overlay")
 SINGLE = ("lvm-ext4", "raid1-ext4", "raid10-ext4", "multipath-ext4", "plain-xfs", "plain-btrfs",
-          "plain-ext4-overlay", "plain-xfs-overlay", "plain-btrfs-overlay")
+          "plain-ext4-overlay", "plain-xfs-overlay", "plain-btrfs-overlay", "lvm-ext4-overlay",
+          "luks-ext4-overlay", "raid1-ext4-overlay")
 
 
 @contextmanager

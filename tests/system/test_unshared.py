@@ -5,10 +5,9 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
-import stacks
 from conftest import managed
 
-from lib import guest
+from lib import stacks
 from lib.guest import MIB, metric, run, wait_for, wait_ticks
 
 EXPORT = Path("/data/export")
@@ -89,9 +88,7 @@ def test_a_unit_is_told_only_of_the_mounts_that_it_uses(nfs):
 
 
 def written_bytes(container, device):
-    start = f"{guest.device_number(Path(device).resolve().name)} rbytes="
-    counters = container.read("io.stat").partition(start)[2]
-    return int(counters.split()[1].removeprefix("wbytes=")) if counters else 0
+    return container.disk_counter(Path(device).resolve().name, "wbytes")
 
 
 @pytest.mark.parametrize("kind", ["ext4", pytest.param("btrfs", marks=pytest.mark.thorough)])
@@ -114,6 +111,21 @@ def test_writes_that_lose_their_cgroup_are_told_from_those_that_keep_it(worker, 
             assert wait_for(lambda: causes("writer")) == {
                 "/mnt/parity": "lost-writes", "/mnt/layers": "lost-writes"}
             assert "reach the disks below without their cgroup" in doctor()
+        finally:
+            writer.remove()
+
+
+@pytest.mark.thorough
+def test_zfs_is_named_and_does_escape_the_containers_cgroup(worker):
+    with stacks.zfs("tank", stacks.SPARES[0]) as point:
+        writer = worker("pooled")
+        try:
+            before = int(Path("/sys/block/vdc/stat").read_text().split()[6])
+            writer.execute(f"dd if=/dev/urandom of={point}/file bs=1M count=32 conv=fsync")
+            sectors = int(Path("/sys/block/vdc/stat").read_text().split()[6]) - before
+            assert sectors * 512 >= 32 * MIB > 2 * written_bytes(writer, stacks.SPARES[0])
+            assert causes("pooled") == {str(point): "zfs"}
+            assert "ZFS does its I/O from its own threads" in doctor()
         finally:
             writer.remove()
 

@@ -1,6 +1,7 @@
 """Volumes and file systems on the spare disks. Each goes away again when its block ends."""
 
 import shutil
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -15,7 +16,7 @@ MKFS = {
 
 
 @contextmanager
-def undone_by(*command):
+def undone_by(*command: object) -> Iterator[None]:
     try:
         yield
     finally:
@@ -24,9 +25,9 @@ def undone_by(*command):
 
 
 @contextmanager
-def spares_at(mib_per_sec):
-    def set_kind(kind):
-        for option in ("--spare", "--spare2"):
+def spares_at(mib_per_sec: int, options: Sequence[str] = ("--spare", "--spare2")) -> Iterator[None]:
+    def set_kind(kind: str) -> None:
+        for option in options:
             run("disk-kind", option, kind)
 
     set_kind(f"volume,bps={mib_per_sec << 20}")
@@ -37,7 +38,7 @@ def spares_at(mib_per_sec):
 
 
 @contextmanager
-def partitions(disk, count, mib=1024):
+def partitions(disk: str, count: int, mib: int = 1024) -> Iterator[list[str]]:
     table = f",{mib}M\\n" * count
     run("sh", "-c", f"printf '{table}' | sfdisk -q --lock -W always {disk} && udevadm settle")
     names = [f"{disk}{number}" for number in range(1, count + 1)]
@@ -46,7 +47,8 @@ def partitions(disk, count, mib=1024):
 
 
 @contextmanager
-def logical_volumes(devices, count, *options, group="pool"):
+def logical_volumes(devices: Sequence[str], count: int, *options: str,
+                    group: str = "pool") -> Iterator[list[str]]:
     run("vgcreate", "-qy", group, *devices)
     with undone_by("vgremove", "-qyf", group):
         for number in range(count):
@@ -55,7 +57,7 @@ def logical_volumes(devices, count, *options, group="pool"):
 
 
 @contextmanager
-def encrypted(device):
+def encrypted(device: str) -> Iterator[str]:
     key = Path("/run/volume.key")
     key.write_text("a key for tests")
     run("cryptsetup", "luksFormat", "-q", "--pbkdf=pbkdf2", "--pbkdf-force-iterations=1000",
@@ -66,7 +68,7 @@ def encrypted(device):
 
 
 @contextmanager
-def array(level, devices):
+def array(level: int, devices: Sequence[str]) -> Iterator[str]:
     # The spares have no heads, but say so only now. Between disks that seek, md keeps each reader
     # on a leg of its own, where it has no rival. See docs/disk.md.
     for disk in SPARES:
@@ -78,7 +80,7 @@ def array(level, devices):
 
 
 @contextmanager
-def multipath(disk):
+def multipath(disk: str) -> Iterator[str]:
     """Device mapper's kind, with one path."""
     sectors = run("blockdev", "--getsz", disk).stdout.strip()
     run("modprobe", "dm-round-robin")
@@ -89,7 +91,7 @@ def multipath(disk):
 
 
 @contextmanager
-def mounted(name, source, *options):
+def mounted(name: str, source: str, *options: str) -> Iterator[Path]:
     point = Path("/mnt", name)
     run("mount", "--mkdir", *options, source, point)
     with undone_by("umount", point):
@@ -98,7 +100,7 @@ def mounted(name, source, *options):
 
 
 @contextmanager
-def file_system(name, kind, *devices):
+def file_system(name: str, kind: str, *devices: str) -> Iterator[Path]:
     run(*MKFS[kind], *devices)
     # ext4 would go on to zero its inode tables, beside the load.
     with mounted(name, devices[0], *["-onoinit_itable"] * (kind == "ext4")) as point:
@@ -106,7 +108,19 @@ def file_system(name, kind, *devices):
 
 
 @contextmanager
-def overlay(name, below):
+def zfs(name: str, disk: str) -> Iterator[Path]:
+    """With the modules and programs of tests/vm/build-zfs, which tests/run puts in /share."""
+    run("tar", "-C/", "--keep-directory-symlink", "--no-overwrite-dir", "-xf", "/share/zfs.tar")
+    run("sh", "-c", "insmod /opt/zfs/spl.ko && for module in zavl znvpair zunicode zcommon icp "
+        "zlua zzstd zfs; do insmod /opt/zfs/$module.ko || exit; done")
+    with partitions(disk, 1) as (partition,):
+        run("zpool", "create", "-f", f"-m/mnt/{name}", name, partition)
+        with undone_by("zpool", "destroy", name):
+            yield Path("/mnt", name)
+
+
+@contextmanager
+def overlay(name: str, below: Path) -> Iterator[Path]:
     layers = {key: below / name / key for key in ("lowerdir", "upperdir", "workdir")}
     for path in layers.values():
         path.mkdir(parents=True)
