@@ -13,7 +13,7 @@ UNIT_TESTS := $(patsubst tests/unit/%.c,$(BUILD)/unit/%,$(UNIT_SOURCES))
 SANITIZE := -O1 -g -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all
 
 .PHONY: test test-all soak test-kernel-debug test-kernel-deb unit-tests fuzzer fuzz demo bench
-.PHONY: demo-readers bench-numa-here check compile_commands.json
+.PHONY: bench-tools demo-readers bench-numa-here check compile_commands.json
 
 check: ## Lint what changed, and run the unit tests and the quick host tests
 	@tests/install-packages test
@@ -81,6 +81,8 @@ fuzz: ## Fuzz each parser for FUZZ_SEC, on a corpus that is kept in build/fuzz
 
 $(BUILD)/fuzzer: $(BUILD)/obj/tests/fuzz/targets.o $(BUILD)/libproduct.a
 	$(CC) $(CFLAGS) -fsanitize=fuzzer -o $@ $^ $(DAEMON_LIBS) $(PROBE_LIBS) $(API_LIBS)
+
+bench-tools: $(patsubst tests/bench/%.c,$(BUILD)/bench/tools/%,$(wildcard tests/bench/*.c))
 
 $(BUILD)/bench/tools/%: tests/bench/%.c
 	@mkdir -p $(@D)

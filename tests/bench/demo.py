@@ -9,6 +9,7 @@ from bench.launch import TOP, Run, run_in_guest
 from lib.fairness import shares
 
 DATABASE_CONTROLS = {"alone": "alone", "none": "runc", "pageqos": "pageqos"}
+UNLIKE_FACTOR = 1.5
 ORDER = (*(("mariadb-selects", control) for control in DATABASE_CONTROLS),
          ("strict-reads", "none"), ("strict-reads", "pageqos"), ("demo-slos", "pageqos"))
 
@@ -30,6 +31,11 @@ def show_database(setup: Setup, runs: Iterator[Run]) -> None:
         table.append(f"{title:8}{figures['rate']:16.0f}{figures['p95_msec']:9.1f} ms"
                      + ("" if backup is None else f"{backup:8.1f} MiB/s"))
     print_whole(*table, "", "MariaDB's figures are sysbench's own.")
+    trips = [run["figures"]["round_trip_nsec"] for run in results.values()]
+    if max(trips) > UNLIKE_FACTOR * min(trips):
+        print("This machine's cores were not equally far apart in these runs: a round trip took "
+              f"{', '.join(f'{trip:.0f}' for trip in trips)} ns.\nAn emulated database runs at "
+              "half its speed when they are far, so the rates are not alike to compare.")
     if results["pageqos"]["sharing"] == "disk":
         print("MariaDB fills this disk by itself, so pageqos ran with `sharing = disk`.")
 

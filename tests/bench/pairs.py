@@ -105,7 +105,8 @@ def measure(arena: Arena, subject: Subject | None, neighbour: Neighbour | None) 
         figures |= {"neighbour_mib_per_sec": moved_mib / seconds,
                     "neighbour_disk_time": arena.disk.busy_sec(other) / seconds}
     idle = (last.idle_ticks - first.idle_ticks) / (last.cpu_ticks - first.cpu_ticks)
-    return {**figures, "limited_seconds": limited_seconds, "cpu_busy": 1 - idle}
+    return {**figures, "limited_seconds": limited_seconds, "cpu_busy": 1 - idle,
+            "window": [first.at, last.at]}
 
 
 def run_pair(name: str, setup: Setup, control: str) -> Figures:
