@@ -1,4 +1,5 @@
 /* The disk stage's rules, against model disks of each kind with seeded rates and latencies. */
+#include "daemon/policy/disk/limits.h"
 #include "tests/unit/disk_model.h"
 
 #define SEEDS 2
@@ -246,6 +247,34 @@ TEST(only_strict_sharing_holds_the_others_to_a_slow_readers_pace)
 	}
 }
 
+/* The slow one may be waiting for that writeback, as in a shared journal. */
+TEST(one_that_reads_and_writes_is_held_to_a_slow_readers_pace_by_its_reads)
+{
+	struct flow_plan plans[2] = { { .competing = true, .share = 0.1 } };
+	struct container_sample container = { .memory_limit_bytes = UNLIMITED };
+	struct flow_sample sample = {};
+	struct flow_state flows[2] = {
+		{ .sample = &sample, .container = &container, .plan = &plans[0], .lead = 1 },
+		{ .plan = &plans[1], .lagging = true },
+	};
+	const struct disk_state disk = {
+		.now = &(struct snapshot){},
+		.sample = &(struct disk_sample){ .control = CONTROL_IOCOST },
+		.plan =
+			&(struct disk_plan){
+				.costs.of = { [READ_BYTES] = 1e-8, [WRITE_BYTES] = 1e-8 } },
+		.flows = flows,
+		.flows_end = flows + 2,
+	};
+
+	plans[0].mean.of[WRITE_BYTES] = MIB;
+	set_limits(&disk);
+	assert_true(plans[0].write_limit != UNLIMITED);
+	plans[0].mean.of[READ_BYTES] = MIB;
+	set_limits(&disk);
+	assert_true(plans[0].write_limit == UNLIMITED && plans[0].read_limit != UNLIMITED);
+}
+
 TEST(a_reader_that_wants_little_holds_nobody_back_under_strict_sharing)
 {
 	FOR_EACH_DISK(seed, 1)
@@ -403,6 +432,8 @@ int main(void)
 		cmocka_unit_test(above_the_floors_application_bytes_follow_weights),
 		cmocka_unit_test(strict_sharing_has_no_floors),
 		cmocka_unit_test(only_strict_sharing_holds_the_others_to_a_slow_readers_pace),
+		cmocka_unit_test(
+			one_that_reads_and_writes_is_held_to_a_slow_readers_pace_by_its_reads),
 		cmocka_unit_test(a_reader_that_wants_little_holds_nobody_back_under_strict_sharing),
 		cmocka_unit_test(hits_are_free_when_the_disk_is_what_is_shared),
 		cmocka_unit_test(limits_share_a_disk_that_has_no_iocost),

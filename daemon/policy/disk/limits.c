@@ -70,16 +70,28 @@ static void limit_flow(const struct disk_state *disk, struct flow_state *flow)
 		direction_limit(limit, writing, MAX(floor, safe_write_rate(disk->now, flow)));
 }
 
+/*
+ * iocost would hand the time that a lagging flow leaves to those that are ahead of it. One that
+ * reads too is held back by its reads alone: the lagging one may be waiting for its writeback, in
+ * a journal or in reclaim.
+ */
+static void keep_to_pace(const struct disk_state *disk, struct flow_state *flow)
+{
+	limit_flow(disk, flow);
+	if (1 - flow_writing_part(flow) >= RARE_DIRECTION_PART)
+		flow->plan->write_limit = UNLIMITED;
+}
+
 void set_limits(const struct disk_state *disk)
 {
-	/* iocost would hand the time that a lagging flow leaves to those that are ahead of it. */
 	bool keeps_pace = has_lagging_flow(disk);
 
 	for (struct flow_state *flow = disk->flows; flow < disk->flows_end; flow++) {
 		flow->plan->read_limit = flow->plan->write_limit = UNLIMITED;
-		if (flow->plan->competing &&
-		    (disk->sample->control == CONTROL_LIMITS || (keeps_pace && flow->lead > 0)))
+		if (flow->plan->competing && disk->sample->control == CONTROL_LIMITS)
 			limit_flow(disk, flow);
+		else if (flow->plan->competing && keeps_pace && flow->lead > 0)
+			keep_to_pace(disk, flow);
 	}
 }
 
