@@ -15,7 +15,7 @@ LANGUAGE := -std=c11 -D_GNU_SOURCE -DPAGEQOS_VERSION='"$(VERSION)"' -I. -isystem
 COMPILE = $(CC) $(LANGUAGE) $(WARNINGS) $(CPPFLAGS) $(CFLAGS) -fPIE -MMD -MP
 
 PROTO := $(BUILD)/gen/api/pageqos.pb-c
-sources = $(sort $(shell find $(1) -name '*.c'))
+sources = $(sort $(shell find $(1) -name '*.c' ! -name '*.bpf.c'))
 API_SOURCES := $(call sources,api/base api/settings api/protocol)
 CLI_SOURCES := $(call sources,api/cli)
 SHIM_SOURCES := $(call sources,shim)
@@ -25,6 +25,13 @@ DAEMON_SOURCES := $(filter-out $(PLACER_SOURCES),$(call sources,daemon))
 SOURCES := $(API_SOURCES) $(CLI_SOURCES) $(SHIM_SOURCES) $(PROBE_SOURCES) $(DAEMON_SOURCES) \
 	$(PLACER_SOURCES)
 
+BPF_SOURCES := $(wildcard daemon/sense/bpf/*.bpf.c)
+BPF_CC ?= clang
+BPFTOOL ?= $(or $(shell command -v bpftool),/usr/sbin/bpftool)
+BPF_FLAGS := -target bpf -std=gnu11 -O2 -g -fdebug-prefix-map=$(CURDIR)=. -I. \
+	-idirafter /usr/include/$(shell gcc -print-multiarch) -Wall -Wextra -Wno-unused-parameter
+BPF_OBJECT := $(BUILD)/obj/daemon/sense/bpf/object.o
+
 SHIM_MAINS := shim/runtime.c shim/hook.c
 MAINS := $(SHIM_MAINS) api/cli/main.c probes/main.c daemon/main.c daemon/placer/main.c
 PROGRAMS := $(addprefix $(BUILD)/bin/,pageqos-runtime pageqos-hook pageqos-probe pageqosd pageqos \
@@ -33,7 +40,7 @@ PROGRAMS := $(addprefix $(BUILD)/bin/,pageqos-runtime pageqos-hook pageqos-probe
 COMPLETION = $(DATADIR)/bash-completion/completions/pageqos
 
 API_LIBS := -lyajl -linih -lprotobuf-c -lm
-DAEMON_LIBS := -lsystemd -lcgroup -lmicrohttpd -lnuma -pthread
+DAEMON_LIBS := -lsystemd -lcgroup -lmicrohttpd -lnuma -lbpf -pthread
 # libcurl and libmariadb are loaded by the probes that need them.
 PROBE_LIBS := -lseccomp
 # The shim runs on every container operation, and loading shared libraries would be most of its time.
@@ -60,9 +67,19 @@ $(BUILD)/obj/%.o: %.c $(PROTO).h Makefile
 	@mkdir -p $(@D)
 	$(COMPILE) -c -o $@ $<
 
+$(BUILD)/obj/%.bpf.o: %.bpf.c Makefile
+	@mkdir -p $(@D)
+	$(BPF_CC) $(BPF_FLAGS) $(filter -Werror,$(CPPFLAGS)) -MMD -MP -c -o $@ $<
+
+$(BUILD)/sensor.bpf.o: $(call objects,$(BPF_SOURCES))
+	$(BPFTOOL) gen object $@ $^
+
+$(BPF_OBJECT): daemon/sense/bpf/object.S $(BUILD)/sensor.bpf.o
+	CCACHE_DISABLE=1 $(CC) -DBPF_OBJECT='"$(BUILD)/sensor.bpf.o"' -c -o $@ $<
+
 $(BUILD)/libapi.a: $(call objects,$(API_SOURCES)) $(PROTO).o
 $(BUILD)/libshim.a: $(call objects,$(filter-out $(MAINS),$(SHIM_SOURCES)))
-$(BUILD)/libdaemon.a: $(call objects,$(filter-out $(MAINS),$(DAEMON_SOURCES)))
+$(BUILD)/libdaemon.a: $(call objects,$(filter-out $(MAINS),$(DAEMON_SOURCES))) $(BPF_OBJECT)
 $(BUILD)/%.a:
 	rm -f $@
 	$(AR) rcs $@ $^
@@ -122,4 +139,4 @@ help: ## List these targets
 		$(filter-out %.d,$(MAKEFILE_LIST))
 
 include tests/tests.mk
--include $(patsubst %.o,%.d,$(call objects,$(SOURCES)))
+-include $(patsubst %.o,%.d,$(call objects,$(SOURCES) $(BPF_SOURCES)))

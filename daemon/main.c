@@ -61,6 +61,11 @@ static void describe(const struct container *container, struct arena *arena,
 	placers_describe(&node->placers, container->id, arena, out);
 }
 
+static void describe_sensor(Pageqos__SensorStatus *out, void *node)
+{
+	sense_describe_sensor(((struct node *)node)->sensor, out);
+}
+
 static struct config config;
 
 static int on_reload(_unused_ sd_event_source *source, _unused_ const struct signalfd_siginfo *info,
@@ -111,6 +116,7 @@ static int start(struct node *node, sd_event *event, struct server **server)
 		.snapshot = &node->snapshot,
 		.plan = &node->plan,
 		.describe = describe,
+		.describe_sensor = describe_sensor,
 		.change = on_request,
 		.userdata = node,
 	};

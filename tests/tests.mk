@@ -82,7 +82,7 @@ fuzz: ## Fuzz each parser for FUZZ_SEC, on a corpus that is kept in build/fuzz
 $(BUILD)/fuzzer: $(BUILD)/obj/tests/fuzz/targets.o $(BUILD)/libproduct.a
 	$(CC) $(CFLAGS) -fsanitize=fuzzer -o $@ $^ $(DAEMON_LIBS) $(PROBE_LIBS) $(API_LIBS)
 
-bench-tools: $(patsubst tests/bench/%.c,$(BUILD)/bench/tools/%,$(wildcard tests/bench/*.c))
+bench-tools: $(patsubst tests/bench/%.c,$(BUILD)/bench/tools/%,$(wildcard tests/bench/*.c)) ## Build the benchmarks' own programs
 
 $(BUILD)/bench/tools/%: tests/bench/%.c
 	@mkdir -p $(@D)
@@ -92,7 +92,7 @@ $(BUILD)/vm/service-time.so: tests/vm/service-time.c
 	@mkdir -p $(@D)
 	$(CC) $(LANGUAGE) $(WARNINGS) -O2 -shared -fPIC -o $@.$$$$ $< && mv $@.$$$$ $@
 
-$(BUILD)/libproduct.a: $(call objects,$(filter-out $(MAINS),$(SOURCES))) $(PROTO).o
+$(BUILD)/libproduct.a: $(call objects,$(filter-out $(MAINS),$(SOURCES))) $(PROTO).o $(BPF_OBJECT)
 
 $(BUILD)/unit/%: $(BUILD)/obj/tests/unit/%.o $(BUILD)/libproduct.a
 	@mkdir -p $(@D)

@@ -109,6 +109,7 @@ static int check_config(const char *text, size_t size, yajl_gen json, struct err
 	json_put_flag(json, "allow_env", config.allow_env);
 	json_put_text(json, "sharing", config_sharing(&config));
 	json_put_text(json, "iocost", config.iocost ? "auto" : "off");
+	json_put_text(json, "bpf", config.bpf ? "auto" : "off");
 	put_bound(json, "cache_budget", config.cache_budget_bytes);
 	json_put_flag(json, "utility", config.utility);
 	json_put_number(json, "eviction_margin", config.eviction_margin_bytes);

@@ -4,13 +4,22 @@
 #include "api/base/parse.h"
 #include "api/settings/settings.h"
 
-struct short_text display_name(const Pageqos__ContainerStatus *container)
+struct short_text qualified_name(const char *pod_namespace, const char *pod, const char *name)
 {
-	if (!container->pod[0])
-		return printable(container->name);
-	return printable(
-		format_path("%s/%s/%s", container->pod_namespace, container->pod, container->name)
-			.text);
+	return printable(pod[0] ? format_path("%s/%s/%s", pod_namespace, pod, name).text : name);
+}
+
+struct short_text describe_sensor(const Pageqos__SensorStatus *sensor)
+{
+	if (sensor->has_bpf)
+		return format_text(
+			"%s", streq(sensor->hits, "kernel") ?
+				      "Hits are counted by the kernel, and disk latency is "
+				      "measured with eBPF" :
+				      "Hits, miss curves and disk latency are measured with eBPF");
+	return format_text("Hits are %s, and disk latency is unknown, since %s",
+			   streq(sensor->hits, "kernel") ? "counted by the kernel" : "estimated",
+			   printable(sensor->reason).text);
 }
 
 struct short_text format_rate(uint64_t bytes_per_sec)

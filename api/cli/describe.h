@@ -5,7 +5,15 @@
 #include "api/protocol/client.h"
 
 /* "NAMESPACE/POD/NAME" under Kubernetes, else the name; fit for a terminal. */
-struct short_text display_name(const Pageqos__ContainerStatus *container);
+struct short_text qualified_name(const char *pod_namespace, const char *pod, const char *name);
+
+static inline struct short_text display_name(const Pageqos__ContainerStatus *container)
+{
+	return qualified_name(container->pod_namespace, container->pod, container->name);
+}
+
+/* What is measured and what is estimated, and why. */
+struct short_text describe_sensor(const Pageqos__SensorStatus *sensor);
 
 /* "1.5 MiB/s", or "none" for no limit. */
 struct short_text format_rate(uint64_t bytes_per_sec);

@@ -71,10 +71,10 @@ static int check_pressure(struct error *finding)
 static int check_accounting(struct error *finding)
 {
 	if (access("/proc/self/io", F_OK) < 0)
-		return error_set(
-			finding, WARNING,
-			"Reads from the cache are not counted, so weights share disk bytes "
-			"alone; install a kernel with CONFIG_TASK_IO_ACCOUNTING");
+		return error_set(finding, WARNING,
+				 "Without eBPF, reads from the cache are not counted, and weights "
+				 "share disk bytes "
+				 "alone; install a kernel with CONFIG_TASK_IO_ACCOUNTING");
 	return error_set(finding, 0, "The kernel counts each task's I/O");
 }
 
@@ -153,6 +153,19 @@ static int check_daemon(struct error *finding)
 			 status->backend, status->n_containers);
 }
 
+static int check_sensor(struct error *finding)
+{
+	_cleanup_message_ Pageqos__Response *response = NULL;
+	const Pageqos__SensorStatus *sensor =
+		ask_status("", &response, NULL) < 0 ? NULL : response->status->sensor;
+
+	if (!sensor)
+		return error_set(finding, WARNING,
+				 "Only a running daemon of this release can tell");
+	return error_set(finding, streq(sensor->hits, "estimate") ? WARNING : 0, "%s",
+			 describe_sensor(sensor).text);
+}
+
 static int check_docker(struct error *finding)
 {
 	_cleanup_free_ char *text = NULL, *registered = NULL;
@@ -184,7 +197,8 @@ static const struct check {
 	{ "pressure", check_pressure }, { "accounting", check_accounting },
 	{ "config", check_config },	{ "runtime", check_runtime },
 	{ "shim", check_shim },		{ "daemon", check_daemon },
-	{ "probes", check_probes },	{ "docker", check_docker },
+	{ "sensor", check_sensor },	{ "probes", check_probes },
+	{ "docker", check_docker },
 };
 
 /* Has a line for each mount, and says nothing while the daemon cannot be asked. */

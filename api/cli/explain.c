@@ -2,6 +2,7 @@
 #include <inttypes.h>
 
 #include "api/cli/commands.h"
+#include "api/cli/curve_plot.h"
 #include "api/cli/describe.h"
 #include "api/protocol/indicator.h"
 #include "api/settings/color.h"
@@ -46,20 +47,31 @@ static void explain_loan(uint64_t before, uint64_t after, const char *reason)
 	       format_bytes(MAX(before, after) - MIN(before, after)).text, reason);
 }
 
+static void explain_curve(const Pageqos__ContainerStatus *container)
+{
+	printf("  misses    by the size of its cache, as %s\n",
+	       container->curve_is_measured ? "measured" : "estimated from hits and refaults");
+	curve_plot_print(container, stdout);
+	if (!container->has_sizes)
+		return;
+	if (container->halving_bytes > 0)
+		printf("  to halve  its misses it needs %s, which is %s more\n",
+		       format_bytes(container->halving_bytes).text,
+		       format_bytes(sub_or_zero(container->halving_bytes, container->cache_bytes))
+			       .text);
+	else
+		puts("  to halve  its misses, no more cache would help");
+	printf("  could go  %s of its cache, and it would miss no more\n",
+	       format_bytes(sub_or_zero(container->cache_bytes, container->sufficient_bytes)).text);
+}
+
 static void explain_utility(const Pageqos__ContainerStatus *container)
 {
 	printf("Utility\n  pattern   %s\n", container->pattern);
-	if (container->n_curve > 0) {
-		printf("  with     ");
-		for (size_t i = 1; i < container->n_curve; i += 2)
-			printf(" %10s", format_bytes(container->curve[i]->cache_bytes).text);
-		printf("\n  it misses");
-		for (size_t i = 1; i < container->n_curve; i += 2)
-			printf(" %9.0f%%", container->curve[i]->miss_ratio * 100);
-		printf("\n            of its reads, as %s\n",
-		       container->curve_is_measured ? "the kernel measures" :
-						      "estimated from hits and refaults");
-	}
+	if (container->has_hit_ratio)
+		printf("  hits      %.0f%% of what it reads\n", container->hit_ratio * 100);
+	if (container->n_curve > 0)
+		explain_curve(container);
 	explain_loan(entitlement(container), allotment(container), container->utility_reason);
 }
 
@@ -177,6 +189,14 @@ static void explain_flow(const Pageqos__Status *status, const Pageqos__FlowStatu
 	       format_rate(flow->app_bytes_per_sec).text, flow->miss_ratio * 100);
 	if (disk->read_bytes_per_sec > 0)
 		printf("  uses      %.0f%% of the disk's time\n", flow->usage * 100);
+	for (size_t i = 0; i < flow->n_waits; i++) {
+		const Pageqos__Wait *wait = flow->waits[i];
+
+		printf("  waits     %.0f%% of its time behind %s\n", wait->part * 100,
+		       wait->name[0] ?
+			       qualified_name(wait->pod_namespace, wait->pod, wait->name).text :
+			       "processes that are not managed");
+	}
 	if (disk->paced) {
 		printf("  limit     none: the kernel paces this disk, and %s\n",
 		       throttled ? "has it wait its turn" : "it has not had to wait");
@@ -235,6 +255,9 @@ static void explain(const Pageqos__Status *status, const Pageqos__ContainerStatu
 	for (size_t i = 0; i < container->n_flows; i++)
 		if (container->flows[i]->disk)
 			explain_flow(status, container->flows[i], container->throttled);
+	if (container->n_flows > 0 && container->disk_p99_sec > 0)
+		printf("  latency   %.1f ms at the 99th percentile, over all its disks\n",
+		       container->disk_p99_sec * 1000);
 	if (container->n_flows == 0)
 		puts("Disk\n  limit     none: it used no disk in the last second");
 }

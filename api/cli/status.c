@@ -55,6 +55,14 @@ static const char *null_if_empty(const char *text)
 	return text[0] ? text : NULL;
 }
 
+static void put_if_known(yajl_gen json, const char *key, bool is_known, double value)
+{
+	if (is_known)
+		json_put_real(json, key, value);
+	else
+		json_put_text(json, key, NULL);
+}
+
 static void put_settings(yajl_gen json, const Pageqos__ContainerStatus *container)
 {
 	json_string(json, "settings");
@@ -105,10 +113,7 @@ static void put_placement(yajl_gen json, const Pageqos__ContainerStatus *contain
 		json_put_number(json, "numa_home", container->home);
 	else
 		json_put_text(json, "numa_home", NULL);
-	if (container->has_locality)
-		json_put_real(json, "locality", container->locality);
-	else
-		json_put_text(json, "locality", NULL);
+	put_if_known(json, "locality", container->has_locality, container->locality);
 	put_objects(json, "nodes", container->node_caches, container->n_node_caches,
 		    "node cache_bytes", NULL);
 	put_objects(json, "slices", container->slices, container->n_slices,
@@ -132,6 +137,8 @@ static void put_flow(yajl_gen json, const void *message)
 	json_put_text(json, "disk", flow->disk ? flow->disk->name : NULL);
 	put_fields(json, flow,
 		   "weight bytes_per_sec=disk_bytes_per_sec miss_ratio usage share competing");
+	put_objects(json, "waits", flow->waits, flow->n_waits,
+		    "name pod namespace=pod_namespace part", NULL);
 }
 
 static void put_container(yajl_gen json, const void *message)
@@ -141,7 +148,11 @@ static void put_container(yajl_gen json, const void *message)
 	put_fields(json, container,
 		   "id name pod namespace=pod_namespace cgroup state weight color cache_bytes "
 		   "cache_floor_bytes cache_target_bytes app_bytes_per_sec disk_bytes_per_sec "
-		   "cache_entitlement_bytes disk_weight cache_allotted_bytes pattern");
+		   "cache_entitlement_bytes disk_weight cache_allotted_bytes pattern "
+		   "app_read_bytes app_hit_bytes app_write_bytes curve_is_measured");
+	put_if_known(json, "hit_ratio", container->has_hit_ratio, container->hit_ratio);
+	put_if_known(json, "disk_p99_seconds", container->disk_p99_sec > 0,
+		     container->disk_p99_sec);
 	put_objects(json, "curve", container->curve, container->n_curve, "cache_bytes miss_ratio",
 		    NULL);
 	put_probe(json, container);
@@ -165,6 +176,15 @@ static void put_disk(yajl_gen json, const void *message)
 		"write_request_seconds=write_request_sec read_bytes_per_sec write_bytes_per_sec");
 }
 
+static void put_sensor(yajl_gen json, const Pageqos__SensorStatus *sensor)
+{
+	json_string(json, "sensor");
+	yajl_gen_map_open(json);
+	put_fields(json, sensor, "hits bpf=has_bpf lost_samples lost_requests");
+	json_put_text(json, "reason", null_if_empty(sensor->reason));
+	yajl_gen_map_close(json);
+}
+
 static bool is_strict(const Pageqos__Status *status)
 {
 	return status->sharing && streq(status->sharing->value, "strict") &&
@@ -181,6 +201,8 @@ static int print_json(const Pageqos__Status *status, struct error *error)
 	put_fields(json, status, "backend dry_run");
 	json_put_flag(json, "strict", is_strict(status));
 	json_put_text(json, "sharing", status->sharing ? status->sharing->value : NULL);
+	if (status->sensor)
+		put_sensor(json, status->sensor);
 	put_objects(json, "containers", status->containers, status->n_containers, "",
 		    put_container);
 	put_objects(json, "pools", status->pools, status->n_pools, "domain pool_bytes floors_bytes",
@@ -250,5 +272,7 @@ int command_status(int argc, char **argv, struct error *error)
 	if (as_json)
 		return print_json(response->status, error);
 	print_table(response->status);
+	if (response->status->sensor)
+		puts(describe_sensor(response->status->sensor).text);
 	return 0;
 }

@@ -15,10 +15,12 @@
 #define BAR_COLUMNS_MAX 42U
 #define CACHE_COLUMNS 11U
 #define SHARE_COLUMNS 15U
+#define HITS_COLUMNS 4U
+#define P99_COLUMNS 5U
 
 /* Widths, of which 0 leaves a part out. */
 struct layout {
-	unsigned int name, color, weight, cache_bar, cache, share_bar, share;
+	unsigned int name, color, weight, cache_bar, cache, share_bar, share, hits, p99;
 };
 
 struct totals {
@@ -72,6 +74,8 @@ static struct layout lay_out(const Pageqos__Status *status, unsigned int columns
 	grant(&layout.cache, CACHE_COLUMNS, &left);
 	grant(&layout.share, SHARE_COLUMNS, &left);
 	grant(&layout.weight, WEIGHT_COLUMNS, &left);
+	grant(&layout.hits, HITS_COLUMNS, &left);
+	grant(&layout.p99, P99_COLUMNS, &left);
 	grant(&layout.name, MIN(longest - layout.name, left / 2), &left);
 	if (layout.share_bar) {
 		unsigned int each = MIN(left / 2, BAR_COLUMNS_MAX - BAR_COLUMNS_MIN);
@@ -115,6 +119,16 @@ static struct short_text brief_bytes(uint64_t bytes)
 	return format_text("%.*f%c", value < 10, value, *unit);
 }
 
+/* The same. */
+static struct short_text brief_time(double seconds)
+{
+	if (seconds <= 0)
+		return format_text("%5s", "-");
+	if (seconds >= 0.9995)
+		return format_text("%4.1fs", MIN(seconds, 99));
+	return format_text("%3.*fms", seconds < 0.00995, seconds * 1000);
+}
+
 static void print_color(const char *name, unsigned int columns, bool has_color, FILE *out)
 {
 	static const char *const codes[N_COLORS] = {
@@ -151,6 +165,9 @@ static void print_row(const Pageqos__ContainerStatus *row, const struct layout *
 	text = format_text("%3.0f/%3.0f%% %4.5s/s", share * 100, due * 100,
 			   brief_bytes(row->app_bytes_per_sec).text);
 	print_cell(text.text, layout->share, out);
+	text = format_text("%3.0f%%", row->hit_ratio * 100);
+	print_cell(row->has_hit_ratio ? text.text : "   -", layout->hits, out);
+	print_cell(brief_time(row->disk_p99_sec).text, layout->p99, out);
 }
 
 static void print_heading(const struct layout *layout, FILE *out)
@@ -162,6 +179,8 @@ static void print_heading(const struct layout *layout, FILE *out)
 	print_cell("HELD/TARGET", layout->cache, out);
 	print_cell("I/O", layout->share_bar, out);
 	print_cell("HAS/DUE  RATE", layout->share, out);
+	print_cell("HITS", layout->hits, out);
+	print_cell("  P99", layout->p99, out);
 }
 
 void top_screen_print(const Pageqos__Status *status, const struct screen *screen, FILE *out)

@@ -16,6 +16,7 @@ static const struct config defaults = {
 	.allow_env = true,
 	.sharing = SHARING_CONTENDED,
 	.iocost = true,
+	.bpf = true,
 	.cache_budget_bytes = UNLIMITED,
 	.utility = true,
 	/* Twice the kubelet's default for evictionHard. */
@@ -85,10 +86,20 @@ static int set_sharing(char *value, struct config *config)
 	return -EINVAL;
 }
 
+static int parse_auto(const char *value, bool *is_auto)
+{
+	*is_auto = strcasecmp(value, "auto") == 0;
+	return *is_auto || strcasecmp(value, "off") == 0 ? 0 : -EINVAL;
+}
+
 static int set_iocost(char *value, struct config *config)
 {
-	config->iocost = strcasecmp(value, "auto") == 0;
-	return config->iocost || strcasecmp(value, "off") == 0 ? 0 : -EINVAL;
+	return parse_auto(value, &config->iocost);
+}
+
+static int set_bpf(char *value, struct config *config)
+{
+	return parse_auto(value, &config->bpf);
 }
 
 /* Each container keeps 16 MiB whatever the budget, so a smaller one is a slip, such as "512". */
@@ -170,6 +181,7 @@ static const struct option {
 	{ NULL, "iocost", set_iocost, "auto or off" },
 	{ NULL, "cache_budget", set_cache_budget,
 	  "none, or a size from 16Mi up, such as 512Mi or 1.5G" },
+	{ "node", "bpf", set_bpf, "auto or off" },
 	{ "node", "utility", set_utility, "true or false" },
 	{ "node", "eviction_margin", set_eviction_margin, "none, or a size such as 200Mi" },
 	{ "probes", "host_network", set_host_network, "true or false" },
@@ -314,7 +326,7 @@ static int on_option(void *userdata, const char *section, const char *key, const
 	if (!option)
 		error_set(fault(parser), -EINVAL,
 			  "\"%s\" is not an option of [%s]; the options are [runtime] path, "
-			  "[node] max_weight, max_cache_min, allow_env, sharing, iocost, "
+			  "[node] max_weight, max_cache_min, allow_env, sharing, iocost, bpf, "
 			  "cache_budget, utility and eviction_margin, "
 			  "[probes] host_network, [colors] rate and period, [metrics] listen, and "
 			  "a container's settings under [unit PATTERN]",

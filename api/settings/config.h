@@ -35,6 +35,8 @@ struct config {
 	enum sharing sharing;
 	/* The daemon may switch iocost on for a disk, and set io.weight. */
 	bool iocost;
+	/* The daemon may measure with eBPF. */
+	bool bpf;
 	/* The most cache that all containers may hold together, or UNLIMITED. */
 	uint64_t cache_budget_bytes;
 	/* Containers that gain little from cache lend it to those that gain more. */

@@ -39,6 +39,21 @@ static inline size_t curve_point(uint64_t bytes)
 	return point;
 }
 
+/* The least size with at most that miss ratio, or UNLIMITED if there is none. */
+static inline uint64_t curve_size_for(const struct curve *curve, double miss_ratio)
+{
+	double missed = curve->cold_bytes, allowed = miss_ratio * curve->read_bytes;
+
+	if (missed > allowed)
+		return UNLIMITED;
+	for (size_t point = CURVE_POINTS; point-- > 0;) {
+		missed += curve->gain_bytes[point];
+		if (missed > allowed)
+			return curve_size(point);
+	}
+	return 0;
+}
+
 /* From the misses: one hot page that happens to be sampled, or not, sways only the hits. */
 static inline double curve_miss_ratio(const struct curve *curve, uint64_t cache_bytes)
 {

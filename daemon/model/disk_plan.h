@@ -24,6 +24,9 @@ struct flow_plan {
 	/* Smoothed. */
 	struct traffic mean;
 	double miss_ratio;
+	/* The part of its container's time in which it waited while the disk served some request.
+	 */
+	double queued_part;
 	bool active;
 	/* It wants more than its weight's share. */
 	bool competing;
@@ -48,6 +51,8 @@ struct disk_plan {
 	double capacity_ios;
 	/* The disk time used in the last tick. */
 	double usage;
+	/* Smoothed, as a flow's is. */
+	struct traffic mean;
 	/* Ticks in a row in which requests waited. */
 	unsigned int full_ticks;
 

@@ -70,14 +70,21 @@ struct container_sample {
 	double stalled;
 	/* The CPUs that it kept busy, in the mean; 0 if that is not known. */
 	double running;
+	/* The sum of its flows' two depths. */
+	double request_depth;
 	uint64_t disk_bytes_per_sec;
 	uint64_t app_bytes_per_sec;
 	struct reads reads;
-	/* The kernel's, for this tick's reads. */
+	/* Measured, for this tick's reads. */
 	bool has_curve;
 	struct curve curve;
+	/* Its sizes may be this much too small, where few pages are sampled. */
+	uint64_t curve_error_bytes;
 	/* It used a CPU, and its reads may be of a kind that nothing counts. */
 	bool may_read_unseen;
+	/* The multi-generational LRU calls a refault recent only in a fault, so near_bytes is
+	 * blind. */
+	bool hides_near_refaults;
 	bool paused;
 	/* The kernel made one of its tasks wait for its turn. */
 	bool paced;
@@ -97,7 +104,23 @@ struct flow_sample {
 	double buffered_bytes;
 	/* The bytes of its traffic that the kernel does not pace. */
 	double unpaced_bytes;
+	/* Its mean number of requests waiting for their turn, and at the disk; 0 without eBPF. */
+	double turn_depth;
+	double device_depth;
 };
+
+/*
+ * The part of the tick in which the container waited for that flow's disk. It did while it had a
+ * request there, or none elsewhere. Without eBPF each of its disks gets all of its stalls.
+ */
+static inline double flow_stalled(const struct container_sample *container,
+				  const struct flow_sample *flow)
+{
+	double depth = flow->turn_depth + flow->device_depth;
+
+	return MAX(MIN(container->stalled, depth),
+		   container->stalled - (container->request_depth - depth));
+}
 
 /* The means by which a disk can be shared. */
 enum disk_control {
@@ -107,7 +130,7 @@ enum disk_control {
 	CONTROL_OPERATORS_IOCOST,
 };
 
-/* All of a disk's I/O, per second. Disks come in rising order of device. */
+#define DISK_NAME_SIZE 32
 #define ENCRYPTED_VOLUMES_MAX 8
 
 struct encrypted_volume {
@@ -116,9 +139,10 @@ struct encrypted_volume {
 	double bytes_factor;
 };
 
+/* All of a disk's I/O, per second. Disks come in rising order of device. */
 struct disk_sample {
 	dev_t device;
-	char name[32];
+	char name[DISK_NAME_SIZE];
 	struct traffic traffic;
 	/* The part of the requests that were merged into others, and are not in its traffic. */
 	double merged_read_part;
@@ -155,6 +179,8 @@ struct snapshot {
 	/* The kernel counts and paces buffered I/O, and measures curves. */
 	bool kernel_paces;
 	bool kernel_has_curves;
+	/* It evicts by the multi-generational LRU, whose counters differ. */
+	bool has_mglru;
 
 	/* From pageqos.conf and the command line. */
 	bool is_dry_run;
@@ -179,6 +205,23 @@ struct snapshot {
 	struct disk_sample *disks;
 	size_t n_disks;
 };
+
+static inline int compare_disk_samples(const void *left, const void *right)
+{
+	const struct disk_sample *a = left, *b = right;
+
+	return COMPARE(a->device, b->device);
+}
+
+/* Returns NULL for a device that is no shared disk. */
+static inline struct disk_sample *snapshot_disk(const struct snapshot *now, dev_t device)
+{
+	const struct disk_sample key = { .device = device };
+
+	return now->n_disks ?
+		       bsearch(&key, now->disks, now->n_disks, sizeof(key), compare_disk_samples) :
+		       NULL;
+}
 
 static inline void snapshot_free(struct snapshot *snapshot)
 {

@@ -24,3 +24,13 @@ bool kernel_has(const char *feature)
 	return kernel_is_patched() &&
 	       file_read_number(AT_FDCWD, format_text(KERNEL_DIR "%s", feature).text);
 }
+
+bool kernel_has_mglru(void)
+{
+	_cleanup_free_ char *text = NULL;
+	static int fd = -1;
+
+	/* A mask in hexadecimal, whose lowest bit is the main switch. */
+	return file_reread(&fd, "/sys/kernel/mm/lru_gen/enabled", KIB, &text) == 0 &&
+	       strtoul(text, NULL, 16) & 1;
+}

@@ -8,3 +8,6 @@ bool kernel_is_patched(void);
 
 /* Whether it is, with the switch of that name on at present. */
 bool kernel_has(const char *feature);
+
+/* Whether any kernel evicts by its multi-generational LRU at present. */
+bool kernel_has_mglru(void);

@@ -12,30 +12,12 @@
 #define DIRECT_IO_SMOOTHING 0.25 /* about four ticks, so that one odd tick warns of nothing */
 #define DIRECT_IO_PART 0.7	 /* of its reads; reclaim's counts are too rough for less */
 
-/* Requests this large on average are taken for read-ahead, whose usual window is 128 KiB. */
-#define STREAM_REQUEST_BYTES (96 * KIB)
-
 /* The kernel's count of read-ahead misses what one very large read fetches for itself. */
 #define HUGE_REQUEST_BYTES (512 * KIB)
 
 #define BUSY_CPU_USEC (10 * USEC_PER_MSEC) /* in a tick; an idle server's timers take less */
 
-/* What the container did during the tick, over all disks. */
-struct activity {
-	uint64_t read_bytes;
-	uint64_t write_bytes;
-	uint64_t read_ios;
-	uint64_t hit_bytes;
-	uint64_t ahead_bytes;
-	uint64_t refault_pages;
-	uint64_t near_pages;
-	uint64_t cached_bytes;
-	int64_t buffered_bytes;
-	/* Of its reads and writes at the disks, those that went around the kernel's pacing. */
-	uint64_t bypass_bytes;
-	/* Known only without the kernel's counters. */
-	uint64_t cpu_usec;
-};
+#define HIT_RATIO_SMOOTHING 0.3 /* about three ticks, for people who watch it */
 
 static int sense_memory(struct counters *counters, struct container_sample *sample,
 			struct activity *activity)
@@ -60,23 +42,16 @@ static int sense_memory(struct counters *counters, struct container_sample *samp
 	sample->other_bytes = sub_or_zero(used_bytes, sample->cache_bytes);
 
 	activity->buffered_bytes = (int64_t)(sample->dirty_bytes - counters->dirty_bytes);
-	counters->dirty_bytes = sample->dirty_bytes;
+	activity->earlier_dirty_bytes = TAKE(counters->dirty_bytes, sample->dirty_bytes);
 	activity->refault_pages = advance(&counters->refault_pages, stat.workingset_refault_file);
 	activity->cached_bytes =
 		advance(&counters->cached_bytes, stat.file + stat.pgsteal * getpagesize());
 	activity->near_pages = advance(&counters->near_pages, stat.workingset_activate_file);
 	sample->footprint_bytes = sub_or_zero(counters->cached_bytes,
 					      counters->refault_pages * (uint64_t)getpagesize());
-	activity->hit_bytes = estimate_mapped_hits(&counters->mappings, &stat);
+	activity->major_faults = advance(&counters->major_faults, stat.pgmajfault);
+	activity->hits_per_fault = estimate_mapped_hits(&counters->mappings, &stat);
 	return 0;
-}
-
-static bool is_shared_disk(const struct snapshot *now, dev_t device)
-{
-	for (size_t i = 0; i < now->n_disks; i++)
-		if (now->disks[i].device == device)
-			return true;
-	return false;
 }
 
 static struct device_counters *find_device(struct counters *counters, dev_t device)
@@ -104,7 +79,7 @@ static int sense_flows(struct counters *counters, size_t index, struct snapshot 
 		struct flow_sample *flow;
 		const char *numbers = io_stat_line(line);
 
-		if (!is_shared_disk(now, line_device(numbers)))
+		if (!snapshot_disk(now, line_device(numbers)))
 			continue;
 		device = find_device(counters, line_device(numbers));
 		if (!device)
@@ -136,20 +111,24 @@ static int sense_flows(struct counters *counters, size_t index, struct snapshot 
 	return r;
 }
 
+/* One that did not run has moved nothing, and its tasks' counters are the costly part of a tick. */
+static void read_cpu_time(struct cgroup *cgroup, struct counters *counters,
+			  struct activity *activity)
+{
+	const char *stat;
+
+	activity->cpu_usec = UNLIMITED;
+	if (cgroup_read(cgroup, CPU_STAT, &stat) == 0)
+		activity->cpu_usec = advance(&counters->cpu_usec, keyed_value(stat, "usage_usec"));
+}
+
 static void sense_tasks(struct cgroup *cgroup, struct counters *counters, struct activity *activity)
 {
 	const struct task_counters *earlier = &counters->tasks;
 	struct task_counters tasks = {};
-	const char *stat;
 
-	counters->calls.known = false;
 	activity->bypass_bytes = activity->read_bytes + activity->write_bytes;
 	counters->missed = note_miss(counters->missed, activity->read_bytes > 0);
-	/* One that did not run has moved nothing, and /proc is the costly part of a tick. */
-	if (cgroup_read(cgroup, CPU_STAT, &stat) == 0)
-		activity->cpu_usec = advance(&counters->cpu_usec, keyed_value(stat, "usage_usec"));
-	else
-		activity->cpu_usec = UNLIMITED;
 	if (activity->cpu_usec == 0) {
 		activity->buffered_bytes = -(int64_t)activity->write_bytes;
 		return;
@@ -158,7 +137,7 @@ static void sense_tasks(struct cgroup *cgroup, struct counters *counters, struct
 	read_tasks(cgroup, counters->missed != 0, &counters->task_reader, &tasks);
 	activity->hit_bytes += estimate_read_hits(earlier, &tasks);
 	/* Only as far as read() shows: a mapping or io_uring may have any number of hits. */
-	if (earlier->known && activity->read_bytes >= activity->read_ios * STREAM_REQUEST_BYTES)
+	if (earlier->known && reads_ahead(activity))
 		activity->ahead_bytes =
 			MIN(activity->read_bytes,
 			    sub_or_zero(tasks.all.read_call_bytes, earlier->all.read_call_bytes));
@@ -166,7 +145,9 @@ static void sense_tasks(struct cgroup *cgroup, struct counters *counters, struct
 	if (earlier->known && tasks.known &&
 	    tasks.all.disk_write_bytes >= earlier->all.disk_write_bytes)
 		activity->buffered_bytes =
-			(int64_t)(tasks.all.disk_write_bytes - earlier->all.disk_write_bytes -
+			(int64_t)(estimate_writes(earlier, &tasks,
+						  sub_or_zero(activity->write_bytes,
+							      activity->earlier_dirty_bytes)) -
 				  activity->write_bytes);
 	free(counters->tasks.threads);
 	counters->tasks = tasks;
@@ -181,7 +162,6 @@ static int sense_calls(struct counters *counters, struct container_sample *sampl
 
 	if (r != 0)
 		return r;
-	counters->tasks.known = false;
 	activity->hit_bytes += calls.hit_bytes;
 	activity->ahead_bytes = activity->read_bytes >= activity->read_ios * HUGE_REQUEST_BYTES ?
 					MAX(activity->read_bytes, calls.ahead_bytes) :
@@ -191,6 +171,38 @@ static int sense_calls(struct counters *counters, struct container_sample *sampl
 	activity->bypass_bytes = calls.bypass_read_bytes + calls.bypass_write_bytes;
 	sample->paced = calls.waited;
 	return 0;
+}
+
+static int sense_traced(const struct traced *traced, struct counters *counters,
+			const struct activity *activity)
+{
+	if (!traced->programs)
+		return -ENODATA;
+	if (activity->cpu_usec > 0 || !counters->file_systems.known)
+		return file_systems_read(&counters->file_systems, traced->programs, traced->id);
+	file_systems_rest(&counters->file_systems);
+	return 0;
+}
+
+/* From the best source that there is. Another that takes over later starts from nothing. */
+static enum source sense_applications(const struct traced *traced, bool kernel_counts,
+				      struct counters *counters, struct container_sample *sample,
+				      struct activity *activity)
+{
+	enum source source = SOURCE_KERNEL;
+
+	activity->hit_bytes = mapped_hit_bytes(activity);
+	if (!kernel_counts || sense_calls(counters, sample, activity) < 0) {
+		read_cpu_time(sample->cgroup, counters, activity);
+		source = sense_traced(traced, counters, activity) == 0 ? SOURCE_BPF :
+									 SOURCE_ESTIMATE;
+	}
+	if (source == SOURCE_ESTIMATE)
+		sense_tasks(sample->cgroup, counters, activity);
+	counters->calls.known &= source == SOURCE_KERNEL;
+	counters->file_systems.known &= source == SOURCE_BPF;
+	counters->tasks.known &= source == SOURCE_ESTIMATE;
+	return source;
 }
 
 /* These files are optional: a kernel without PSI has no io.pressure. */
@@ -257,20 +269,27 @@ static void look_for_direct_io(const struct activity *activity, struct counters 
 static void add_up(const struct activity *activity, double seconds, struct counters *counters,
 		   struct container_sample *sample)
 {
-	uint64_t app_read_bytes = activity->read_bytes + activity->hit_bytes;
+	uint64_t app_read_bytes =
+		activity->read_bytes - activity->unasked_bytes + activity->hit_bytes;
 	/* A byte is written by the application when it becomes dirty, or goes straight to disk. */
 	uint64_t app_write_bytes =
 		MAX((int64_t)activity->write_bytes + activity->buffered_bytes, 0);
 
 	counters->total.app_read_bytes += app_read_bytes;
+	counters->total.app_hit_bytes += activity->hit_bytes;
 	counters->total.app_write_bytes += app_write_bytes;
 	counters->total.disk_read_bytes += activity->read_bytes;
 	counters->total.disk_write_bytes += activity->write_bytes;
 	counters->total.refault_pages += activity->refault_pages;
 
+	smooth(&counters->recent_read_bytes, (double)app_read_bytes, HIT_RATIO_SMOOTHING);
+	smooth(&counters->recent_hit_bytes, (double)activity->hit_bytes, HIT_RATIO_SMOOTHING);
+
 	if (activity->cpu_usec != UNLIMITED)
 		sample->running = (double)activity->cpu_usec / USEC_PER_SEC / seconds;
-	sample->may_read_unseen = app_write_bytes == 0 && activity->cpu_usec > BUSY_CPU_USEC;
+	sample->may_read_unseen =
+		app_write_bytes == 0 && activity->cpu_usec > BUSY_CPU_USEC &&
+		(counters->source != SOURCE_BPF || sample->mapped_bytes > sample->cache_bytes / 2);
 	sample->reads = (struct reads){
 		.bytes = (double)app_read_bytes / seconds,
 		.hit_bytes = (double)activity->hit_bytes / seconds,
@@ -284,9 +303,11 @@ static void add_up(const struct activity *activity, double seconds, struct count
 		(uint64_t)((double)(activity->read_bytes + activity->write_bytes) / seconds);
 }
 
-int sense_container(struct counters *counters, size_t index, struct snapshot *now)
+int sense_container(struct counters *counters, const struct traced *traced, size_t index,
+		    struct snapshot *now)
 {
 	struct container_sample *sample = &now->containers[index];
+	bool was_counted = counters->file_systems.known;
 	size_t first_flow = now->n_flows;
 	struct activity activity = {};
 	int r;
@@ -299,8 +320,8 @@ int sense_container(struct counters *counters, size_t index, struct snapshot *no
 		return r;
 	}
 	sense_state(counters, now->seconds, sample);
-	if (!now->kernel_paces || sense_calls(counters, sample, &activity) < 0)
-		sense_tasks(sample->cgroup, counters, &activity);
+	counters->source =
+		sense_applications(traced, now->kernel_paces, counters, sample, &activity);
 
 	/* The first reading is only a baseline. */
 	if (!TAKE(counters->known, true)) {
@@ -310,8 +331,13 @@ int sense_container(struct counters *counters, size_t index, struct snapshot *no
 		return 0;
 	}
 
-	for (size_t i = first_flow; i < now->n_flows; i++)
-		spread_over_flows(&activity, counters, now->seconds, &now->flows[i]);
+	if (counters->source == SOURCE_BPF && was_counted)
+		attribute_calls(&counters->file_systems, &counters->attribution, now->seconds,
+				now->n_flows ? &now->flows[first_flow] : NULL,
+				now->n_flows - first_flow, &activity);
+	else
+		for (size_t i = first_flow; i < now->n_flows; i++)
+			spread_over_flows(&activity, counters, now->seconds, &now->flows[i]);
 	look_for_direct_io(&activity, counters);
 	add_up(&activity, now->seconds, counters, sample);
 	return 0;
@@ -325,7 +351,8 @@ static void *duplicate(const void *array, size_t count, size_t size)
 	return copy && count > 0 ? memcpy(copy, array, count * size) : copy;
 }
 
-int peek_container(struct counters *counters, size_t index, struct snapshot *now)
+int peek_container(struct counters *counters, const struct traced *traced, size_t index,
+		   struct snapshot *now)
 {
 	struct counters copy = *counters;
 	int r = -ENOMEM;
@@ -334,7 +361,7 @@ int peek_container(struct counters *counters, size_t index, struct snapshot *now
 	copy.tasks.threads =
 		duplicate(copy.tasks.threads, copy.tasks.n_threads, sizeof(*copy.tasks.threads));
 	if (copy.devices && copy.tasks.threads)
-		r = sense_container(&copy, index, now);
+		r = sense_container(&copy, traced, index, now);
 	counters->task_reader = TAKE_PTR(copy.task_reader);
 	counters_free(&copy);
 	return r;

@@ -3,7 +3,7 @@
 
 #include <sys/types.h>
 
-#include "api/base/util.h"
+#include "daemon/sense/bpf/attribution.h"
 
 /* One line of io.stat. */
 struct device_counters {
@@ -21,6 +21,7 @@ struct task_io {
 	/* What read() and its kin returned, from any kind of file. */
 	uint64_t read_call_bytes;
 	uint64_t write_call_bytes;
+	uint64_t write_calls;
 	uint64_t disk_read_bytes;
 	/* Counted when a page becomes dirty, or goes straight to a disk. */
 	uint64_t disk_write_bytes;
@@ -47,7 +48,6 @@ struct task_counters {
 
 /* For the estimate of hits on mapped files. */
 struct mapping_counters {
-	uint64_t major_faults;
 	uint64_t activated_pages;
 	uint64_t stolen_pages;
 	/* Stolen since reclaim last began. */
@@ -69,6 +69,13 @@ struct call_counters {
 	uint64_t dirty_bytes;
 };
 
+/* Where the bytes of a container's applications come from. */
+enum source {
+	SOURCE_ESTIMATE,
+	SOURCE_BPF,
+	SOURCE_KERNEL,
+};
+
 struct counters {
 	/* The rest has been read once. */
 	bool known;
@@ -77,6 +84,7 @@ struct counters {
 	uint64_t dirty_bytes;
 	uint64_t refault_pages;
 	uint64_t near_pages;
+	uint64_t major_faults;
 	uint64_t stall_usec;
 	uint64_t cpu_usec;
 	/* Its cache and all that was ever reclaimed from it, which grows with each page read in. */
@@ -86,6 +94,13 @@ struct counters {
 	bool does_direct_io;
 	/* crun makes its cgroup before the hook runs, so one look tells. */
 	bool is_not_cruns;
+	/* Smoothed. */
+	double recent_read_bytes;
+	double recent_hit_bytes;
+
+	enum source source;
+	struct file_systems file_systems;
+	struct attribution attribution;
 	uint8_t missed;
 	struct task_counters tasks;
 	/* A reading of those that is overdue. */
@@ -96,6 +111,7 @@ struct counters {
 	/* Since adoption. */
 	struct {
 		uint64_t app_read_bytes;
+		uint64_t app_hit_bytes;
 		uint64_t app_write_bytes;
 		uint64_t disk_read_bytes;
 		uint64_t disk_write_bytes;

@@ -123,21 +123,6 @@ static void find_rates(const struct disk_reading *earlier, const struct disk_rea
 		sample->busy = 1;
 }
 
-static int compare_disks(const void *left, const void *right)
-{
-	const struct disk_sample *a = left, *b = right;
-
-	return COMPARE(a->device, b->device);
-}
-
-static struct disk_sample *find_sample(const struct snapshot *now, dev_t device)
-{
-	const struct disk_sample key = { .device = device };
-
-	return now->n_disks ? bsearch(&key, now->disks, now->n_disks, sizeof(key), compare_disks) :
-			      NULL;
-}
-
 static int read_diskstats(char **text)
 {
 	static int fd = -1;
@@ -156,7 +141,7 @@ static void sense_charges(struct disk_list *list, struct snapshot *now)
 	for (const char *line = text; line; line = next_line(line)) {
 		const char *numbers = io_stat_line(line);
 		uint64_t usec = line_value(numbers, "cost.usage", UNLIMITED);
-		struct disk_sample *sample = find_sample(now, line_device(numbers));
+		struct disk_sample *sample = snapshot_disk(now, line_device(numbers));
 
 		if (sample && usec != UNLIMITED) {
 			usec = advance(&find_earlier(list, sample->device, 0)->charged_usec, usec);
@@ -183,7 +168,7 @@ static void add_encrypted(struct disk_counters *volume, struct snapshot *now)
 	if (!stack_resolve(sys_fd, volume->device, &stack))
 		return;
 	for (size_t i = 0; i < stack.n_disks; i++) {
-		struct disk_sample *disk = find_sample(now, stack.disks[i]);
+		struct disk_sample *disk = snapshot_disk(now, stack.disks[i]);
 		double factor;
 
 		if (!disk)
@@ -245,7 +230,7 @@ int sense_disks(struct disk_list *list, struct snapshot *now)
 	}
 
 	if (now->n_disks > 0)
-		qsort(now->disks, now->n_disks, sizeof(*now->disks), compare_disks);
+		qsort(now->disks, now->n_disks, sizeof(*now->disks), compare_disk_samples);
 	free(list->disks);
 	list->disks = TAKE_PTR(disks);
 	list->n_disks = n_disks;
@@ -268,7 +253,7 @@ int sense_disk_progress(struct disk_list *list, struct snapshot *so_far)
 		const struct disk_reading reading = parse_line(line, &named);
 		struct disk_counters *disk = find_earlier(list, named.device, hint++);
 
-		sample = find_sample(so_far, named.device);
+		sample = snapshot_disk(so_far, named.device);
 		if (disk && sample) {
 			find_rates(&disk->latest, &reading, sample);
 			disk->latest = reading;

@@ -19,8 +19,8 @@
 /* Reclaim starts by activating program text: it counts once it has stolen this part of the list. */
 #define RECLAIM_SETTLED_PART 0.25
 
-/* Beyond this the sample says only that nearly everything hits. */
-#define MAPPED_HITS_PER_FAULT_MAX 20.0
+/* The largest folio that a file system puts in the cache. */
+#define FOLIO_MAX_BYTES (2 * MIB)
 
 static struct task_io difference(struct task_io now, struct task_io earlier)
 {
@@ -97,18 +97,33 @@ uint64_t estimate_read_hits(const struct task_counters *earlier, struct task_cou
 }
 
 /*
+ * The kernel counts a whole folio for any write into it. So where the write calls can explain that
+ * count, they count instead, each as a page at least. Direct I/O may be made by other calls.
+ */
+uint64_t estimate_writes(const struct task_counters *earlier, const struct task_counters *now,
+			 uint64_t direct_bytes)
+{
+	uint64_t dirtied_bytes = now->all.disk_write_bytes - earlier->all.disk_write_bytes;
+	uint64_t call_bytes = sub_or_zero(now->all.write_call_bytes, earlier->all.write_call_bytes);
+	uint64_t calls = sub_or_zero(now->all.write_calls, earlier->all.write_calls);
+
+	if (dirtied_bytes > call_bytes + calls * FOLIO_MAX_BYTES)
+		return dirtied_bytes;
+	call_bytes = MAX(call_bytes, calls * (uint64_t)getpagesize());
+	return MIN(dirtied_bytes, MAX(call_bytes, direct_bytes));
+}
+
+/*
  * A hit on a mapped page raises no fault, but reclaim samples them: a mapped page goes round the
  * inactive list twice, and is activated if it was touched on the second trip. So activations per
  * stolen page are half of the inactive list's hits per miss. The active list is taken to be as hot.
  */
-uint64_t estimate_mapped_hits(struct mapping_counters *mappings, const struct memory_stat *stat)
+double estimate_mapped_hits(struct mapping_counters *mappings, const struct memory_stat *stat)
 {
-	uint64_t faults = advance(&mappings->major_faults, stat->pgmajfault);
 	uint64_t activated = advance(&mappings->activated_pages, stat->pgactivate);
 	uint64_t stolen = advance(&mappings->stolen_pages, stat->pgsteal);
 	double inactive = (double)stat->inactive_file;
 	double active = (double)stat->active_file;
-	double hits_per_fault;
 
 	smooth(&mappings->mean_stolen, (double)stolen, RECLAIM_SMOOTHING);
 	mappings->sampled_pages += stolen;
@@ -117,12 +132,8 @@ uint64_t estimate_mapped_hits(struct mapping_counters *mappings, const struct me
 	if (inactive == 0 ||
 	    (double)mappings->sampled_pages * getpagesize() <= RECLAIM_SETTLED_PART * inactive) {
 		mappings->mean_activated = 0;
-		return 0;
+		return -1;
 	}
 	smooth(&mappings->mean_activated, (double)activated, RECLAIM_SMOOTHING);
-
-	hits_per_fault =
-		2 * mappings->mean_activated / mappings->mean_stolen * (1 + active / inactive);
-	return (uint64_t)((double)faults * MIN(hits_per_fault, MAPPED_HITS_PER_FAULT_MAX)) *
-	       (uint64_t)getpagesize();
+	return 2 * mappings->mean_activated / mappings->mean_stolen * (1 + active / inactive);
 }

@@ -18,6 +18,7 @@ struct tracked {
 	struct cgroup *cgroup;
 	struct counters counters;
 	struct curve_counters curve;
+	struct traced traced;
 	struct numa_usage numa;
 	struct storage storage;
 };
@@ -27,13 +28,15 @@ struct sensor {
 	struct machine machine;
 	struct memory_counters memory;
 	struct disk_list disks;
+	struct tracer *tracer;
 	struct id_map tracked;
 };
 
-static void tracked_free(void *value)
+static void forget(struct sensor *sensor, uint64_t id)
 {
-	struct tracked *tracked = value;
+	struct tracked *tracked = id_map_remove(&sensor->tracked, id);
 
+	tracer_forget(sensor->tracer, &tracked->traced);
 	counters_free(&tracked->counters);
 	free(tracked->numa.cache_bytes);
 	storage_free(&tracked->storage);
@@ -52,18 +55,22 @@ static struct tracked *track(struct sensor *sensor, const struct container *cont
 
 struct sensor *sensor_new(void)
 {
-	struct sensor *sensor = calloc(1, sizeof(*sensor));
+	_cleanup_free_ struct sensor *sensor = calloc(1, sizeof(*sensor));
 
-	if (sensor)
-		sense_machine(&sensor->machine);
-	return sensor;
+	if (!sensor || !(sensor->tracer = tracer_new()))
+		return NULL;
+	sense_machine(&sensor->machine);
+	return TAKE_PTR(sensor);
 }
 
 void sensor_free(struct sensor *sensor)
 {
 	if (!sensor)
 		return;
-	id_map_free(&sensor->tracked, tracked_free);
+	while (sensor->tracked.count > 0)
+		forget(sensor, sensor->tracked.ids[sensor->tracked.count - 1]);
+	id_map_free(&sensor->tracked, NULL);
+	tracer_free(sensor->tracer);
 	machine_free(&sensor->machine);
 	free(sensor->disks.disks);
 	free(sensor);
@@ -81,11 +88,33 @@ static int compare_flows(const void *left, const void *right)
 	return COMPARE(a->device, b->device) ?: COMPARE(a->container, b->container);
 }
 
+/* What only the eBPF programs know: its curve, and the waits of its flows, which come last. */
+static void add_traced(struct sensor *sensor, struct tracked *tracked, size_t first_flow,
+		       struct container_sample *sample, struct snapshot *now)
+{
+	const struct counters *counters = &tracked->counters;
+	struct traced *traced = &tracked->traced;
+	struct curve curve = {};
+
+	tracer_take_curve(sensor->tracer, traced, counters->file_systems.read_pages, now->seconds,
+			  &curve);
+	if (counters->source == SOURCE_BPF && !reads_mostly_by_mapping(&counters->attribution)) {
+		sample->has_curve = true;
+		sample->curve = curve;
+		sample->curve_error_bytes = sampling_error_bytes(&traced->sampling);
+	}
+	if (first_flow < now->n_flows)
+		latencies_read(&traced->latencies, traced->programs, traced->id,
+			       &now->flows[first_flow], now->n_flows - first_flow, now);
+	for (size_t i = first_flow; i < now->n_flows; i++)
+		sample->request_depth += now->flows[i].turn_depth + now->flows[i].device_depth;
+}
+
 static int add_container(struct sensor *sensor, const struct container *container,
 			 struct snapshot *now)
 {
 	struct tracked *tracked = track(sensor, container);
-	size_t index = now->n_containers++;
+	size_t index = now->n_containers++, first_flow = now->n_flows;
 	struct container_sample *sample = &now->containers[index];
 	int r;
 
@@ -101,17 +130,21 @@ static int add_container(struct sensor *sensor, const struct container *containe
 		.cache_policy = container->settings.cache_policy,
 		.disk_max = container->settings.disk_max,
 		.memory_limit_bytes = UNLIMITED,
+		.hides_near_refaults = now->has_mglru,
 	};
 	if (cgroup_is_gone(sample->cgroup))
 		return 0;
 
+	tracer_add(sensor->tracer, &tracked->traced, container->id);
 	/* A container that cannot be read counts as idle, and so is not limited. */
-	r = sense_container(&tracked->counters, index, now);
+	r = sense_container(&tracked->counters, &tracked->traced, index, now);
 	if (r == -ENOENT && !cgroup_is_gone(sample->cgroup))
 		log_error("The cgroup of %s lacks the memory or the io controller",
 			  container->name.text);
 	else if (r < 0 && r != -ENOENT)
 		log_errno(r, "Cannot read the counters of %s", container->name.text);
+	if (tracked->traced.programs)
+		add_traced(sensor, tracked, first_flow, sample, now);
 	if (now->kernel_has_curves)
 		sense_curve(&tracked->curve, now->seconds, sample);
 	sense_numa_usage(&sensor->machine, sample, index,
@@ -161,11 +194,13 @@ int sense_node(struct sensor *sensor, const struct config *config, const struct 
 
 	for (size_t i = sensor->tracked.count; i-- > 0;)
 		if (!id_map_get(containers, sensor->tracked.ids[i]))
-			tracked_free(id_map_remove(&sensor->tracked, sensor->tracked.ids[i]));
+			forget(sensor, sensor->tracked.ids[i]);
+	tracer_begin_tick(sensor->tracer, config->bpf);
 	sense_machine(&sensor->machine);
 	copy_config(config, now);
 	now->kernel_paces = kernel_has("pacing");
 	now->kernel_has_curves = kernel_has("miss_curve");
+	now->has_mglru = kernel_has_mglru();
 	now->seconds = (double)(advance(&sensor->read_usec, now_usec()) ?: 1) / USEC_PER_SEC;
 	now->containers = calloc(containers->count + 1, sizeof(*now->containers));
 
@@ -211,7 +246,7 @@ static int update_flows(struct tracked *tracked, size_t index, struct snapshot *
 		.disks = so_far->disks,
 		.n_disks = so_far->n_disks,
 	};
-	int r = peek_container(&tracked->counters, 0, &scratch);
+	int r = peek_container(&tracked->counters, &tracked->traced, 0, &scratch);
 
 	for (size_t i = 0; r == 0 && i < scratch.n_flows; i++) {
 		struct flow_sample *flow;
@@ -246,6 +281,7 @@ void sense_describe(const struct sensor *sensor, const struct container *contain
 	struct tracked *tracked = id_map_get(&sensor->tracked, container->id) ?: &unseen;
 
 	out->app_read_bytes = tracked->counters.total.app_read_bytes;
+	out->app_hit_bytes = tracked->counters.total.app_hit_bytes;
 	out->app_write_bytes = tracked->counters.total.app_write_bytes;
 	out->disk_read_bytes = tracked->counters.total.disk_read_bytes;
 	out->disk_write_bytes = tracked->counters.total.disk_write_bytes;
@@ -253,6 +289,11 @@ void sense_describe(const struct sensor *sensor, const struct container *contain
 	if (container_has(container, SETTING_PROBE) && !out->probe_warning[0] &&
 	    tracked->counters.does_direct_io)
 		out->probe_warning = DIRECT_IO_WARNING;
+	out->has_hit_ratio = tracked->counters.recent_read_bytes >= 1;
+	if (out->has_hit_ratio)
+		out->hit_ratio =
+			tracked->counters.recent_hit_bytes / tracked->counters.recent_read_bytes;
+	latencies_describe(&tracked->traced.latencies, arena, out);
 	storage_describe(&tracked->storage, arena, out);
 
 	for (size_t i = 0; i < MIN(tracked->numa.n_nodes, topology->n_nodes); i++) {
@@ -263,4 +304,12 @@ void sense_describe(const struct sensor *sensor, const struct container *contain
 		cache->node = topology->nodes[i].id;
 		cache->cache_bytes = tracked->numa.cache_bytes[i];
 	}
+}
+
+void sense_describe_sensor(const struct sensor *sensor, Pageqos__SensorStatus *out)
+{
+	tracer_describe(sensor->tracer, out);
+	out->hits = out->has_bpf ? "ebpf" : "estimate";
+	if (kernel_has("pacing"))
+		out->hits = "kernel";
 }

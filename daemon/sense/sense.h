@@ -35,3 +35,5 @@ int sense_progress(struct sensor *sensor, const struct plan *plan, struct snapsh
 /* Adds its totals, its mounts and its cache on each node, after its probe's part. */
 void sense_describe(const struct sensor *sensor, const struct container *container,
 		    struct arena *arena, Pageqos__ContainerStatus *out);
+
+void sense_describe_sensor(const struct sensor *sensor, Pageqos__SensorStatus *out);

@@ -26,6 +26,7 @@ static bool read_io(const char *path, struct task_io *io)
 		return false;
 	io->read_call_bytes += keyed_value(text, "rchar:");
 	io->write_call_bytes += keyed_value(text, "wchar:");
+	io->write_calls += keyed_value(text, "syscw:");
 	io->disk_read_bytes += keyed_value(text, "read_bytes:");
 	io->disk_write_bytes += keyed_value(text, "write_bytes:");
 	return true;

@@ -1,6 +1,7 @@
 #include "daemon/serve/metrics.h"
 
 #include <inttypes.h>
+#include <math.h>
 
 #include "api/base/util.h"
 #include "api/protocol/indicator.h"
@@ -11,6 +12,7 @@
 /* What a metric has a series for. A slice's traffic is counted only on the patched kernel. */
 enum subject {
 	NODE,
+	SENSOR,
 	POOL,
 	DISK,
 	CONTAINER,
@@ -18,6 +20,7 @@ enum subject {
 	COUNTED_SLICE,
 	/* Containers, by a function that may give each any number of series. */
 	COMPUTED,
+	HISTOGRAM,
 };
 
 struct family;
@@ -34,12 +37,14 @@ struct metric {
 
 #define FIELD(subject, type, field) subject, offsetof(type, field), sizeof((type){}.field), NULL
 #define OF_NODE(field) FIELD(NODE, Pageqos__Status, field)
+#define OF_SENSOR(field) FIELD(SENSOR, Pageqos__SensorStatus, field)
 #define OF_POOL(field) FIELD(POOL, Pageqos__PoolStatus, field)
 #define OF_DISK(field) FIELD(DISK, Pageqos__DiskStatus, field)
 #define OF_CONTAINER(field) FIELD(CONTAINER, Pageqos__ContainerStatus, field)
 #define OF_SLICE(field) FIELD(SLICE, Pageqos__SliceStatus, field)
 #define OF_COUNTED_SLICE(field) FIELD(COUNTED_SLICE, Pageqos__SliceStatus, field)
 #define BY(function) COMPUTED, 0, 0, function
+#define HISTOGRAM_BY(function) HISTOGRAM, 0, 0, function
 
 static void print_label(char before, const char *name, const char *value, FILE *out)
 {
@@ -68,18 +73,24 @@ struct family {
 	bool has_header;
 };
 
-/* Up to the value. The container and the label may each be NULL. */
-static void begin_series(struct family *family, const Pageqos__ContainerStatus *container,
-			 const char *label, const char *label_value)
+static const char *type_of(const struct metric *metric)
+{
+	if (metric->subject == HISTOGRAM)
+		return "histogram";
+	return has_suffix(metric->name, "_total") ? "counter" : "gauge";
+}
+
+/* Up to the end of the container's labels, if there is one. */
+static void begin_labels(struct family *family, const char *suffix,
+			 const Pageqos__ContainerStatus *container)
 {
 	const char *name = family->metric->name;
 	FILE *out = family->out;
 
 	if (!TAKE(family->has_header, true))
 		fprintf(out, "# HELP pageqos_%s %s\n# TYPE pageqos_%s %s\n", name,
-			family->metric->help, name,
-			has_suffix(name, "_total") ? "counter" : "gauge");
-	fprintf(out, "pageqos_%s", name);
+			family->metric->help, name, type_of(family->metric));
+	fprintf(out, "pageqos_%s%s", name, suffix);
 	/* As cAdvisor has them: id is the cgroup's path, which no two containers share. */
 	if (container) {
 		print_label('{', "container", container->name, out);
@@ -89,6 +100,15 @@ static void begin_series(struct family *family, const Pageqos__ContainerStatus *
 		print_label(',', "namespace", container->pod_namespace, out);
 		print_label(',', "pod", container->pod, out);
 	}
+}
+
+/* Up to the value. The container and the label may each be NULL. */
+static void begin_series(struct family *family, const Pageqos__ContainerStatus *container,
+			 const char *label, const char *label_value)
+{
+	FILE *out = family->out;
+
+	begin_labels(family, "", container);
 	if (label)
 		print_label(container ? ',' : '{', label, label_value, out);
 	if (container || label)
@@ -193,10 +213,60 @@ static void print_locality(struct family *family, const Pageqos__ContainerStatus
 		print_number(family, container, NULL, NULL, container->locality);
 }
 
+static void print_histogram_line(struct family *family, const Pageqos__ContainerStatus *container,
+				 const Pageqos__Histogram *histogram, const char *suffix,
+				 const char *bound, double value)
+{
+	begin_labels(family, suffix, container);
+	print_label(',', "device", histogram->disk, family->out);
+	print_label(',', "operation", histogram->operation, family->out);
+	if (histogram->stage[0])
+		print_label(',', "stage", histogram->stage, family->out);
+	if (bound)
+		print_label(',', "le", bound, family->out);
+	fprintf(family->out, "} %.15g\n", value);
+}
+
+static void print_histogram(struct family *family, const Pageqos__ContainerStatus *container,
+			    const Pageqos__Histogram *histogram)
+{
+	double count = 0;
+
+	for (size_t i = 0; i < histogram->n_counts; i++) {
+		struct short_text bound =
+			format_text("%.7g", ldexp(histogram->first_bound_sec, (int)i));
+
+		count += (double)histogram->counts[i];
+		print_histogram_line(family, container, histogram, "_bucket",
+				     i + 1 < histogram->n_counts ? bound.text : "+Inf", count);
+	}
+	print_histogram_line(family, container, histogram, "_sum", NULL, histogram->sum_sec);
+	print_histogram_line(family, container, histogram, "_count", NULL, count);
+}
+
+static void print_disk_latency(struct family *family, const Pageqos__ContainerStatus *container)
+{
+	for (size_t i = 0; i < container->n_latencies; i++)
+		if (!container->latencies[i]->stage[0])
+			print_histogram(family, container, container->latencies[i]);
+}
+
+static void print_disk_wait(struct family *family, const Pageqos__ContainerStatus *container)
+{
+	for (size_t i = 0; i < container->n_latencies; i++)
+		if (container->latencies[i]->stage[0])
+			print_histogram(family, container, container->latencies[i]);
+}
+
 static const struct metric metrics[] = {
 	{ "ticks_total", OF_NODE(ticks), "Ticks since the daemon started." },
 	{ "tick_duration_seconds", OF_NODE(tick_usec), "How long the last tick took." },
 	{ "errors_total", OF_NODE(errors), "Errors since the daemon started." },
+	{ "sensor_running", OF_SENSOR(has_bpf), "1 while the eBPF programs run." },
+	{ "sensor_lost_samples_total", OF_SENSOR(lost_samples),
+	  "Sampled page reads that were over a container's budget, or found the ring full." },
+	{ "sensor_lost_requests_total", OF_SENSOR(lost_requests),
+	  "Disk requests that could not be timed." },
 	{ "pool_bytes", OF_POOL(pool_bytes),
 	  "The cache that the containers of a pressure domain can hold." },
 	{ "pool_floors_bytes", OF_POOL(floors_bytes),
@@ -208,13 +278,19 @@ static const struct metric metrics[] = {
 	{ "container_cache_target_bytes", OF_CONTAINER(cache_target_bytes),
 	  "The cache that it may hold under pressure." },
 	{ "container_app_read_bytes_total", OF_CONTAINER(app_read_bytes),
-	  "File bytes that it read, with an estimate of those from the cache." },
+	  "File bytes that it read, from the cache or not." },
+	{ "container_app_hit_bytes_total", OF_CONTAINER(app_hit_bytes),
+	  "Those of them that came from the cache." },
 	{ "container_app_write_bytes_total", OF_CONTAINER(app_write_bytes),
 	  "File bytes that it wrote, to the cache or directly." },
 	{ "container_disk_read_bytes_total", OF_CONTAINER(disk_read_bytes),
 	  "Bytes read from disks for it." },
 	{ "container_disk_write_bytes_total", OF_CONTAINER(disk_write_bytes),
 	  "Bytes written to disks for it." },
+	{ "container_disk_latency_seconds", HISTOGRAM_BY(print_disk_latency),
+	  "The time of its disk requests, from their submission to their end." },
+	{ "container_disk_wait_seconds", HISTOGRAM_BY(print_disk_wait),
+	  "The two stages of that time: waiting for their turn, and at the device." },
 	{ "container_refaults_total", OF_CONTAINER(refault_pages),
 	  "Pages that it read again after they were evicted." },
 	{ "container_throttled_seconds_total", OF_CONTAINER(throttled_usec),
@@ -268,7 +344,7 @@ static void print_container(struct family *family, const Pageqos__ContainerStatu
 
 	if (subject == CONTAINER)
 		print_field(family, container, NULL, NULL, container);
-	else if (subject == COMPUTED)
+	else if (subject >= COMPUTED)
 		family->metric->print(family, container);
 	for (size_t i = 0; i < container->n_slices; i++)
 		if (subject == SLICE ||
@@ -285,6 +361,8 @@ void metrics_print(const Pageqos__Status *status, FILE *out)
 
 		if (metric->subject == NODE)
 			print_field(&family, NULL, NULL, NULL, status);
+		if (metric->subject == SENSOR && status->sensor)
+			print_field(&family, NULL, NULL, NULL, status->sensor);
 		for (size_t i = 0; metric->subject == POOL && i < status->n_pools; i++)
 			print_field(&family, NULL, "domain", status->pools[i]->domain,
 				    status->pools[i]);

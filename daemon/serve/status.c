@@ -22,7 +22,8 @@ static void add_identity(const struct container *container, struct arena *arena,
 		status_not_in_force(out, SETTING_SLO, "there is no probe to measure it");
 }
 
-static void add_last_tick(const struct service *service, size_t index, struct arena *arena,
+static void add_last_tick(const struct service *service, size_t index,
+			  const struct disk_users *users, struct arena *arena,
 			  const Pageqos__Status *status, Pageqos__ContainerStatus *out)
 {
 	const struct container_sample *sample = &service->snapshot->containers[index];
@@ -46,7 +47,7 @@ static void add_last_tick(const struct service *service, size_t index, struct ar
 	out->throttled = plan->throttled;
 	if (!status->dry_run)
 		out->throttled_usec = (uint64_t)(plan->throttled_sec * USEC_PER_SEC);
-	status_add_flows(service->plan, sample->id, arena, status, out);
+	status_add_flows(service->plan, users, sample->id, arena, status, out);
 	for (size_t i = 0; sample->paced && i < out->n_flows; i++)
 		out->flows[i]->disk->contended |= out->flows[i]->disk->paced;
 }
@@ -55,6 +56,7 @@ static void add_containers(const struct service *service, const struct container
 			   struct arena *arena, Pageqos__Status *status)
 {
 	const struct id_map *containers = &service->registry->containers;
+	const struct disk_users *users = status_find_users(service->plan, containers, arena);
 	const struct snapshot *now = service->snapshot;
 
 	for (size_t i = 0, at = 0; !arena->out_of_memory && i < containers->count; i++) {
@@ -71,7 +73,7 @@ static void add_containers(const struct service *service, const struct container
 		while (at < now->n_containers && now->containers[at].id < container->id)
 			at++;
 		if (at < now->n_containers && now->containers[at].id == container->id)
-			add_last_tick(service, at, arena, status, out);
+			add_last_tick(service, at, users, arena, status, out);
 	}
 }
 
@@ -81,8 +83,10 @@ Pageqos__Status *status_build(const struct service *service, const struct contai
 	Pageqos__Status *status = arena_new(arena, &pageqos__status__descriptor);
 	const struct snapshot *now = service->snapshot;
 
-	if (!status || !(status->sharing = arena_new(arena, &pageqos__setting__descriptor)))
+	if (!status || !(status->sharing = arena_new(arena, &pageqos__setting__descriptor)) ||
+	    !(status->sensor = arena_new(arena, &pageqos__sensor_status__descriptor)))
 		return NULL;
+	service->describe_sensor(status->sensor, service->userdata);
 	status->backend = (char *)service->backend_name;
 	status->dry_run = service->registry->dry_run;
 	status->ticks = service->ticks;

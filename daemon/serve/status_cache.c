@@ -2,6 +2,12 @@
 
 #define SHOWN_POINTS 16
 
+/* A curve is only so exact, so this much more of the reads missing counts as no cost. */
+#define NO_COST_MISS_RATIO 0.01
+
+/* With this many more hits than its own cache would give, it reads what others have cached. */
+#define UNEXPLAINED_HIT_RATIO 0.2
+
 void status_add_pools(const struct snapshot *now, const struct plan *plan, struct arena *arena,
 		      Pageqos__Status *status)
 {
@@ -36,6 +42,20 @@ static const char *utility_reason(const struct utility_plan *utility)
 	return "it gains nothing from its entitlement, and has it back once it would";
 }
 
+static void add_advice(const struct curve *curve, Pageqos__ContainerStatus *out)
+{
+	double miss_ratio = curve_miss_ratio(curve, out->cache_bytes);
+	uint64_t halving_bytes = curve_size_for(curve, miss_ratio / 2);
+
+	out->has_sizes = out->hit_ratio <= 1 - miss_ratio + UNEXPLAINED_HIT_RATIO;
+	if (miss_ratio >= NO_COST_MISS_RATIO && halving_bytes != UNLIMITED)
+		out->halving_bytes = halving_bytes;
+	out->sufficient_bytes =
+		MIN(curve_size_for(curve, miss_ratio + NO_COST_MISS_RATIO), out->cache_bytes);
+	if (miss_ratio + NO_COST_MISS_RATIO >= 1)
+		out->sufficient_bytes = 0;
+}
+
 static void add_utility(const struct utility_plan *utility, struct arena *arena,
 			Pageqos__ContainerStatus *out)
 {
@@ -53,6 +73,7 @@ static void add_utility(const struct utility_plan *utility, struct arena *arena,
 	    utility->curve.read_bytes == 0)
 		return;
 
+	add_advice(&utility->curve, out);
 	while (out->n_curve < SHOWN_POINTS) {
 		Pageqos__CurvePoint *point = ADD_MESSAGE(arena, out, curve, curve_point);
 

@@ -27,7 +27,8 @@ def test_each_source_has_a_compile_command_that_works(tmp_path):
     make("compile_commands.json", f"COMPILE_COMMANDS={database}", "CPPFLAGS=-DGIVEN='a b'")
     entries = {entry["file"]: entry for entry in json.loads(database.read_text())}
     assert set(entries) == {str(source.relative_to(TOP)) for source in TOP.glob("*/**/*.c")
-                            if source.relative_to(TOP).parts[0] not in ("build", "kernel")}
+                            if source.relative_to(TOP).parts[0] not in ("build", "kernel")
+                            and not source.name.endswith(".bpf.c")}
     entry = entries["daemon/main.c"]
     assert "-DGIVEN=a b" in entry["arguments"]
     subprocess.run([*entry["arguments"], "-fsyntax-only"], cwd=entry["directory"], check=True)

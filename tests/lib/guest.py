@@ -69,6 +69,11 @@ def metric(name: str, label: str = "", scrape: str = "") -> float:
                 if line.startswith(f"pageqos_{name}") and label in line)
 
 
+def wait_for_sensor() -> None:
+    """Until its programs run, or it is clear that they will not."""
+    wait_for(lambda: "being loaded" not in run("pageqos", "status").stdout, 60)
+
+
 def daemon_pid() -> int:
     return int(run("systemctl", "show", "--value", "-pMainPID", "pageqosd").stdout)
 

@@ -51,7 +51,7 @@ def includes(top: Path, folder: str) -> Uses:
 
 def add_symbols(top: Path, objects: Path, uses: Uses) -> None:
     files = {str(objects / f"{module}.o"): module for module in uses
-             if (top / f"{module}.c").exists()}
+             if (top / f"{module}.c").exists() and not module.endswith(".bpf")}
     listing = subprocess.check_output(["nm", "--extern-only", "--portability", "-A", *files],
                                       text=True)
     symbols = [(files[file[:-1]], name, kind)

@@ -72,6 +72,7 @@ TEST(a_fault_names_its_line_and_spares_the_others)
 	static const char *const cases[][2] = {
 		{ "max_weight = 0", "Line 2: max_weight: \"0\" is not a number from 1 to 10000" },
 		{ "sharing = fair", "\"fair\" is not contended, disk or strict" },
+		{ "[node]\nbpf = yes", "\"yes\" is not auto or off" },
 		{ "iocost = on", "\"on\" is not auto or off" },
 		{ "max_cache_min = 1,5G", "decimal point" },
 		{ "allow_env = flase", "\"flase\" is not true or false" },

@@ -174,6 +174,33 @@ TEST(weight_is_lent_on_each_disk_apart)
 	world_free(&world);
 }
 
+TEST(a_container_borrows_weight_only_on_the_disk_that_it_waits_for)
+{
+	struct disk_sample disks[] = { { .device = 1 }, { .device = 2 } };
+	struct flow_sample flows[4];
+	struct world world;
+
+	for (size_t i = 0; i < ARRAY_SIZE(flows); i++)
+		flows[i] = (struct flow_sample){ .device = 1 + i / 2,
+						 .container = i % 2,
+						 .traffic.of[READ_BYTES] = MIB };
+	flows[1].device_depth = 0.9;
+	flows[3].device_depth = 0.001;
+	start(&world, 2, (enum color[]){ COLOR_GREEN, COLOR_RED });
+	world.containers[0].paced = true;
+	world.containers[1].stalled = 0.9;
+	world.containers[1].request_depth = 0.901;
+	world.now.disks = disks;
+	world.now.n_disks = ARRAY_SIZE(disks);
+	world.now.flows = flows;
+	world.now.n_flows = ARRAY_SIZE(flows);
+	for (int i = 0; i < 100; i++)
+		next_plan(&world.history, &world.now, &world.plan);
+	assert_near(world.plan.flows[1].weight, 175, 0.01);
+	assert_near(world.plan.flows[3].weight, 100, 0.01);
+	world_free(&world);
+}
+
 TEST(targets_fit_the_pool_and_their_bounds_whatever_the_colors_do)
 {
 	uint64_t seed = 5;
@@ -284,6 +311,7 @@ int main(void)
 		cmocka_unit_test(a_red_container_that_cache_does_not_help_stops_receiving),
 		cmocka_unit_test(disk_weight_is_lent_too_while_the_disk_is_short),
 		cmocka_unit_test(weight_is_lent_on_each_disk_apart),
+		cmocka_unit_test(a_container_borrows_weight_only_on_the_disk_that_it_waits_for),
 		cmocka_unit_test(targets_fit_the_pool_and_their_bounds_whatever_the_colors_do),
 		cmocka_unit_test(the_order_of_containers_does_not_matter),
 		cmocka_unit_test(

@@ -219,6 +219,25 @@ TEST(a_trial_that_brings_no_hits_ends)
 	world_free(&world);
 }
 
+TEST(under_mglru_a_loop_is_tried_although_no_refault_counts_as_recent)
+{
+	for (int hides = 0; hides < 2; hides++) {
+		struct world world;
+		bool has_fitted = false;
+
+		start(&world, false, 3,
+		      (struct reader[]){ { LOOP, 700 }, { UNIFORM, 4000 }, { SCAN, 9000 } });
+		world.earlier_mib = 9000;
+		world.containers[0].hides_near_refaults = hides;
+		for (int tick = 0; tick < 30; tick++) {
+			run(&world, 1);
+			has_fitted |= target_mib(&world, 0) >= 700;
+		}
+		assert_int_equal(has_fitted, hides);
+		world_free(&world);
+	}
+}
+
 TEST(a_lender_that_turns_to_a_small_loop_finds_out_on_a_stock_kernel)
 {
 	struct world world;
@@ -286,6 +305,7 @@ int main(void)
 		cmocka_unit_test(
 			writers_neither_lend_nor_borrow_for_what_they_read_as_they_started),
 		cmocka_unit_test(a_trial_that_brings_no_hits_ends),
+		cmocka_unit_test(under_mglru_a_loop_is_tried_although_no_refault_counts_as_recent),
 		cmocka_unit_test(a_lender_that_turns_to_a_small_loop_finds_out_on_a_stock_kernel),
 		cmocka_unit_test(targets_fit_the_pool_and_their_bounds_and_settle),
 	};

@@ -76,24 +76,43 @@ TEST(traffic_is_subtracted_only_if_read_counted_it)
 	assert_int_equal(steady_hits(chatter, (struct task_io){}, 100 * MIB), 20 * MIB);
 }
 
-static uint64_t mapped_hits(struct mapping_counters *mappings, const char *text)
+static double mapped_hits(const char *text)
 {
 	struct memory_stat stat = memory_stat_parse(text);
 
-	return estimate_mapped_hits(mappings, &stat);
+	return estimate_mapped_hits(&(struct mapping_counters){}, &stat);
 }
 
 TEST(mapped_hits_follow_activations_and_need_reclaim)
 {
-	struct mapping_counters pressed = {}, starting = {}, roomy = {};
+	assert_true(
+		mapped_hits(
+			"pgactivate 500\npgsteal 1000\ninactive_file 4096\nactive_file 4096\n") ==
+		2);
+	assert_true(mapped_hits("pgactivate 2000\npgsteal 100\ninactive_file 50000000\n") < 0);
+	assert_true(mapped_hits("inactive_file 4096\n") < 0);
+}
 
-	assert_int_equal(mapped_hits(&pressed, "pgmajfault 100\npgactivate 500\npgsteal 1000\n"
-					       "inactive_file 4096\nactive_file 4096\n"),
-			 200 * getpagesize());
-	assert_int_equal(mapped_hits(&starting, "pgmajfault 100\npgactivate 2000\npgsteal 100\n"
-						"inactive_file 50000000\n"),
-			 0);
-	assert_int_equal(mapped_hits(&roomy, "pgmajfault 100\ninactive_file 4096\n"), 0);
+static uint64_t writes(uint64_t dirtied_bytes, uint64_t calls, uint64_t call_bytes,
+		       uint64_t direct_bytes)
+{
+	const struct task_counters now = { .all = { .disk_write_bytes = dirtied_bytes,
+						    .write_calls = calls,
+						    .write_call_bytes = call_bytes } };
+
+	return estimate_writes(&(struct task_counters){}, &now, direct_bytes);
+}
+
+TEST(a_write_into_a_large_folio_counts_as_its_pages)
+{
+	uint64_t page = (uint64_t)getpagesize();
+
+	assert_int_equal(writes(100 * MIB, 100, 100 * page, 0), 100 * page);
+	assert_int_equal(writes(100 * MIB, 100, 100, 0), 100 * page);
+	/* To a socket; through a mapping; and by AIO, beside calls to a socket. */
+	assert_int_equal(writes(MIB, 100, 100 * MIB, 0), MIB);
+	assert_int_equal(writes(100 * MIB, 1, 80, 0), 100 * MIB);
+	assert_int_equal(writes(100 * MIB, 100, 100 * page, 100 * MIB), 100 * MIB);
 }
 
 int main(void)
@@ -104,6 +123,7 @@ int main(void)
 		cmocka_unit_test(a_thread_that_never_misses_reads_something_else),
 		cmocka_unit_test(traffic_is_subtracted_only_if_read_counted_it),
 		cmocka_unit_test(mapped_hits_follow_activations_and_need_reclaim),
+		cmocka_unit_test(a_write_into_a_large_folio_counts_as_its_pages),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);

@@ -19,6 +19,9 @@ static char *draw(const char *name, unsigned int columns, unsigned int rows)
 	light.cache_bytes = 50 * MIB;
 	light.cache_target_bytes = 100 * MIB;
 	light.app_bytes_per_sec = 10 * MIB;
+	light.has_hit_ratio = true;
+	light.hit_ratio = 0.75;
+	light.disk_p99_sec = 0.012;
 	heavy = light;
 	heavy.weight = 300;
 	heavy.cache_bytes = 200 * MIB;
@@ -31,10 +34,10 @@ static char *draw(const char *name, unsigned int columns, unsigned int rows)
 
 TEST(bars_show_what_it_has_and_mark_what_it_is_due)
 {
-	_cleanup_free_ char *text = draw("db", 85, 24);
+	_cleanup_free_ char *text = draw("db", 96, 24);
 
 	assert_contains(text, "db       red        100 [####  |       ]   50M/100M  "
-			      "[###|###       ]  50/ 25%  10M/s\n");
+			      "[###|###       ]  50/ 25%  10M/s  75%  12ms\n");
 	assert_contains(text, "300 [######|#######]  200M/100M  [#######   |   ]  50/ 75%");
 }
 

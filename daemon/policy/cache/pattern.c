@@ -1,5 +1,7 @@
 #include "daemon/policy/cache/pattern.h"
 
+#include <math.h>
+
 /* About four ticks, so that one burst of reads makes no pattern. */
 #define RATE_SMOOTHING 0.25
 
@@ -29,7 +31,10 @@
 #define TAIL_MIN_PART 0.25
 #define TAIL_HIT_PART 0.2
 
-/* This many more hits than the curve explains are on what it wrote, or on others' cache. */
+/*
+ * This many more hits than the curve explains are on what it wrote, or on others' cache. This many
+ * fewer are of pages that the sample lacks.
+ */
 #define UNEXPLAINED_PART 0.2
 
 /* A lender lets go of this part of its entitlement each tick, and has all of it back at once. */
@@ -119,7 +124,7 @@ static uint64_t find_tail(const struct container_sample *container,
 			  const struct pattern_state *state, const struct container_plan *plan)
 {
 	const struct utility_plan *utility = &plan->utility;
-	uint64_t entitled = plan->entitlement_bytes, knee = 0;
+	uint64_t entitled = plan->entitlement_bytes, knee = bytes_for_point(state, 0);
 	double hit_part = 1 - curve_miss_ratio(&utility->curve, entitled);
 	double held_part = 1 - curve_miss_ratio(&utility->curve, container->cache_bytes);
 	double slope = TAIL_SLOPE_PART * hit_part * utility->curve.read_bytes / (double)entitled;
@@ -127,7 +132,8 @@ static uint64_t find_tail(const struct container_sample *container,
 
 	if (!utility->is_measured || state->curve_bytes < (double)entitled ||
 	    hit_part < TAIL_HIT_PART ||
-	    state->reads.hit_bytes > (held_part + UNEXPLAINED_PART) * state->reads.bytes)
+	    fabs(state->reads.hit_bytes - held_part * state->reads.bytes) >
+		    UNEXPLAINED_PART * state->reads.bytes)
 		return entitled;
 
 	for (size_t point = 0; point < CURVE_POINTS && curve_size_before(point) < entitled;
@@ -152,7 +158,7 @@ void observe_pattern(const struct container_sample *container, double seconds, u
 
 	if (TAKE(utility->is_measured, container->has_curve) != container->has_curve)
 		state->curve_sec = state->curve_bytes = state->trials.entitlement_left_bytes = 0;
-	state->unseen_bytes = container->has_curve ? unseen : 0;
+	state->unseen_bytes = container->has_curve ? unseen + container->curve_error_bytes : 0;
 	follow_rates(container, seconds, entitled, state);
 	utility->pattern = state->idle_sec >= IDLE_SEC ? PATTERN_IDLE : PATTERN_REUSE;
 	if (container->has_curve)

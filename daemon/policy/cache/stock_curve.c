@@ -13,6 +13,9 @@
 #define IDLE_CONFIDENCE 1e-3
 #define TRIAL_CONFIDENCE 1e-20
 
+/* Where the kernel does not say whether refaults are recent, they are as likely to be as not. */
+#define UNTOLD_CONFIDENCE 0.5
+
 /* A loop fills a loan in one pass, and hits in the next. */
 #define TRIAL_PASSES 2.5
 
@@ -113,6 +116,7 @@ void estimate_curve(const struct container_sample *container, const struct reads
 	} else {
 		add_slope(curve, MIN(held, pool_bytes / 2), pool_bytes, refault_bytes);
 		if (reads->near_bytes <= NEAR_PART * refault_bytes)
-			utility->confidence = TRIAL_CONFIDENCE;
+			utility->confidence = container->hides_near_refaults ? UNTOLD_CONFIDENCE :
+									       TRIAL_CONFIDENCE;
 	}
 }

@@ -150,9 +150,10 @@ static struct party bid_for_weight(const struct snapshot *now, const struct plan
 		plan->containers[at].color.floor_bytes > 0 || !waits_for_turn(now, plan, flow) ?
 			party.loan :
 			own + party.loan - least;
-	party.room = now->containers[at].stalled < STALLED_PART || !uses_disk ?
-			     0 :
-			     most - own - party.loan;
+	party.room =
+		flow_stalled(&now->containers[at], &now->flows[flow]) < STALLED_PART || !uses_disk ?
+			0 :
+			most - own - party.loan;
 	return party;
 }
 

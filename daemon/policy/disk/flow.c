@@ -79,6 +79,21 @@ static bool is_active(const struct disk_state *disk, const struct flow_state *fl
 	       (flow->plan->active && is_waiting && (flow->request_ticks & LAST_SIX_TICKS));
 }
 
+/*
+ * A request that waits for its turn at a shared disk, or at all in a full one, waits while the disk
+ * serves others. A container stalls for all of its requests alike.
+ */
+static double queued_part(const struct disk_state *disk, const struct flow_state *flow)
+{
+	bool is_full = disk->plan->full_ticks > 0;
+	double depth = (is_full || disk->plan->contended ? flow->sample->turn_depth : 0) +
+		       (is_full ? flow->sample->device_depth : 0);
+
+	return depth > 0 ?
+		       MIN(flow->container->stalled, 1) * depth / flow->container->request_depth :
+		       0;
+}
+
 void observe_flows(struct disk_state *disk)
 {
 	double bytes = 0, unpaced_bytes = 0;
@@ -90,6 +105,7 @@ void observe_flows(struct disk_state *disk)
 		flow->traffic.of[WRITE_IOS] *= 1 - disk->sample->merged_write_part;
 		for (int term = 0; term < N_TERMS; term++)
 			smooth(&flow->plan->mean.of[term], flow->traffic.of[term], TICK_SMOOTHING);
+		smooth(&flow->plan->queued_part, queued_part(disk, flow), TICK_SMOOTHING);
 		flow->plan->rate = traffic_bytes(&flow->traffic);
 		flow->plan->usage = traffic_cost(&flow->traffic, &disk->plan->costs);
 		flow->request_ticks =
@@ -100,6 +116,8 @@ void observe_flows(struct disk_state *disk)
 		bytes += flow->plan->rate;
 		unpaced_bytes += flow->sample->unpaced_bytes;
 	}
+	for (int term = 0; term < N_TERMS; term++)
+		smooth(&disk->plan->mean.of[term], disk->sample->traffic.of[term], TICK_SMOOTHING);
 	smooth(&disk->flows_bytes, bytes, TICK_SMOOTHING);
 	smooth(&disk->unpaced_bytes, unpaced_bytes, TICK_SMOOTHING);
 	disk->plan->paced =

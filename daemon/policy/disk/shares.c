@@ -98,7 +98,8 @@ void find_competitors(const struct disk_state *disk)
 		flow->lagging =
 			is_strict && contends && plan->usage >= LAGGING_PART * plan->share &&
 			plan->usage < HELD_PART * plan->share &&
-			flow->container->stalled + flow->container->running >= LAGGING_AWAKE_PART;
+			flow_stalled(flow->container, flow->sample) + flow->container->running >=
+				LAGGING_AWAKE_PART;
 		flow->competing_sec -= disk->now->seconds;
 		if (!contends)
 			flow->competing_sec = 0;
