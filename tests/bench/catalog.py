@@ -7,11 +7,12 @@ Figures = dict[str, Any]
 
 # rig.py, servers.py, pairs.py, partitions.py and numa.py say what each one is.
 ALL_CONTROLS = ("none", "mglru", "bfq", "iocost", "memory-max", "memory-low", "senpai", "static",
-                "lock-queue", "numad", "numactl", "stock", "pageqos", "alone", "neighbour", "equal")
+                "lock-queue", "numad", "numactl", "stock", "estimate", "pageqos", "alone",
+                "neighbour", "equal")
 ONLY_FOR_PAIRS = ("alone", "neighbour", "equal")
 PAIR_CONTROLS = ("alone", "none", "iocost", "pageqos", "neighbour", "equal")
 # The controls under which the daemon runs.
-WITH_DAEMON = ("pageqos", "stock", "equal")
+WITH_DAEMON = ("pageqos", "stock", "estimate", "equal")
 STOCK_RIVALS = ("none", "bfq", "iocost", "pageqos")
 PATCHED_RIVALS = ("none", "iocost", "memory-max", "stock", "pageqos")
 SLO_RIVALS = ("none", "memory-max", "memory-low", "senpai", "pageqos")
@@ -19,6 +20,7 @@ LRU_RIVALS = ("none", "mglru", "pageqos")
 NUMA_RIVALS = ("none", "numad", "numactl", "pageqos")
 PATTERNS = ("read", "randread", "write", "randwrite", "checkpoint")
 NO_RIVALS = ("none", "pageqos")
+WITH_AND_WITHOUT_BPF = ("estimate", "pageqos")
 DISKS_THAT_FILL = ("volume", "burst", "narrow")
 # A subject that takes this part of the disk's time by itself fills the disk.
 FULL_DISK_TIME = 0.9
@@ -53,6 +55,10 @@ class Scenario:
     takes_any_disk: bool = False
     # It runs under `sharing = disk` on a disk that it fills alone.
     is_database: bool = False
+    # The patched guest kernel has none.
+    needs_btf: bool = False
+    # The least that the guest must have. It is booted apart from the others.
+    memory_mib: int = 0
 
     def is_judged_by(self, control: str) -> bool:
         """Whether --rivals-once repeats it. A pair has so many yardsticks that it repeats none."""
@@ -107,6 +113,16 @@ ON_STOCK = (
              controls=("pageqos",)),
     Scenario("loopback", (Target("share_error", 0.15),), controls=NO_RIVALS),
     Scenario("mmap", (Target("share_error", 0.15),), controls=NO_RIVALS),
+    Scenario("app-bytes", (Target("bytes_error", 0.02),), WITH_AND_WITHOUT_BPF),
+    Scenario("unix-socket", (Target("share_error", 0.05),), WITH_AND_WITHOUT_BPF, strict=True),
+    Scenario("mmap-hits", (Target("share_error", 0.15),), WITH_AND_WITHOUT_BPF, strict=True),
+    Scenario("file-server", (Target("pv", 0.25), Target("total_vs_none", at_least=0.95)),
+             ("none", *WITH_AND_WITHOUT_BPF), weights=tuple(range(100, 900, 100)), strict=True),
+    Scenario("sampled-curves", (Target("curve_error", 0.03),), ("pageqos",), needs_btf=True),
+    Scenario("sensor-cost", (Target("cost_4k", 0.03), Target("cost_64k", 0.01),
+                             Target("cost_unmanaged", 0.01)), ("pageqos",), needs_btf=True),
+    Scenario("many-processes", (Target("tick_vs_reading", 1.5), Target("memory_mib", 32)),
+             ("pageqos",), needs_btf=True, memory_mib=4096),
     Scenario("wrapper", (Target("times_true", 4),), controls=("pageqos",), in_guest=False),
     Scenario("two-databases", (Target("a_in_phase_2_vs_none", at_least=1.25),
                                Target("b_in_phase_6_vs_alone", at_least=0.95)), SLO_RIVALS),
@@ -122,9 +138,9 @@ ON_STOCK = (
     Scenario("smallest-budget", (Target("cache_vs_unmanaged", 0.10),), LRU_RIVALS),
     Scenario("random-beside-scan", (Target("cached_part", at_least=0.95),), LRU_RIVALS),
     Scenario("loop-beside-scan", (Target("cached_part", at_least=0.95),), LRU_RIVALS),
-    Scenario("mixed-readers", (Target("hit_ratio_vs_none", at_least=1.20),
-                               Target("hit_ratio_vs_static", at_least=0.95)),
-             ("static", *LRU_RIVALS)),
+    Scenario("mixed-readers", (Target("hit_ratio_vs_none", at_least=1.5),
+                               Target("hit_ratio_vs_static", at_least=0.90)),
+             ("static", *LRU_RIVALS, "estimate")),
     Scenario("small-files", (Target("speed_vs_unmanaged", at_least=0.98),), ("pageqos",)),
     Scenario("locality", tuple(Target(f"{name}_local", at_least=0.95) for name in PATTERNS),
              NUMA_RIVALS),
@@ -151,6 +167,9 @@ ON_PATCHED = (
              ("none", "stock", "pageqos")),
     Scenario("locality", tuple(Target(f"{name}_local", at_least=0.99) for name in PATTERNS),
              (*NUMA_RIVALS, "stock")),
+    Scenario("mixed-readers", (Target("hit_ratio_vs_none", at_least=1.20),
+                               Target("hit_ratio_vs_static", at_least=0.95)),
+             ("static", *LRU_RIVALS)),
     Scenario("hot-and-scans", (Target("car_above_lru", at_least=0),
                                Target("car_above_fifo", at_least=0.01)), ("pageqos",)),
     Scenario("against-models", tuple(Target(f"{name}_error", 0.05 if name == "curve" else 0.03)
@@ -160,8 +179,10 @@ ON_PATCHED = (
 
 def scenarios(kernel: str) -> dict[str, Scenario]:
     """The patched kernel runs the stock one's too, with its own targets where it has any."""
-    return {scenario.name: scenario
-            for scenario in (*ON_STOCK, *(ON_PATCHED if kernel == "patched" else ()))}
+    if kernel != "patched":
+        return {scenario.name: scenario for scenario in ON_STOCK}
+    return {scenario.name: scenario for scenario in (*ON_STOCK, *ON_PATCHED)
+            if not scenario.needs_btf}
 
 
 @dataclass

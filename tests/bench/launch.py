@@ -23,7 +23,7 @@ RUN_ALLOWANCE_SEC = 240
 
 @contextmanager
 def round_trips() -> Iterator[Callable[[float, float], float]]:
-    """Gives the mean nanoseconds between two of the host's cores in a window, or 0 with one core."""
+    """Gives the mean nanoseconds between two of the host's cores in a window; 0 with one core."""
     def mean_nsec(start: float, end: float) -> float:
         lines = map(str.split, Path(log.name).read_text().splitlines())
         return statistics.mean([int(nsec) for at, nsec in lines if start <= int(at) < end] or [0])
@@ -36,12 +36,13 @@ def round_trips() -> Iterator[Callable[[float, float], float]]:
             meter.kill()
 
 
-def run_in_guest(setup: Setup, runs: list[Run], earlier: Sequence[Run] = ()) -> Iterator[Run]:
+def run_in_guest(setup: Setup, runs: list[Run], earlier: Sequence[Run] = (),
+                 least_memory_mib: int = 0) -> Iterator[Run]:
     """Yields each run, with its figures added, as it ends. `earlier` are runs of other boots."""
     timeout = (len(runs) + 1) * (
         RUN_ALLOWANCE_SEC + setup.warm_up_sec + setup.window_sec + 10 * setup.phase_sec)
     print(f"Booting the {setup.kernel} guest", file=sys.stderr, flush=True)
-    memory_mib = max(1536, 1024 + max(setup.pool_mib, setup.arena_mib),
+    memory_mib = max(1536, least_memory_mib, 1024 + max(setup.pool_mib, setup.arena_mib),
                      512 + setup.servers * (128 + setup.table_mib // 2))
     subprocess.run(["make", "-sC", TOP, "bench-tools"], stdout=sys.stderr, check=True)
     command = [str(TOP / "tests/vm/run"), f"--kernel={setup.kernel}", f"--iops={setup.iops}",

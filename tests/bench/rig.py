@@ -12,7 +12,7 @@ from lib import guest
 from lib.guest import BLOCK_BYTES, MECHANISMS, ON_BY_DEFAULT, SWITCHES, Container, run
 
 SLICE = "bench.slice"
-MANAGED = ("pageqos", "stock")
+MANAGED = ("pageqos", "stock", "estimate")
 
 
 def progress(message: str) -> None:
@@ -40,6 +40,7 @@ def restart_daemon(stock_backend: bool, setup: Setup, **overrides: object) -> No
     if stock_backend:
         run("mount", "--bind", "/dev/null", SWITCHES / "abi_version")
     run("systemctl", "restart", "pageqosd")
+    guest.wait_for_sensor()
     if stock_backend:
         run("umount", SWITCHES / "abi_version")
         assert guest.status()["backend"] == "stock"
@@ -48,7 +49,8 @@ def restart_daemon(stock_backend: bool, setup: Setup, **overrides: object) -> No
 def take_control(control: str, setup: Setup, **overrides: object) -> None:
     switch_on(*{"pageqos": ON_BY_DEFAULT, "lock-queue": ("lock_queue",)}.get(control, ()))
     if control in MANAGED:
-        restart_daemon(control == "stock", setup, **overrides)
+        restart_daemon(control == "stock", setup, bpf="off" if control == "estimate" else "auto",
+                       **overrides)
     else:
         run("systemctl", "stop", "pageqosd")
 
@@ -110,6 +112,7 @@ class Rig:
 
         `stock` is pageqos's stock backend on the patched kernel, and `lock-queue` is that one
         mechanism without the daemon. Only `pageqos` has the kernel's other mechanisms on.
+        `estimate` is pageqos with `bpf = off`.
         """
         scheduler = Path(f"/sys/block/{DATA_DISK}/queue/scheduler")
         take_control("none", setup)

@@ -17,7 +17,7 @@ DAEMON_ONLY = ("sharing", "utility", "trace")
 
 def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", nargs="+", choices=list(scenarios("patched")))
+    parser.add_argument("--only", nargs="+", choices=[*scenarios("stock") | scenarios("patched")])
     parser.add_argument("--controls", nargs="+", choices=ALL_CONTROLS,
                         help="instead of each scenario's own")
     parser.add_argument("--disks", nargs="+", metavar="KIND",
@@ -104,7 +104,10 @@ def main() -> None:
     known = {identity(run) for run in runs}
     order = [run for scenario in chosen if scenario.in_guest for run in plan(scenario, arguments)
              if identity(run) not in known]
-    for run in run_in_guest(setup, order, runs) if order else ():
+    boots: dict[int, list[Run]] = {}
+    for run in order:
+        boots.setdefault(scenarios(setup.kernel)[run["scenario"]].memory_mib, []).append(run)
+    for run in (run for mib in boots for run in run_in_guest(setup, boots[mib], runs, mib)):
         print("   ", ", ".join(f"{name} {report.number(value)}"
                                for name, value in run["figures"].items()
                                if not isinstance(value, list)), file=sys.stderr, flush=True)

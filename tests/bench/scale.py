@@ -5,7 +5,7 @@ import resource
 import subprocess
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from bench.catalog import Setup
@@ -57,10 +57,29 @@ def running(*command: str | Path) -> Iterator[int]:
             process.kill()
 
 
-def measure(count: int) -> dict[str, float]:
+def make_top(stack: ExitStack) -> None:
+    with Path("/etc/pageqos/pageqos.conf").open("a") as conf:
+        conf.write(f"[unit /{TOP.name}/*]\n")
+    TOP.mkdir()
+    stack.callback(TOP.rmdir)
+    (TOP / "cgroup.subtree_control").write_text("+memory +io")
+
+
+def add_cgroup(stack: ExitStack, number: int) -> Path:
+    (TOP / str(number)).mkdir()
+    stack.callback((TOP / str(number)).rmdir)
+    return TOP / str(number)
+
+
+def start_daemon(count: int) -> int:
     run("systemctl", "restart", "pageqosd")
-    pid = guest.daemon_pid()
-    wait_for(lambda: run("pageqos", "status").stdout.count("\n") == count + 2)
+    guest.wait_for_sensor()
+    wait_for(lambda: run("pageqos", "status").stdout.count("\n") == count + 3)
+    return guest.daemon_pid()
+
+
+def measure(count: int) -> dict[str, float]:
+    pid = start_daemon(count)
     Path("/run/oomd.json").write_text(json.dumps(OOMD))
     time.sleep(2)
     with (running("/share/reread", *files_read_by(pid)) as reader,
@@ -85,14 +104,9 @@ def scale(setup: Setup, control: str) -> dict[str, float]:
     figures: dict[str, float] = {}
     resource.setrlimit(resource.RLIMIT_NOFILE, (65536, 65536))
     with staged(setup, control) as stage:
-        with Path("/etc/pageqos/pageqos.conf").open("a") as conf:
-            conf.write(f"[unit /{TOP.name}/*]\n")
-        TOP.mkdir()
-        stage.stack.callback(TOP.rmdir)
-        (TOP / "cgroup.subtree_control").write_text("+memory +io")
+        make_top(stage.stack)
         for number in range(1, max(COUNTS) + 1):
-            (TOP / str(number)).mkdir()
-            stage.stack.callback((TOP / str(number)).rmdir)
+            add_cgroup(stage.stack, number)
             if number in COUNTS:
                 figures |= {f"{name}_{number}": value for name, value in measure(number).items()}
     return figures

@@ -9,16 +9,16 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from bench import pairs, partitions, pods, scale, slices, slo, writers
+from bench import pairs, partitions, pods, scale, sensor, slices, slo, writers
 from bench.catalog import FULL_DISK_TIME, Figures, Setup, scenarios
-from bench.rig import SLICE, Rig, is_on_in, progress, switch_on
+from bench.rig import MANAGED, SLICE, Rig, is_on_in, progress, switch_on
 from lib import guest, load
 from lib.fairness import pv, share_error
 from lib.guest import MIB, ON_BY_DEFAULT, Container, run
 from lib.load import Load
 
 # Their scenarios start containers of their own.
-STAGED = (slo, partitions, slices, pods, scale, writers)
+STAGED = (slo, partitions, slices, pods, scale, sensor, writers)
 
 # After a change, the shares are judged over a window that opens this much later.
 SETTLE_SEC = 10
@@ -90,6 +90,16 @@ def beside_readers(rig: Rig, odd: Load) -> Figures:
 
 def loopback(rig: Rig) -> Figures:
     return beside_readers(rig, load.chatter(rig.containers[1], rig.files[1]))
+
+
+def unix_socket(rig: Rig) -> Figures:
+    return beside_readers(rig, load.chatter(rig.containers[1], rig.files[1], "unix"))
+
+
+def mmap_hits(rig: Rig) -> Figures:
+    """Each may read a block again at once, so all hit from the start."""
+    return steady(rig, [fio(rig, i, f"{load.MAPPED_READS if i == 1 else load.RANDOM_READS} "
+                                    "--norandommap") for i in range(len(rig.files))])
 
 
 def mmap(rig: Rig) -> Figures:
@@ -237,7 +247,7 @@ def main(request: str) -> None:
         name, control = entry["scenario"].replace("-", "_"), entry["control"]
         setup = Setup(**{**order["setup"], "disk": entry["disk"]})
         scenario = scenarios(setup.kernel).get(entry["scenario"])
-        if (scenario and scenario.is_database and control in ("pageqos", "stock")
+        if (scenario and scenario.is_database and control in MANAGED
                 and setup.sharing == "contended" and fills_disk(entry, earlier)):
             setup = replace(setup, sharing="disk")
         if scenario:

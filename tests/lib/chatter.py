@@ -1,7 +1,7 @@
-"""A load that reads a file at random and passes heavy loopback traffic, all from one thread.
+"""A load that reads a file at random and passes heavy local traffic, all from one thread.
 
 It uses read() and write() for the socket, so that the kernel counts the traffic with the file.
-Usage: chatter.py FILE LOG. The log is in fio's format, and has the file's bytes alone.
+Usage: chatter.py tcp|unix FILE LOG. The log is in fio's format, and has the file's bytes alone.
 """
 
 import os
@@ -14,11 +14,15 @@ BLOCK_BYTES = 64 << 10
 TRAFFIC_PER_FILE_BYTE = 4
 
 
-def main(path: str, log_path: str) -> None:
+def connect_by_tcp() -> tuple[socket.socket, socket.socket]:
     listener = socket.create_server(("127.0.0.1", 0))
     sender = socket.create_connection(listener.getsockname())
     sender.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    receiver, _ = listener.accept()
+    return sender, listener.accept()[0]
+
+
+def main(family: str, path: str, log_path: str) -> None:
+    sender, receiver = connect_by_tcp() if family == "tcp" else socket.socketpair()
     file = os.open(path, os.O_RDONLY)
     os.posix_fadvise(file, 0, 0, os.POSIX_FADV_RANDOM)
     blocks = os.fstat(file).st_size // BLOCK_BYTES

@@ -110,8 +110,8 @@ def script(container: Container, name: str, arguments: str) -> Load:
     return Load(container, "python3", f"/mailbox/{name} {arguments} /mailbox/fio_bw.log")
 
 
-def chatter(container: Container, file: Path) -> Load:
-    return script(container, "chatter.py", str(file))
+def chatter(container: Container, file: Path, family: str = "tcp") -> Load:
+    return script(container, "chatter.py", f"{family} {file}")
 
 
 def file_server(container: Container, tree: Path, mib: int) -> Load:
