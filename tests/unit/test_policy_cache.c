@@ -315,6 +315,37 @@ TEST(the_order_of_containers_does_not_matter)
 	}
 }
 
+TEST(swap_under_a_containers_own_limit_does_not_shrink_the_pool)
+{
+	for (uint64_t anonymous_mib = 50; anonymous_mib <= 90; anonymous_mib += 40) {
+		struct container_sample *container;
+		struct world world;
+
+		start(&world, 1600);
+		container = add(&world, 100, true);
+		container->memory_limit_bytes = 100 * MIB;
+		container->other_bytes = anonymous_mib * MIB;
+		world.now.swapped_bytes = 100 * MIB;
+		decide(&world);
+		assert_int_equal(world.plan.pools[0].pool_bytes / MIB,
+				 anonymous_mib == 50 ? 1300 : 1500);
+		world_free(&world);
+	}
+}
+
+TEST(a_short_pause_does_not_cost_a_container_its_entitlement)
+{
+	struct world world;
+
+	start(&world, 1600);
+	add(&world, 100, true);
+	add(&world, 100, true);
+	decide(&world);
+	world.containers[0].disk_bytes_per_sec = 0;
+	decide(&world);
+	expect_targets(&world, (uint64_t[]){ 750, 750 });
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -333,6 +364,8 @@ int main(void)
 		cmocka_unit_test(a_container_keeps_its_history_while_others_come_and_go),
 		cmocka_unit_test(targets_fit_every_pool_and_ceiling),
 		cmocka_unit_test(the_order_of_containers_does_not_matter),
+		cmocka_unit_test(swap_under_a_containers_own_limit_does_not_shrink_the_pool),
+		cmocka_unit_test(a_short_pause_does_not_cost_a_container_its_entitlement),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);

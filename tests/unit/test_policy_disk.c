@@ -421,6 +421,45 @@ TEST(what_cannot_be_governed_neither_breaks_the_ratios_nor_takes_the_disk)
 	}
 }
 
+TEST(sharing_ends_once_two_busy_containers_leave_room)
+{
+	FOR_EACH_DISK(seed, 1)
+	{
+		struct world world = new_world(seed * N_KINDS, N_KINDS);
+
+		world.programs[0] = reader(100, 8, 64);
+		world.programs[1] = reader(400, 8, 64);
+		measure(&world, 8, 2);
+		expect(&world, world.contended_ticks, 1, 3);
+		world.programs[0].think_sec = world.programs[1].think_sec = 0.3;
+		measure(&world, 8, 3);
+		expect(&world, world.contended_ticks, 0, 0);
+		world_free(&world);
+	}
+}
+
+TEST(a_reader_that_sleeps_holds_nobody_back_under_strict_sharing)
+{
+	FOR_EACH_DISK(seed, 1)
+	{
+		struct world world = new_world(seed * N_KINDS, N_KINDS);
+
+		world.sharing = SHARING_STRICT;
+		world.disk = (struct model_disk){ .latency_sec = 0.0002,
+						  .slots = SLOTS_MAX,
+						  .slots_bytes_per_sec = 4e11,
+						  .ios_per_sec = 1000,
+						  .bytes_per_sec = 20 * MIB };
+		add_four_readers(&world, 0);
+		/* A quarter of the disk, which is half of its share. */
+		world.programs[3].threads = 1;
+		world.programs[3].think_sec = 0.012;
+		measure(&world, WARM_UP_SEC, WINDOW_SEC);
+		expect(&world, true_usage(&world), 0.8, 1.05);
+		world_free(&world);
+	}
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -444,6 +483,8 @@ int main(void)
 			a_newcomer_has_its_share_in_five_seconds_and_leaves_no_limit_behind),
 		cmocka_unit_test(
 			what_cannot_be_governed_neither_breaks_the_ratios_nor_takes_the_disk),
+		cmocka_unit_test(sharing_ends_once_two_busy_containers_leave_room),
+		cmocka_unit_test(a_reader_that_sleeps_holds_nobody_back_under_strict_sharing),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);

@@ -293,6 +293,70 @@ TEST(targets_fit_the_pool_and_their_bounds_and_settle)
 	}
 }
 
+/* One tick, in which the first container's counters say otherwise than its curve. */
+static void run_with_hit_ratio(struct world *world, double part)
+{
+	for (size_t i = 0; i < world->now.n_containers; i++)
+		sense(&world->readers[i], true, &world->containers[i]);
+	world->containers[0].reads.hit_bytes = part * RATE;
+	next_plan(&world->history, &world->now, &world->plan);
+}
+
+TEST(no_tail_is_lent_by_a_curve_that_does_not_explain_the_hits)
+{
+	struct world world;
+
+	start(&world, true, 2, (struct reader[]){ { SKEWED, 4000 }, { LOOP, 1000 } });
+	run(&world, 60);
+	assert_true(world.plan.containers[0].utility.spare_bytes > 0);
+	for (int tick = 0; tick < 10; tick++)
+		run_with_hit_ratio(&world, 0.3);
+	assert_int_equal(world.plan.containers[0].utility.spare_bytes, 0);
+	world_free(&world);
+}
+
+TEST(a_lender_keeps_more_where_its_curve_is_coarse)
+{
+	uint64_t kept_mib[2];
+
+	for (size_t is_coarse = 0; is_coarse < 2; is_coarse++) {
+		const struct container_plan *plan;
+		struct world world;
+
+		start(&world, true, 2, (struct reader[]){ { SKEWED, 4000 }, { UNIFORM, 4000 } });
+		world.containers[0].curve_error_bytes = is_coarse * 64 * MIB;
+		run(&world, 60);
+		plan = &world.plan.containers[0];
+		kept_mib[is_coarse] = (plan->entitlement_bytes - plan->utility.spare_bytes) / MIB;
+		world_free(&world);
+	}
+	assert_int_equal(kept_mib[1], kept_mib[0] + 64);
+}
+
+TEST(a_scan_keeps_room_for_its_read_ahead)
+{
+	struct world world;
+
+	start(&world, true, 2, (struct reader[]){ { SCAN, 9000 }, { UNIFORM, 4000 } });
+	run(&world, 30);
+	assert_true(world.plan.containers[0].entitlement_bytes -
+			    world.plan.containers[0].utility.spare_bytes >=
+		    MIB);
+	world_free(&world);
+}
+
+TEST(cache_does_not_change_hands_for_a_little_more_gain)
+{
+	struct world world;
+
+	start(&world, true, 2, (struct reader[]){ { LOOP, 1200 }, { SCAN, 9000 } });
+	run(&world, 30);
+	world.readers[1] = (struct reader){ LOOP, 1100 };
+	run(&world, 120);
+	assert_true(target_mib(&world, 0) >= 1200);
+	world_free(&world);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -308,6 +372,10 @@ int main(void)
 		cmocka_unit_test(under_mglru_a_loop_is_tried_although_no_refault_counts_as_recent),
 		cmocka_unit_test(a_lender_that_turns_to_a_small_loop_finds_out_on_a_stock_kernel),
 		cmocka_unit_test(targets_fit_the_pool_and_their_bounds_and_settle),
+		cmocka_unit_test(no_tail_is_lent_by_a_curve_that_does_not_explain_the_hits),
+		cmocka_unit_test(a_lender_keeps_more_where_its_curve_is_coarse),
+		cmocka_unit_test(a_scan_keeps_room_for_its_read_ahead),
+		cmocka_unit_test(cache_does_not_change_hands_for_a_little_more_gain),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);

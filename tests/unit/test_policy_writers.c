@@ -170,6 +170,27 @@ TEST(a_writer_keeps_its_limit_while_a_batch_drains_unseen)
 	assert_int_equal(tick(&world), UNLIMITED);
 }
 
+TEST(the_lightest_weight_leaves_a_sliver_of_the_disk)
+{
+	_cleanup_(world_free) struct world world = start(CONTROL_LIMITS);
+
+	world.containers[0].dirty_bytes = 0;
+	world.flows[0].traffic.of[WRITE_IOS] = 256;
+	for (int second = 0; second < 3; second++)
+		tick(&world);
+	assert_in_range(tick(&world), 128 * KIB, 256 * KIB);
+}
+
+TEST(hits_cut_a_share_fifty_times_at_most)
+{
+	_cleanup_(world_free) struct world world = start(CONTROL_IOCOST);
+
+	world.flows[1].hit_bytes = 1e6 * DISK_BYTES;
+	for (int second = 0; second < 3; second++)
+		tick(&world);
+	assert_near(world.plan.flows[1].miss_ratio, 0.02, 0.05);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -179,6 +200,8 @@ int main(void)
 		cmocka_unit_test(a_writer_with_little_clean_room_gets_an_equal_share_from_iocost),
 		cmocka_unit_test(disk_max_spares_writes_only_while_dirty_pages_fill_the_container),
 		cmocka_unit_test(a_flooded_disk_is_offered_less_until_its_queue_has_drained),
+		cmocka_unit_test(the_lightest_weight_leaves_a_sliver_of_the_disk),
+		cmocka_unit_test(hits_cut_a_share_fifty_times_at_most),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);

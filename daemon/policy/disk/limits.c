@@ -8,7 +8,6 @@
 #define RARE_DIRECTION_PART 0.1
 
 /* However light its weight, a flow gets a request a second and a sliver of the disk. */
-#define FLOOR_REQUEST_MAX_BYTES MIB
 #define FLOOR_DISK_PART 0.005
 #define FLOOR_DISK_MAX_BYTES (256 * KIB)
 
@@ -60,9 +59,8 @@ static void limit_flow(const struct disk_state *disk, struct flow_state *flow)
 	struct flow_plan *plan = flow->plan;
 	double limit = MAX(plan->share, plan->allocation) / flow_byte_sec(disk, flow);
 	double sliver_bytes = FLOOR_DISK_PART * traffic_bytes(&disk->sample->traffic);
-	double floor =
-		MAX(CLAMP(traffic_request_bytes(&plan->mean), 4 * KIB, FLOOR_REQUEST_MAX_BYTES),
-		    MIN(sliver_bytes, FLOOR_DISK_MAX_BYTES));
+	double floor = MAX(MAX(traffic_request_bytes(&plan->mean), 4 * KIB),
+			   MIN(sliver_bytes, FLOOR_DISK_MAX_BYTES));
 	double writing = flow_writing_part(flow);
 
 	plan->read_limit = direction_limit(limit, 1 - writing, floor);
