@@ -3,8 +3,6 @@
 import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
-from functools import cache
-from pathlib import Path
 
 from bench.catalog import Setup
 from bench.disks import DATA_DISK, UNLIMITED, Disk
@@ -12,24 +10,9 @@ from bench.rig import MANAGED, take_control
 from bench.trace import traced
 from lib import guest
 from lib.bare import WRAPPER, Worker
-from lib.guest import CGROUPS, MIB, Container, run
+from lib.guest import CGROUPS, MIB, Container
 
 SLICE = "arena.slice"
-
-
-@cache
-def files_of(program: str) -> list[Path]:
-    path = shutil.which(program) or program
-    return [Path(word) for word in (path, *run("ldd", path).stdout.split()) if word[0] == "/"]
-
-
-def cache_program(program: str) -> None:
-    """From outside the slice. Its pages would otherwise take from the pool of its first run."""
-    for file in files_of(program):
-        buffer = bytearray(MIB)
-        with file.open("rb", buffering=0) as stream:
-            while stream.readinto(buffer):
-                pass
 
 
 class Arena:

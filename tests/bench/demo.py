@@ -35,7 +35,7 @@ def show_database(setup: Setup, runs: Iterator[Run]) -> None:
     if max(trips) > UNLIKE_FACTOR * min(trips):
         print("This machine's cores were not equally far apart in these runs: a round trip took "
               f"{', '.join(f'{trip:.0f}' for trip in trips)} ns.\nAn emulated database runs at "
-              "half its speed when they are far, so the rates are not alike to compare.")
+              "half its speed when they are far, so these rates compare only roughly.")
     if results["pageqos"]["sharing"] == "disk":
         print("MariaDB fills this disk by itself, so pageqos ran with `sharing = disk`.")
 

@@ -5,11 +5,10 @@ from abc import ABC, abstractmethod
 from pathlib import Path
 
 from bench import datasets
-from bench.arena import cache_program
 from bench.catalog import Setup
 from bench.disks import Disk
 from lib import load
-from lib.guest import Container
+from lib.guest import Container, cache_program
 from lib.load import Load
 
 # Their data is this many times the slice, so that they never hit.

@@ -12,11 +12,10 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from bench import datasets
-from bench.arena import cache_program
 from bench.catalog import Figures, Setup
 from bench.datasets import AS_POSTGRES, POSTGRES_PROGRAMS
 from lib import load, services
-from lib.guest import Container, run, wait_for
+from lib.guest import Container, cache_program, run, wait_for
 
 CLIENTS = 4
 PERCENTILES = (95, 99)

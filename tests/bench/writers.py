@@ -7,12 +7,12 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from bench import datasets
-from bench.arena import Arena, cache_program, open_arena
+from bench.arena import Arena, open_arena
 from bench.catalog import Figures, Setup
 from bench.disks import SPARE_DISK
 from lib import guest, load
 from lib.fairness import share_error
-from lib.guest import MIB, Container, run, wait_for
+from lib.guest import MIB, Container, cache_program, run, wait_for
 from lib.load import Load
 
 WEIGHTS = (100, 400)

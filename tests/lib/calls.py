@@ -66,7 +66,8 @@ def compare(containers: dict[str, Container], directory: Path) -> dict[str, tupl
     for kind, container in containers.items():
         guest.make_file(directory / kind, FILE_MIB)
     guest.drop_data()
-    Path("/usr/bin/fio").read_bytes()
+    for program in ("fio", "python3", "sh", "bash"):
+        guest.cache_program(program)
     for kind, container in containers.items():
         prepare(container, kind, directory / kind)
     wait_for(lambda: all((one.mailbox / "started").exists() for one in containers.values()), 60)

@@ -4,6 +4,7 @@ import ctypes
 import json
 import os
 import re
+import shutil
 import signal
 import socket
 import subprocess
@@ -201,6 +202,21 @@ def use_mglru(on: bool) -> None:
 
 def cached_part(file: Path) -> float:
     return int(run("fincore", "-nbo", "RES", file).stdout) / file.stat().st_size
+
+
+@cache
+def files_of(program: str) -> list[Path]:
+    path = shutil.which(program) or program
+    return [Path(word) for word in (path, *run("ldd", path).stdout.split()) if word[0] == "/"]
+
+
+def cache_program(program: str) -> None:
+    """With its libraries. The first container to run it would otherwise read and hold them."""
+    for file in files_of(program):
+        buffer = bytearray(MIB)
+        with file.open("rb", buffering=0) as stream:
+            while stream.readinto(buffer):
+                pass
 
 
 def make_file(path: Path, mib: int) -> None:

@@ -69,7 +69,7 @@ def test_pipes_tmpfs_and_other_cgroups_count_for_nothing_and_a_nested_one_counts
     assert (total(one, "app_read") - before) / MIB == pytest.approx(34, abs=2)
 
 
-@pytest.mark.parametrize("kind", ["ext4", "btrfs"])
+@pytest.mark.parametrize("kind", ["ext4", pytest.param("btrfs", marks=THOROUGH)])
 def test_writes_through_a_mapping_and_to_btrfs_count_by_the_page(worker, directories, kind):
     one, file = worker("mapper"), directories[kind] / "mapped"
     guest.make_file(file, 8)

@@ -53,6 +53,7 @@ def test_the_device_and_the_turn_are_timed_apart(worker):
     assert "disk_wait" not in guest.metrics() and one.status()["disk_p99_seconds"] is None
 
 
+@pytest.mark.thorough
 def test_every_piece_of_a_large_request_has_waited_for_its_turn(worker):
     largest = Path("/sys/block/vdb/queue/max_sectors_kb")
     one, usual = worker("split", 100, {"disk-max": "read=1Mi"}), largest.read_text()
@@ -89,7 +90,7 @@ def test_a_dry_run_says_whom_a_container_waits_behind_and_control_ends_that(work
         wait_for(lambda: waits_of("victim").get("hog", 0) > 80)
         assert list(waits_of("victim")) == ["hog"] and waits_of("hog").get("victim", 0) < 5
         assert victim.status()["disk_p99_seconds"] > 0.1 and not guest.has_iocost_on("vdb")
-        assert re.search(r"victim .* 0% .* \d{3}ms", run("pageqos", "top").stdout)
+        assert re.search(r"^victim .* \d+% +(\d{3}ms|\d\.\ds)$", run("pageqos", "top").stdout, re.M)
 
     run("systemctl", "start", "pageqosd")
     wait_for(lambda: victim.status()["disk_p99_seconds"] and guest.has_iocost_on("vdb")

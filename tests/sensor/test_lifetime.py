@@ -84,10 +84,11 @@ def without_attach_point():
 
 
 @pytest.mark.parametrize("lines, reason", [
-    (lambda: f"TemporaryFileSystem={BTF.parent}", "no BTF"),
-    (without_attach_point, "no filemap_read to attach to"),
-    (lambda: "CapabilityBoundingSet=~CAP_SYS_ADMIN", "CAP_BPF"),
-], ids=["btf", "attach-point", "capability"])
+    pytest.param(lambda: f"TemporaryFileSystem={BTF.parent}", "no BTF", id="btf"),
+    pytest.param(without_attach_point, "no filemap_read to attach to", id="attach-point",
+                 marks=pytest.mark.thorough),
+    pytest.param(lambda: "CapabilityBoundingSet=~CAP_SYS_ADMIN", "CAP_BPF", id="capability",
+                 marks=pytest.mark.thorough)])
 def test_it_falls_back_and_says_why(worker, lines, reason):
     with unit_with(lines()):
         expect_estimates(worker, reason)

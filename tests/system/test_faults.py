@@ -143,6 +143,7 @@ def test_cgroups_that_go_in_mid_tick_leave_no_error_and_no_descriptor(configure)
     top.mkdir()
     configure("[unit /brief/*]\n")
     run("systemctl", "restart", "pageqosd")
+    guest.wait_for_sensor()
     descriptors = Path(f"/proc/{guest.daemon_pid()}/fd")
     before = len(list(descriptors.iterdir()))
     with delayed("pread64,openat,write", "5ms"):
@@ -168,8 +169,10 @@ def test_a_stranger_with_the_first_processes_id_is_not_entered(bare):
         assert "has ended" in wait_for(lambda: managed("ended")["not_in_force"])["slices"]
 
 
-def test_a_process_whose_counters_hang_does_not_stop_the_ticks(bare):
+def test_a_process_whose_counters_hang_does_not_stop_the_ticks(bare, configure):
     """On some kernels that file waits for a process that is stuck in exec."""
+    configure("[node]\nbpf = off\n")
+    run("systemctl", "restart", "pageqosd")
     container = bare("hung", command=["sh", "-c", "while sleep 0.3; do :; done"])
     daemon, pid = guest.daemon_pid(), (container.cgroup / "cgroup.procs").read_text().split()[0]
     with delayed("openat", "100s", f"-P/proc/{pid}/io"):
