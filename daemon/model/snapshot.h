@@ -181,6 +181,8 @@ struct snapshot {
 	bool kernel_has_curves;
 	/* It evicts by the multi-generational LRU, whose counters differ. */
 	bool has_mglru;
+	/* The eBPF programs are about to run, so reading every process in /proc is not worth it. */
+	bool expects_bpf;
 
 	/* From pageqos.conf and the command line. */
 	bool is_dry_run;

@@ -127,7 +127,6 @@ static void sense_tasks(struct cgroup *cgroup, struct counters *counters, struct
 	const struct task_counters *earlier = &counters->tasks;
 	struct task_counters tasks = {};
 
-	activity->bypass_bytes = activity->read_bytes + activity->write_bytes;
 	counters->missed = note_miss(counters->missed, activity->read_bytes > 0);
 	if (activity->cpu_usec == 0) {
 		activity->buffered_bytes = -(int64_t)activity->write_bytes;
@@ -185,19 +184,21 @@ static int sense_traced(const struct traced *traced, struct counters *counters,
 }
 
 /* From the best source that there is. Another that takes over later starts from nothing. */
-static enum source sense_applications(const struct traced *traced, bool kernel_counts,
+static enum source sense_applications(const struct traced *traced, const struct snapshot *now,
 				      struct counters *counters, struct container_sample *sample,
 				      struct activity *activity)
 {
 	enum source source = SOURCE_KERNEL;
 
 	activity->hit_bytes = mapped_hit_bytes(activity);
-	if (!kernel_counts || sense_calls(counters, sample, activity) < 0) {
+	if (!now->kernel_paces || sense_calls(counters, sample, activity) < 0) {
 		read_cpu_time(sample->cgroup, counters, activity);
 		source = sense_traced(traced, counters, activity) == 0 ? SOURCE_BPF :
 									 SOURCE_ESTIMATE;
 	}
-	if (source == SOURCE_ESTIMATE)
+	if (source != SOURCE_KERNEL)
+		activity->bypass_bytes = activity->read_bytes + activity->write_bytes;
+	if (source == SOURCE_ESTIMATE && !now->expects_bpf)
 		sense_tasks(sample->cgroup, counters, activity);
 	counters->calls.known &= source == SOURCE_KERNEL;
 	counters->file_systems.known &= source == SOURCE_BPF;
@@ -320,8 +321,7 @@ int sense_container(struct counters *counters, const struct traced *traced, size
 		return r;
 	}
 	sense_state(counters, now->seconds, sample);
-	counters->source =
-		sense_applications(traced, now->kernel_paces, counters, sample, &activity);
+	counters->source = sense_applications(traced, now, counters, sample, &activity);
 
 	/* The first reading is only a baseline. */
 	if (!TAKE(counters->known, true)) {

@@ -196,6 +196,7 @@ int sense_node(struct sensor *sensor, const struct config *config, const struct 
 		if (!id_map_get(containers, sensor->tracked.ids[i]))
 			forget(sensor, sensor->tracked.ids[i]);
 	tracer_begin_tick(sensor->tracer, config->bpf);
+	now->expects_bpf = tracer_is_expected(sensor->tracer);
 	sense_machine(&sensor->machine);
 	copy_config(config, now);
 	now->kernel_paces = kernel_has("pacing");
@@ -242,6 +243,7 @@ static int update_flows(struct tracked *tracked, size_t index, struct snapshot *
 	struct snapshot scratch = {
 		.seconds = so_far->seconds,
 		.kernel_paces = so_far->kernel_paces,
+		.expects_bpf = so_far->expects_bpf,
 		.containers = &(struct container_sample){ .cgroup = tracked->cgroup },
 		.disks = so_far->disks,
 		.n_disks = so_far->n_disks,

@@ -13,6 +13,8 @@
 
 #define MOUNTINFO_MAX_SIZE (4 * MIB)
 #define OPEN_FILES_MAX 1024
+/* A unit's first processes stand for all, so that a scan's cost does not grow with their number. */
+#define PROCESSES_MAX 4
 
 struct scan {
 	int cgroup_fd;
@@ -61,7 +63,8 @@ static int open_unit(struct scan *scan)
 	int first_fd = -ESRCH;
 
 	id_list_read(scan->cgroup_fd, "cgroup.procs", &list);
-	for (size_t i = 0; i < list.n_ids && scan->n_used < OPEN_FILES_MAX; i++) {
+	for (size_t i = 0; i < MIN(list.n_ids, PROCESSES_MAX) && scan->n_used < OPEN_FILES_MAX;
+	     i++) {
 		_cleanup_close_ int fd = process_open(list.ids[i], scan->cgroup_path.text);
 
 		if (fd < 0)

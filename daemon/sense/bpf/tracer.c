@@ -12,6 +12,9 @@
 /* A want of memory may pass, and so may whatever else made the loading fail. */
 #define RETRY_USEC (600 * USEC_PER_SEC)
 
+/* Loading takes a second or two. If it takes this long, the estimates do not wait for it. */
+#define EXPECTED_USEC (10 * USEC_PER_SEC)
+
 struct loading {
 	struct programs programs;
 	int result;
@@ -21,6 +24,7 @@ struct loading {
 struct tracer {
 	bool is_wanted;
 	struct job *loader;
+	uint64_t loader_usec;
 	/* The programs run while there is a ring. */
 	struct programs programs;
 	struct ring_buffer *ring;
@@ -132,7 +136,14 @@ void tracer_begin_tick(struct tracer *tracer, bool is_wanted)
 		ring_buffer__consume(tracer->ring);
 	} else if (!tracer->loader && now_usec() >= tracer->retry_usec) {
 		tracer->loader = start_job(&loading, (struct programs){});
+		tracer->loader_usec = now_usec();
 	}
+}
+
+bool tracer_is_expected(const struct tracer *tracer)
+{
+	return tracer->is_wanted && tracer->loader && !tracer->failure.text[0] &&
+	       now_usec() - tracer->loader_usec < EXPECTED_USEC;
 }
 
 struct tracer *tracer_new(void)

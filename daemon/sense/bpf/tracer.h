@@ -27,6 +27,9 @@ void tracer_free(struct tracer *tracer);
 /* Once a tick, before any container. Loads or unloads on another thread, and takes the samples. */
 void tracer_begin_tick(struct tracer *tracer, bool is_wanted);
 
+/* The programs are being loaded, and have not failed before. */
+bool tracer_is_expected(const struct tracer *tracer);
+
 /* Has the container counted from now on, if the programs run and have room for it. */
 void tracer_add(struct tracer *tracer, struct traced *traced, uint64_t id);
 
