@@ -39,6 +39,21 @@ static inline size_t curve_point(uint64_t bytes)
 	return point;
 }
 
+/* Spreads a gain evenly over the sizes between those two. */
+static inline void curve_add_slope(struct curve *curve, uint64_t from_bytes, uint64_t to_bytes,
+				   double gain)
+{
+	for (size_t point = curve_point(from_bytes + 1);
+	     point < CURVE_POINTS && curve_size_before(point) < to_bytes; point++) {
+		uint64_t width = MIN(curve_size(point), to_bytes) -
+				 MAX(curve_size_before(point), from_bytes);
+		float part = (float)(gain * (double)width / (double)MAX(to_bytes - from_bytes, 1));
+
+		curve->gain_bytes[point] += part;
+		curve->cold_bytes = MAX(curve->cold_bytes - part, 0);
+	}
+}
+
 /* The least size with at most that miss ratio, or UNLIMITED if there is none. */
 static inline uint64_t curve_size_for(const struct curve *curve, double miss_ratio)
 {

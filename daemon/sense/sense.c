@@ -101,6 +101,7 @@ static void add_traced(struct sensor *sensor, struct tracked *tracked, size_t fi
 	if (counters->source == SOURCE_BPF && !reads_mostly_by_mapping(&counters->attribution)) {
 		sample->has_curve = true;
 		sample->curve = curve;
+		sampling_add_refaults(sample);
 		sample->curve_error_bytes = sampling_error_bytes(&traced->sampling);
 	}
 	if (first_flow < now->n_flows)

@@ -140,6 +140,22 @@ TEST(lost_samples_are_counted_and_taken_for_like_the_others)
 	sampling_free(&reader.sampling);
 }
 
+TEST(refaults_show_the_gain_of_more_cache_before_the_sample_does)
+{
+	struct container_sample sample = {
+		.cache_bytes = 192 * MIB,
+		.reads = { .bytes = 100, .hit_bytes = 75, .refault_bytes = 25 },
+		.curve = { .read_bytes = 100, .cold_bytes = 100 },
+	};
+
+	sampling_add_refaults(&sample);
+	assert_near(curve_miss_ratio(&sample.curve, 192 * MIB), 1, 0.001);
+	assert_near(curve_miss_ratio(&sample.curve, 272 * MIB), 0.75, 0.001);
+	/* Those that the curve has already are not added again. */
+	sampling_add_refaults(&sample);
+	assert_near(curve_miss_ratio(&sample.curve, 272 * MIB), 0.75, 0.001);
+}
+
 TEST(the_size_for_a_miss_ratio_is_the_least_that_has_it)
 {
 	struct curve curve = { .read_bytes = 100, .cold_bytes = 10 };
@@ -160,6 +176,7 @@ int main(void)
 		cmocka_unit_test(a_loop_keeps_its_cliff_when_its_size_or_its_rate_thins_the_sample),
 		cmocka_unit_test(a_sample_that_a_burst_has_thinned_grows_dense_again),
 		cmocka_unit_test(lost_samples_are_counted_and_taken_for_like_the_others),
+		cmocka_unit_test(refaults_show_the_gain_of_more_cache_before_the_sample_does),
 		cmocka_unit_test(the_size_for_a_miss_ratio_is_the_least_that_has_it),
 	};
 

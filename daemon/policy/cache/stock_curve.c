@@ -23,20 +23,6 @@
 #define BACK_OFF_SEC 60
 #define BACK_OFF_DOUBLINGS_MAX 5
 
-/* Spreads a gain evenly over the sizes between those two. */
-static void add_slope(struct curve *curve, uint64_t from_bytes, uint64_t to_bytes, double gain)
-{
-	for (size_t point = curve_point(from_bytes + 1);
-	     point < CURVE_POINTS && curve_size_before(point) < to_bytes; point++) {
-		uint64_t width = MIN(curve_size(point), to_bytes) -
-				 MAX(curve_size_before(point), from_bytes);
-		float part = (float)(gain * (double)width / (double)MAX(to_bytes - from_bytes, 1));
-
-		curve->gain_bytes[point] += part;
-		curve->cold_bytes = MAX(curve->cold_bytes - part, 0);
-	}
-}
-
 static void count_down(struct back_off *wait, double seconds, bool hits)
 {
 	wait->left_sec = MAX(wait->left_sec - seconds, 0);
@@ -94,7 +80,7 @@ void estimate_curve(const struct container_sample *container, const struct reads
 	judge_lending(missed_bytes, reads, plan, trials);
 	if (utility->pattern == PATTERN_IDLE) {
 		*curve = (struct curve){ .read_bytes = 1, .cold_bytes = 1 };
-		add_slope(curve, 0, held, 1);
+		curve_add_slope(curve, 0, held, 1);
 		utility->confidence = IDLE_CONFIDENCE;
 		return;
 	}
@@ -102,19 +88,19 @@ void estimate_curve(const struct container_sample *container, const struct reads
 	*curve = (struct curve){ .read_bytes = (float)reads->bytes,
 				 .cold_bytes = (float)reads->bytes };
 	utility->confidence = 1;
-	add_slope(curve, 0, held, reads->hit_bytes);
+	curve_add_slope(curve, 0, held, reads->hit_bytes);
 	if (hits) {
 		/* As for uniform reads, where each byte of cache gains as much as the last. */
 		double more_bytes = (double)held * refault_bytes / reads->hit_bytes;
 
-		add_slope(curve, held, held + (uint64_t)more_bytes + 1, refault_bytes);
+		curve_add_slope(curve, held, held + (uint64_t)more_bytes + 1, refault_bytes);
 	} else if (trials->loan_wait.left_sec > 0) {
 		return;
 	} else if (footprint <= pool_bytes) {
 		/* A loop gains nothing until all that it reads fits. */
-		add_slope(curve, sub_or_zero(footprint, 1), footprint, refault_bytes);
+		curve_add_slope(curve, sub_or_zero(footprint, 1), footprint, refault_bytes);
 	} else {
-		add_slope(curve, MIN(held, pool_bytes / 2), pool_bytes, refault_bytes);
+		curve_add_slope(curve, MIN(held, pool_bytes / 2), pool_bytes, refault_bytes);
 		if (reads->near_bytes <= NEAR_PART * refault_bytes)
 			utility->confidence = container->hides_near_refaults ? UNTOLD_CONFIDENCE :
 									       TRIAL_CONFIDENCE;

@@ -15,6 +15,9 @@
  */
 #define ERROR_SAMPLES 2
 
+/* With fewer hits than this it may be a loop, whose size no refault tells. */
+#define UNIFORM_HIT_PART 0.1
+
 static unsigned int shift_of(const struct sampling *sampling)
 {
 	return sampling->stack ? sampling->stack->shift : SAMPLE_SHIFT_MIN;
@@ -103,6 +106,25 @@ uint64_t sampling_end_tick(struct sampling *sampling, struct sampler *sampler, u
 	sampler->threshold = sample_threshold(shift_of(sampling));
 	sampler->events_left = (int32_t)budget;
 	return lost;
+}
+
+void sampling_add_refaults(struct container_sample *sample)
+{
+	const struct reads *reads = &sample->reads;
+	struct curve *curve = &sample->curve;
+	double held = (double)sample->cache_bytes;
+	double seen_bytes = curve_miss_ratio(curve, sample->cache_bytes) * curve->read_bytes -
+			    curve->cold_bytes;
+	double unseen_bytes =
+		MIN(MIN(reads->refault_bytes, reads->bytes - reads->hit_bytes) - MAX(seen_bytes, 0),
+		    curve->cold_bytes);
+
+	/* As for uniform reads, where each byte of cache gains as much as the last. */
+	if (unseen_bytes > 0 && reads->hit_bytes > UNIFORM_HIT_PART * reads->bytes)
+		curve_add_slope(curve, sample->cache_bytes,
+				(uint64_t)(held + held * reads->refault_bytes / reads->hit_bytes) +
+					1,
+				unseen_bytes);
 }
 
 uint64_t sampling_error_bytes(const struct sampling *sampling)

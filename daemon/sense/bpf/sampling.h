@@ -1,7 +1,7 @@
 /* One container's miss-ratio curve, from the pages that the kernel samples of its reads. */
 #pragma once
 
-#include "daemon/model/curve.h"
+#include "daemon/model/snapshot.h"
 #include "daemon/sense/bpf/stack_distance.h"
 
 /* A zeroed one has seen nothing. */
@@ -30,6 +30,13 @@ void sampling_add(struct sampling *sampling, uint32_t hash);
  */
 uint64_t sampling_end_tick(struct sampling *sampling, struct sampler *sampler, uint64_t read_pages,
 			   double seconds, uint32_t budget, struct curve *curve);
+
+/*
+ * A young sample takes a page for new that was read before it began, and the longest distances show
+ * last. The kernel knows such a page by its refault, so those are moved from the cold reads to the
+ * sizes above the cache that is held.
+ */
+void sampling_add_refaults(struct container_sample *sample);
 
 /* How far a size of the curve is off for one range of a file. */
 uint64_t sampling_error_bytes(const struct sampling *sampling);
