@@ -51,6 +51,13 @@ def test_explain_draws_it_and_says_what_more_or_less_cache_would_do(reader):
     wait_for(lambda: not reader.status()["curve_is_measured"])
 
 
+def test_a_scan_in_pieces_that_are_no_whole_pages_is_a_scan(reader):
+    guest.make_file(Path("/data/pieces"), 256)
+    load.fio(reader, Path("/data/pieces"), f"--rw=read --bs=10k --rate=20m {load.SPARSE_LOG}")
+    wait_for(lambda: (entry := reader.status())["pattern"] == "scan"
+             and entry["curve"] and entry["curve"][-1]["miss_ratio"] > 0.9)
+
+
 def test_a_flood_of_reads_is_sampled_more_thinly_and_its_lost_samples_are_counted(reader):
     guest.make_file(Path("/data/flood"), 32)
     lost = metric("sensor_lost_samples_total")

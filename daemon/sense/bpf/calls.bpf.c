@@ -146,6 +146,10 @@ static __always_inline void count_read(struct call_counts *counts, struct file *
 
 	counts_on(counts, device_of(inode))->of[CACHED_READ_BYTES] += bytes;
 	counts->read_pages += range.last - range.first + 1;
+	/* Otherwise a scan in pieces that are no whole pages, as by tar, would seem to hit. */
+	if (counts->last_end == end - bytes && counts->last_end & ((1 << page_shift) - 1))
+		counts->read_pages--;
+	counts->last_end = end;
 	if (!state)
 		return;
 	range.sampler = &state->samplers[counts->sampler % TRACED_MAX];

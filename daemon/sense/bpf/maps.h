@@ -43,8 +43,10 @@ struct call_counts {
 	__u32 sampler;
 	/* A page that is read again at once would hit with any cache, and makes no second event. */
 	__u32 last_hash;
-	/* The pages that its cached reads touched. */
+	/* The pages that its cached reads touched, but for one in which the read before had ended.
+	 */
 	__u64 read_pages;
+	__u64 last_end;
 	struct file_system_counts file_systems[FILE_SYSTEMS_MAX];
 };
 
