@@ -56,7 +56,7 @@ def readers(stage: Stage, *loads: tuple[Path, str]) -> Iterator[list[Load]]:
     load.stop_all(jobs)
 
 
-def app_bytes(job: Load) -> int:
+def asked_bytes(job: Load) -> int:
     """The kernel's count of what fio has asked for."""
     return sum(load.moved_bytes(int(pid), ["rchar"])
                for pid in job.container.read("cgroup.procs").split())
@@ -69,7 +69,7 @@ def disk_bytes(job: Load) -> int:
 
 def watch(jobs: Sequence[Load], seconds: int) -> Figures:
     def counts() -> tuple[float, int, int]:
-        return time.time(), sum(map(app_bytes, jobs)), sum(map(disk_bytes, jobs))
+        return time.time(), sum(map(asked_bytes, jobs)), sum(map(disk_bytes, jobs))
 
     before, caches = counts(), []
     while time.time() < before[0] + seconds:
