@@ -31,17 +31,24 @@ def test_it_follows_the_exact_stack_distances(reader, directories, name, kind, l
 
 
 def test_explain_draws_it_and_says_what_more_or_less_cache_would_do(reader):
-    def said(pattern):
-        found = re.search(pattern, run("pageqos", "explain", "reader").stdout)
-        return float(found[1]) if found else None
+    def said_mib(words):
+        """A size stands in whichever unit suits it."""
+        found = re.search(rf"{words} +([\d.]+) ([KM]i)?B", text)
+        return float(found[1]) / {None: MIB, "Ki": 1024, "Mi": 1}[found[2]] if found else 0
 
+    def halves_with_two_thirds():
+        nonlocal text
+        text = run("pageqos", "explain", "reader").stdout
+        return 58 < said_mib("its misses it needs") < 82
+
+    text = ""
     run("pageqos", "set", "reader", "cache-max=32m")
     guest.make_file(Path("/data/uniform"), 96)
     job = load.fio(reader, Path("/data/uniform"), f"{load.RANDOM_READS} --norandommap --rate=60m")
     # With about a third cached, half of the misses go with about two thirds.
-    wait_for(lambda: 58 < (said(r"to halve  its misses it needs (\S+) MiB") or 0) < 82, 60)
-    assert said(r"could go  (\S+) MiB") < 8
-    lines = run("pageqos", "explain", "reader").stdout.splitlines()
+    wait_for(halves_with_two_thirds, 60)
+    assert "could go" in text and said_mib("could go") < 8
+    lines = text.splitlines()
     top = next(i for i, line in enumerate(lines) if line.startswith("      100% |*"))
     assert "as measured" in lines[top - 1] and "^" in lines[top + 9]
     assert all(":" in line or "*" in line for line in lines[top:top + 9])
