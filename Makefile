@@ -41,7 +41,7 @@ COMPLETION = $(DATADIR)/bash-completion/completions/pageqos
 
 API_LIBS := -lyajl -linih -lprotobuf-c -lm
 DAEMON_LIBS := -lsystemd -lcgroup -lmicrohttpd -lnuma -lbpf -pthread
-# libcurl and libmariadb are loaded by the probes that need them.
+# libcurl, libmariadb and libpq are loaded by the probes that need them.
 PROBE_LIBS := -lseccomp
 # The shim runs on every container operation, and loading shared libraries would be most of its time.
 SHIM_LIBS ?= -static-pie -lyajl_s -linih -lprotobuf-c

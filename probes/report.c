@@ -46,12 +46,12 @@ static void find_indicators(const struct sample *window, struct indicators *list
 
 static int print(const Pageqos__ProbeReport *message)
 {
-	static const char *last_warning = "";
+	static struct short_text last_warning;
 	char line[REPORT_MAX_SIZE];
-	bool is_new = message->warning[0] && message->warning != last_warning;
+	bool is_new = message->warning[0] && !streq(message->warning, last_warning.text);
 
 	if (is_new)
-		last_warning = message->warning;
+		last_warning = format_text("%s", message->warning);
 	snprintf(line, sizeof(line), "%-7s %s%s%s\n", color_name((enum color)message->color),
 		 message->error[0] ?
 			 message->error :
@@ -60,17 +60,30 @@ static int print(const Pageqos__ProbeReport *message)
 	return file_write_all(STDOUT_FILENO, line, strlen(line));
 }
 
-int report_send(enum color color, const struct sample *window, const char *error)
+void report_source(const char *source)
 {
+	static struct short_text last;
+
+	if (report_is_packed || !source || streq(source, last.text))
+		return;
+	last = format_text("%s", source);
+	dprintf(STDERR_FILENO, "reads   %s\n", source);
+}
+
+int report_send(enum color color, const struct rule *rule, const char *error)
+{
+	const struct sample window = rule ? rule_window(rule) : (struct sample){};
 	Pageqos__ProbeReport message = PAGEQOS__PROBE_REPORT__INIT;
 	struct indicators list = {};
 	uint8_t buffer[REPORT_MAX_SIZE];
 
 	message.color = (Pageqos__ProbeReport__Color)color;
 	message.error = (char *)(error ?: "");
-	if (window) {
-		find_indicators(window, &list);
-		message.warning = (char *)(window->warning ?: "");
+	if (window.slo) {
+		find_indicators(&window, &list);
+		message.warning = (char *)(window.warning ?: "");
+		message.slo_usage = rule_distance(rule).slo_usage;
+		message.busy = rule_distance(rule).busy;
 	}
 	message.indicators = list.pointers;
 	message.n_indicators = list.count;

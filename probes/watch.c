@@ -3,6 +3,7 @@
 #include <signal.h>
 
 #include "probes/confine/enter.h"
+#include "probes/confine/sandbox.h"
 #include "probes/report.h"
 #include "probes/rule.h"
 
@@ -28,8 +29,13 @@ static int step(const struct watch *watch, double seconds, struct rule *rule, st
 	alarm(HUNG_SEC);
 	r = watch->kind->measure(&watch->url, &sample, error);
 	alarm(0);
-	if (r == 0)
+	if (r < 0)
+		sandbox_name_refusal(error);
+	sandbox_forget_refusal();
+	if (r == 0) {
+		report_source(sample.source);
 		r = rule_add(rule, &sample, error);
+	}
 	if (r < 0)
 		rule_fail(rule);
 	return r;
@@ -47,7 +53,6 @@ enum color watch_run(const struct watch *watch)
 		uint64_t start_usec = now_usec();
 		double seconds = (double)(start_usec - TAKE(last_usec, start_usec)) / USEC_PER_SEC;
 		int r = step(watch, seconds, &rule, &error);
-		const struct sample window = rule_window(&rule);
 		bool is_unknown = rule.color == COLOR_UNKNOWN;
 
 		/* A new process takes the present rights, or leaves an endless reply. */
@@ -56,7 +61,7 @@ enum color watch_run(const struct watch *watch)
 			report_failure(error.text);
 			return COLOR_UNKNOWN;
 		}
-		r = report_send(rule.color, window.slo && !is_unknown ? &window : NULL,
+		r = report_send(rule.color, is_unknown ? NULL : &rule,
 				r < 0 || is_unknown ? error.text : NULL);
 		if (r < 0 || made == watch->count)
 			return rule.color;

@@ -119,17 +119,17 @@ static int check_shim(struct error *finding)
 
 static int check_probes(struct error *finding)
 {
-	static const char *const libraries[] = { MARIADB_LIBRARY, CURL_LIBRARY };
+	static const char *const libraries[] = { MARIADB_LIBRARY, POSTGRES_LIBRARY, CURL_LIBRARY };
 	struct path path;
 
 	if (find_sibling(PROBE_NAME, &path, finding) < 0)
 		return error_wrap(finding, WARNING, "Run `make install` again");
 	for (size_t i = 0; i < ARRAY_SIZE(libraries); i++)
 		if (!dlopen(libraries[i], RTLD_LAZY))
-			return error_set(
-				finding, WARNING,
-				"Some probes need %s; run `apt install libmariadb3 libcurl4`",
-				libraries[i]);
+			return error_set(finding, WARNING,
+					 "Some probes need %s; run `apt install libmariadb3 libpq5 "
+					 "libcurl4`",
+					 libraries[i]);
 	return error_set(finding, 0, "%s, with its libraries", printable(path.text).text);
 }
 

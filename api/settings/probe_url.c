@@ -1,17 +1,20 @@
 #include "api/settings/probe_url.h"
 
 #include <arpa/inet.h>
+#include <ctype.h>
 #include <strings.h>
 
 #include "api/base/parse.h"
 #include "api/base/text.h"
+#include "api/settings/series.h"
+#include "api/settings/time_unit.h"
 
 #define SCHEME_ROW(name, scheme, code, ...) { scheme, __VA_ARGS__ },
 
 static const struct scheme {
 	const char *name;
 	uint16_t default_port;
-	bool takes_socket;
+	unsigned int parts;
 	const char *parameters;
 	const char *form;
 } schemes[] = { PROBE_KINDS(SCHEME_ROW) };
@@ -49,26 +52,64 @@ static bool is_loopback(const char *host)
 	return strcasecmp(host, "localhost") == 0;
 }
 
-static const char **query_slot(struct probe_url *url, char *name)
+/* A percent sign that starts no %XX stays as it is. */
+static char *percent_decode(char *text)
 {
-	if (!is_one_of(lower_case(name), schemes[url->kind].parameters))
-		return NULL;
+	char *out = text;
+
+	for (const char *at = text; *at; at++) {
+		*out++ = *at;
+		if (at[0] == '%' && isxdigit((unsigned char)at[1]) &&
+		    isxdigit((unsigned char)at[2]) && !after_prefix(at, "%00")) {
+			out[-1] = (char)strtol((const char[]){ at[1], at[2], '\0' }, NULL, 16);
+			at += 2;
+		}
+	}
+	*out = '\0';
+	return text;
+}
+
+static bool set_once(const char **slot, const char *value)
+{
+	return !TAKE(*slot, value);
+}
+
+static bool set_parameter(struct probe_url *url, const char *name, char *value)
+{
 	if (streq(name, "user"))
-		return &url->user;
-	return streq(name, "password-file") ? &url->password_file : &url->histogram;
+		return set_once(&url->user, value);
+	if (streq(name, "password-file"))
+		return set_once(&url->password_file, value) && is_confined_path(value);
+	if (streq(name, "dbname"))
+		return set_once(&url->dbname, value);
+	if (streq(name, "histogram"))
+		return set_once(&url->histogram, percent_decode(value)) && selector_is_valid(value);
+	if (streq(name, "field"))
+		return set_once(&url->field, percent_decode(value)) && value[strspn(value, "-0")];
+	return TAKE(url->unit_usec, time_unit_usec(value, strlen(value))) == 0 &&
+	       url->unit_usec > 0;
 }
 
 static bool parse_query(char *query, struct probe_url *url)
 {
-	for (char *value; (value = strsep(&query, "&"));) {
-		const char **slot = query_slot(url, strsep(&value, "="));
+	const struct scheme *scheme = &schemes[url->kind];
 
-		if (!slot || *slot || !value || !value[0])
+	for (char *parameter; (parameter = strsep(&query, "&"));) {
+		size_t length = strcspn(parameter, "=");
+		struct short_text name = printable_bytes(parameter, length);
+
+		if (is_one_of(lower_case(name.text), scheme->parameters)) {
+			if (!parameter[length] || !parameter[length + 1] ||
+			    !set_parameter(url, name.text, parameter + length + 1))
+				return false;
+		} else if (scheme->parts & URL_OTHER_PARAMETERS && length > 0 &&
+			   !strpbrk(parameter, " #") && url->n_others < OTHER_PARAMETERS_MAX) {
+			url->others[url->n_others++] = parameter;
+		} else {
 			return false;
-		*slot = value;
+		}
 	}
-	return (!url->password_file || is_confined_path(url->password_file)) &&
-	       (url->histogram || !is_one_of("histogram", schemes[url->kind].parameters ?: ""));
+	return url->histogram || url->kind != PROBE_PROMETHEUS;
 }
 
 /* Takes what follows "://". */
@@ -85,7 +126,7 @@ static bool parse_parts(char *text, struct probe_url *url)
 
 	if (text[0] == '/') {
 		url->path = text + 1;
-		url->is_socket = scheme->takes_socket;
+		url->is_socket = scheme->parts & URL_SOCKET;
 		return (url->is_socket || scheme->default_port == 0) && text[1] &&
 		       is_confined_path(text);
 	}
@@ -99,7 +140,8 @@ static bool parse_parts(char *text, struct probe_url *url)
 	if (url->port == 0 || parse_host_port(text, &host, &url->port) < 0 || !host[0])
 		return false;
 	url->host = host;
-	return !url->path || !url->path[0] || (!scheme->takes_socket && !strchr(url->path, ' '));
+	return !url->path || !url->path[0] ||
+	       (scheme->parts & URL_PATH && !url->dbname && !strchr(url->path, ' '));
 }
 
 static int refuse_scheme(struct error *error)

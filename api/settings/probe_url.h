@@ -3,22 +3,43 @@
 
 #include "api/base/error.h"
 
+#define POSTGRES_FORM                                                     \
+	"postgres://127.0.0.1:PORT/DB?user=USER&password-file=/PATH, or " \
+	"postgres:///SOCKET-DIR with the same query"
+
 /*
  * The table of kinds. A row has the kind's name; the URL's scheme; the name of its code, which is
- * CODE_kind in probes/kinds/CODE.c; its default port, or 0 if it reads a file; whether it takes a
- * socket's path in place of an address and a path; its query's parameters, or NULL if the query is
- * the server's; and the URL's form for messages.
+ * CODE_kind in probes/kinds/CODE.c; its default port, or 0 if it reads a file; what else its URL
+ * may have; its query's own parameters; and the URL's form for messages.
  */
-#define PROBE_KINDS(X)                                                           \
-	X(MYSQL, "mysql", mysql, 3306, true, "user password-file",               \
-	  "mysql://127.0.0.1:PORT?user=USER&password-file=/PATH, or "            \
-	  "mysql:///SOCKET with the same query")                                 \
-	X(HTTP, "http", http, 80, false, NULL, "http://127.0.0.1:PORT/PATH")     \
-	X(HTTPS, "https", http, 443, false, NULL, "https://127.0.0.1:PORT/PATH") \
-	X(ACCESSLOG, "accesslog", accesslog, 0, false, "", "accesslog:///PATH")  \
-	X(PROMETHEUS, "prometheus", prometheus, 80, false, "histogram",          \
-	  "prometheus://127.0.0.1:PORT/PATH?histogram=NAME")                     \
-	X(FILE, "file", file, 0, false, "", "file:///PATH")
+#define PROBE_KINDS(X)                                                                \
+	X(MYSQL, "mysql", mysql, 3306, URL_SOCKET, "user password-file",              \
+	  "mysql://127.0.0.1:PORT?user=USER&password-file=/PATH, or "                 \
+	  "mysql:///SOCKET with the same query")                                      \
+	X(POSTGRES, "postgres", postgres, 5432, URL_SOCKET | URL_PATH,                \
+	  "user password-file dbname", POSTGRES_FORM)                                 \
+	X(POSTGRESQL, "postgresql", postgres, 5432, URL_SOCKET | URL_PATH,            \
+	  "user password-file dbname", POSTGRES_FORM)                                 \
+	X(HTTP, "http", http, 80, URL_PATH, NULL, "http://127.0.0.1:PORT/PATH")       \
+	X(HTTPS, "https", http, 443, URL_PATH, NULL, "https://127.0.0.1:PORT/PATH")   \
+	X(ACCESSLOG, "accesslog", accesslog, 0, 0, "field unit",                      \
+	  "accesslog:///PATH?field=NAME-OR-NUMBER&unit=ms")                           \
+	X(PROMETHEUS, "prometheus", prometheus, 80, URL_PATH | URL_OTHER_PARAMETERS,  \
+	  "histogram unit",                                                           \
+	  "prometheus://127.0.0.1:PORT/PATH?histogram=NAME{LABEL=\"VALUE\"}&unit=ms") \
+	X(FILE, "file", file, 0, 0, "", "file:///PATH")
+
+enum url_part {
+	/* A socket's path in place of the address. */
+	URL_SOCKET = 1 << 0,
+	/* A path after the address. */
+	URL_PATH = 1 << 1,
+	/* Parameters for the server among its own. A kind without any own passes its whole query.
+	 */
+	URL_OTHER_PARAMETERS = 1 << 2,
+};
+
+#define OTHER_PARAMETERS_MAX 16
 
 #define PROBE_KIND_NAME(name, ...) PROBE_##name,
 
@@ -26,7 +47,7 @@ enum probe_kind {
 	PROBE_KINDS(PROBE_KIND_NAME)
 };
 
-/* What the URL leaves out is NULL. */
+/* What the URL leaves out is NULL or 0. */
 struct probe_url {
 	enum probe_kind kind;
 	/* A numeric loopback address. */
@@ -35,9 +56,17 @@ struct probe_url {
 	/* Without its first slash. For http and https, with the query. */
 	const char *path;
 	bool is_socket;
+
 	const char *user;
 	const char *password_file;
+	const char *dbname;
+	/* These two have their %XX decoded. */
 	const char *histogram;
+	const char *field;
+	double unit_usec;
+	/* For the server, as they were written. */
+	const char *others[OTHER_PARAMETERS_MAX];
+	size_t n_others;
 };
 
 /* Cuts text up, and points into it. An error says what is wrong, in words that follow the value. */

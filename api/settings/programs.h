@@ -12,6 +12,7 @@
 /* What the probes load from the node. */
 #define CURL_LIBRARY "libcurl.so.4"
 #define MARIADB_LIBRARY "libmariadb.so.3"
+#define POSTGRES_LIBRARY "libpq.so.5"
 
 /* Looks for name on PATH, then in the usual places. Never finds the caller's own file. */
 bool find_program(const char *name, struct path *found);

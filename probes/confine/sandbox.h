@@ -8,3 +8,7 @@
  * write no file, load no code, and start or signal no process.
  */
 int sandbox_start(const struct probe_url *url, struct error *error);
+
+/* If a call has been refused and not forgotten since, puts its name before the error's text. */
+void sandbox_name_refusal(struct error *error);
+void sandbox_forget_refusal(void);

@@ -2,46 +2,48 @@
 
 #include <math.h>
 
-/* A bucket's requests are spread evenly over this many latencies. */
-#define POINTS_PER_BUCKET 16
+#include "api/settings/series.h"
+#include "api/settings/time_unit.h"
 
-/* Nothing bounds the last bucket, so its requests miss every objective. */
-#define UNBOUNDED_USEC 3600e6
+/* Bounds in seconds start below 1 and end by this. Those in milliseconds go further. */
+#define BOUND_MAX_SEC 600
 
-/* Returns what follows the labels, or NULL. Sets *bound if one of them is le. */
-static const char *read_labels(const char *at, double *bound)
-{
-	if (*at != '{')
-		return at;
-	for (at++; *(at += strspn(at, " ,")) != '}'; at++) {
-		bool is_bound = after_prefix(at, "le=") || after_prefix(at, "le ");
-		char *end;
+struct series {
+	/* What its name has after the histogram's. */
+	struct span suffix;
+	/* Its labels le and quantile, or NAN. */
+	double bound;
+	double quantile;
+	double value;
+};
 
-		at = strchr(at, '"');
-		if (!at)
-			return NULL;
-		if (is_bound)
-			*bound = strtod(at + 1, &end);
-		/* "0,05" is no bound of 0. */
-		if (is_bound && *end != '"')
-			return NULL;
-		for (at++; *at && *at != '"'; at++)
-			at += at[0] == '\\' && at[1];
-		if (!*at)
-			return NULL;
-	}
-	return at + 1;
-}
-
-static bool read_series(const char *text, double *bound, double *value)
+/* "0,05" is no bound of 0. */
+static double label_number(const struct label *label)
 {
 	char *end;
+	double number = strtod(label->value.text, &end);
 
-	text = text && strchr("{ ", *text) ? read_labels(text + strspn(text, " "), bound) : NULL;
-	if (!text)
-		return false;
-	*value = strtod(text, &end);
-	return end != text && isfinite(*value) && *value >= 0;
+	return label->value.length > 0 && end == label->value.text + label->value.length ? number :
+											   NAN;
+}
+
+static bool read_labels_and_value(const char *at, struct series *series)
+{
+	struct label label;
+	char *end;
+	int r = 0;
+
+	series->bound = series->quantile = NAN;
+	if (*at == '{') {
+		for (at++; (r = series_next_label(&at, &label)) > 0;) {
+			if (span_is(label.name, "le"))
+				series->bound = label_number(&label);
+			else if (span_is(label.name, "quantile"))
+				series->quantile = label_number(&label);
+		}
+	}
+	series->value = strtod(at, &end);
+	return r == 0 && end != at && isfinite(series->value) && series->value >= 0;
 }
 
 static void add_to_bucket(struct histogram *histogram, double bound, double count)
@@ -53,75 +55,120 @@ static void add_to_bucket(struct histogram *histogram, double bound, double coun
 		bucket++;
 	if (bucket < end && bucket->bound == bound) {
 		bucket->count += count;
+		bucket->n_series++;
 	} else if (histogram->n_buckets == HISTOGRAM_BUCKETS_MAX) {
 		histogram->overflowed = true;
 	} else {
 		memmove(bucket + 1, bucket, (size_t)(end - bucket) * sizeof(*bucket));
-		*bucket = (struct histogram_bucket){ bound, count };
+		*bucket = (struct histogram_bucket){ bound, count, 1 };
 		histogram->n_buckets++;
 	}
+}
+
+static void add_quantile(struct histogram *histogram, double quantile, double value)
+{
+	struct summary_quantile *end = histogram->quantiles + histogram->n_quantiles;
+	struct summary_quantile *at = histogram->quantiles;
+
+	while (at < end && at->quantile != quantile)
+		at++;
+	if (at < end) {
+		at->least = MIN(at->least, value);
+		at->most = MAX(at->most, value);
+	} else if (histogram->n_quantiles < SUMMARY_QUANTILES_MAX) {
+		histogram->quantiles[histogram->n_quantiles++] =
+			(struct summary_quantile){ quantile, value, value };
+	}
+}
+
+static void add_series(struct histogram *histogram, const struct series *series)
+{
+	if (span_is(series->suffix, "_sum")) {
+		histogram->has_sum = true;
+		histogram->sum += series->value;
+	} else if (span_is(series->suffix, "_count")) {
+		histogram->count += series->value;
+		histogram->n_series++;
+	} else if (span_is(series->suffix, "_bucket") && series->bound >= 0) {
+		add_to_bucket(histogram, series->bound, series->value);
+	} else if (span_is(series->suffix, "_max")) {
+		/* Micrometer's, which exports no quantile unless it is asked to. */
+		add_quantile(histogram, 1, series->value);
+	} else if (series->suffix.length == 0 && series->quantile >= 0 && series->quantile <= 1) {
+		add_quantile(histogram, series->quantile, series->value);
+	}
+}
+
+static const char *after_name(const struct histogram *histogram, const char *text)
+{
+	size_t length = series_name_length(histogram->selector);
+
+	return text && strncmp(text, histogram->selector, length) == 0 ? text + length : NULL;
 }
 
 void histogram_take_line(void *userdata, char *line)
 {
 	struct histogram *histogram = userdata;
-	const char *type = after_prefix(line, "# TYPE ");
-	const char *suffix = after_prefix(type ?: line + strspn(line, " \t"), histogram->name);
-	double bound = NAN, value;
+	const char *type = after_name(histogram, after_prefix(line, "# TYPE "));
+	const char *unit = after_name(histogram, after_prefix(line, "# UNIT "));
+	const char *suffix = after_name(histogram, line + strspn(line, " \t")), *labels;
+	struct series series;
 
+	if (type)
+		histogram->declared |=
+			after_prefix(type, " histogram") || after_prefix(type, " summary");
+	if (unit && *unit == ' ')
+		histogram->declared_unit_usec = time_unit_usec(unit + 1, strlen(unit + 1));
 	if (!suffix)
 		return;
-	if (type) {
-		histogram->declared |= after_prefix(suffix, " histogram") != NULL;
-	} else if (read_series(after_prefix(suffix, "_sum"), &bound, &value)) {
-		histogram->has_sum = true;
-		histogram->sum += value;
-	} else if (read_series(after_prefix(suffix, "_bucket"), &bound, &value) && bound >= 0) {
-		add_to_bucket(histogram, bound, value);
-	}
+	series.suffix = (struct span){ suffix, series_name_length(suffix) };
+	labels = suffix + series.suffix.length;
+	labels += strspn(labels, " \t");
+	if (!read_labels_and_value(labels, &series))
+		return;
+	if (selector_matches(histogram->selector, labels))
+		add_series(histogram, &series);
+	else
+		histogram->has_others |=
+			span_is(series.suffix, "_count") || span_is(series.suffix, "_bucket");
 }
 
-static double unit_usec(const char *name)
+void histogram_finish(struct histogram *histogram)
 {
-	const char *unit = strrchr(name, '_') ?: "";
+	struct histogram_bucket *buckets = histogram->buckets;
+	size_t n_series = 0, kept = 0;
 
-	if (streq(unit, "_milliseconds") || streq(unit, "_ms"))
-		return 1e3;
-	return streq(unit, "_microseconds") || streq(unit, "_us") ? 1 : 1e6;
+	for (size_t i = 0; i < histogram->n_buckets; i++)
+		n_series = MAX(n_series, buckets[i].n_series);
+	for (size_t i = 0; i < histogram->n_buckets; i++)
+		if (buckets[i].n_series == n_series)
+			buckets[kept++] = buckets[i];
+	histogram->n_buckets = kept;
+	histogram->n_series = MAX(histogram->n_series, n_series);
+	if (histogram->n_series > 0 && (kept == 0 || isfinite(buckets[kept - 1].bound)))
+		add_to_bucket(histogram, INFINITY, histogram->count);
 }
 
-static double count_up_to(const struct histogram *histogram, double bound)
+double histogram_unit_usec(const struct histogram *histogram)
 {
-	double count = 0;
+	const char *name = histogram->selector, *end = name + series_name_length(name);
+	double usec =
+		after_prefix(name, "envoy_") && after_prefix(end - MIN(end - name, 5), "_time") ?
+			1e3 :
+			0;
 
-	for (size_t i = 0; i < histogram->n_buckets && histogram->buckets[i].bound <= bound; i++)
-		count = MAX(count, histogram->buckets[i].count);
-	return count;
+	/* The last word that is a unit, since words such as "histogram" may follow it. */
+	for (const char *word = name; (word = memchr(word, '_', (size_t)(end - word))); word++)
+		usec = time_unit_usec(word + 1, MIN(strcspn(word + 1, "_"), (size_t)(end - word - 1))) ?:
+			       usec;
+	return histogram->declared_unit_usec ?: usec;
 }
 
-bool histogram_compare(const struct histogram *earlier, const struct histogram *now,
-		       struct sample *sample)
+bool histogram_suits_seconds(const struct histogram *histogram)
 {
-	double unit = unit_usec(now->name), low = 0;
+	const struct histogram_bucket *buckets = histogram->buckets;
+	size_t first = histogram->n_buckets > 0 && buckets[0].bound == 0;
 
-	if (count_up_to(now, INFINITY) < count_up_to(earlier, INFINITY))
-		return false;
-
-	for (size_t i = 0; i < now->n_buckets; i++) {
-		double high = now->buckets[i].bound;
-		double count =
-			count_up_to(now, high) - count_up_to(earlier, high) - sample->completed;
-
-		for (int point = 0; point < POINTS_PER_BUCKET; point++) {
-			double middle = low + (high - low) * (point + 0.5) / POINTS_PER_BUCKET;
-
-			sample_add(sample, MIN(middle * unit, UNBOUNDED_USEC),
-				   count / POINTS_PER_BUCKET);
-		}
-		sample->completed += MAX(count, 0);
-		low = high;
-	}
-	if (now->has_sum && sample->timed > 0)
-		sample->total_usec = MAX(now->sum - earlier->sum, 0) * unit;
-	return true;
+	return histogram->n_buckets > first + 1 && buckets[first].bound < 1 &&
+	       buckets[histogram->n_buckets - 2].bound <= BOUND_MAX_SEC;
 }

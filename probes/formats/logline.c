@@ -1,118 +1,222 @@
 #include "probes/formats/logline.h"
 
-#include <ctype.h>
-#include <strings.h>
+#include <math.h>
 
 #include "api/base/parse.h"
+#include "api/settings/time_unit.h"
+#include "probes/formats/log_servers.h"
+#include "probes/formats/log_value.h"
 
 /* More seconds than this are a date, as in nginx's $msec. */
 #define SECONDS_MAX 1e6
 
+/* Servers write seconds with at least this many decimals, and nginx's $gzip_ratio has fewer. */
+#define SECONDS_DECIMALS 3
+
+/* nginx times an upstream by a coarser clock, and so up to this much longer than the request. */
+#define CLOCK_TICK_USEC 4500
+
 /* After the request come its status and its size, in every usual format. */
 #define FIELDS_AFTER_REQUEST 2
 
-/* Seconds if it has a point, as nginx writes them; else microseconds, as Apache's %D. */
-static double number_usec(const char *text, size_t length, bool *has_point)
-{
-	double value;
+static const struct log_time none = { .outcome = LOG_NONE };
 
-	*has_point = memchr(text, '.', length);
-	if (length == 0 || strspn(text, DIGITS ".") != length || !parse_decimal(text, &value) ||
-	    memchr(text, '.', length) != memrchr(text, '.', length))
-		return LOGLINE_NONE;
-	if (*has_point)
-		return value < SECONDS_MAX ? value * 1e6 : LOGLINE_NONE;
+struct line {
+	const struct log_fields *fields;
+	const struct probe_url *url;
+	/* Its server, and the field in which that has the time; or NULL. */
+	const struct log_server *server;
+	const struct log_field *servers_field;
+};
+
+static const struct log_field *end_of(const struct line *line)
+{
+	return line->fields->of + line->fields->count;
+}
+
+/* With the unit that follows as a word of its own, as in "9 msecs". */
+static struct log_value value_of(const struct line *line, const struct log_field *field)
+{
+	const char *slash = memrchr(field->value.text, '/', field->value.length);
+	struct span text = field->value;
+	struct log_value value;
+
+	/* The last of HAProxy's timers is the whole request's. */
+	if (slash && field == line->servers_field) {
+		text.text = slash + 1 + (slash[1] == '+');
+		text.length -= (size_t)(text.text - field->value.text);
+	}
+	value = log_read_value(text);
+	if (value.kind == VALUE_NUMBER && value.unit_usec == 0 && field->number > 0 &&
+	    field + 1 < end_of(line) && !field[1].name[0] && !field[1].opener)
+		value.unit_usec = time_unit_usec(field[1].value.text, field[1].value.length);
 	return value;
 }
 
-static bool has_comma(const char *text)
+static struct log_time time_of(const struct line *line, const struct log_field *field)
 {
-	size_t length = strspn(text, DIGITS);
+	const struct log_value value = value_of(line, field);
+	struct log_time time = { .field = field };
 
-	return length > 0 && text[length] == ',' && isdigit((unsigned char)text[length + 1]);
-}
-
-static double value_usec(const char *text)
-{
-	bool has_point;
-
-	text += strspn(text, " :\"");
-	if (has_comma(text))
-		return LOGLINE_COMMA;
-	return number_usec(text, strcspn(text, " \t\",}"), &has_point);
-}
-
-/* Returns what follows the quoted or bracketed text that starts here. */
-static const char *skip_enclosed(const char *at)
-{
-	char end = *at++ == '[' ? ']' : '"';
-
-	for (; *at && *at != end; at++)
-		at += at[0] == '\\' && at[1];
-	return at + !!*at;
-}
-
-static const char *after_key(const char *field, char separator)
-{
-	static const char *const keys[] = { "rt", "request_time" };
-
-	for (size_t i = 0; i < ARRAY_SIZE(keys); i++) {
-		size_t length = strlen(keys[i]);
-
-		if (strncasecmp(field, keys[i], length) == 0 && field[length] == separator)
-			return field + length + 1;
+	if (value.kind != VALUE_NUMBER)
+		return value.kind == VALUE_COMMA ? (struct log_time){ LOG_COMMA, .field = field } :
+						   none;
+	time.unit_usec = value.unit_usec ?: line->url->unit_usec ?: log_name_unit_usec(field->name);
+	if (field == line->servers_field) {
+		time.server = line->server->name;
+		time.unit_usec = time.unit_usec ?: line->server->unit_usec;
 	}
-	return NULL;
-}
-
-static double json_usec(const char *at)
-{
-	for (; (at = strchr(at, '"')); at = skip_enclosed(at)) {
-		const char *rest = after_key(at + 1, '"');
-
-		if (rest && rest[strspn(rest, " ")] == ':')
-			return value_usec(rest);
+	/* Seconds as nginx writes them, or else microseconds as Apache does. */
+	if (time.unit_usec == 0 && (!field->name[0] || log_name_is_nginxs(field->name))) {
+		time.unit_usec = value.decimals > 0 ? 1e6 : 1;
+		time.is_unit_assumed = value.decimals < SECONDS_DECIMALS;
 	}
-	return LOGLINE_NONE;
+	time.outcome = time.unit_usec > 0 ? LOG_FOUND : LOG_NO_UNIT;
+	time.usec = value.number * time.unit_usec;
+	return time.usec < SECONDS_MAX * USEC_PER_SEC ? time : none;
 }
 
-/* A client chooses what stands in quotes, so no time is taken from there. */
-double logline_usec(const char *line)
+static struct log_time several(const struct log_field *field, const struct log_field *other)
 {
-	double first_with_point = LOGLINE_NONE, last_whole = LOGLINE_NONE;
-	bool saw_comma = false;
-	int after_request = -1;
+	return (struct log_time){ LOG_SEVERAL, .field = field, .other = other };
+}
 
-	line += strspn(line, " \t");
-	if (*line == '{')
-		return json_usec(line);
+static struct log_time time_by_url(const struct line *line)
+{
+	const char *wanted = line->url->field;
+	const struct log_field *field = log_find(line->fields, wanted);
+	bool from_end = wanted[0] == '-';
+	unsigned int number;
 
-	/* Before the date and the request stands the user's name, which a client chooses too. */
-	if (strchr(line, '"') && line[strcspn(line, "[\"")] == '[')
-		line = strchr(line, '"');
-	for (const char *at = line; *(at += strspn(at, " \t"));) {
-		size_t length = strcspn(at, " \t\"");
-		bool has_point;
-		double usec;
+	if (parse_whole(wanted + from_end, 1, LOG_FIELDS_MAX, &number) == 0 &&
+	    number <= line->fields->count)
+		field = from_end ? end_of(line) - number : &line->fields->of[number - 1];
+	return field ? time_of(line, field) : none;
+}
 
-		if (*at == '"' || *at == '[') {
-			after_request += after_request < 0 && *at == '"';
-			at = skip_enclosed(at);
+/* nginx's names decide, since it can only be the request's time that they name. */
+static struct log_time time_by_name(const struct line *line)
+{
+	struct log_time found = none;
+
+	for (const struct log_field *field = line->fields->of; field < end_of(line); field++) {
+		struct log_time time;
+
+		if (!field->name[0] || field->is_clients || !log_names_request_time(field->name))
 			continue;
-		}
-		if (after_key(at, '='))
-			return value_usec(after_key(at, '='));
-
-		usec = number_usec(at, length, &has_point);
-		after_request += after_request >= 0;
-		if (has_point && first_with_point < 0)
-			first_with_point = usec;
-		else if (!has_point && usec >= 0 && after_request > FIELDS_AFTER_REQUEST)
-			last_whole = usec;
-		saw_comma |= has_comma(at) && strspn(at, DIGITS ",") == length;
-		at += length;
+		time = time_of(line, field);
+		if (time.outcome != LOG_NONE && log_name_is_nginxs(field->name))
+			return time;
+		if (found.outcome == LOG_NONE)
+			found = time;
+		else if (time.outcome != LOG_NONE && found.outcome != LOG_SEVERAL &&
+			 (time.outcome != found.outcome ||
+			  fabs(time.usec - found.usec) > MAX(time.unit_usec, found.unit_usec)))
+			found = several(found.field, field);
 	}
-	if (first_with_point >= 0)
-		return first_with_point;
-	return saw_comma ? LOGLINE_COMMA : last_whole;
+	return found;
+}
+
+static bool is_plain(const struct log_field *field)
+{
+	return !field->name[0] && !field->opener && !field->is_clients && field->number > 0;
+}
+
+/*
+ * Among the numbers with a unit or with so many decimals, servers put the whole request's time
+ * before those of its parts. A longer one after it may as well be a connection's.
+ */
+static struct log_time time_by_form(const struct line *line, size_t decimals)
+{
+	struct log_time found = none;
+
+	for (const struct log_field *field = line->fields->of; field < end_of(line); field++) {
+		const struct log_value value =
+			is_plain(field) ? value_of(line, field) : (struct log_value){};
+		struct log_time time;
+
+		if (value.unit_usec == 0 && value.decimals < decimals)
+			continue;
+		time = time_of(line, field);
+		if (found.outcome == LOG_NONE)
+			found = time;
+		else if (time.outcome == LOG_FOUND && time.usec > found.usec + CLOCK_TICK_USEC)
+			return several(found.field, field);
+	}
+	return found;
+}
+
+/* Apache's %T beside its %D, as in "0 9412" or "0/9412". */
+static bool are_seconds_of(struct span seconds, struct span usec)
+{
+	const struct log_value whole = log_read_value(seconds), exact = log_read_value(usec);
+
+	return whole.kind == VALUE_NUMBER && exact.kind == VALUE_NUMBER &&
+	       whole.number == floor(exact.number / 1e6);
+}
+
+static struct log_time time_by_pair(const struct log_field *field, struct span a, struct span b)
+{
+	if (!are_seconds_of(a, b) && !are_seconds_of(b, a))
+		return none;
+	return (struct log_time){ LOG_FOUND,
+				  MAX(log_read_value(a).number, log_read_value(b).number), 1,
+				  .field = field, .server = "Apache" };
+}
+
+/* A whole number may as well be a size or a port, so it is the time only if it is alone. */
+static struct log_time time_by_place(const struct line *line)
+{
+	const struct log_field *request = log_request(line->fields), *first = NULL, *last = NULL;
+	struct log_time hint = none, pair;
+	size_t count = 0;
+
+	for (const struct log_field *field = request ? request + 1 : end_of(line);
+	     field < end_of(line); field++) {
+		const struct span text = field->value;
+		const struct log_value value = log_read_value(text);
+		const char *slash = is_plain(field) ? memchr(text.text, '/', text.length) : NULL;
+
+		if (field <= request + FIELDS_AFTER_REQUEST || field->name[0])
+			continue;
+		if (slash) {
+			size_t length = (size_t)(slash - text.text);
+
+			pair = time_by_pair(field, (struct span){ text.text, length },
+					    (struct span){ slash + 1, text.length - length - 1 });
+			if (pair.outcome == LOG_FOUND)
+				return pair;
+		} else if (value.kind == VALUE_COMMA && !field->opener) {
+			return time_of(line, field);
+		} else if (log_is_whole(field)) {
+			last = field;
+			first = count++ ? first : field;
+		} else if (value.kind == VALUE_NUMBER && field->opener && !hint.field) {
+			hint = (struct log_time){ LOG_QUOTED, .field = field };
+		}
+	}
+	if (count < 2)
+		return last ? time_of(line, last) : hint;
+	pair = count == 2 ? time_by_pair(first->value.length > last->value.length ? first : last,
+					 first->value, last->value) :
+			    none;
+	return pair.outcome == LOG_FOUND ? pair : several(first, last);
+}
+
+struct log_time logline_time(const struct log_fields *fields, const struct probe_url *url)
+{
+	struct line line = { .fields = fields, .url = url };
+	struct log_time time;
+
+	line.server = log_recognize(fields, &line.servers_field);
+	if (url->field)
+		return time_by_url(&line);
+	if (line.server)
+		return time_of(&line, line.servers_field);
+	time = time_by_name(&line);
+	if (time.outcome == LOG_NONE)
+		time = time_by_form(&line, SECONDS_DECIMALS);
+	if (time.outcome == LOG_NONE)
+		time = time_by_form(&line, 1);
+	return time.outcome == LOG_NONE ? time_by_place(&line) : time;
 }

@@ -1,9 +1,15 @@
-/* The prometheus probe: a latency histogram that the application exports. */
+/* The prometheus probe: a latency histogram or summary that the application exports. */
 
-#include "api/base/text.h"
-#include "probes/formats/histogram.h"
+#include "api/settings/series.h"
+#include "api/settings/time_unit.h"
+#include "probes/formats/histogram_sample.h"
 #include "probes/kinds/kinds.h"
 #include "probes/kinds/shared/web.h"
+
+static struct short_text name_of(const struct histogram *histogram)
+{
+	return printable_bytes(histogram->selector, series_name_length(histogram->selector));
+}
 
 static int scrape(struct histogram *histogram, struct error *error)
 {
@@ -14,32 +20,59 @@ static int scrape(struct histogram *histogram, struct error *error)
 	if (r < 0)
 		return r;
 	lines_feed(&body, "\n", 1);
+	histogram_finish(histogram);
 	if (histogram->overflowed)
 		return error_set(error, -ENODATA, "%s has more than %d buckets",
-				 printable(histogram->name).text, HISTOGRAM_BUCKETS_MAX);
-	if (histogram->n_buckets == 0 && !histogram->declared)
-		return error_set(
-			error, -ENODATA,
-			"The reply has no %s_bucket; name a histogram, without that ending",
-			printable(histogram->name).text);
+				 name_of(histogram).text, HISTOGRAM_BUCKETS_MAX);
+	if (histogram->n_series == 0 && histogram->has_others)
+		return error_set(error, -ENODATA, "No series has the labels of %s",
+				 printable(histogram->selector).text);
+	if (histogram->n_series == 0 && !histogram->declared)
+		return error_set(error, -ENODATA,
+				 "The reply has no %s_bucket; name a histogram or a summary, "
+				 "without that ending",
+				 name_of(histogram).text);
+	return 0;
+}
+
+static int find_unit(const struct probe_url *url, const struct histogram *histogram,
+		     double *unit_usec, struct sample *sample, struct error *error)
+{
+	*unit_usec = url->unit_usec ?: histogram_unit_usec(histogram);
+	if (*unit_usec > 0)
+		return 0;
+	*unit_usec = USEC_PER_SEC;
+	if (histogram_suits_seconds(histogram))
+		sample->warning = "The histogram's name has no unit, and its buckets suit seconds. "
+				  "Add unit=s to the "
+				  "URL to confirm that, or another unit";
+	else if (histogram->n_series > 0)
+		return error_set(error, -ENODATA,
+				 "The unit of %s is not known; add unit=s, ms, us or ns to the URL",
+				 name_of(histogram).text);
 	return 0;
 }
 
 static int measure(const struct probe_url *url, struct sample *sample, struct error *error)
 {
 	static struct histogram earlier;
-	struct histogram now = { .name = url->histogram };
+	static struct short_text source;
+	struct histogram now = { .selector = url->histogram };
+	double unit_usec = 0;
 	bool compared;
-	int r = scrape(&now, error);
+	int r = scrape(&now, error) ?: find_unit(url, &now, &unit_usec, sample, error);
 
 	if (r < 0) {
-		earlier.name = NULL;
+		earlier.selector = NULL;
 		return r;
 	}
-	compared = earlier.name && histogram_compare(&earlier, &now, sample);
+	compared = earlier.selector && histogram_compare(&earlier, &now, unit_usec, sample);
 	earlier = now;
-	sample->has_throughput = true;
+	sample->has_throughput = sample->comes_in_batches = true;
 	sample->in_service = sample->total_usec / USEC_PER_SEC / sample->seconds;
+	source = format_text("%zu series of %.128s, in %s", now.n_series, name_of(&now).text,
+			     time_unit_name(unit_usec));
+	sample->source = source.text;
 	return compared ? 0 : BASELINE;
 }
 

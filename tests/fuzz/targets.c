@@ -14,7 +14,7 @@
 #include "daemon/os/memory_stat.h"
 #include "daemon/sense/unshared.h"
 #include "probes/confine/files.h"
-#include "probes/formats/histogram.h"
+#include "probes/formats/histogram_sample.h"
 #include "probes/formats/lines.h"
 #include "probes/formats/logline.h"
 #include "probes/kinds/shared/tail.h"
@@ -105,9 +105,11 @@ static void fuzz_call(char *text, _unused_ size_t size)
 
 static void take_log_line(_unused_ void *userdata, char *line)
 {
-	double usec = logline_usec(line);
+	static struct log_fields fields;
 
-	require(!isnan(usec));
+	log_split(line, &fields);
+	require(!isnan(logline_time(&fields, &(struct probe_url){}).usec));
+	require(!isnan(logline_time(&fields, &(struct probe_url){ .field = "-2" }).usec));
 }
 
 static void fuzz_logline(char *text, size_t size)
@@ -120,14 +122,17 @@ static void fuzz_logline(char *text, size_t size)
 
 static void fuzz_histogram(char *text, size_t size)
 {
-	struct histogram earlier = { .name = "h" }, now = earlier;
+	struct histogram earlier = { .selector = "h{a!=\"b\"}" }, now = earlier;
 	struct lines lines = { .take = histogram_take_line, .userdata = &earlier };
-	struct sample sample = { .slo = &(struct slo){} };
+	struct sample sample = { .slo = &(struct slo){ { { SLO_PERCENTILE, 95, 50e3 } }, 1 } };
 
 	lines_feed(&lines, text, size / 2);
 	lines.userdata = &now;
 	lines_feed(&lines, text + size / 2, size - size / 2);
-	histogram_compare(&earlier, &now, &sample);
+	histogram_finish(&earlier);
+	histogram_finish(&now);
+	histogram_suits_seconds(&now);
+	histogram_compare(&earlier, &now, histogram_unit_usec(&now) ?: 1e6, &sample);
 }
 
 /* Returns NULL for a refusal. */

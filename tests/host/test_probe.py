@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 import socket
 import ssl
 import struct
@@ -10,7 +11,7 @@ import threading
 import time
 
 import pytest
-from conftest import BIN
+from conftest import BIN, TOP
 
 OK = b"HTTP/1.1 200 OK\r\nContent-Length: 0\r\nConnection: close\r\n\r\n"
 
@@ -80,6 +81,20 @@ def test_a_color_file_as_people_save_it(tmp_path, content, expected):
     assert line.startswith("unknown") == (status == 1) == (line != expected)
 
 
+def follow_logs(directory, cases):
+    """What a probe with each query prints of a log with that content. They run side by side."""
+    probes = []
+    for number, (query, content) in enumerate(cases):
+        log = directory / str(number)
+        log.touch()
+        probes.append(subprocess.Popen(
+            [BIN / "pageqos-probe", "--count=3", f"accesslog://{log}{query}"],
+            stdout=subprocess.PIPE, stderr=subprocess.STDOUT, bufsize=0))
+        probes[-1].stdout.readline()
+        log.write_bytes(content)
+    return [process.communicate(timeout=60)[0].decode() for process in probes]
+
+
 def test_an_access_log_as_people_save_it(tmp_path):
     line = '::1 - - [18/Dec/2026:10:00:00 +0000] "GET / HTTP/1.1" 200 612 0.012\n'
     cases = [(line.encode(), "mean=12.0ms"), (b'\xef\xbb\xbf{"RT": 0.012}\r\n', "mean=12.0ms"),
@@ -88,17 +103,35 @@ def test_an_access_log_as_people_save_it(tmp_path):
              (line.replace(" 0.0", " rt=0,0").encode(), "have a comma"),
              (line.replace(" 0.012", "").encode(), "no request time"),
              *((line.encode(f"utf-{form}"), "UTF-16") for form in ("16", "16-le", "16-be", "32"))]
-    # Side by side, since each takes a second.
-    probes = []
-    for number, (content, _) in enumerate(cases):
-        log = tmp_path / str(number)
-        log.touch()
-        probes.append(subprocess.Popen(
-            [BIN / "pageqos-probe", "--count=3", f"accesslog://{log}"], stdout=subprocess.PIPE))
-        probes[-1].stdout.readline()
-        log.write_bytes(content)
-    for process, (_, expected) in zip(probes, cases):
-        assert expected in process.communicate(timeout=60)[0].decode()
+    outputs = follow_logs(tmp_path, [("", content) for content, _ in cases])
+    for output, (_, expected) in zip(outputs, cases):
+        assert expected in output
+
+
+def test_each_servers_line_in_the_manual_reads_a_sample_of_its_log(tmp_path):
+    queries = dict(re.findall(r"^\| ([^|]+) \| `accesslog:///[^?`]+([^`]*)`",
+                              (TOP / "docs/probes.md").read_text(), re.MULTILINE))
+    samples = [line.split("\t") for line in
+               (TOP / "tests/host/log_samples.txt").read_text().splitlines()[1:]]
+    assert set(queries) == {server for server, _ in samples}
+    outputs = follow_logs(tmp_path, [(queries[server], f"{line}\n".encode())
+                                     for server, line in samples])
+    for output, sample in zip(outputs, samples):
+        assert "mean=250ms" in output and "reads   field" in output, sample
+        assert "warning" not in output, sample
+
+
+def test_an_ambiguous_log_is_unknown_and_the_message_has_the_cure(tmp_path):
+    line = '::1 - - [18/Dec/2026:10:00:00 +0000] "GET / HTTP/1.1" 200 612 '
+    cases = [("", line + "0.030 0.030\n" + line + "0.002 0.700", "fields 8 and 9; add field="),
+             ("", line + '"0.700"', "add field=8 to"), ("", line + "7", "add unit=ms"),
+             ("", '{"duration":7}', "field duration is not known; add unit="),
+             ("?field=9", line + "0.700", "no time in a field 9")]
+    outputs = follow_logs(tmp_path, [(query, f"{text}\n".encode()) for query, text, _ in cases]
+                          + [("", f"{line}700\n".encode())])
+    for output, (_, _, expected) in zip(outputs, cases):
+        assert output.splitlines()[-1].startswith("unknown") and expected in output
+    assert "warning The log's field 8 is taken to be in microseconds" in outputs[-1]
 
 
 @pytest.mark.parametrize("kind", ["file", "accesslog"])
@@ -161,7 +194,8 @@ def test_http_follows_no_redirect_and_uses_no_proxy(serve):
     ("https", answer(OK), "SSL"),
     ("mysql", endless(b"", b"\x1b" * 999), "Cannot log in"),
     ("mysql", endless(b"\xff\xff\x00\x00", b".", 0.5), "more than 10 s"),
-], ids=["garbage", "endless", "slow", "not-tls", "mysql-garbage", "mysql-slow"])
+    ("postgres", endless(b"", b"\x1b" * 999), "Cannot log in"),
+], ids=["garbage", "endless", "slow", "not-tls", "mysql-garbage", "mysql-slow", "postgres"])
 def test_a_bad_reply_costs_a_bounded_time(serve, scheme, handle, expected):
     line, status = probe(f"{scheme}://{serve(handle)}")
     assert line.startswith("unknown") and expected in line and "\x1b" not in line and status == 1
@@ -182,6 +216,32 @@ def test_prometheus_gives_percentiles_and_throughput(serve):
     assert 50 < float(throughput.removeprefix("tps=")) < 110
     assert probe(url, "p90<=1ms", count=3)[0].startswith("green")
     assert "has no rpc_seconds_x_bucket" in probe(f"{url}_x")[0]
+
+
+def test_prometheus_takes_labels_and_a_unit_and_passes_the_other_parameters_on(serve):
+    seen = []
+
+    def page():
+        return (b"HTTP/1.0 200 OK\r\n\r\n" + "".join(
+            f'rpc_bucket{{op="{op}",le="{bound}"}} {count * len(seen)}\n' for op, bound, count in
+            (("a b", 10, 9), ("a b", "+Inf", 9), ("c", 10, 0), ("c", "+Inf", 9))).encode())
+
+    url = f"prometheus://{serve(answer(page, seen=seen))}/stats?usedonly&histogram=rpc"
+    line, _ = probe(url + "%7Bop=%22a%20b%22%7D&Format=a%26b&UNIT=ms", "p99<=10ms", count=3)
+    assert line.startswith("green") and seen[0].startswith(b"GET /stats?usedonly&Format=a%26b ")
+    assert "add unit=" in probe(url)[0]
+    assert "No series has the labels" in probe(url + '{op="d"}&unit=ms')[0]
+
+
+def test_a_call_that_the_sandbox_refuses_is_named(serve, tmp_path):
+    """The library stands for a later libcurl, which needs a call more."""
+    (tmp_path / "later.c").write_text("""
+        #include <sys/epoll.h>
+        int connect(void) { return epoll_create1(0); }""")
+    subprocess.run(["gcc", "-shared", "-fPIC", "-o", "later.so", "later.c"], cwd=tmp_path,
+                   check=True)
+    line, _ = probe(f"http://{serve(answer(OK))}/", env={"LD_PRELOAD": f"{tmp_path}/later.so"})
+    assert line.startswith("unknown The probe's sandbox refused the system call epoll_create1: ")
 
 
 def test_a_histogram_with_too_many_buckets_does_not_end_the_probe(serve):

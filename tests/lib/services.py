@@ -1,4 +1,4 @@
-"""MariaDB and nginx in containers, and the loads that measure them from outside."""
+"""MariaDB, PostgreSQL and nginx in containers, and the loads that measure them from outside."""
 
 import re
 import shutil
@@ -25,6 +25,9 @@ HISTORY = ("--performance-schema --performance-schema-consumer-events-statements
            "--performance-schema-consumer-events-statements-history")
 BY_SOCKET = "mysql:///mailbox/mysql.sock?user=probe&password-file=/mailbox/password"
 
+POSTGRES_PROGRAMS = Path("/usr/lib/postgresql/15/bin")
+AS_POSTGRES = "setpriv --reuid=postgres --regid=postgres --clear-groups"
+
 NGINX_CONF = """user root; daemon off; pid /mailbox/pid; error_log /mailbox/errors;
 events {{}}
 http {{
@@ -44,13 +47,22 @@ def sql(socket: Path, statements: str) -> subprocess.CompletedProcess[str]:
                check=False)
 
 
+def page_options(page_kib: int) -> str:
+    """The buffer pool is the least that InnoDB takes with such pages."""
+    return f"--innodb-page-size={page_kib}k --innodb-buffer-pool-size=24M" * (page_kib > 16)
+
+
 @cache
-def database_template(mib: int) -> Path:
+def database_template(mib: int, page_kib: int = 16) -> Path:
     """A table for sysbench, and the users `load` and `probe`, which has the least grant."""
-    directory, socket = Path(f"/data/template{mib}"), Path("/run/template.sock")
-    shutil.copytree("/var/lib/mysql", directory)
-    server = subprocess.Popen([*MARIADB.split(), f"--datadir={directory}", f"--socket={socket}",
-                               "--skip-networking"], stderr=subprocess.DEVNULL)
+    directory, socket = Path(f"/data/template{mib}-{page_kib}"), Path("/run/template.sock")
+    options = [*MARIADB.split()[1:], *page_options(page_kib).split(), f"--datadir={directory}"]
+    if page_options(page_kib):
+        run("mariadb-install-db", *options, "--skip-test-db")
+    else:
+        shutil.copytree("/var/lib/mysql", directory)
+    server = subprocess.Popen(["mariadbd", *options, f"--socket={socket}", "--skip-networking"],
+                              stderr=subprocess.DEVNULL)
     wait_for(lambda: sql(socket, "DO 1").returncode == 0, 120)
     sql(socket, f"""
         CREATE USER `load`@localhost, probe@localhost IDENTIFIED BY '{PASSWORD}',
@@ -79,12 +91,13 @@ class Second:
 class Sysbench:
     """Point selects at a rate, or as many as the server does for a rate of 0."""
 
-    def __init__(self, database: "Database", rate: float, test: str = "oltp_point_select"):
+    def __init__(self, database: "Database", rate: float, test: str = "oltp_point_select",
+                 clients: int = CLIENTS):
         self.output = tempfile.TemporaryFile("a+")
         self.process = subprocess.Popen(
             ["stdbuf", "-oL", "sysbench", test, f"--mysql-socket={database.socket}",
              "--mysql-user=load", f"--table-size={database.mib * ROWS_PER_MIB}",
-             f"--threads={CLIENTS}", f"--rate={round(rate)}", "--rand-type=uniform", "--time=0",
+             f"--threads={clients}", f"--rate={round(rate)}", "--rand-type=uniform", "--time=0",
              "--report-interval=1", "run"], stdout=self.output, stderr=subprocess.STDOUT)
 
     def text(self) -> str:
@@ -128,3 +141,14 @@ def start_nginx(container: Container, root: Path) -> Path:
     container.send("nginx -e /mailbox/errors -c /mailbox/nginx.conf")
     wait_for(socket.exists)
     return socket
+
+
+def start_postgres(container: Container, directory: Path) -> None:
+    """Its socket is in the mailbox."""
+    log = container.mailbox / "log"
+    container.mailbox.chmod(0o777)
+    log.touch()
+    container.send(f"{AS_POSTGRES} {POSTGRES_PROGRAMS}/postgres -D {directory} -k /mailbox "
+                   "2>/mailbox/log")
+    wait_for(lambda: re.search("ready to accept|FATAL", log.read_text()), 120)
+    assert "FATAL" not in log.read_text(), log.read_text()

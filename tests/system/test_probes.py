@@ -148,6 +148,33 @@ def test_a_container_starts_red_and_direct_io_is_pointed_out(worker):
     expect(container, "green", "direct I/O", "probe_warning")
 
 
+def test_postgres_by_its_socket_and_over_tcp(worker):
+    container, directory = worker("postgres"), Path("/data/postgres")
+    with guest.disk_rate(0, 0):
+        run("cp", "-a", "/var/lib/postgresql/15/main", directory)
+        (directory / "postgresql.conf").write_text("dynamic_shared_memory_type = sysv\n")
+        (directory / "pg_hba.conf").write_text("local all all trust\n"
+                                               "host all all 127.0.0.1/32 scram-sha-256\n")
+        (directory / "pg_ident.conf").touch()
+        services.start_postgres(container, directory)
+    psql = [services.POSTGRES_PROGRAMS / "psql", "-h", container.mailbox, "-Upostgres"]
+    run(*psql, "-c", f"CREATE USER probe PASSWORD '{PASSWORD}' IN ROLE pg_monitor")
+    (container.mailbox / "password").write_text(PASSWORD)
+    tell(container, "postgres:///mailbox?user=probe", "p95<=100ms")
+    expect_sli(container, "green", "tps", 0, 1)
+
+    sleeper = subprocess.Popen([*psql, *["-c", "SELECT pg_sleep(0.4) FROM pg_am LIMIT 1"] * 200],
+                               stdout=subprocess.DEVNULL)
+    try:
+        tell(container, "postgres://127.0.0.1/postgres?user=probe&password-file=/mailbox/password",
+             "p95<=100ms")
+        expect_sli(container, "red", "p95", 0.2, 0.8)
+    finally:
+        sleeper.kill()
+        sleeper.wait()
+    expect(container, "green")
+
+
 def test_nginx_by_its_log_across_rotation_and_by_its_answers(worker):
     container = worker("web")
     socket = services.start_nginx(container, Path("/usr/share/nginx/html"))

@@ -4,12 +4,12 @@
 #include <mariadb/mysql.h>
 #include <mariadb/mysqld_error.h>
 
-#include "api/base/parse.h"
 #include "api/base/text.h"
 #include "api/settings/programs.h"
 #include "probes/confine/files.h"
 #include "probes/kinds/kinds.h"
 #include "probes/kinds/shared/library.h"
+#include "probes/kinds/shared/login.h"
 
 #define FUNCTIONS(X)                \
 	X(mysql_client_find_plugin) \
@@ -24,8 +24,6 @@
 	X(mysql_query)              \
 	X(mysql_real_connect)       \
 	X(mysql_use_result)
-
-#define DEFAULT_USER "pageqos"
 
 /* A server may ask for any plugin. These three are loaded beforehand. */
 #define LOGIN_PLUGINS "mysql_native_password,caching_sha2_password,client_ed25519"
@@ -85,7 +83,7 @@ static int fail(const char *doing, struct error *error)
 	return error_set(error, -EIO, "%s: %s", doing, printable(text).text);
 }
 
-static int set_options(bool by_socket, struct error *error)
+static int set_options(bool by_socket, my_bool uses_tls, struct error *error)
 {
 	unsigned int protocol = by_socket ? MYSQL_PROTOCOL_SOCKET : MYSQL_PROTOCOL_TCP;
 	unsigned int timeout_sec = TIMEOUT_SEC, off = 0;
@@ -94,6 +92,7 @@ static int set_options(bool by_socket, struct error *error)
 
 	if (lib.mysql_options(connection, MYSQL_OPT_PROTOCOL, &protocol) ||
 	    lib.mysql_options(connection, MYSQL_OPT_LOCAL_INFILE, &off) ||
+	    lib.mysql_options(connection, MYSQL_OPT_SSL_ENFORCE, &uses_tls) ||
 	    lib.mysql_options(connection, MYSQL_OPT_SSL_VERIFY_SERVER_CERT, &verifies) ||
 	    lib.mysql_options(connection, MARIADB_OPT_RESTRICTED_AUTH, LOGIN_PLUGINS) ||
 	    lib.mysql_options(connection, MYSQL_OPT_MAX_ALLOWED_PACKET, &packet_size) ||
@@ -104,36 +103,27 @@ static int set_options(bool by_socket, struct error *error)
 	return 0;
 }
 
-/* A password may hold any of these, so they are sent, and named only once it has been refused. */
-static int refuse_login(struct error *error)
-{
-	_cleanup_free_ char *copy = password ? strdup(password) : NULL;
-
-	if (copy && lib.mysql_errno(connection) == ER_ACCESS_DENIED_ERROR &&
-	    (!streq(trim(copy), password) || strpbrk(password, "\r\n") || !is_utf8(password)))
-		return fail(
-			"Cannot log in; the password file has spaces around the password, a second "
-			"line, or bytes that are not UTF-8",
-			error);
-	return fail("Cannot log in", error);
-}
-
-static int log_in(const struct probe_url *url, struct error *error)
+/* Returns -EPROTO if it was TLS that failed. */
+static int log_in(const struct probe_url *url, bool uses_tls, struct error *error)
 {
 	const char *host = url->host;
 	const struct path socket = url_path(url);
-	struct stat status;
-	int r = host ? 0 : files_stat(socket.text, &status, error);
+	int r;
 
-	free(TAKE_PTR(password));
-	if (r == 0 && url->password_file)
-		r = files_read_text(url->password_file, &password, error);
-	if (r == 0)
-		r = set_options(!host, error);
-	if (r == 0 &&
-	    !lib.mysql_real_connect(connection, host, url->user ?: DEFAULT_USER, password ?: "",
-				    NULL, url->port, host ? NULL : socket.text, 0))
-		r = refuse_login(error);
+	connection = lib.mysql_init(NULL);
+	if (!connection)
+		return error_errno(error, -ENOMEM, "Cannot connect");
+	r = set_options(!host, (my_bool)uses_tls, error);
+	if (r == 0 && !lib.mysql_real_connect(connection, host, url->user ?: LOGIN_DEFAULT_USER,
+					      password ?: "", NULL, url->port,
+					      host ? NULL : socket.text, 0)) {
+		unsigned int code = lib.mysql_errno(connection);
+
+		r = fail(login_failure(password, code == ER_ACCESS_DENIED_ERROR), error);
+		r = code == CR_SSL_CONNECTION_ERROR ? -EPROTO : r;
+	}
+	if (r < 0)
+		disconnect();
 	return r;
 }
 
@@ -143,17 +133,16 @@ int sql_connect(const struct probe_url *url, struct error *error)
 
 	if (connection)
 		return 0;
-	connection = lib.mysql_init(NULL);
-	if (!connection)
-		return error_errno(error, -ENOMEM, "Cannot connect");
 	usage = (struct sql_usage){};
-	r = log_in(url, error);
-	if (r < 0)
-		disconnect();
+	/* A server that requires TLS may say no more than "Access denied", so that is tried first.
+	 */
+	r = login_read(url, &password, error) ?: log_in(url, url->host, error);
+	if (r == -EPROTO)
+		r = log_in(url, false, error);
 	return r < 0 ? r : 1;
 }
 
-static int read_rows(void (*take)(void *, const char *, const char *), void *userdata)
+static int read_rows(sql_row_fn *take, void *userdata)
 {
 	MYSQL_RES *result = lib.mysql_use_result(connection);
 	size_t rows = 0;
@@ -161,29 +150,34 @@ static int read_rows(void (*take)(void *, const char *, const char *), void *use
 	if (!result)
 		return 0;
 	for (MYSQL_ROW row; (row = lib.mysql_fetch_row(result));) {
+		const char *texts[SQL_COLUMNS_MAX];
+
 		/* Freeing the result would read the rest, so only ending the process gets away. */
 		if (++rows > ROWS_MAX)
 			return -E2BIG;
-		if (take && lib.mysql_num_fields(result) >= 2)
-			take(userdata, row[0] ?: "", row[1] ?: "");
+		for (unsigned int i = 0; i < SQL_COLUMNS_MAX; i++)
+			texts[i] = i < lib.mysql_num_fields(result) && row[i] ? row[i] : "";
+		if (take)
+			take(userdata, texts);
 	}
 	lib.mysql_free_result(result);
 	return 0;
 }
 
-int sql_query(const char *statement, void (*take)(void *userdata, const char *, const char *),
-	      void *userdata, struct error *error)
+int sql_query(const char *statement, sql_row_fn *take, void *userdata, struct error *error)
 {
 	uint64_t start_usec = now_usec();
 	unsigned int code;
+	double usec;
 	int r;
 
 	if (!connection)
 		return error_set(error, -ENOTCONN, "The connection is gone");
 	if (lib.mysql_query(connection, statement) == 0 && read_rows(take, userdata) < 0)
 		return error_set(error, -E2BIG, "The server sent more than %d rows", ROWS_MAX);
-	usage.statements++;
-	usage.usec += (double)(now_usec() - start_usec);
+	usec = (double)(now_usec() - start_usec);
+	usage.recent_usec[usage.statements++ % SQL_RECENT_MAX] = usec;
+	usage.usec += usec;
 
 	code = lib.mysql_errno(connection);
 	if (code == 0)

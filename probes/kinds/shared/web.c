@@ -52,6 +52,22 @@ static size_t on_body(char *data, size_t one, size_t size, void *userdata)
 	return on_header(data, one, size, userdata);
 }
 
+/* Returns a new string, or NULL. */
+static char *whole_url(const struct probe_url *url)
+{
+	char *whole = NULL;
+	size_t size;
+	FILE *out = open_memstream(&whole, &size);
+
+	if (!out)
+		return NULL;
+	fprintf(out, "%s/%s", address.text, url->path ?: "");
+	for (size_t i = 0; i < url->n_others; i++)
+		fprintf(out, "%c%s", i > 0 ? '&' : '?', url->others[i]);
+	fclose(out);
+	return whole;
+}
+
 int web_prepare(const struct probe_url *url, struct error *error)
 {
 	static const char *const names[] = { FUNCTIONS(LIBRARY_NAME) NULL };
@@ -63,7 +79,8 @@ int web_prepare(const struct probe_url *url, struct error *error)
 	address = format_text("%s://%s", url->kind == PROBE_HTTPS ? "https" : "http",
 			      format_address(url->host, url->port).text);
 	handle = lib.curl_global_init(CURL_GLOBAL_DEFAULT) ? NULL : lib.curl_easy_init();
-	if (!handle || asprintf(&whole, "%s/%s", address.text, url->path ?: "") < 0)
+	whole = whole_url(url);
+	if (!handle || !whole)
 		return error_set(error, -ENOMEM, "Cannot set libcurl up");
 
 	/*
