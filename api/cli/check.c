@@ -114,7 +114,11 @@ static int check_config(const char *text, size_t size, yajl_gen json, struct err
 	json_put_flag(json, "utility", config.utility);
 	json_put_number(json, "eviction_margin", config.eviction_margin_bytes);
 	json_put_flag(json, "host_network", config.host_network);
-	json_put_real(json, "rate", config.color_percent);
+	if (config.color_is_auto)
+		json_put_text(json, "rate", "auto");
+	else
+		json_put_real(json, "rate", config.color_percent);
+	json_put_text(json, "overload", config.overload == OVERLOAD_MOST ? "most" : "fair");
 	json_put_number(json, "period", config.color_period_sec);
 	json_put_text(json, "listen", listen.text);
 	put_units(json, &config);

@@ -21,7 +21,7 @@ static const struct config defaults = {
 	.utility = true,
 	/* Twice the kubelet's default for evictionHard. */
 	.eviction_margin_bytes = 200 * MIB,
-	.color_percent = 2,
+	.color_is_auto = true,
 	.color_period_sec = 1,
 	.metrics_address = "127.0.0.1",
 	.metrics_port = 9742,
@@ -134,9 +134,22 @@ static int set_color_rate(char *value, struct config *config)
 	double percent;
 	const char *unit = parse_decimal(value, &percent);
 
+	if (strcasecmp(value, "auto") == 0) {
+		config->color_is_auto = true;
+		return 0;
+	}
 	if (!unit || (unit[0] && !streq(unit, "%")) || percent > COLOR_PERCENT_MAX)
 		return -EINVAL;
+	config->color_is_auto = false;
 	config->color_percent = percent;
+	return 0;
+}
+
+static int set_overload(char *value, struct config *config)
+{
+	if (!is_one_of(lower_case(value), "fair most"))
+		return -EINVAL;
+	config->overload = streq(value, "most") ? OVERLOAD_MOST : OVERLOAD_FAIR;
 	return 0;
 }
 
@@ -185,7 +198,9 @@ static const struct option {
 	{ "node", "utility", set_utility, "true or false" },
 	{ "node", "eviction_margin", set_eviction_margin, "none, or a size such as 200Mi" },
 	{ "probes", "host_network", set_host_network, "true or false" },
-	{ "colors", "rate", set_color_rate, "a percentage from 0 to 50, such as 2% or 0.5%" },
+	{ "colors", "rate", set_color_rate,
+	  "auto, or a percentage from 0 to 50, such as 2% or 0.5%" },
+	{ "colors", "overload", set_overload, "fair or most" },
 	{ "colors", "period", set_color_period, "whole seconds from 1 to 3600, such as 5s" },
 	{ "metrics", "listen", set_listen,
 	  "off, or an address such as 127.0.0.1:9742 or [::]:9742" },
@@ -353,6 +368,10 @@ int config_parse(const char *text, size_t size, struct config *config, struct er
 				 line);
 	if (parser.bad_line)
 		return error_set(error, -EINVAL, "Line %d: %s", parser.bad_line, parser.error.text);
+	if (config->overload == OVERLOAD_MOST && !config->color_is_auto)
+		return error_set(
+			error, -EINVAL,
+			"overload = most needs rate = auto, which forecasts who can meet an SLO");
 	return 0;
 }
 

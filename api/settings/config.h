@@ -25,6 +25,14 @@ enum sharing {
 	SHARING_STRICT,
 };
 
+/* What happens when not all SLOs can be met. */
+enum overload {
+	/* A container that misses its SLO keeps its entitlement. */
+	OVERLOAD_FAIR,
+	/* It may lose half of that, so that others meet theirs. */
+	OVERLOAD_MOST,
+};
+
 struct config {
 	/* The real runtime; NULL to look for runc, then crun. */
 	char *runtime_path;
@@ -44,7 +52,9 @@ struct config {
 	uint64_t eviction_margin_bytes;
 	/* Network probes run even in a container on the host's network. */
 	bool host_network;
-	/* The most of its cache that a container gives up by color in one period. */
+	bool color_is_auto;
+	enum overload overload;
+	/* Unless auto: the most of its cache that a container gives up by color in one period. */
 	double color_percent;
 	unsigned int color_period_sec;
 	/* A numeric IPv4 or IPv6 address without brackets; "" when metrics are off. */

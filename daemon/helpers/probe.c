@@ -67,7 +67,8 @@ static bool is_sound(const Pageqos__Indicator *indicator)
 static bool is_sound_report(const Pageqos__ProbeReport *report)
 {
 	if ((int)report->color <= COLOR_NONE || (int)report->color >= N_COLORS ||
-	    report->n_indicators > SLO_TERMS_MAX + 1)
+	    report->n_indicators > SLO_TERMS_MAX + 1 || !(report->slo_usage >= 0) ||
+	    isinf(report->slo_usage) || !(report->busy >= 0 && report->busy <= 1))
 		return false;
 	for (size_t i = 0; i < report->n_indicators; i++) {
 		if (!is_sound(report->indicators[i]))
@@ -125,6 +126,7 @@ void probes_sense(const struct helpers *probes, struct snapshot *now)
 	for (size_t i = 0; i < now->n_containers; i++) {
 		struct container_sample *sample = &now->containers[i];
 		struct probe *probe = id_map_get(&probes->by_id, sample->id);
+		const Pageqos__ProbeReport *report;
 
 		if (!probe || probe->color == COLOR_NONE)
 			continue;
@@ -136,6 +138,11 @@ void probes_sense(const struct helpers *probes, struct snapshot *now)
 		}
 		/* A paused container's probe gets no answer, and no loan would change that. */
 		sample->color = sample->paused ? COLOR_UNKNOWN : probe->color;
+		report = probe->helper.report;
+		if (report && color_is_known(sample->color)) {
+			sample->slo_usage = report->slo_usage;
+			sample->busy = report->busy;
+		}
 	}
 }
 

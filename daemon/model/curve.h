@@ -7,6 +7,12 @@
 #define CURVE_STEPS ((size_t)16)
 #define CURVE_POINTS (20 * CURVE_STEPS)
 
+/*
+ * This many more hits than the curve explains are on what it wrote, or on others' cache. This many
+ * fewer are of pages that the sample lacks.
+ */
+#define CURVE_UNEXPLAINED_PART 0.2
+
 /* In bytes per second. */
 struct curve {
 	float read_bytes;

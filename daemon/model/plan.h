@@ -62,6 +62,23 @@ struct utility_plan {
 	uint64_t allotted_bytes;
 };
 
+/* What a forecast says of a container's SLO. */
+enum outlook {
+	/* Loans move at a fixed rate, or it has no color. */
+	OUTLOOK_NONE,
+	/* It meets the SLO with its entitlement, or with less. */
+	OUTLOOK_MET,
+	/* It takes a loan to meet it, and that loan is granted. */
+	OUTLOOK_GRANTED,
+	/* That takes more than the others can spare. */
+	OUTLOOK_OUT_OF_REACH,
+	/* A loan did not help, and the next trial is not due yet. */
+	OUTLOOK_NO_EFFECT,
+	/* It hardly waits for I/O, but runs, or waits for something else. */
+	OUTLOOK_CPU_BOUND,
+	OUTLOOK_LOCK_BOUND,
+};
+
 struct color_plan {
 	enum color color;
 	/* Its innermost pool's. */
@@ -81,6 +98,11 @@ struct color_plan {
 	bool misses_no_less;
 	/* It is red or yellow, but gets no more. */
 	bool cannot_use_more;
+
+	enum outlook outlook;
+	/* With a granted loan: the cache and the disk weight that its SLO takes. */
+	uint64_t needed_bytes;
+	double needed_weight;
 };
 
 struct container_plan {

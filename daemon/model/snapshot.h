@@ -53,6 +53,9 @@ struct container_sample {
 	enum cache_policy cache_policy;
 	struct disk_max disk_max;
 	enum color color;
+	/* As its probe reports them, in a ProbeReport. */
+	double slo_usage;
+	double busy;
 
 	uint64_t cache_bytes;
 	uint64_t active_cache_bytes;
@@ -194,6 +197,9 @@ struct snapshot {
 	uint64_t budget_bytes;
 	/* The free memory and inactive cache that is to stay in the kubelet's domains. */
 	uint64_t eviction_margin_bytes;
+	/* Loans by color follow forecasts, and not the rate. */
+	bool color_is_auto;
+	enum overload overload;
 	/* The part of what it has that a container may give up by color in each period. */
 	double color_rate;
 	double color_period_sec;

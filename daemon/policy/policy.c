@@ -5,7 +5,8 @@
 #include "daemon/policy/cache/target.h"
 #include "daemon/policy/cache/utility.h"
 #include "daemon/policy/carry.h"
-#include "daemon/policy/color/loans.h"
+#include "daemon/policy/color/forecast_loans.h"
+#include "daemon/policy/color/rate_loans.h"
 #include "daemon/policy/color/working_set.h"
 #include "daemon/policy/disk/disk.h"
 
@@ -20,7 +21,8 @@ static const struct stage {
 	{ .decide = divide_pools },
 	{ .decide = lend_by_utility, .sizes[PER_CONTAINER] = sizeof(struct pattern_state) },
 	{ .decide = find_working_sets, .sizes[PER_CONTAINER] = sizeof(struct working_set_state) },
-	{ .decide = lend_by_color, .sizes = LOAN_STATE_SIZES },
+	{ .decide = lend_at_rate, .sizes = LOAN_STATE_SIZES },
+	{ .decide = lend_by_forecast, .sizes = FORECAST_STATE_SIZES },
 	{ .decide = settle_targets },
 	{ .decide = share_disks, .steer = steer_disks, .sizes = DISK_STATE_SIZES },
 };

@@ -184,6 +184,8 @@ static void copy_config(const struct config *config, struct snapshot *now)
 	now->budget_bytes = config->cache_budget_bytes;
 	now->has_budget = now->budget_bytes != UNLIMITED;
 	now->eviction_margin_bytes = config->eviction_margin_bytes;
+	now->color_is_auto = config->color_is_auto;
+	now->overload = config->overload;
 	now->color_rate = config->color_percent / 100;
 	now->color_period_sec = config->color_period_sec;
 }

@@ -1,12 +1,10 @@
 #include "daemon/serve/status_cache.h"
 
+#include "api/base/text.h"
 #define SHOWN_POINTS 16
 
 /* A curve is only so exact, so this much more of the reads missing counts as no cost. */
 #define NO_COST_MISS_RATIO 0.01
-
-/* With this many more hits than its own cache would give, it reads what others have cached. */
-#define UNEXPLAINED_HIT_RATIO 0.2
 
 void status_add_pools(const struct snapshot *now, const struct plan *plan, struct arena *arena,
 		      Pageqos__Status *status)
@@ -47,7 +45,7 @@ static void add_advice(const struct curve *curve, Pageqos__ContainerStatus *out)
 	double miss_ratio = curve_miss_ratio(curve, out->cache_bytes);
 	uint64_t halving_bytes = curve_size_for(curve, miss_ratio / 2);
 
-	out->has_sizes = out->hit_ratio <= 1 - miss_ratio + UNEXPLAINED_HIT_RATIO;
+	out->has_sizes = out->hit_ratio <= 1 - miss_ratio + CURVE_UNEXPLAINED_PART;
 	if (miss_ratio >= NO_COST_MISS_RATIO && halving_bytes != UNLIMITED)
 		out->halving_bytes = halving_bytes;
 	out->sufficient_bytes =
@@ -84,10 +82,37 @@ static void add_utility(const struct utility_plan *utility, struct arena *arena,
 	}
 }
 
-static const char *color_reason(const struct color_plan *plan)
+static const char *outlook_reason(const struct color_plan *plan, struct arena *arena)
+{
+	switch (plan->outlook) {
+	case OUTLOOK_GRANTED:
+		return arena_printf(arena,
+				    "its SLO should take %s of cache and a disk weight of %.0f",
+				    format_bytes(plan->needed_bytes).text, plan->needed_weight);
+	case OUTLOOK_OUT_OF_REACH:
+		if (plan->loan_bytes < 0 || plan->loan_weight < 0)
+			return "its SLO is out of reach, so under overload = most it lends to "
+			       "those that can meet theirs";
+		return "its SLO takes more than others can spare; it gets its part of what nobody "
+		       "needs";
+	case OUTLOOK_NO_EFFECT:
+		return "more cache does not help it, nor more disk time; its loan was taken back";
+	case OUTLOOK_CPU_BOUND:
+		return "it is short of CPU time and hardly waits for I/O, so it gets nothing";
+	case OUTLOOK_LOCK_BOUND:
+		return "it hardly waits for I/O or uses a CPU, but waits for a lock or another "
+		       "service, so it gets nothing";
+	default:
+		return "it lends what it can spare to containers that miss their SLO";
+	}
+}
+
+static const char *color_reason(const struct color_plan *plan, struct arena *arena)
 {
 	if (!color_is_known(plan->color))
 		return "without a color it neither lends nor borrows";
+	if (plan->outlook != OUTLOOK_NONE && (plan->outlook != OUTLOOK_MET || plan->pressure))
+		return outlook_reason(plan, arena);
 	if (!plan->pressure)
 		return "there is cache enough for all";
 	if (plan->color == COLOR_GREEN)
@@ -118,5 +143,5 @@ void status_add_targets(const struct container_plan *plan, struct arena *arena,
 	out->working_set_bytes = plan->color.working_set_bytes;
 	out->lending_floor_bytes = plan->color.floor_bytes;
 	add_utility(&plan->utility, arena, out);
-	out->color_reason = (char *)color_reason(&plan->color);
+	out->color_reason = (char *)color_reason(&plan->color, arena);
 }

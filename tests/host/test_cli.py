@@ -50,7 +50,8 @@ def test_the_example_conf_shows_the_defaults(node):
     node.conf.write_text("")
     assert check(node, TOP / "deploy/pageqos.conf") == check(node, node.conf) == {
         "path": None, "max_weight": 10000, "allow_env": True, "sharing": "contended",
-        "cache_budget": None, "utility": True, "host_network": False, "rate": 2, "period": 1,
+        "cache_budget": None, "utility": True, "host_network": False, "rate": "auto",
+        "overload": "fair", "period": 1,
         "eviction_margin": 200 << 20, "listen": "127.0.0.1:9742", "units": [],
         "max_cache_min": None, "iocost": "auto", "bpf": "auto"}
 

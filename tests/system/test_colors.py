@@ -8,6 +8,7 @@ from conftest import managed
 
 from lib import guest, load, stacks
 from lib.guest import MIB, disk_weight, metric, run, wait_for
+from lib.services import BY_SOCKET, Database, Sysbench
 
 
 @pytest.fixture
@@ -55,6 +56,46 @@ def test_green_lends_to_red_is_repaid_and_remembers(readers):
     assert wait_for(lambda: managed("right")["probe_error"])
     wait_for(lambda: all(entry["cache_target_bytes"] == entry["cache_entitlement_bytes"]
                          for entry in map(managed, ("left", "right"))))
+
+
+def test_a_database_borrows_what_its_slo_takes_and_one_that_sleeps_gets_nothing(worker):
+    """With half of the cache the disk lets it do 350 a second, and with its whole table any."""
+    guest.limit_slice("colors.slice", 1000)
+    with guest.disk_rate(0, 0, then=(100, 20 * MIB)):
+        busy, quiet = pair = [Database(worker(name, parent="colors.slice"), 32)
+                              for name in ("busy", "quiet")]
+        for database in pair:
+            database.wait_until_ready()
+            job = Sysbench(database, 0)
+            wait_for(job.seconds)
+            job.stop()
+        guest.drop_data()
+        guest.limit_slice("colors.slice", 56 + sum(
+            int(one.container.read("memory.current")) - one.container.cache_bytes()
+            for one in pair) // MIB)
+        for database in pair:
+            database.container.execute(f"cat {database.table} >/dev/null")
+    jobs = [Sysbench(busy, 0), Sysbench(quiet, 3)]
+    try:
+        for name in ("busy", "quiet"):
+            run("pageqos", "set", name, f"probe={BY_SOCKET}", "slo=tps>=450")
+        wait_for(lambda: "its SLO should take" in run("pageqos", "explain", "busy").stdout)
+        wait_for(lambda: managed("busy")["color"] == "yellow", 60)
+        entry = managed("busy")
+        assert entry["cache_target_bytes"] > entry["cache_entitlement_bytes"]
+        assert managed("quiet")["color"] == "green"
+
+        jobs.pop().stop()
+        quiet.container.send(
+            "for i in 1 2 3 4; do mariadb -S /mailbox/mysql.sock -e 'DO SLEEP(99)' & done")
+        wait_for(lambda: "waits for a lock" in run("pageqos", "explain", "quiet").stdout)
+        entry = managed("quiet")
+        assert entry["cache_target_bytes"] <= entry["cache_entitlement_bytes"]
+        assert entry["color"] == "red" and entry["disk_weight"] == 100
+    finally:
+        for job in jobs:
+            job.stop()
+        run("disk-rate", *guest.USUAL_DISK_RATE)
 
 
 def test_a_container_on_two_disks_borrows_weight_only_where_one_lends(worker, configure):

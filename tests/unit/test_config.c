@@ -18,6 +18,27 @@ TEST(an_empty_file_gives_the_defaults)
 	assert_int_equal(config.metrics_port, 9742);
 }
 
+static int parse(const char *text, struct config *config)
+{
+	return config_parse(text, strlen(text), config, &error);
+}
+
+TEST(colors_follow_forecasts_unless_the_rate_is_a_number)
+{
+	_cleanup_config_ struct config config = {};
+
+	assert_int_equal(parse("", &config), 0);
+	assert_true(config.color_is_auto && config.overload == OVERLOAD_FAIR);
+	assert_int_equal(parse("[colors]\nrate = 2%", &config), 0);
+	assert_true(!config.color_is_auto && config.color_percent == 2);
+	assert_int_equal(parse("[colors]\nrate = 0\noverload = Most\nrate = AUTO", &config), 0);
+	assert_true(config.color_is_auto && config.overload == OVERLOAD_MOST);
+	assert_int_equal(parse("[colors]\nrate = 2\noverload = most", &config), -EINVAL);
+	assert_contains(error.text, "needs rate = auto");
+	assert_int_equal(parse("[colors]\noverload = all", &config), -EINVAL);
+	assert_contains(error.text, "fair or most");
+}
+
 TEST(the_options_for_disks_and_floors_are_read)
 {
 	static const struct {
@@ -166,6 +187,7 @@ int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(an_empty_file_gives_the_defaults),
+		cmocka_unit_test(colors_follow_forecasts_unless_the_rate_is_a_number),
 		cmocka_unit_test(the_options_for_disks_and_floors_are_read),
 		cmocka_unit_test(every_way_of_saving_gives_the_same_result),
 		cmocka_unit_test(a_fault_names_its_line_and_spares_the_others),

@@ -31,12 +31,6 @@
 #define TAIL_MIN_PART 0.25
 #define TAIL_HIT_PART 0.2
 
-/*
- * This many more hits than the curve explains are on what it wrote, or on others' cache. This many
- * fewer are of pages that the sample lacks.
- */
-#define UNEXPLAINED_PART 0.2
-
 /* A lender lets go of this part of its entitlement each tick, and has all of it back at once. */
 #define RELEASE_DIVISOR 8
 
@@ -133,7 +127,7 @@ static uint64_t find_tail(const struct container_sample *container,
 	if (!utility->is_measured || state->curve_bytes < (double)entitled ||
 	    hit_part < TAIL_HIT_PART ||
 	    fabs(state->reads.hit_bytes - held_part * state->reads.bytes) >
-		    UNEXPLAINED_PART * state->reads.bytes)
+		    CURVE_UNEXPLAINED_PART * state->reads.bytes)
 		return entitled;
 
 	for (size_t point = 0; point < CURVE_POINTS && curve_size_before(point) < entitled;

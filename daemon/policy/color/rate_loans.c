@@ -1,25 +1,19 @@
-#include "daemon/policy/color/loans.h"
+#include "daemon/policy/color/rate_loans.h"
 
 #include <errno.h>
 #include <math.h>
 
 #include "api/settings/settings.h"
 #include "daemon/policy/color/exchange.h"
+#include "daemon/policy/color/lending.h"
 #include "daemon/policy/color/working_set.h"
 
 /* At the default rate, this is long enough to take half of a neighbour's cache. */
 #define LONG_RED_PERIODS 35
 
-/* A borrower gets no further ahead of what it holds than this, so little of a loan lies unused. */
-#define AHEAD_PART 0.1
-#define AHEAD_MIN_BYTES (8 * MIB)
-
 /* Whenever its cache has grown by this factor, its miss ratio must have fallen by this one. */
 #define TRIAL_GROWTH_FACTOR 1.3
 #define TRIAL_GAIN_FACTOR 0.98
-
-/* A disk weight stays within this factor of the container's own, so that no lender starves. */
-#define WEIGHT_FACTOR_MAX 4
 
 /* It could use more disk if it waits for I/O in this part of the time. */
 #define STALLED_PART 0.1
@@ -127,11 +121,6 @@ static void lend_cache(const struct snapshot *now, size_t domain,
 	}
 }
 
-static bool waits_for_turn(const struct snapshot *now, const struct plan *plan, size_t flow)
-{
-	return now->containers[now->flows[flow].container].paced || plan->flows[flow].competing;
-}
-
 static struct party bid_for_weight(const struct snapshot *now, const struct plan *plan, size_t flow)
 {
 	size_t at = now->flows[flow].container;
@@ -188,14 +177,18 @@ static size_t lend_weight(const struct snapshot *now, size_t first, struct borro
 	return exchange.n_parties;
 }
 
-int lend_by_color(const struct snapshot *now, struct stage_state state, struct plan *plan)
+int lend_at_rate(const struct snapshot *now, struct stage_state state, struct plan *plan)
 {
-	_cleanup_free_ struct party *parties = calloc(now->n_containers + 1, sizeof(*parties));
-	_cleanup_free_ struct claim *claims = calloc(now->n_containers + 1, sizeof(*claims));
-	struct exchange empty = { .parties = parties, .claims = claims };
+	_cleanup_free_ struct party *parties = NULL;
+	_cleanup_free_ struct claim *claims = NULL;
+	struct exchange empty = {};
 	struct borrower_state *states = state.of[PER_CONTAINER];
 	double *period_sec = state.of[PER_NODE];
 
+	if (now->color_is_auto)
+		return 0;
+	empty.parties = parties = calloc(now->n_containers + 1, sizeof(*parties));
+	empty.claims = claims = calloc(now->n_containers + 1, sizeof(*claims));
 	if (!parties || !claims)
 		return -ENOMEM;
 	*period_sec += now->seconds;

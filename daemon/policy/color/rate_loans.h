@@ -1,7 +1,8 @@
 /*
- * Color: under pressure, containers that meet their SLO lend cache and disk weight to those that
- * miss it. A loan moves by a small part in each period, so that the probes can follow. A lender
- * stops above its working set, and a borrower once it gains nothing.
+ * Loans by color, with a number as the rate: under pressure, containers that meet their SLO lend
+ * cache and disk weight to those that miss it. A loan moves by a small part in each period, so that
+ * the probes can follow. A lender stops above its working set, and a borrower once it gains
+ * nothing.
  */
 #pragma once
 
@@ -24,4 +25,4 @@ struct borrower_state {
 		[PER_NODE] = sizeof(double), [PER_CONTAINER] = sizeof(struct borrower_state) \
 	}
 
-stage_fn lend_by_color;
+stage_fn lend_at_rate;

@@ -1,0 +1,60 @@
+/* One container's position in a tick's lending: what it can spare, or what it needs. */
+#pragma once
+
+#include "daemon/policy/color/forecast.h"
+
+/* Lenders are drawn on in this order. */
+enum lender {
+	LENDER_GREEN,
+	LENDER_YELLOW,
+	/* It misses an SLO that is out of reach, under overload = most. */
+	LENDER_RED,
+	N_LENDERS,
+};
+
+struct bid {
+	size_t container;
+	enum color color;
+	double weight;
+	const struct forecast *forecast;
+	const struct curve *curve;
+	/* The domain and the disk that it lends or borrows in; NULL for what is not short. */
+	struct market *markets[N_RESOURCES];
+
+	/* What it has without loans, and the bounds of those. */
+	struct holding own;
+	struct holding floor;
+	struct holding ceiling;
+	/* The most that it can put to use at present. */
+	struct holding usable;
+	/* Without a distance from its probe, it is not taken to meet its SLO with less cache. */
+	double working_set_bytes;
+	/* It has a loan for its SLO already; or it may ask for one; or it may be given what is
+	 * left. */
+	bool is_incumbent;
+	bool may_ask;
+	bool may_take_rest;
+	/* It keeps its loan in this tick even if that falls short of its need. */
+	bool has_grace;
+
+	/* What it could do with in the end, and after this tick's step. */
+	struct holding least;
+	struct holding least_now;
+
+	/* The results. */
+	bool is_chosen;
+	bool falls_short;
+	struct holding needed;
+	struct holding granted;
+};
+
+bool bid_meets_slo(const struct bid *bid, struct holding holding, double usage);
+
+/* Sets the two least holdings of a container that meets its SLO. */
+void bid_find_spare(struct bid *bid);
+
+/*
+ * The least part of offered that, on top of its least holding, would meet its SLO; or INFINITY.
+ * Sets what it then needs.
+ */
+double bid_find_need(struct bid *bid, struct holding offered);
