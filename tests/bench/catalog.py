@@ -7,15 +7,16 @@ Figures = dict[str, Any]
 
 # rig.py, servers.py, pairs.py, partitions.py and numa.py say what each one is.
 ALL_CONTROLS = ("none", "mglru", "bfq", "iocost", "memory-max", "memory-low", "senpai", "static",
-                "lock-queue", "numad", "numactl", "stock", "estimate", "pageqos", "alone",
-                "neighbour", "equal")
+                "lock-queue", "numad", "numactl", "stock", "estimate", "pageqos", "most",
+                "oracle", "alone", "neighbour", "equal")
 ONLY_FOR_PAIRS = ("alone", "neighbour", "equal")
 PAIR_CONTROLS = ("alone", "none", "iocost", "pageqos", "neighbour", "equal")
 # The controls under which the daemon runs.
-WITH_DAEMON = ("pageqos", "stock", "estimate", "equal")
+WITH_DAEMON = ("pageqos", "most", "stock", "estimate", "equal")
 STOCK_RIVALS = ("none", "bfq", "iocost", "pageqos")
 PATCHED_RIVALS = ("none", "iocost", "memory-max", "stock", "pageqos")
 SLO_RIVALS = ("none", "memory-max", "memory-low", "senpai", "pageqos")
+WITH_ORACLE = ("none", "oracle", "pageqos", "most")
 LRU_RIVALS = ("none", "mglru", "pageqos")
 NUMA_RIVALS = ("none", "numad", "numactl", "pageqos")
 PATTERNS = ("read", "randread", "write", "randwrite", "checkpoint")
@@ -62,7 +63,7 @@ class Scenario:
 
     def is_judged_by(self, control: str) -> bool:
         """Whether --rivals-once repeats it. A pair has so many yardsticks that it repeats none."""
-        return control in ("pageqos", "equal") or "alone" not in self.controls and any(
+        return control in ("pageqos", "most", "equal") or "alone" not in self.controls and any(
             target.figure.endswith(f"_{control}") for target in self.targets)
 
 
@@ -125,12 +126,23 @@ ON_STOCK = (
              ("pageqos",), needs_btf=True, memory_mib=4096),
     Scenario("wrapper", (Target("times_true", 4),), controls=("pageqos",), in_guest=False),
     Scenario("two-databases", (Target("a_in_phase_2_vs_none", at_least=1.25),
-                               Target("b_in_phase_6_vs_alone", at_least=0.95)), SLO_RIVALS),
+                               Target("a_in_phase_2_vs_oracle", at_least=0.95),
+                               Target("b_in_phase_6_vs_alone", at_least=0.95)),
+             ("oracle", *SLO_RIVALS)),
     Scenario("many-databases", (Target("satisfied_above_none", at_least=0.20),
-                                Target("transactions_vs_none", at_least=1.10)), SLO_RIVALS),
+                                Target("satisfied_above_oracle", at_least=-0.05),
+                                Target("transactions_vs_none", at_least=1.10)),
+             WITH_ORACLE, memory_mib=3072),
+    Scenario("overloaded-databases",
+             (Target("part_of_oracles_gain", at_least=0.80, control="most"),), WITH_ORACLE),
+    Scenario("three-services", (*(Target(f"{name}_satisfied", at_least=0.95)
+                                  for name in ("nginx", "postgres", "mariadb")),
+                                Target("batch_part_of_what_is_left", at_least=0.70)), NO_RIVALS),
+    Scenario("load-step", (Target("beyond_fetching_sec", 10),), ("pageqos",)),
     Scenario("web-beside-batch", (Target("seconds_met", at_least=0.90),), SLO_RIVALS),
     Scenario("color-delay", (Target("to_red_sec", 3), Target("to_green_sec", 3)), ("pageqos",)),
-    Scenario("probe-cost", (Target("throughput_lost", 0.01), Target("pss_mib", 3)), ("pageqos",)),
+    Scenario("probe-cost", (Target("throughput_lost", 0.01), Target("part_of_servers_cpu", 0.01),
+                            Target("pss_mib", 3)), ("pageqos",)),
     Scenario("two-pods", (Target("share_error", 0.10),), NO_RIVALS),
     Scenario("scale", (*(Target(f"tick_vs_reading_{count}", 2) for count in (10, 100, 1000)),
                        Target("writes_per_tick_1000", 0), Target("rss_mib_250", 16)), ("pageqos",)),

@@ -9,13 +9,12 @@ from pathlib import Path
 from bench.rig import progress
 from lib import guest, services
 from lib.guest import MIB, run
+from lib.services import AS_POSTGRES, POSTGRES_PROGRAMS
 
 # The host's build/bench/tools.
 KEPT = Path("/share/datasets")
 BACKUP_FILE_MIB = 4
 
-POSTGRES_PROGRAMS = next(Path("/usr/lib/postgresql").glob("*/bin"))
-AS_POSTGRES = "setpriv --reuid=postgres --regid=postgres --clear-groups"
 PGBENCH_MIB_PER_SCALE = 15
 POSTGRES_CONF = """listen_addresses = ''
 shared_buffers = 16MB
@@ -44,9 +43,9 @@ def kept(directory: Path, build: Callable[[Path], object]) -> Path:
     return directory
 
 
-def mariadb(mib: int) -> Path:
-    return kept(Path(f"/data/mariadb-{mib}"),
-                lambda directory: shutil.copytree(services.database_template(mib), directory))
+def mariadb(mib: int, page_kib: int = 16) -> Path:
+    return kept(Path(f"/data/mariadb-{mib}-{page_kib}"), lambda directory: shutil.copytree(
+        services.database_template(mib, page_kib), directory))
 
 
 def postgres(mib: int) -> Path:

@@ -40,7 +40,7 @@ def run_in_guest(setup: Setup, runs: list[Run], earlier: Sequence[Run] = (),
                  least_memory_mib: int = 0) -> Iterator[Run]:
     """Yields each run, with its figures added, as it ends. `earlier` are runs of other boots."""
     timeout = (len(runs) + 1) * (
-        RUN_ALLOWANCE_SEC + setup.warm_up_sec + setup.window_sec + 10 * setup.phase_sec)
+        RUN_ALLOWANCE_SEC + setup.warm_up_sec + setup.window_sec + 12 * setup.phase_sec)
     print(f"Booting the {setup.kernel} guest", file=sys.stderr, flush=True)
     memory_mib = max(1536, least_memory_mib, 1024 + max(setup.pool_mib, setup.arena_mib),
                      512 + setup.servers * (128 + setup.table_mib // 2))

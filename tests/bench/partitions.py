@@ -96,7 +96,7 @@ def smallest_budget(setup: Setup, control: str) -> Figures:
             plain = unmanaged["none"]
             for part in BUDGET_PARTS:
                 budget = round(part * plain["cache_mib"] * MIB)
-                restart_daemon(control == "stock", setup, cache_budget=budget)
+                restart_daemon(control, setup, cache_budget=budget)
                 time.sleep(5 + budget / setup.bps)
                 figures = watch(jobs, setup.window_sec)
                 progress(f"A budget of {budget / MIB:.0f} MiB: {figures}")

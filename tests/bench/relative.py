@@ -43,6 +43,11 @@ FORMULAS: dict[str, Formula] = {
     "a_in_phase_2_vs_none": ratio("a_in_phase_2", "none"),
     "transactions_vs_none": ratio("transactions", "none"),
     "satisfied_above_none": difference("satisfied", "none"),
+    "a_in_phase_2_vs_oracle": ratio("a_in_phase_2", "oracle"),
+    "satisfied_above_oracle": difference("satisfied", "oracle"),
+    "part_of_oracles_gain": lambda own, other: divide(
+        own["satisfied"] - other("none", "satisfied"),
+        other("oracle", "satisfied") - other("none", "satisfied")),
     "hit_ratio_vs_none": ratio("hit_ratio", "none"),
     "hit_ratio_vs_static": ratio("hit_ratio", "static"),
     "rate_vs_iocost": ratio("rate", "iocost"),

@@ -12,7 +12,7 @@ from lib import guest
 from lib.guest import BLOCK_BYTES, MECHANISMS, ON_BY_DEFAULT, SWITCHES, Container, run
 
 SLICE = "bench.slice"
-MANAGED = ("pageqos", "stock", "estimate")
+MANAGED = ("pageqos", "most", "stock", "estimate")
 
 
 def progress(message: str) -> None:
@@ -30,13 +30,14 @@ def is_on_in(turn: int) -> bool:
     return turn % 4 in (0, 3)
 
 
-def restart_daemon(stock_backend: bool, setup: Setup, **overrides: object) -> None:
+def restart_daemon(control: str, setup: Setup, **overrides: object) -> None:
     """A daemon that finds no version of the kernel's interface takes the kernel for a stock one."""
     node: dict[str, object] = {"sharing": setup.sharing, "utility": setup.utility, **overrides}
     Path("/etc/pageqos").mkdir(exist_ok=True)
     Path("/etc/pageqos/pageqos.conf").write_text(
-        "[node]\n" + "".join(f"{key} = {value}\n" for key, value in node.items()))
-    stock_backend &= SWITCHES.exists()
+        "[node]\n" + "".join(f"{key} = {value}\n" for key, value in node.items())
+        + "[colors]\noverload = most\n" * (control == "most"))
+    stock_backend = control == "stock" and SWITCHES.exists()
     if stock_backend:
         run("mount", "--bind", "/dev/null", SWITCHES / "abi_version")
     run("systemctl", "restart", "pageqosd")
@@ -47,9 +48,10 @@ def restart_daemon(stock_backend: bool, setup: Setup, **overrides: object) -> No
 
 
 def take_control(control: str, setup: Setup, **overrides: object) -> None:
-    switch_on(*{"pageqos": ON_BY_DEFAULT, "lock-queue": ("lock_queue",)}.get(control, ()))
+    switch_on(*{"pageqos": ON_BY_DEFAULT, "most": ON_BY_DEFAULT,
+                "lock-queue": ("lock_queue",)}.get(control, ()))
     if control in MANAGED:
-        restart_daemon(control == "stock", setup, bpf="off" if control == "estimate" else "auto",
+        restart_daemon(control, setup, bpf="off" if control == "estimate" else "auto",
                        **overrides)
     else:
         run("systemctl", "stop", "pageqosd")
@@ -112,7 +114,7 @@ class Rig:
 
         `stock` is pageqos's stock backend on the patched kernel, and `lock-queue` is that one
         mechanism without the daemon. Only `pageqos` has the kernel's other mechanisms on.
-        `estimate` is pageqos with `bpf = off`.
+        `estimate` is pageqos with `bpf = off`, and `most` with `overload = most`.
         """
         scheduler = Path(f"/sys/block/{DATA_DISK}/queue/scheduler")
         take_control("none", setup)

@@ -74,12 +74,18 @@ def disks_of(scenario: Scenario, arguments: argparse.Namespace) -> Sequence[str]
     return list(scenario.takes_any_disk and arguments.disks or scenario.disks)
 
 
+def rotated(controls: list[str], repeat: int) -> list[str]:
+    """So that no control always runs first, or always after the same one."""
+    first = repeat % max(len(controls), 1)
+    return controls[first:] + controls[:first]
+
+
 def plan(scenario: Scenario, arguments: argparse.Namespace) -> list[Run]:
     controls = [control for control in arguments.controls or scenario.controls
                 if control in scenario.controls or control not in ONLY_FOR_PAIRS]
     return [{"scenario": scenario.name, "disk": disk, "control": control, "repeat": repeat}
             for disk in disks_of(scenario, arguments) for repeat in range(arguments.repeat)
-            for control in controls
+            for control in rotated(controls, repeat)
             if repeat == 0 or not arguments.rivals_once or scenario.is_judged_by(control)]
 
 

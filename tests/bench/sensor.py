@@ -64,7 +64,7 @@ def sensor_cost(setup: Setup, control: str) -> Figures:
         stage.stack.callback(files[1].unlink)
         for turn in range(COST_TURNS):
             if turn == 0 or is_on_in(turn) != is_on_in(turn - 1):
-                restart_daemon(False, setup, bpf="auto" if is_on_in(turn) else "off")
+                restart_daemon("pageqos", setup, bpf="auto" if is_on_in(turn) else "off")
                 guest.wait_ticks(1)
             for name, (size, is_managed) in COSTS.items():
                 with ExitStack() as stack:

@@ -1,14 +1,17 @@
 """Containers that are started for one run, and the controls that they run under. In the guest."""
 
 import json
+import shutil
 import subprocess
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+from bench import datasets
 from bench.catalog import Setup
-from bench.disks import DATA_DISK
+from bench.disks import DATA_DISK, UNLIMITED
+from bench.oracle import Split
 from bench.rig import MANAGED, SLICE, take_control
 from lib import guest, services
 from lib.guest import CGROUPS, MIB, Container, run, wait_for
@@ -47,9 +50,16 @@ class Stage:
         return self.containers
 
     def start_databases(self, weights: Sequence[int], mib: int, cache_mib: int,
-                        options: str = services.THROUGH_THE_CACHE) -> list[Database]:
+                        options: str = services.THROUGH_THE_CACHE,
+                        page_kib: int = 16) -> list[Database]:
         """Each starts with an equal part of the cache."""
-        databases = [Database(container, mib, options) for container in self.start(weights)]
+        databases = []
+        for container in self.start(weights):
+            directory = Path(f"/data/db-{container.name}-{mib}-{page_kib}")
+            if not directory.exists():
+                shutil.copytree(datasets.mariadb(mib, page_kib), directory)
+            databases.append(Database(container, mib,
+                                      f"{options} {services.page_options(page_kib)}", directory))
         for database in databases:
             database.wait_until_ready()
             # Its own buffers and threads grow with its first load, and are not to count as cache.
@@ -71,7 +81,7 @@ class Stage:
             share = other + cache_mib * MIB * container.weight // total_weight
             if self.control in ("memory-max", "memory-low"):
                 (container.cgroup / self.control.replace("-", ".")).write_text(str(share))
-        if self.control == "memory-low":
+        if self.control in ("memory-low", "oracle"):
             (CGROUPS / SLICE / "memory.low").write_text("max")
             self.stack.callback((CGROUPS / SLICE / "memory.low").write_text, "0")
         if self.control == "senpai":
@@ -81,6 +91,27 @@ class Stage:
             self.stack.callback(oomd.terminate)
             time.sleep(2)
             assert oomd.poll() is None, "oomd did not start"
+
+    def split(self, split: Split) -> None:
+        """The oracle's means are memory.low, and io.max for those that it does not satisfy."""
+        for container, is_chosen, mib in zip(self.containers, split.chosen, split.cache_mib):
+            if not container.cgroup.exists():
+                continue
+            (container.cgroup / "memory.low").write_text(
+                str(other_bytes(container) + int(mib * MIB)))
+            iops = max(2, round(split.disk_part * self.setup.server_iops))
+            (container.cgroup / "io.max").write_text(
+                f"{guest.device_number(DATA_DISK)} riops="
+                f"{'max' if is_chosen or split.disk_part >= 1 else iops}")
+
+    def describe(self) -> str:
+        entries = [container.status() if self.control in MANAGED else None
+                   for container in self.containers]
+        return ", ".join(
+            f"{container.cache_bytes() // MIB} MiB" + (
+                f" of {entry['cache_target_bytes'] // MIB} w{entry['disk_weight']} {entry['color']}"
+                if entry else "")
+            for container, entry in zip(self.containers, entries) if container.cgroup.exists())
 
     def probe(self, container: Container, probe: str, slo: str) -> None:
         if self.control in MANAGED:
@@ -99,5 +130,5 @@ def staged(setup: Setup, control: str) -> Iterator[Stage]:
     run("systemctl", "set-property", "--runtime", SLICE, "MemoryMax=infinity")
     with guest.disk_rate(0, 0, then=(setup.iops, setup.bps)), ExitStack() as stack:
         yield Stage(setup, control, stack)
-        run("disk-rate", 0, 0)
+        run("disk-kind", UNLIMITED)
     guest.use_mglru(False)

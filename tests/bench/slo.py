@@ -1,10 +1,12 @@
 """The scenarios of containers with an SLO. Each is judged by its load generator's figures."""
 
 import random
+import re
 import socket
 import statistics
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 from bench.catalog import Figures, Setup
@@ -12,101 +14,21 @@ from bench.rig import is_on_in, progress
 from bench.servers import Stage, preload, staged
 from lib import guest, load, services
 from lib.guest import MIB, Container, run, wait_for
-from lib.services import BY_SOCKET, CLIENTS, Database, Second, Sysbench
+from lib.services import BY_SOCKET, Database, Sysbench
 
-# MemOpLight's two-container experiment, in parts of what one server does alone. Its servers had
-# memory for 70% of one database, and limits of 1.8 to 1.
-HIGH, MIDDLE, LOW = 1.0, 0.75, 0.1
-TWO_PHASES = ((HIGH, HIGH), (HIGH, LOW), (HIGH, MIDDLE), (LOW, LOW), (MIDDLE, HIGH), (0, HIGH))
-TWO_SLOS, TWO_WEIGHTS = (0.85, 0.55), (180, 100)
-TWO_CACHED_PART = 0.7
-
-# Its eight-container experiment: each one's limit, SLO and loads. Busy, they did 67% of their SLOs.
-MANY = ((1400, 1800, (2500, 1710, 2500, 200, 1890, 200, 200, 200, 2500)),
-        (1000, 1600, (1520, 2500, 2500, 200, 2500, 200, 1520, 2500, 200)),
-        (800, 1400, (1330, 1470, 200, 1470, 2500, 1330, 1470, 200, 1470)),
-        (800, 1400, (2500, 1470, 200, 200, 200, 1470, 200, 2500, 2500)),
-        (600, 1200, (1140, 1140, 200, 2500, 1260, 2500, 2500, 2500, 200)),
-        (600, 1200, (2500, 1260, 200, 2500, 200, 2500, 1260, 1260, 2500)),
-        (400, 1000, (2500, 200, 2500, 200, 200, 200, 200, 950, 950)),
-        (400, 800, (840, 2500, 200, 200, 760, 200, 760, 760, 2500)))
-MANY_BUSY_PART = 0.67
-MANY_CACHED_PART = 0.5
-
-CALIBRATION_SEC = 20
+INNODB_PAGE_BYTES = 16 << 10
 WEB_FILE_BYTES = 64 << 10
 WEB_REQUESTS_PER_SEC = 50
 
-calibrated: dict[tuple[int, int], float] = {}
 
-
-def tps_alone(setup: Setup, mib: int, cache_mib: int) -> float:
-    """What one server does with that cache and the whole disk; measured once for all controls."""
-    if (mib, cache_mib) not in calibrated:
-        with staged(setup, "none") as stage:
-            databases = stage.start_databases([100], mib, cache_mib)
-            stage.slow_down()
-            seconds = run_phase(databases, [1e9], CALIBRATION_SEC)[0]
-        calibrated[mib, cache_mib] = median_tps(seconds)
-        progress(f"One server with {cache_mib} of {mib} MiB does {median_tps(seconds):.0f} tps")
-    return calibrated[mib, cache_mib]
-
-
-def run_phase(databases: Sequence[Database], rates: Sequence[float],
-              seconds: int) -> list[list[Second]]:
-    """A rate of 0 is no load, and one beyond all reach is a closed loop."""
-    jobs = [Sysbench(database, 0 if rate >= 1e9 else rate) if rate else None
-            for database, rate in zip(databases, rates)]
-    time.sleep(seconds)
-    return [job.stop() if job else [] for job in jobs]
-
-
-def median_tps(seconds: Sequence[Second]) -> float:
-    return statistics.median(second.tps for second in seconds) if seconds else 0
-
-
-def two_databases(setup: Setup, control: str) -> Figures:
-    cache_mib = round(setup.table_mib * TWO_CACHED_PART)
-    alone = tps_alone(setup, setup.table_mib, cache_mib)
-    phases = []
-    with staged(setup, control) as stage:
-        databases = stage.start_databases(TWO_WEIGHTS, setup.table_mib, cache_mib)
-        for database, part in zip(databases, TWO_SLOS):
-            stage.probe(database.container, BY_SOCKET, f"tps>={part * alone:.0f}")
-        stage.slow_down()
-        run_phase(databases, [alone, alone], stage.settle_sec)
-        for parts in TWO_PHASES:
-            if not parts[0]:
-                databases[0].container.remove()
-            phases.append([median_tps(seconds) for seconds in run_phase(
-                databases, [part * alone for part in parts], setup.phase_sec)])
-            progress(f"Phase {len(phases)}: {phases[-1][0]:.0f} and {phases[-1][1]:.0f} tps")
-    return {"a_in_phase_2": phases[1][0], "b_in_phase_6_vs_alone": phases[5][1] / alone,
-            "tps": phases}
-
-
-def many_databases(setup: Setup, control: str) -> Figures:
-    """A second is satisfied if it reaches the SLO, or if no transaction is kept waiting."""
-    rows, mib = MANY[:setup.servers], setup.table_mib // 2
-    cache_mib = round(mib * MANY_CACHED_PART)
-    unit = tps_alone(setup, mib, cache_mib) / MANY_BUSY_PART / sum(slo for _, slo, _ in rows)
-    satisfied, transactions = [], 0.0
-    with staged(setup, control) as stage:
-        databases = stage.start_databases([limit // 10 for limit, _, _ in rows], mib,
-                                          cache_mib * len(rows))
-        for database, (_, slo, _) in zip(databases, rows):
-            stage.probe(database.container, BY_SOCKET, f"tps>={slo * unit:.0f}")
-        stage.slow_down()
-        run_phase(databases, [slo * unit for _, slo, _ in rows], stage.settle_sec)
-        for phase in zip(*(loads for _, _, loads in rows)):
-            results = run_phase(databases, [rate * unit for rate in phase], setup.phase_sec)
-            progress(", ".join(f"{median_tps(seconds):3.0f} of {rate * unit:3.0f} tps"
-                               for seconds, rate in zip(results, phase)))
-            for (_, slo, _), seconds in zip(rows, results):
-                transactions += sum(second.tps for second in seconds)
-                satisfied += [second.tps >= slo * unit or second.queued < CLIENTS
-                              for second in seconds]
-    return {"satisfied": statistics.mean(satisfied), "transactions": transactions}
+def make_site(mib: int) -> tuple[Path, int]:
+    """Its directory, and how many files it has."""
+    site, files = Path(f"/data/site-{mib}"), mib * MIB // WEB_FILE_BYTES
+    if not site.exists():
+        site.mkdir()
+        for name in range(files):
+            (site / str(name)).write_bytes(bytes(WEB_FILE_BYTES))
+    return site, files
 
 
 def p95_each_second(address: Path, files: int, seconds: int) -> list[float]:
@@ -127,12 +49,9 @@ def p95_each_second(address: Path, files: int, seconds: int) -> list[float]:
 
 def web_beside_batch(setup: Setup, control: str) -> Figures:
     """The site takes 40% of the pool. The SLO is a few of the disk's requests."""
-    site, batch = Path("/data/site"), Path("/data/batch")
-    files, slo_sec = setup.table_mib * MIB * 2 // 5 // WEB_FILE_BYTES, 5 / setup.server_iops
+    batch, slo_sec = Path("/data/batch"), 5 / setup.server_iops
     with staged(setup, control) as stage:
-        site.mkdir(exist_ok=True)
-        for name in range(files):
-            (site / str(name)).write_bytes(bytes(WEB_FILE_BYTES))
+        site, files = make_site(setup.table_mib * 2 // 5)
         guest.make_file(batch, 2 * setup.table_mib)
         web, reader = stage.start([100, 100])
         address = services.start_nginx(web, site)
@@ -181,6 +100,45 @@ def color_delay(setup: Setup, control: str) -> Figures:
     return {f"to_{color}_sec": max(seconds) for color, seconds in delays.items()}
 
 
+def is_red(container: Container) -> bool:
+    return bool(container.status()["color"] == "red")
+
+
+def load_step(setup: Setup, control: str) -> Figures:
+    """One of two quiet servers is asked for more than its half of the cache lets the disk do."""
+    mib = setup.table_mib // 2
+    with staged(setup, control) as stage:
+        databases = stage.start_databases([100, 100], mib, mib * 5 // 4)
+        for database in databases:
+            stage.probe(database.container, BY_SOCKET, f"tps>={3 * setup.server_iops}")
+        stage.slow_down()
+        jobs = [Sysbench(database, setup.server_iops // 25) for database in databases]
+        time.sleep(10)
+        busy = databases[0].container
+        held_bytes = busy.cache_bytes()
+        jobs.append(Sysbench(databases[0], 0))
+        wait_for(lambda: "Threads started" in jobs[-1].text())
+        start = time.time()
+        wait_for(lambda: is_red(busy))
+        with suppress(TimeoutError):
+            wait_for(lambda: not is_red(busy), 3 * setup.phase_sec)
+        seconds = time.time() - start
+        fetch_sec = (busy.cache_bytes() - held_bytes) / INNODB_PAGE_BYTES / setup.server_iops
+        for job in jobs:
+            job.stop()
+    return {"to_green_sec": seconds, "beyond_fetching_sec": seconds - fetch_sec}
+
+
+def server_cpu_sec(database: Database) -> tuple[float, float]:
+    """Of the thread that serves the probe, and of all threads."""
+    inner_id = services.sql(database.socket, "SELECT THREAD_OS_ID FROM performance_schema.threads "
+                                             "WHERE PROCESSLIST_USER = 'probe'").stdout.strip()
+    seconds = {re.findall(r"NSpid:.*\t(\d+)", (task / "status").read_text())[0]:
+               int((task / "schedstat").read_text().split()[0]) / 1e9
+               for task in Path(f"/proc/{database.container.pids('mariadbd')[0]}/task").iterdir()}
+    return seconds[inner_id], database.container.counter("cpu.stat", "usage_usec") / 1e6
+
+
 def probe_cost(setup: Setup, control: str) -> Figures:
     """At the CPUs' limit, where it shows. Their speed drifts, so on and off take turns."""
     totals: dict[bool, list[float]] = {True: [], False: []}
@@ -192,6 +150,9 @@ def probe_cost(setup: Setup, control: str) -> Figures:
         time.sleep(5)
         pid = run("pgrep", "-x", "pageqos-probe").stdout.strip()
         pss_kib = guest.number_after("Pss:", Path(f"/proc/{pid}/smaps_rollup"))
+        before = server_cpu_sec(database)
+        time.sleep(setup.phase_sec / 2)
+        for_probe, for_all = (end - start for start, end in zip(before, server_cpu_sec(database)))
         for turn in range(setup.phase_sec):
             on = is_on_in(turn)
             run("kill", "-CONT" if on else "-STOP", pid)
@@ -200,7 +161,7 @@ def probe_cost(setup: Setup, control: str) -> Figures:
             totals[on] += [second.tps for second in job.seconds()[seen + 1:seen + 3]]
         job.stop()
     return {"throughput_lost": 1 - statistics.mean(totals[True]) / statistics.mean(totals[False]),
-            "pss_mib": pss_kib / 1024}
+            "part_of_servers_cpu": for_probe / for_all, "pss_mib": pss_kib / 1024}
 
 
 def show(container: Container) -> str:

@@ -13,9 +13,9 @@ from pathlib import Path
 
 from bench import datasets
 from bench.catalog import Figures, Setup
-from bench.datasets import AS_POSTGRES, POSTGRES_PROGRAMS
 from lib import load, services
 from lib.guest import Container, cache_program, run, wait_for
+from lib.services import POSTGRES_PROGRAMS
 
 CLIENTS = 4
 PERCENTILES = (95, 99)
@@ -130,12 +130,8 @@ class Postgres(Subject):
                              key=lambda file: -file.stat().st_size)
 
     def move_into(self, container: Container) -> None:
-        container.mailbox.chmod(0o777)
-        container.send(f"{AS_POSTGRES} {self.program} -D {self.directory} -k /mailbox "
-                       "2>/mailbox/log")
+        services.start_postgres(container, self.directory)
         super().move_into(container)
-        wait_for(lambda: re.search("ready to accept|FATAL", self.text("log")), END_SEC)
-        assert "FATAL" not in self.text("log"), self.text("log")
 
     def start(self) -> None:
         mailbox = self.container.mailbox

@@ -2,7 +2,7 @@
 
 import pytest
 
-from bench import report
+from bench import oracle, report
 from lib.fairness import pv, share_error
 
 
@@ -28,6 +28,16 @@ def test_a_summary_judges_the_median_against_its_own_repeats_baseline():
     report.add_relative_figures(runs, "stock")
     row = next(row for row in report.summarize(runs, "stock") if row.target)
     assert (row.median, row.lowest, row.highest, row.met) == (0.96, 0.9, 1, False)
+
+
+def test_the_oracle_gives_up_the_one_that_costs_most():
+    """With 50 of 100 MiB a server does 200 a second, and with 75 it does 400."""
+    points = ((50, 200), (75, 400))
+    own = oracle.best_split(oracle.Model(points, 100, False), 120, [999] * 3, [180, 900, 180])
+    assert own.chosen == (True, False, True) and sum(own.cache_mib) == 120
+    assert min(own.cache_mib[0], own.cache_mib[2]) >= 50
+    shared = oracle.best_split(oracle.Model(points, 100, True), 30, [20, 999, 999], [99, 90, 60])
+    assert shared.chosen == (True, False, True) and 0 < shared.disk_part < 0.3
 
 
 def verdicts(scenario, **by_control):
