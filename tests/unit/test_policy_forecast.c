@@ -81,7 +81,7 @@ TEST(a_server_that_is_short_of_cpu_or_waits_for_a_lock_gets_nothing)
 
 TEST(a_loan_that_does_not_help_is_taken_back_for_ever_longer)
 {
-	double lent_sec[2] = {};
+	double lent_sec[2] = {}, barred_sec = 0;
 	struct site site;
 
 	site_start(&site, 300, 0.01, 0);
@@ -91,8 +91,9 @@ TEST(a_loan_that_does_not_help_is_taken_back_for_ever_longer)
 	for (int second = 0; second < 1000; second++) {
 		site_tick(&site);
 		lent_sec[second >= 200] += plan_of(&site, 0)->color.loan_bytes > 0;
+		barred_sec += plan_of(&site, 0)->color.outlook == OUTLOOK_NO_EFFECT;
 	}
-	assert_int_equal(plan_of(&site, 0)->color.outlook, OUTLOOK_NO_EFFECT);
+	assert_in_range(barred_sec, 900, 1000);
 	assert_in_range(lent_sec[0], 5, 60);
 	assert_in_range(lent_sec[1], 1, lent_sec[0]);
 	site_free(&site);

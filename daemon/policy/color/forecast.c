@@ -33,6 +33,9 @@ static const double assumed_usage[N_COLORS] = {
 /* It has helped if the usage, or without one the misses or the reads, are this much better. */
 #define HELPED_FACTOR 1.03
 
+/* A few dozen requests a second give a figure that swings by more, so it has this long to show. */
+#define PATIENCE_SEC 5
+
 /* The wait after a loan that did not help doubles each time, up to eight minutes. */
 #define WAIT_SEC 15
 #define WAIT_DOUBLINGS_MAX 5
@@ -148,6 +151,7 @@ void forecast_check_loan(struct forecast *forecast, const struct curve *curve, b
 	if (!TAKE(forecast->is_on_trial, is_red_borrower) || !is_red_borrower ||
 	    recent->slo_usage > before->slo_usage * TRIAL_GAIN_FACTOR) {
 		*before = *recent;
+		forecast->unhelped_sec = 0;
 		return;
 	}
 	if (!has_grown && slowdown(before, curve, recent->held) * TRIAL_GAIN_FACTOR > 1)
@@ -155,11 +159,14 @@ void forecast_check_loan(struct forecast *forecast, const struct curve *curve, b
 
 	if (has_helped(forecast)) {
 		forecast->failures = 0;
+	} else if ((forecast->unhelped_sec += seconds) < PATIENCE_SEC) {
+		return;
 	} else {
 		forecast->wait_sec = WAIT_SEC << forecast->failures;
 		forecast->failures = MIN(forecast->failures + 1, WAIT_DOUBLINGS_MAX);
 	}
 	*before = *recent;
+	forecast->unhelped_sec = 0;
 }
 
 enum outlook forecast_other_cause(const struct forecast *forecast)

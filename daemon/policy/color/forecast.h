@@ -52,6 +52,8 @@ struct forecast {
 	/* Where a red container stood when its loan began, or last helped. */
 	bool is_on_trial;
 	struct observation before;
+	/* How long its gain has been overdue. */
+	double unhelped_sec;
 	/* The time until it may borrow again, and how often a loan has not helped. */
 	double wait_sec;
 	unsigned int failures;
