@@ -64,7 +64,7 @@ class Kind:
 
 
 # docs/benchmarks.md derives these from the paper.
-AS_IN_THE_PAPER = Kind(128, "wide,latency-usec=80000", clients=4, page_kib=64)
+AS_IN_THE_PAPER = Kind(128, "wide,latency-usec=160000", clients=4, page_kib=64)
 
 
 def on_a_volume(setup: Setup, table_mib: int) -> Kind:

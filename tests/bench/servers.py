@@ -21,6 +21,7 @@ SENPAI = {"rulesets": [{"name": "senpai", "detectors": [["always", {"name": "con
                         "actions": [{"name": "senpai", "args": {"cgroup": f"{SLICE}/*"}}]}]}
 # It moves a limit every six seconds, by a small step.
 SENPAI_SETTLE_SEC = 120
+NUMA_BALANCING = Path("/proc/sys/kernel/numa_balancing")
 
 
 def other_bytes(container: Container) -> int:
@@ -129,6 +130,9 @@ def staged(setup: Setup, control: str) -> Iterator[Stage]:
     Path(f"/sys/block/{DATA_DISK}/queue/read_ahead_kb").write_text(str(setup.read_ahead_kib))
     run("systemctl", "set-property", "--runtime", SLICE, "MemoryMax=infinity")
     with guest.disk_rate(0, 0, then=(setup.iops, setup.bps)), ExitStack() as stack:
+        # Its faults and migrations take much of the emulated CPUs, and gain nothing on them.
+        stack.callback(NUMA_BALANCING.write_text, NUMA_BALANCING.read_text())
+        NUMA_BALANCING.write_text("0")
         yield Stage(setup, control, stack)
         run("disk-kind", UNLIMITED)
     guest.use_mglru(False)

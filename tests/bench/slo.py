@@ -31,19 +31,20 @@ def make_site(mib: int) -> tuple[Path, int]:
     return site, files
 
 
-def p95_each_second(address: Path, files: int, seconds: int) -> list[float]:
+def p95_each_second(address: Path, files: int, seconds: int,
+                    rate: int = WEB_REQUESTS_PER_SEC) -> list[float]:
     """In seconds, from when each request was due."""
     start, dice = time.time(), random.Random(1)
     latencies: list[list[float]] = [[] for _ in range(seconds)]
-    for number in range(seconds * WEB_REQUESTS_PER_SEC):
-        due = start + number / WEB_REQUESTS_PER_SEC
+    for number in range(seconds * rate):
+        due = start + number / rate
         time.sleep(max(0, due - time.time()))
         with socket.socket(socket.AF_UNIX) as connection:
             connection.connect(str(address))
             connection.sendall(f"GET /{dice.randrange(files)} HTTP/1.0\r\n\r\n".encode())
             while connection.recv(1 << 17):
                 pass
-        latencies[number // WEB_REQUESTS_PER_SEC].append(time.time() - due)
+        latencies[number // rate].append(time.time() - due)
     return [sorted(second)[int(0.95 * len(second))] for second in latencies]
 
 
@@ -106,13 +107,14 @@ def is_red(container: Container) -> bool:
 
 def load_step(setup: Setup, control: str) -> Figures:
     """One of two quiet servers is asked for more than its half of the cache lets the disk do."""
-    mib = setup.table_mib // 2
+    # On a quicker disk, the emulated CPUs could not do what the SLO asks.
+    mib, iops = setup.table_mib // 2, setup.server_iops // 3
     with staged(setup, control) as stage:
         databases = stage.start_databases([100, 100], mib, mib * 5 // 4)
         for database in databases:
-            stage.probe(database.container, BY_SOCKET, f"tps>={3 * setup.server_iops}")
-        stage.slow_down()
-        jobs = [Sysbench(database, setup.server_iops // 25) for database in databases]
+            stage.probe(database.container, BY_SOCKET, f"tps>={3 * iops}")
+        run("disk-rate", iops, setup.bps)
+        jobs = [Sysbench(database, iops // 10) for database in databases]
         time.sleep(10)
         busy = databases[0].container
         held_bytes = busy.cache_bytes()
@@ -123,7 +125,7 @@ def load_step(setup: Setup, control: str) -> Figures:
         with suppress(TimeoutError):
             wait_for(lambda: not is_red(busy), 3 * setup.phase_sec)
         seconds = time.time() - start
-        fetch_sec = (busy.cache_bytes() - held_bytes) / INNODB_PAGE_BYTES / setup.server_iops
+        fetch_sec = (busy.cache_bytes() - held_bytes) / INNODB_PAGE_BYTES / iops
         for job in jobs:
             job.stop()
     return {"to_green_sec": seconds, "beyond_fetching_sec": seconds - fetch_sec}

@@ -14,7 +14,7 @@ from bench.catalog import Figures, Setup
 from bench.disks import Disk, Traffic
 from bench.rig import progress
 from bench.servers import preload, staged
-from bench.slo import WEB_REQUESTS_PER_SEC, make_site, p95_each_second
+from bench.slo import make_site, p95_each_second
 from lib import guest, load, services
 from lib.guest import Container, wait_for
 from lib.services import BY_SOCKET, Database, Sysbench
@@ -25,7 +25,11 @@ PROBES = ("accesslog:///mailbox/access.log", "postgres:///mailbox?user=postgres"
 SCHEDULE = ((True, False), (True, True), (False, True), (False, False))
 # Each SLO is this many times the service's p95 without the batch jobs, and at least this.
 SLO_FACTOR, SLO_MIN_SEC = 3, 0.02
-CALIBRATION_SEC = 20
+# The first half of it warms the servers up.
+CALIBRATION_SEC = 30
+# With more, or with a quicker disk, the emulated CPUs would be what is short.
+REQUESTS_PER_SEC = 20
+DISK_SLOWDOWN = 4
 
 slos_sec: list[float] = []
 
@@ -34,7 +38,7 @@ def postgres_p95_each_second(container: Container, seconds: int) -> list[float]:
     """From when each transaction was due."""
     subprocess.run([services.POSTGRES_PROGRAMS / "pgbench", f"--host={container.mailbox}",
                     "--username=postgres", "--no-vacuum", "--protocol=prepared", "--select-only",
-                    f"--client={services.CLIENTS}", f"--rate={WEB_REQUESTS_PER_SEC}", "--log",
+                    f"--client={services.CLIENTS}", f"--rate={REQUESTS_PER_SEC}", "--log",
                     f"--log-prefix={container.mailbox}/report", f"--time={seconds}", "postgres"],
                    stdout=subprocess.DEVNULL, check=True)
     by_second = defaultdict(list)
@@ -54,14 +58,18 @@ def stop_postgres(container: Container) -> None:
 
 
 def mariadb_p95_each_second(database: Database, seconds: int) -> list[float]:
-    job = Sysbench(database, WEB_REQUESTS_PER_SEC)
+    job = Sysbench(database, REQUESTS_PER_SEC)
     time.sleep(seconds)
     return [second.p95_msec / 1000 if second.tps else float("inf") for second in job.stop()]
 
 
+def slow_disk(setup: Setup) -> Disk:
+    return Disk(f"volume,iops={setup.iops // DISK_SLOWDOWN},bps={setup.bps // DISK_SLOWDOWN}")
+
+
 def run_batch_jobs(setup: Setup, containers: Sequence[Container], files: Sequence[Path]) -> float:
     """Returns their part of the disk time that the services leave, while one of them runs."""
-    disk = Disk(setup.disk)
+    disk = slow_disk(setup)
     options = ("--rw=read --bs=1m", f"{load.RANDOM_READS} --bs=256k --numjobs=4 --norandommap")
     jobs = [load.fio(container, file, f"{option} {load.SPARSE_LOG}")
             for container, file, option in zip(containers[len(NAMES):], files, options)]
@@ -105,11 +113,12 @@ def measure(setup: Setup, control: str, has_batch_jobs: bool) -> tuple[list[list
         preload(mariadb, database.table, 2 * mib // 3)
         for container, probe, slo_sec in zip(containers, PROBES, slos_sec):
             stage.probe(container, probe, f"p95<={slo_sec * 1000:.0f}ms")
-        Disk(setup.disk)
+        slow_disk(setup)
 
         def each_second(seconds: int, batch: bool) -> tuple[list[list[float]], float]:
             with ThreadPoolExecutor(len(NAMES)) as pool:
-                loads = [pool.submit(p95_each_second, address, n_files, seconds),
+                loads = [pool.submit(p95_each_second, address, n_files, seconds,
+                                     REQUESTS_PER_SEC),
                          pool.submit(postgres_p95_each_second, postgres, seconds),
                          pool.submit(mariadb_p95_each_second, database, seconds)]
                 batch_part = run_batch_jobs(setup, containers, batch_files) if batch else 0
@@ -121,7 +130,7 @@ def measure(setup: Setup, control: str, has_batch_jobs: bool) -> tuple[list[list
 
 def three_services(setup: Setup, control: str) -> Figures:
     if not slos_sec:
-        slos_sec.extend(max(SLO_FACTOR * statistics.median(p95s), SLO_MIN_SEC)
+        slos_sec.extend(max(SLO_FACTOR * statistics.median(p95s[len(p95s) // 2:]), SLO_MIN_SEC)
                         for p95s in measure(setup, "none", False)[0])
         progress("The SLOs are " + ", ".join(f"{slo * 1000:.0f} ms" for slo in slos_sec))
     services_p95s, batch_part = measure(setup, control, True)
