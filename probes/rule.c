@@ -53,6 +53,16 @@ static bool misses(const struct sample *sample, size_t index, bool waiting)
 	return sample_misses(sample, term, sample->over[index]);
 }
 
+static bool leaves_open(const struct rule *rule, const struct sample *sample, size_t index)
+{
+	struct sample slowest = *sample;
+
+	slowest.total_usec += sample->maybe_more_usec;
+	slowest.in_service += sample->maybe_more_usec / USEC_PER_SEC / sample->seconds;
+	return sample_leaves_open(sample, index) ||
+	       misses(&slowest, index, is_waiting(rule, &slowest));
+}
+
 static enum color judge(const struct rule *rule, const struct sample *sample)
 {
 	bool waiting = is_waiting(rule, sample);
@@ -61,7 +71,7 @@ static enum color judge(const struct rule *rule, const struct sample *sample)
 	for (size_t i = 0; i < sample->slo->n_terms; i++) {
 		if (misses(sample, i, waiting))
 			return COLOR_RED;
-		if (sample_leaves_open(sample, i))
+		if (leaves_open(rule, sample, i))
 			color = COLOR_UNKNOWN;
 	}
 	return color;

@@ -22,6 +22,8 @@ struct sample {
 	/* The requests whose latency is known, which may be a sample of them. */
 	double timed;
 	double total_usec;
+	/* They may have taken this much longer together, or INFINITY; doubt then says why. */
+	double maybe_more_usec;
 	/* Those that were slower than each term of the SLO allows. */
 	double over[SLO_TERMS_MAX];
 	/* Those beside them that may have been; and if any, why that is not known, with the cure.

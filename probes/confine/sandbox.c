@@ -29,6 +29,9 @@ static const char plain_calls[] =
 /* The libraries look for their settings and certificates, and do without them. */
 static const char absent_file_calls[] = "access faccessat faccessat2 lstat open openat stat";
 
+/* glibc blocks all signals around these, so a trap would end the probe without a word. */
+static const char thread_calls[] = "clone clone3";
+
 /* Only with the register of a call's result can a refusal be noted, and the probe go on. */
 #if defined(__x86_64__)
 #define CALL_RESULT(context) ((context)->uc_mcontext.gregs[REG_RAX])
@@ -83,8 +86,9 @@ static int allow_if(scmp_filter_ctx filter, int call, unsigned int argument, uin
 
 static int add_rules(scmp_filter_ctx filter, const struct probe_url *url)
 {
-	int r = add_calls(filter, SCMP_ACT_ALLOW, plain_calls) ?:
-			add_calls(filter, SCMP_ACT_ERRNO(ENOENT), absent_file_calls);
+	int r = add_calls(filter, SCMP_ACT_ALLOW, plain_calls)			     ?:
+			add_calls(filter, SCMP_ACT_ERRNO(ENOENT), absent_file_calls) ?:
+			add_calls(filter, SCMP_ACT_ERRNO(EPERM), thread_calls);
 
 	if (r == 0)
 		r = allow_if(filter, SCMP_SYS(mmap), 2, PROT_EXEC, 0) ?:

@@ -22,6 +22,7 @@ void activity_add_running(struct activity *activity, double age_usec, double gap
 	const struct slo *slo = activity->quick.slo;
 
 	activity->begun += age_usec <= gap_usec;
+	activity->oldest_usec = MAX(activity->oldest_usec, age_usec);
 	for (size_t i = 0; i < slo->n_terms; i++) {
 		double bound_usec = slo->terms[i].bound, excess_usec = age_usec - bound_usec;
 		double count = MAX(gap_usec / MAX(2 * excess_usec, MAX(bound_usec, 1)), 1);
@@ -58,4 +59,7 @@ void activity_estimate(const struct activity *activity, double total_usec, struc
 		sample_add_scaled(sample, quick, rest / quick->timed);
 	else
 		sample_add(sample, mean_usec, rest);
+	/* A server that hangs is not idle. */
+	if (sample->timed == 0 && activity->oldest_usec > 0)
+		sample_add(sample, activity->oldest_usec, 1);
 }

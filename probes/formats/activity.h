@@ -27,6 +27,8 @@ struct activity {
 	double passed_usec[SLO_TERMS_MAX];
 	/* The statements that began since the look before; a connection shows one at most. */
 	double begun;
+	/* The age of the oldest running statement. */
+	double oldest_usec;
 	/* A transaction of several statements was seen. */
 	bool has_long_transactions;
 };

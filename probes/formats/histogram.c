@@ -2,11 +2,20 @@
 
 #include <math.h>
 
+#include "api/base/parse.h"
+#include "api/base/text.h"
 #include "api/settings/series.h"
 #include "api/settings/time_unit.h"
 
-/* Bounds in seconds start below 1 and end by this. Those in milliseconds go further. */
+/* Bounds in seconds start below 1, and span no more than from a tenth to ten minutes. */
 #define BOUND_MAX_SEC 600
+#define FINE_BOUND_SEC 0.1
+/* With a coarser start they end by a minute. Those in milliseconds go further. */
+#define COARSE_BOUND_MAX_SEC 60
+
+/* A shorter word is a unit only before one of these or at the name's end: "us" is a region too. */
+#define UNIT_WORD_MIN 3
+#define WORDS_AFTER_UNIT "hist histogram summary distribution"
 
 struct series {
 	/* What its name has after the histogram's. */
@@ -70,6 +79,9 @@ static void add_quantile(struct histogram *histogram, double quantile, double va
 	struct summary_quantile *end = histogram->quantiles + histogram->n_quantiles;
 	struct summary_quantile *at = histogram->quantiles;
 
+	/* Some libraries say so of a window without requests. */
+	if (value == 0)
+		return;
 	while (at < end && at->quantile != quantile)
 		at++;
 	if (at < end) {
@@ -84,7 +96,7 @@ static void add_quantile(struct histogram *histogram, double quantile, double va
 static void add_series(struct histogram *histogram, const struct series *series)
 {
 	if (span_is(series->suffix, "_sum")) {
-		histogram->has_sum = true;
+		histogram->n_sums++;
 		histogram->sum += series->value;
 	} else if (span_is(series->suffix, "_count")) {
 		histogram->count += series->value;
@@ -151,17 +163,21 @@ void histogram_finish(struct histogram *histogram)
 
 double histogram_unit_usec(const struct histogram *histogram)
 {
-	const char *name = histogram->selector, *end = name + series_name_length(name);
-	double usec =
-		after_prefix(name, "envoy_") && after_prefix(end - MIN(end - name, 5), "_time") ?
-			1e3 :
-			0;
+	struct short_text name = format_text("%.*s", (int)series_name_length(histogram->selector),
+					     histogram->selector);
+	double spelled_usec = 0, short_usec = 0;
+	char *rest = name.text;
+	bool is_envoys = streq(strsep(&rest, "_"), "envoy");
 
-	/* The last word that is a unit, since words such as "histogram" may follow it. */
-	for (const char *word = name; (word = memchr(word, '_', (size_t)(end - word))); word++)
-		usec = time_unit_usec(word + 1, MIN(strcspn(word + 1, "_"), (size_t)(end - word - 1))) ?:
-			       usec;
-	return histogram->declared_unit_usec ?: usec;
+	for (const char *word; (word = strsep(&rest, "_"));) {
+		double usec = time_unit_usec(word, strlen(word));
+
+		if (strlen(word) >= UNIT_WORD_MIN)
+			spelled_usec = usec ?: spelled_usec;
+		if (!is_one_of(word, WORDS_AFTER_UNIT))
+			short_usec = is_envoys && streq(word, "time") ? 1e3 : usec;
+	}
+	return histogram->declared_unit_usec ?: spelled_usec ?: short_usec;
 }
 
 bool histogram_suits_seconds(const struct histogram *histogram)
@@ -170,5 +186,7 @@ bool histogram_suits_seconds(const struct histogram *histogram)
 	size_t first = histogram->n_buckets > 0 && buckets[0].bound == 0;
 
 	return histogram->n_buckets > first + 1 && buckets[first].bound < 1 &&
-	       buckets[histogram->n_buckets - 2].bound <= BOUND_MAX_SEC;
+	       buckets[histogram->n_buckets - 2].bound <= (buckets[first].bound <= FINE_BOUND_SEC ?
+								   BOUND_MAX_SEC :
+								   COARSE_BOUND_MAX_SEC);
 }

@@ -26,10 +26,11 @@ struct histogram {
 	} quantiles[SUMMARY_QUANTILES_MAX];
 	size_t n_quantiles;
 
-	bool has_sum;
 	double sum;
 	double count;
 	size_t n_series;
+	/* How many of them have a sum. */
+	size_t n_sums;
 	/* It has series that the selector does not choose. */
 	bool has_others;
 	/* Its TYPE line was seen, though it may have no series before its first request. */

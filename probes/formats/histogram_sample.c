@@ -9,6 +9,9 @@
 /* An SLO's bound and a bucket's are the same if they differ only by rounding. */
 #define SAME_BOUND_FACTOR (1 + 1e-6)
 
+/* Quantiles are of another time if the mean is this far outside of what they allow. */
+#define STALE_FACTOR 2
+
 /* The new requests of one bucket. */
 struct range {
 	double low_usec;
@@ -134,19 +137,35 @@ static void count_over(const struct range *range, size_t term, struct sample *sa
 		sample->doubt = explain_range(range, bound_usec);
 }
 
+static bool are_stale(const struct histogram *summary, double mean)
+{
+	double highest = 0;
+
+	for (size_t i = 0; i < summary->n_quantiles; i++) {
+		const struct summary_quantile *known = &summary->quantiles[i];
+
+		if (known->least * (1 - known->quantile) > STALE_FACTOR * mean)
+			return true;
+		highest = MAX(highest, known->most);
+	}
+	return mean > STALE_FACTOR * highest;
+}
+
 /*
  * A summary's quantiles cover a window of the server's own, often of minutes. So they only decide
- * what this scrape's sum leaves open, and not against a mean that is over the bound.
+ * what this scrape's sum leaves open, and not against a mean that belies them.
  */
 static void ask_quantiles(const struct histogram *summary, double unit_usec, size_t index,
 			  struct sample *sample)
 {
 	const struct slo_term *term = &sample->slo->terms[index];
 	double quantile = term->percentile / 100;
+	bool may_decide = sample->maybe_more_usec > 0 ||
+			  !are_stale(summary, sample->total_usec / sample->timed / unit_usec);
 
 	if (!sample_leaves_open(sample, index))
 		return;
-	for (size_t i = 0; i < summary->n_quantiles; i++) {
+	for (size_t i = 0; may_decide && i < summary->n_quantiles; i++) {
 		const struct summary_quantile *known = &summary->quantiles[i];
 
 		if (known->quantile <= quantile * SAME_BOUND_FACTOR &&
@@ -189,10 +208,24 @@ static void show_quantiles(const struct histogram *summary, double unit_usec, st
 	}
 }
 
+/* Without a sum, the requests took at least their buckets' low bounds, and maybe the high ones. */
+static void bound_total(const struct growth *growth, struct sample *sample)
+{
+	sample->total_usec = 0;
+	for (size_t i = 0; i < growth->n_ranges; i++) {
+		sample->total_usec += growth->ranges[i].least_usec;
+		sample->maybe_more_usec +=
+			growth->ranges[i].most_usec - growth->ranges[i].least_usec;
+	}
+	sample->doubt = format_text("A series has no _sum, or one that does not grow, which leaves "
+				    "the mean and waiting work open; use an SLO of a percentile");
+}
+
 bool histogram_compare(const struct histogram *earlier, const struct histogram *now,
 		       double unit_usec, struct sample *sample)
 {
-	struct growth growth = { .has_sum = now->has_sum,
+	bool has_sum = now->n_sums >= now->n_series && now->sum > earlier->sum;
+	struct growth growth = { .has_sum = has_sum,
 				 .sum_usec = (now->sum - earlier->sum) * unit_usec };
 	bool is_summary = now->n_buckets == 1 && now->n_quantiles > 0;
 
@@ -204,8 +237,10 @@ bool histogram_compare(const struct histogram *earlier, const struct histogram *
 	for (size_t i = 0; i < growth.n_ranges; i++)
 		add_points(&growth.ranges[i], sample);
 	sample->completed = growth.count;
-	if (now->has_sum && sample->timed > 0)
-		sample->total_usec = MAX(growth.sum_usec, 0);
+	if (!has_sum)
+		bound_total(&growth, sample);
+	else if (sample->timed > 0)
+		sample->total_usec = growth.sum_usec;
 	for (size_t term = 0; term < sample->slo->n_terms; term++) {
 		sample->over[term] = 0;
 		if (sample->slo->terms[term].kind != SLO_PERCENTILE)

@@ -25,7 +25,10 @@ void lines_feed(struct lines *lines, const char *data, size_t size)
 		while (lines->length == 0 && data < (end ?: stop) && !*data)
 			data++;
 		length = (size_t)((end ?: stop) - data);
-		lines->dropping |= lines->length + length > LINE_MAX_SIZE;
+		if (!lines->dropping && lines->length + length > LINE_MAX_SIZE) {
+			lines->dropping = true;
+			lines->n_too_long++;
+		}
 		if (!lines->dropping) {
 			memcpy(lines->partial + lines->length, data, length);
 			lines->length += length;

@@ -14,6 +14,7 @@ struct lines {
 	size_t length;
 	/* The rest of this line is dropped. */
 	bool dropping;
+	size_t n_too_long;
 };
 
 void lines_feed(struct lines *lines, const char *data, size_t size);

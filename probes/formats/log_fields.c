@@ -26,8 +26,11 @@ static const char *after_enclosed(struct span span)
 
 static void add(struct log_fields *fields, const struct log_field *field)
 {
-	if (fields->count < LOG_FIELDS_MAX)
+	/* A client's many headers must not crowd out the time. */
+	if (fields->count < (field->is_clients ? LOG_FIELDS_MAX / 2 : LOG_FIELDS_MAX))
 		fields->of[fields->count++] = *field;
+	else
+		fields->is_cut |= !field->is_clients;
 }
 
 static bool holds_clients_keys(const char *name)
@@ -86,6 +89,15 @@ static void split_json(const char *at, struct log_fields *fields)
 static bool starts_json(const char *at)
 {
 	return at[0] == '{' && at[1 + strspn(at + 1, SPACES)] == '"';
+}
+
+/* Such as syslog's or a logger's. After a path, a quote or a bracket, a brace may be a client's. */
+static bool is_prefix(const char *line, const char *end)
+{
+	size_t length = (size_t)(end - line);
+
+	return strcspn(line, "\"(=") >= length && !memmem(line, length, " /", 2) &&
+	       !memmem(line, length, " - - ", 5);
 }
 
 /* nginx has a value for each upstream that it tried, as in "0.001, 0.020 : 0.003". */
@@ -152,11 +164,12 @@ void log_split(const char *line, struct log_fields *fields)
 	bool has_labels = is_ltsv(at), after_dash = false;
 
 	fields->count = 0;
+	fields->is_cut = false;
 	for (unsigned int number = 1; *(at += strspn(at, SPACES)); number++) {
 		struct log_field field = { .number = number, .is_clients = date && at < date };
 
-		/* Further on in a line of words, a brace may be a client's. */
-		if (starts_json(at) && (number == 1 || (at[-1] == '\t' && !has_labels)))
+		if (starts_json(at) && !has_labels &&
+		    (number == 1 || at[-1] == '\t' || is_prefix(line, at)))
 			return split_json(at, fields);
 		if (field.is_clients && after_dash) {
 			/* The user's name may have spaces, and must not move the later fields. */

@@ -3,7 +3,7 @@
 
 #include "api/settings/series.h"
 
-/* A line's later fields, and a longer name, are left out. */
+/* A line's later fields, a client's from half as many on, and a longer name, are left out. */
 #define LOG_FIELDS_MAX 128
 #define LOG_NAME_SIZE 64
 
@@ -22,6 +22,7 @@ struct log_field {
 struct log_fields {
 	struct log_field of[LOG_FIELDS_MAX];
 	size_t count;
+	bool is_cut;
 };
 
 /*

@@ -46,6 +46,11 @@ static const struct log_field *find_envoys(const struct log_fields *fields)
 	return NULL;
 }
 
+bool log_is_haproxys_timers(const struct log_field *field)
+{
+	return consists_of(field, DIGITS "/+-") && count_of(field, '/') == 4;
+}
+
 /* [DATE] FRONTEND BACKEND/SERVER TR/Tw/Tc/Tr/Ta STATUS */
 static const struct log_field *find_haproxys(const struct log_fields *fields)
 {
@@ -53,7 +58,7 @@ static const struct log_field *find_haproxys(const struct log_fields *fields)
 
 	for (size_t i = 3; i < fields->count && of[i].opener != '"'; i++)
 		if (of[i - 3].opener == '[' && count_of(&of[i - 1], '/') == 1 &&
-		    consists_of(&of[i], DIGITS "/+-") && count_of(&of[i], '/') == 4)
+		    log_is_haproxys_timers(&of[i]))
 			return &of[i];
 	return NULL;
 }
@@ -69,18 +74,30 @@ static const struct log_field *find_squids(const struct log_fields *fields)
 	return &of[1];
 }
 
+/* (USER) ... => generated SIZE bytes in TIME msecs. The user's name may hold anything. */
+static const struct log_field *find_uwsgis(const struct log_fields *fields)
+{
+	for (size_t i = fields->count; i-- > 5;)
+		if (span_is(fields->of[i - 5].value, "=>") &&
+		    span_is(fields->of[i - 4].value, "generated"))
+			return &fields->of[i];
+	return NULL;
+}
+
 static const struct log_server servers[] = {
 	{ "Envoy", 1e3, .find = find_envoys },
 	{ "HAProxy", 1e3, .find = find_haproxys },
 	{ "Squid", 1e3, .find = find_squids },
-	{ "Envoy", 1e3, NULL, "duration", "response_flags upstream_cluster upstream_service_time" },
-	{ "Traefik", 1e-3, NULL, "Duration", "DownstreamStatus OriginDuration RequestCount" },
-	{ "Caddy", 1e6, NULL, "duration", "request.remote_ip request.remote_addr" },
-	{ "Kong", 1e3, NULL, "latencies.request", "latencies.kong" },
-	{ "pino-http", 1e3, NULL, "responseTime", "res.statusCode" },
-	{ "Lograge", 1e3, NULL, "duration", "controller" },
-	{ "Echo", 1e-3, NULL, "latency", "latency_human" },
-	{ "Elastic Common Schema", 1e-3, NULL, "event.duration", "event.duration" },
+	{ "uWSGI", 1e3, .find = find_uwsgis },
+	{ "Envoy", 1e3, .key = "duration",
+	  "response_flags upstream_cluster upstream_service_time" },
+	{ "Traefik", 1e-3, .key = "Duration", "DownstreamStatus OriginDuration RequestCount" },
+	{ "Caddy", 1e6, .key = "duration", "request.remote_ip request.remote_addr" },
+	{ "Kong", 1e3, .key = "latencies.request", "latencies.kong" },
+	{ "pino-http", 1e3, .key = "responseTime", "res.statusCode" },
+	{ "Lograge", 1e3, .key = "duration", "controller", "format" },
+	{ "Echo", 1e-3, .key = "latency", "latency_human" },
+	{ "Elastic Common Schema", 1e-3, .key = "event.duration", "event.duration" },
 };
 
 static const struct log_field *find_by_keys(const struct log_server *server,
@@ -88,6 +105,8 @@ static const struct log_field *find_by_keys(const struct log_server *server,
 {
 	const struct log_field *time = log_find(fields, server->key);
 
+	if (server->needed_key && !log_find(fields, server->needed_key))
+		return NULL;
 	for (size_t i = 0; time && !time->is_clients && i < fields->count; i++)
 		if (fields->of[i].name[0] && is_one_of(fields->of[i].name, server->other_keys))
 			return time;

@@ -24,26 +24,26 @@ static const char *read_number(const char *text, struct log_value *value)
 	if (at == text || after_prefix(text, "0x") || after_prefix(text, "0X"))
 		return NULL;
 	value->number = strtod(text, &end);
+	/* As in "6e-01", from an encoder that drops zeros. */
+	if (value->decimals == 0 && value->number != floor(value->number))
+		value->decimals = SECONDS_DECIMALS;
 	return isfinite(value->number) && end[-1] != '.' ? end : NULL;
 }
 
-struct log_value log_read_value(struct span text)
+static struct log_value read_word(const char *at)
 {
 	struct log_value value = { .kind = VALUE_NUMBER };
 	double earlier_sec = 0;
-	char word[48] = "";
-	const char *at = word;
 
-	if (text.length >= sizeof(word))
-		return (struct log_value){};
-	memcpy(word, text.text, text.length);
 	while ((at = read_number(at, &value)) && (*at == 'h' || *at == 'm') &&
 	       isdigit((unsigned char)at[1]))
 		earlier_sec += value.number * (*at++ == 'h' ? 3600 : 60);
 	if (!at)
 		return (struct log_value){};
-	if (at[0] == ',' && isdigit((unsigned char)at[1]) && !at[strspn(at, DIGITS ",")])
-		return (struct log_value){ .kind = VALUE_COMMA };
+	if (at[0] == ',' && isdigit((unsigned char)at[1])) {
+		at += strspn(at, DIGITS ",.");
+		value.kind = VALUE_COMMA;
+	}
 
 	at += *at == ' ';
 	value.unit_usec = time_unit_usec(at, strlen(at));
@@ -51,6 +51,36 @@ struct log_value log_read_value(struct span text)
 		return (struct log_value){};
 	value.number += *at ? earlier_sec * USEC_PER_SEC / value.unit_usec : 0;
 	return value;
+}
+
+/* nginx's times of each upstream that it tried. */
+static struct log_value read_list(const char *at)
+{
+	struct log_value sum = { .kind = VALUE_NUMBER, .decimals = SECONDS_DECIMALS }, one;
+
+	while (at && (at = read_number(at, &one)) && one.decimals == SECONDS_DECIMALS) {
+		sum.number += one.number;
+		if (!*at)
+			return sum;
+		at = after_prefix(at, ", ") ?: after_prefix(at, " : ");
+	}
+	return (struct log_value){};
+}
+
+struct log_value log_read_value(struct span text)
+{
+	struct log_value value;
+	char word[128] = "";
+
+	if (text.length > 1 &&
+	    (text.text[text.length - 1] == ',' || text.text[text.length - 1] == ';'))
+		text.length--;
+	if (text.length > 2 && text.text[0] == '(' && text.text[text.length - 1] == ')')
+		text = (struct span){ text.text + 1, text.length - 2 };
+	if (text.length >= sizeof(word))
+		return (struct log_value){};
+	value = read_word(memcpy(word, text.text, text.length));
+	return value.kind == VALUE_OTHER ? read_list(word) : value;
 }
 
 /* Where the name's last word starts: after a separator, or at a capital after a small letter. */
@@ -62,6 +92,15 @@ static const char *last_word(const char *name)
 	       !(isupper((unsigned char)at[0]) && islower((unsigned char)at[-1])))
 		at--;
 	return at;
+}
+
+bool log_name_ends_in(const char *name, const char *words)
+{
+	char word[LOG_NAME_SIZE];
+
+	snprintf(word, sizeof(word), "%s", last_word(name));
+	lower_case(word);
+	return word[0] && is_one_of(word, words);
 }
 
 double log_name_unit_usec(const char *name)
@@ -95,9 +134,11 @@ bool log_name_is_nginxs(const char *name)
 
 bool log_names_request_time(const char *name)
 {
-	/* These time only a part of it. */
-	if (strcasestr(name, "upstream") || strcasestr(name, "db."))
-		return false;
+	static const char *const parts[] = { "upstream", "db.", "sql.", "cache.", "redis." };
+
+	for (size_t i = 0; i < ARRAY_SIZE(parts); i++)
+		if (strcasestr(name, parts[i]))
+			return false;
 	return stem_is_one_of(name, NGINX_NAMES " " OTHER_NAMES) ||
 	       (log_name_unit_usec(name) > 0 && stem_is_one_of(name, NAMES_WITH_UNIT));
 }

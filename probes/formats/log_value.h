@@ -3,6 +3,9 @@
 
 #include "probes/formats/log_fields.h"
 
+/* nginx writes seconds with this many decimals, others with more. Its $gzip_ratio has fewer. */
+#define SECONDS_DECIMALS 3
+
 struct log_value {
 	enum {
 		VALUE_OTHER,
@@ -17,8 +20,11 @@ struct log_value {
 	double unit_usec;
 };
 
-/* Takes "12", "0.012", "1.2e-05", "12ms" and Go's "1m2.5s". */
+/* Takes "12", "0.012", "1.2e-05", "12ms" and Go's "1m2.5s", and adds up nginx's "0.001, 0.020". */
 struct log_value log_read_value(struct span text);
+
+/* Whether the name's last word, in lower case, is one of these. */
+bool log_name_ends_in(const char *name, const char *words);
 
 /* The unit that a name such as "duration_ms" or "elapsedMillis" ends in, or 0. */
 double log_name_unit_usec(const char *name);

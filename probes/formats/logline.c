@@ -10,8 +10,8 @@
 /* More seconds than this are a date, as in nginx's $msec. */
 #define SECONDS_MAX 1e6
 
-/* Servers write seconds with at least this many decimals, and nginx's $gzip_ratio has fewer. */
-#define SECONDS_DECIMALS 3
+/* Under a microsecond, a time is not in the nanoseconds that its server's format prescribes. */
+#define NANOSECONDS_MIN 1000
 
 /* nginx times an upstream by a coarser clock, and so up to this much longer than the request. */
 #define CLOCK_TICK_USEC 4500
@@ -64,7 +64,9 @@ static struct log_time time_of(const struct line *line, const struct log_field *
 	time.unit_usec = value.unit_usec ?: line->url->unit_usec ?: log_name_unit_usec(field->name);
 	if (field == line->servers_field) {
 		time.server = line->server->name;
-		time.unit_usec = time.unit_usec ?: line->server->unit_usec;
+		if (time.unit_usec == 0 && (line->server->unit_usec >= 1 || value.number == 0 ||
+					    value.number >= NANOSECONDS_MIN))
+			time.unit_usec = line->server->unit_usec;
 	}
 	/* Seconds as nginx writes them, or else microseconds as Apache does. */
 	if (time.unit_usec == 0 && (!field->name[0] || log_name_is_nginxs(field->name))) {
@@ -123,12 +125,51 @@ static bool is_plain(const struct log_field *field)
 }
 
 /*
+ * Beside a whole number, one with a point and no unit is the time only in nginx's form, or with
+ * more decimals at the line's end. Else it may be a version, or the time to the first byte.
+ */
+static const struct log_field *find_whole_rival(const struct line *line,
+						const struct log_time *time)
+{
+	const struct log_field *request = log_request(line->fields);
+	const struct log_value value = value_of(line, time->field);
+
+	if (value.unit_usec > 0 ||
+	    (time->unit_usec == USEC_PER_SEC &&
+	     (value.decimals == SECONDS_DECIMALS ||
+	      (value.decimals > SECONDS_DECIMALS && time->field + 1 == end_of(line)))))
+		return NULL;
+	for (const struct log_field *field = end_of(line) - 1; field > (request ?: time->field);
+	     field--)
+		if (log_is_whole(field) &&
+		    (request ? field > request + FIELDS_AFTER_REQUEST : field + 1 == end_of(line)))
+			return field;
+	return NULL;
+}
+
+/* nginx's seconds in quotes. A client may have sent them, so they only cast a doubt. */
+static void note_quoted(const struct line *line, struct log_time *time)
+{
+	for (const struct log_field *field = line->fields->of; field < time->field; field++) {
+		const struct log_value value = log_read_value(field->value);
+
+		if (field->opener == '"' && !field->name[0] && value.kind == VALUE_NUMBER &&
+		    value.decimals == SECONDS_DECIMALS &&
+		    value.number * USEC_PER_SEC > MAX(time->usec, time->maybe_usec)) {
+			time->maybe_usec = value.number * USEC_PER_SEC;
+			time->other = field;
+		}
+	}
+}
+
+/*
  * Among the numbers with a unit or with so many decimals, servers put the whole request's time
  * before those of its parts. A longer one after it may as well be a connection's.
  */
 static struct log_time time_by_form(const struct line *line, size_t decimals)
 {
 	struct log_time found = none;
+	const struct log_field *rival;
 
 	for (const struct log_field *field = line->fields->of; field < end_of(line); field++) {
 		const struct log_value value =
@@ -143,7 +184,11 @@ static struct log_time time_by_form(const struct line *line, size_t decimals)
 		else if (time.outcome == LOG_FOUND && time.usec > found.usec + CLOCK_TICK_USEC)
 			return several(found.field, field);
 	}
-	return found;
+	if (found.outcome != LOG_FOUND)
+		return found;
+	rival = find_whole_rival(line, &found);
+	note_quoted(line, &found);
+	return rival ? several(MIN(found.field, rival), MAX(found.field, rival)) : found;
 }
 
 /* Apache's %T beside its %D, as in "0 9412" or "0/9412". */
@@ -160,8 +205,8 @@ static struct log_time time_by_pair(const struct log_field *field, struct span a
 	if (!are_seconds_of(a, b) && !are_seconds_of(b, a))
 		return none;
 	return (struct log_time){ LOG_FOUND,
-				  MAX(log_read_value(a).number, log_read_value(b).number), 1,
-				  .field = field, .server = "Apache" };
+				  MAX(log_read_value(a).number, log_read_value(b).number),
+				  .unit_usec = 1, .field = field, .server = "Apache" };
 }
 
 /* A whole number may as well be a size or a port, so it is the time only if it is alone. */

@@ -19,6 +19,9 @@ struct log_time {
 	} outcome;
 	double usec;
 	double unit_usec;
+	/* If it is found: the other field may be the time instead, and has this longer one; or 0.
+	 */
+	double maybe_usec;
 	/* The unit is only the most usual one for such a field. */
 	bool is_unit_assumed;
 	/* They point into the fields. */

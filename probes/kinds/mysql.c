@@ -57,6 +57,20 @@ static double count_completed(const struct sql_counters *growth)
 	return commits_count ? growth->commits : growth->statements;
 }
 
+/* The server counts a statement when it starts. If none has, those that run are this old. */
+static void add_hanging(const struct sql_counters *earlier, const struct sql_counters *growth,
+			struct sample *sample)
+{
+	static double age_sec;
+	double hanging = MIN(earlier->clients.running, growth->clients.running);
+
+	age_sec = hanging > 0 && growth->statements == 0 && !growth->has_unknown_senders ?
+			  age_sec + sample->seconds :
+			  0;
+	if (age_sec > 0 && sample->timed == 0)
+		sample_add(sample, age_sec * USEC_PER_SEC, hanging);
+}
+
 static int measure(const struct probe_url *url, struct sample *sample, struct error *error)
 {
 	static struct sql_counters last;
@@ -80,8 +94,10 @@ static int measure(const struct probe_url *url, struct sample *sample, struct er
 
 	sample->has_throughput = true;
 	sample->completed = count_completed(&growth);
-	if (slo_tightest_usec(sample->slo) > 0)
+	if (slo_tightest_usec(sample->slo) > 0) {
 		r = sql_latency_measure(&settings, &growth, sample, error);
+		add_hanging(&earlier, &growth, sample);
+	}
 	if (r == 0)
 		r = samples == 1 ? BASELINE : find_waiting(now, sample, error);
 	if (now.has_unknown_senders)

@@ -6,6 +6,9 @@
 #include "probes/kinds/kinds.h"
 #include "probes/kinds/shared/web.h"
 
+/* A count falls when its server restarts. Twice within this long, it is not one process's. */
+#define FALLS_APART_USEC (20 * USEC_PER_SEC)
+
 static struct short_text name_of(const struct histogram *histogram)
 {
 	return printable_bytes(histogram->selector, series_name_length(histogram->selector));
@@ -53,6 +56,20 @@ static int find_unit(const struct probe_url *url, const struct histogram *histog
 	return 0;
 }
 
+static int check_falls(bool has_fallen, struct error *error)
+{
+	static uint64_t falls_usec[2];
+
+	if (has_fallen)
+		falls_usec[1] = TAKE(falls_usec[0], now_usec());
+	if (falls_usec[1] == 0 || falls_usec[0] - falls_usec[1] > FALLS_APART_USEC ||
+	    now_usec() - falls_usec[0] > FALLS_APART_USEC)
+		return 0;
+	return error_set(error, -ENODATA,
+			 "Its counts keep falling, as when workers with counts of their own answer "
+			 "in turn; use the client library's multiprocess mode");
+}
+
 static int measure(const struct probe_url *url, struct sample *sample, struct error *error)
 {
 	static struct histogram earlier;
@@ -67,7 +84,10 @@ static int measure(const struct probe_url *url, struct sample *sample, struct er
 		return r;
 	}
 	compared = earlier.selector && histogram_compare(&earlier, &now, unit_usec, sample);
+	r = check_falls(earlier.selector && !compared, error);
 	earlier = now;
+	if (r < 0)
+		return r;
 	sample->has_throughput = sample->comes_in_batches = true;
 	sample->in_service = sample->total_usec / USEC_PER_SEC / sample->seconds;
 	source = format_text("%zu series of %.128s, in %s", now.n_series, name_of(&now).text,

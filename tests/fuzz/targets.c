@@ -16,6 +16,7 @@
 #include "probes/confine/files.h"
 #include "probes/formats/histogram_sample.h"
 #include "probes/formats/lines.h"
+#include "probes/formats/log_role.h"
 #include "probes/formats/logline.h"
 #include "probes/kinds/shared/tail.h"
 #include "shim/call.h"
@@ -108,6 +109,7 @@ static void take_log_line(_unused_ void *userdata, char *line)
 	static struct log_fields fields;
 
 	log_split(line, &fields);
+	require(log_role(&fields) <= ROLE_TUNNEL);
 	require(!isnan(logline_time(&fields, &(struct probe_url){}).usec));
 	require(!isnan(logline_time(&fields, &(struct probe_url){ .field = "-2" }).usec));
 }

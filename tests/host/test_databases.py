@@ -65,6 +65,22 @@ def test_clients_that_leave_after_each_statement_are_timed(mysql):
     expect(mysql.url, "p95<=50ms", "green", p95=(0, 50))
 
 
+def test_a_server_that_hangs_is_red(mysql):
+    mysql.repeat("DO SLEEP(12)", 2)
+    expect(mysql.url, "p95<=50ms", "red")
+
+
+def test_a_server_that_times_no_statement_gives_no_color(mysql):
+    switch = ("UPDATE performance_schema.setup_instruments SET ENABLED = '{}' "
+              "WHERE NAME LIKE 'statement/%'")
+    mysql.sql(switch.format("NO"))
+    try:
+        mysql.repeat("DO SLEEP(0.2);" * 100)
+        assert "its statement instruments" in settled(mysql.url, "p95<=50ms")[-1]
+    finally:
+        mysql.sql(switch.format("YES"))
+
+
 def test_one_slow_connection_weighs_only_as_much_as_its_statements(mysql):
     mysql.repeat("DO SLEEP(0.2);" * 200)
     mysql.repeat("DO SLEEP(0.001);" * 7000)
@@ -128,6 +144,11 @@ def test_postgres_is_red_with_slow_statements_from_any_kind_of_client(postgres, 
     else:
         postgres.bench("SELECT pg_sleep(0.2)", "-c4", *["-R5"] * (clients == "pooled"))
     expect(postgres.url, "p95<=50ms", "red", p95=(100, 500))
+
+
+def test_postgres_is_red_while_it_hangs(postgres):
+    postgres.repeat("SELECT pg_sleep(9)", 2)
+    expect(postgres.url, "p95<=50ms", "red")
 
 
 def test_postgres_is_not_red_for_one_slow_connection(postgres):

@@ -81,14 +81,14 @@ def test_a_color_file_as_people_save_it(tmp_path, content, expected):
     assert line.startswith("unknown") == (status == 1) == (line != expected)
 
 
-def follow_logs(directory, cases):
+def follow_logs(directory, cases, *slo):
     """What a probe with each query prints of a log with that content. They run side by side."""
     probes = []
     for number, (query, content) in enumerate(cases):
         log = directory / str(number)
         log.touch()
         probes.append(subprocess.Popen(
-            [BIN / "pageqos-probe", "--count=3", f"accesslog://{log}{query}"],
+            [BIN / "pageqos-probe", "--count=3", f"accesslog://{log}{query}", *slo],
             stdout=subprocess.PIPE, stderr=subprocess.STDOUT, bufsize=0))
         probes[-1].stdout.readline()
         log.write_bytes(content)
@@ -132,6 +132,23 @@ def test_an_ambiguous_log_is_unknown_and_the_message_has_the_cure(tmp_path):
     for output, (_, _, expected) in zip(outputs, cases):
         assert output.splitlines()[-1].startswith("unknown") and expected in output
     assert "warning The log's field 8 is taken to be in microseconds" in outputs[-1]
+
+
+def test_only_requests_count_and_none_is_lost_unseen(tmp_path):
+    line = '::1 - - [18/Dec/2026:10:00:00 +0000] "GET / HTTP/1.1" 200 612 '
+    quick = '{"status":200,"request_time":0.009}\n'
+    many = ",".join(f'"h{number}":1' for number in range(130))
+    cases = [("  Rendered _a.erb (Duration: 0.4ms | GC: 0.0ms)\n" * 200
+              + "Completed 200 OK in 640ms", "p99=6"),
+             (line + "0.009\n" + line.replace(" 200", " 101") + "90.000", "p99=9"),
+             (line + "\nReloaded in 5 ms", "no request time"),
+             (quick + '{"status":200,"request_time":30}', "p99=29"),
+             (quick + '{"status":200,"headers":{%s},"request_time":0.640}' % many, "p99=6"),
+             ('{"status":200,%s,"request_time":0.640}' % many, "more than 128 fields"),
+             (line + "x" * 17000 + " 0.640", "16.0 KiB")]
+    outputs = follow_logs(tmp_path, [("", f"{text}\n".encode()) for text, _ in cases], "p99<=100ms")
+    for output, (_, expected) in zip(outputs, cases):
+        assert expected in output
 
 
 @pytest.mark.parametrize("kind", ["file", "accesslog"])
@@ -231,6 +248,14 @@ def test_prometheus_takes_labels_and_a_unit_and_passes_the_other_parameters_on(s
     assert line.startswith("green") and seen[0].startswith(b"GET /stats?usedonly&Format=a%26b ")
     assert "add unit=" in probe(url)[0]
     assert "No series has the labels" in probe(url + '{op="d"}&unit=ms')[0]
+
+
+def test_workers_with_counts_of_their_own_give_no_color(serve):
+    counts = iter([900, 10, 910, 20, 920, 30])
+    url = "prometheus://%s/?histogram=a_seconds" % serve(answer(
+        lambda: b'HTTP/1.0 200 OK\r\n\r\na_seconds_bucket{le="1"} %d\na_seconds_count %d\n'
+        % ((next(counts),) * 2)))
+    assert "multiprocess mode" in probe(url, count=5)[0]
 
 
 def test_a_call_that_the_sandbox_refuses_is_named(serve, tmp_path):

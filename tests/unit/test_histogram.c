@@ -23,17 +23,16 @@ static struct histogram *scrape(struct histogram *histogram, const char *selecto
 
 static struct sample growth_from_zero(const char *selector, const char *page, const struct slo *slo)
 {
-	struct sample sample = { .slo = slo, .seconds = 1000 };
+	struct sample sample = { .slo = slo, .seconds = 1000, .has_throughput = true };
 	static struct histogram empty, now;
 
 	assert_true(histogram_compare(&empty, scrape(&now, selector, page), 1e6, &sample));
 	return sample;
 }
 
-/* Under p95<=100ms. */
-static enum color color_of(const char *selector, const char *page)
+static enum color color_under(struct slo_term term, const char *selector, const char *page)
 {
-	static const struct slo slo = { .terms = { { SLO_PERCENTILE, 95, 100e3 } }, .n_terms = 1 };
+	const struct slo slo = { .terms = { term }, .n_terms = 1 };
 	const struct sample sample = growth_from_zero(selector, page, &slo);
 	struct error error = {};
 	struct rule rule;
@@ -43,6 +42,12 @@ static enum color color_of(const char *selector, const char *page)
 		assert_int_equal(rule_add(&rule, &sample, &error), 0);
 	assert_int_equal(rule.color == COLOR_UNKNOWN, !!error.text[0]);
 	return rule.color;
+}
+
+/* Under p95<=100ms. */
+static enum color color_of(const char *selector, const char *page)
+{
+	return color_under((struct slo_term){ SLO_PERCENTILE, 95, 100e3 }, selector, page);
 }
 
 TEST(a_histogram_is_summed_over_labels_and_compared_with_the_last)
@@ -63,7 +68,7 @@ TEST(a_histogram_is_summed_over_labels_and_compared_with_the_last)
 	       "h_bucket{le=\"1\"} NaN\n"
 	       "h_bucket{le=\"0,5\"} 100\n"
 	       "h_other_bucket{le=\"1\"} 999\n"
-	       "h_sum{path=\"a\"} 2.1\nh_summary 7\n");
+	       "h_sum{path=\"a\"} 2\nh_sum{handle=\"7\"} 0.1\nh_summary 7\n");
 	assert_true(histogram_compare(&earlier, &now, 1e6, &sample));
 	assert_near(sample.completed, 100, 0);
 	assert_near(sample.over[0], 10, 1e-6);
@@ -118,6 +123,22 @@ TEST(a_summary_decides_by_the_quantiles_around_the_percentile)
 	/* The quantiles are of the last minutes, and the sum is of now. */
 	assert_int_equal(color_of("h", QUANTILE(0.95, 0.02) SUMMARY(50)), COLOR_UNKNOWN);
 	assert_int_equal(color_of("h", QUANTILE(0.95, 0.7) SUMMARY(0.2)), COLOR_GREEN);
+	assert_int_equal(color_of("h", QUANTILE(0.99, 0.02) SUMMARY(7)), COLOR_UNKNOWN);
+	assert_int_equal(color_of("h", QUANTILE(0.5, 0.6) SUMMARY(0.9)), COLOR_UNKNOWN);
+	assert_int_equal(color_of("h", QUANTILE(0.99, 0) SUMMARY(3)), COLOR_UNKNOWN);
+}
+
+TEST(without_a_sum_only_the_buckets_bound_the_mean_and_the_waiting_work)
+{
+	const struct slo_term mean = { SLO_MEAN, .bound = 100e3 },
+			      tps = { SLO_THROUGHPUT, .bound = 10 };
+
+	assert_int_equal(color_under(mean, "h", QUANTILE(0.5, 0.6) "h_count 100\n"), COLOR_UNKNOWN);
+	assert_int_equal(color_under(tps, "h", QUANTILE(0.5, 0.6) "h_count 100\n"), COLOR_UNKNOWN);
+	assert_int_equal(color_of("h", QUANTILE(0.5, 0.6) SUMMARY(0)), COLOR_RED);
+	assert_int_equal(color_under(mean, "h", BUCKET("le=\"0.1\"", 9) TOTALS(9, NaN)),
+			 COLOR_GREEN);
+	assert_int_equal(color_under(mean, "h", BUCKET("le=\"0.2\"", 0) TOTALS(9, NaN)), COLOR_RED);
 }
 
 TEST(the_unit_comes_from_the_name_or_is_not_known)
@@ -132,6 +153,10 @@ TEST(the_unit_comes_from_the_name_or_is_not_known)
 		{ "a_nanos", "", 1e-3 },
 		{ "envoy_http_downstream_rq_time", "", 1e3 },
 		{ "a", "# UNIT a milliseconds\n", 1e3 },
+		{ "a_ms_histogram", "", 1e3 },
+		{ "a_seconds_by_ns", "", 1e6 },
+		{ "api_us_east_latency", "", 0 },
+		{ "orders_ms_request_duration", "", 0 },
 		{ "a_time", "", 0 },
 		{ "ms", "", 0 },
 	};
@@ -146,7 +171,7 @@ TEST(the_unit_comes_from_the_name_or_is_not_known)
 	assert_false(histogram_suits_seconds(
 		scrape(&histogram, "h", BUCKET("le=\"0\"", 1) BUCKET("le=\"5\"", 1) TOTALS(1, 0))));
 	assert_false(histogram_suits_seconds(scrape(
-		&histogram, "h", BUCKET("le=\"0.5\"", 1) BUCKET("le=\"5000\"", 1) TOTALS(1, 0))));
+		&histogram, "h", BUCKET("le=\"0.5\"", 1) BUCKET("le=\"500\"", 1) TOTALS(1, 0))));
 }
 
 TEST(the_slow_requests_always_lie_between_the_least_and_the_most)
@@ -191,6 +216,8 @@ int main(void)
 		cmocka_unit_test(labels_choose_the_series),
 		cmocka_unit_test(a_coarse_bucket_decides_only_as_far_as_the_sum_proves),
 		cmocka_unit_test(a_summary_decides_by_the_quantiles_around_the_percentile),
+		cmocka_unit_test(
+			without_a_sum_only_the_buckets_bound_the_mean_and_the_waiting_work),
 		cmocka_unit_test(the_unit_comes_from_the_name_or_is_not_known),
 		cmocka_unit_test(the_slow_requests_always_lie_between_the_least_and_the_most),
 	};

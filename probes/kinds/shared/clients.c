@@ -15,7 +15,9 @@ bool looks_add(struct looks *looks, struct clients clients)
 	looks->sum.running += clients.running;
 	looks->sum.reading += clients.reading;
 	looks->most_running = MAX(looks->most_running, clients.running);
-	return clients.running < MAX(clients.connected, 2) && clients.reading < READING_MAX &&
+	/* An instant at which nothing runs rules out a queue, as one with much work proves it. */
+	return clients.running > 0 && clients.running < MAX(clients.connected, 2) &&
+	       clients.reading < READING_MAX &&
 	       clients.running - clients.reading < RUNNING_BEYOND_DOUBT;
 }
 

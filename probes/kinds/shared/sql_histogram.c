@@ -52,14 +52,17 @@ int sql_histogram_measure(double statements, struct sample *sample, struct error
 {
 	struct buckets now = { .known = true, .own = sql_usage().statements }, growth;
 	double counted = 0, surplus;
+	bool has_grown = false;
 	int r = sql_query(SQL_MARK "SELECT BUCKET_NUMBER, BUCKET_TIMER_LOW, COUNT_BUCKET FROM "
 				   "performance_schema.events_statements_histogram_global "
 				   "WHERE COUNT_BUCKET > 0",
 			  take_bucket, &now, error);
 
 	growth = now;
-	for (size_t i = 0; i < BUCKETS; i++)
+	for (size_t i = 0; i < BUCKETS; i++) {
 		growth.counts[i] = MAX(now.counts[i] - earlier.counts[i], 0);
+		has_grown |= growth.counts[i] > 0;
+	}
 	for (unsigned int own = earlier.own; earlier.known && own < now.own; own++)
 		remove_own(&growth, sql_usage().recent_usec[own % SQL_RECENT_MAX]);
 	growth.known = TAKE(earlier, now).known;
@@ -69,7 +72,9 @@ int sql_histogram_measure(double statements, struct sample *sample, struct error
 
 	for (size_t i = 0; i < BUCKETS; i++)
 		counted += growth.counts[i];
-	if (counted + STATEMENTS_BETWEEN_READINGS < COUNTED_PART_MIN * statements)
+	/* Not even by the probe's own statements, if the server's instruments are off. */
+	if ((!has_grown && statements > 0) ||
+	    counted + STATEMENTS_BETWEEN_READINGS < COUNTED_PART_MIN * statements)
 		return -ENODATA;
 	/* What a replica's appliers add is the BEGIN of each transaction, which takes no time. */
 	surplus = counted - statements;

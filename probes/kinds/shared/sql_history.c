@@ -87,15 +87,22 @@ static void take_total(void *userdata, const char *const *row)
 #define TOTAL SQL_MARK "SELECT " TOTAL_OF("global_by_event_name") ")"
 #define APPLIERS_TOTAL TOTAL_OF("by_thread_by_event_name") " AND THREAD_ID IN " APPLIERS ")"
 
-/* The time of the statements since the last reading, or NAN if there was none. */
-static int read_total(bool is_replica, double *usec, struct error *error)
+/*
+ * The time of the statements since the last reading, or NAN if there was none. -ENODATA if the
+ * server times nothing, not even the probe's own.
+ */
+static int read_total(const struct sql_counters *growth, double *usec, struct error *error)
 {
-	double total_usec = -sql_usage().usec;
-	int r = sql_query(is_replica ? TOTAL " - " APPLIERS_TOTAL : TOTAL, take_total, &total_usec,
-			  error);
+	static double last_usec = NAN;
+	double own_usec = sql_usage().usec, total_usec = 0;
+	int r = sql_query(growth->is_replica ? TOTAL " - " APPLIERS_TOTAL : TOTAL, take_total,
+			  &total_usec, error);
 
-	*usec = total_usec - TAKE(earlier_usec, r < 0 ? NAN : total_usec);
-	return r;
+	*usec = total_usec - own_usec - TAKE(earlier_usec, r < 0 ? NAN : total_usec - own_usec);
+	return r ?:
+		       TAKE(last_usec, total_usec) == total_usec && growth->statements > 0 ?
+		       -ENODATA :
+		       0;
 }
 
 /* Statements that took that long together can hold only so many slow ones. */
@@ -175,7 +182,7 @@ int sql_history_measure(const struct sql_settings *settings, const struct sql_co
 		totals_samples = TOTALS_SAMPLES;
 	if (r == 0 && totals_samples > 0) {
 		totals_samples--;
-		r = read_total(growth->is_replica, &total_usec, error);
+		r = read_total(growth, &total_usec, error);
 	} else {
 		earlier_usec = NAN;
 	}

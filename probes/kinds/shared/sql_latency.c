@@ -87,7 +87,8 @@ int sql_latency_measure(const struct sql_settings *settings, const struct sql_co
 				  "probe's user");
 	if (r == -ENODATA)
 		return error_set(error, r,
-				 "No latency source; start the server with performance_schema=ON, "
+				 "No latency source; start the server with performance_schema=ON "
+				 "and its statement instruments, "
 				 "or with slow_query_log=ON and long_query_time=%g or less",
 				 slo_tightest_usec(sample->slo) / USEC_PER_SEC);
 	return r;
