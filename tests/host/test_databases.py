@@ -66,8 +66,11 @@ def test_clients_that_leave_after_each_statement_are_timed(mysql):
 
 
 def test_a_server_that_hangs_is_red(mysql):
-    mysql.repeat("DO SLEEP(12)", 2)
+    mysql.repeat("DO GET_LOCK('hang', 0), SLEEP(10)")
     expect(mysql.url, "p95<=50ms", "red")
+    # The statement outlives its client, and would end within the next test.
+    mysql.stop_clients()
+    mysql.sql("DO GET_LOCK('hang', 30)")
 
 
 def test_a_server_that_times_no_statement_gives_no_color(mysql):
