@@ -41,8 +41,7 @@ struct server {
 struct site {
 	struct server servers[SERVERS_MAX];
 	double pool_mib;
-	/* A request's time at the disk, and the most that it does in a second, or 0 for no bound.
-	 */
+	/* A request's time at the disk, and the most that it does in a second, or 0 for any. */
 	double latency_sec;
 	double ios;
 	/* Weights share the application's bytes, as the patched kernel's do; else the disk's time.

@@ -124,6 +124,67 @@ TEST(a_liar_turns_no_honest_server_red)
 	}
 }
 
+TEST(a_liar_takes_no_loan_from_a_server_that_meets_its_slo_with_it)
+{
+	for (int round = 0; round < 8; round++) {
+		struct server *liar;
+		struct site site;
+
+		site_start(&site, 700, 0.01, 0);
+		site.now.overload = round & 4 ? OVERLOAD_MOST : OVERLOAD_FAIR;
+		site_add(&site, 400, server(ANY_LOAD, 1));
+		site_add(&site, 100, server(ANY_LOAD, 800));
+		site_add(&site, 200, server(50, 1200));
+		liar = &site.servers[0];
+		liar->data_mib = 1200;
+		liar->is_colorless = true;
+		liar->fixed_usage = round % 4 == 0 ? 1.05 : 0.95;
+		liar->is_blind = round % 4 > 1;
+		site_run(&site, 60, 1);
+		assert_true(plan_of(&site, 1)->color.loan_bytes > 0);
+		liar->is_colorless = false;
+		for (int second = 0; second < 600; second++) {
+			liar->lies = round % 4 == 2 || (round % 4 == 3 && second % 8 < 4);
+			if (site_run(&site, 1, 1) == 0)
+				fail_msg("round %d, second %d", round, second);
+		}
+		site_free(&site);
+	}
+}
+
+TEST(weight_that_a_lender_does_not_use_is_not_lent_at_a_bystanders_cost)
+{
+	struct site site;
+
+	site_start(&site, 60, 0.001, 1000);
+	site_add(&site, 100, server(ANY_LOAD, 600));
+	site_add(&site, 100, server(ANY_LOAD, 1));
+	site_add(&site, 100, server(40, 1000));
+	site.servers[1].is_colorless = true;
+	site_run(&site, 60, 0);
+	assert_near(site.servers[1].rate, site.servers[0].rate, 0.05);
+	site_free(&site);
+}
+
+TEST(a_loan_outlasts_the_pressure_and_a_fixed_rate_ends_the_outlook)
+{
+	struct site site;
+
+	site_start(&site, 300, 0.01, 0);
+	site_add(&site, 100, server(ANY_LOAD, 1200));
+	site_add(&site, 100, server(50, 1200));
+	site_run(&site, 30, 0);
+	site.pool_mib = 380;
+	site_tick(&site);
+	assert_false(site.plan.pools[0].pressure);
+	assert_true(plan_of(&site, 0)->color.loan_bytes > 0);
+
+	site.now.color_is_auto = false;
+	site_tick(&site);
+	assert_int_equal(plan_of(&site, 0)->color.outlook, OUTLOOK_NONE);
+	site_free(&site);
+}
+
 TEST(a_lender_with_a_color_alone_finds_its_working_set_and_stays_there)
 {
 	struct site site;
@@ -258,6 +319,10 @@ int main(void)
 		cmocka_unit_test(a_server_that_is_short_of_cpu_or_waits_for_a_lock_gets_nothing),
 		cmocka_unit_test(a_loan_that_does_not_help_is_taken_back_for_ever_longer),
 		cmocka_unit_test(a_liar_turns_no_honest_server_red),
+		cmocka_unit_test(a_liar_takes_no_loan_from_a_server_that_meets_its_slo_with_it),
+		cmocka_unit_test(
+			weight_that_a_lender_does_not_use_is_not_lent_at_a_bystanders_cost),
+		cmocka_unit_test(a_loan_outlasts_the_pressure_and_a_fixed_rate_ends_the_outlook),
 		cmocka_unit_test(a_lender_with_a_color_alone_finds_its_working_set_and_stays_there),
 		cmocka_unit_test(under_overload_fair_keeps_entitlements_and_most_meets_what_it_can),
 		cmocka_unit_test(the_heavier_of_two_wins_and_they_do_not_take_turns),

@@ -12,9 +12,20 @@ enum lender {
 	N_LENDERS,
 };
 
+/* What its probe's word is worth. A loan never moves to a lower rank while it meets an SLO. */
+enum rank {
+	/* It misses its SLO, and nothing shows that a loan would end that. */
+	RANK_UNPROVEN,
+	/* It meets its SLO, and nothing shows that it would miss it without a loan. */
+	RANK_PLAUSIBLE,
+	/* Its need is measured, it has both met and missed its SLO, and no trial has belied it. */
+	RANK_PROVEN,
+};
+
 struct bid {
 	size_t container;
 	enum color color;
+	enum rank rank;
 	double weight;
 	const struct forecast *forecast;
 	const struct curve *curve;
@@ -29,9 +40,9 @@ struct bid {
 	struct holding usable;
 	/* Without a distance from its probe, it is not taken to meet its SLO with less cache. */
 	double working_set_bytes;
-	/* It has a loan for its SLO already; or it may ask for one; or it may be given what is
-	 * left. */
+	/* It has a loan for its SLO already. */
 	bool is_incumbent;
+	/* It may ask for what it needs; it may be given what is left. */
 	bool may_ask;
 	bool may_take_rest;
 	/* It keeps its loan in this tick even if that falls short of its need. */

@@ -8,16 +8,14 @@
 #define COUNTER_SMOOTHING 0.3
 #define USAGE_SMOOTHING 0.6
 
-/* Without a distance, a container is taken to be a step from its bound, on the side of its color.
- */
+/* Without a distance, a container is taken to be a step from its bound, on its color's side. */
 static const double assumed_usage[N_COLORS] = {
 	[COLOR_GREEN] = 0.6,
 	[COLOR_YELLOW] = 0.7,
 	[COLOR_RED] = 1.3,
 };
 
-/* A container without misses is taken to have this many, so that each new one counts for a little.
- */
+/* A container without misses is taken to have this many, so that a new one counts for little. */
 #define MISS_RATIO_MIN 0.01
 
 /* Requests begin to wait for their turn once a flow uses this part of its share. */
@@ -145,8 +143,10 @@ void forecast_check_loan(struct forecast *forecast, const struct curve *curve, b
 			 before->held.of[CACHE] * TRIAL_GROWTH_FACTOR + AHEAD_MIN_BYTES;
 
 	forecast->wait_sec = MAX(forecast->wait_sec - seconds, 0);
-	if (recent->slo_usage < LENDER_USAGE)
+	if (!forecast->is_blind && recent->slo_usage < LENDER_USAGE)
 		forecast->wait_sec = 0;
+	if (!forecast->is_blind && forecast->is_on_trial && recent->slo_usage < 1)
+		forecast->failures = 0;
 	/* A usage that is still rising is the load's doing, and the trial starts from its peak. */
 	if (!TAKE(forecast->is_on_trial, is_red_borrower) || !is_red_borrower ||
 	    recent->slo_usage > before->slo_usage * TRIAL_GAIN_FACTOR) {

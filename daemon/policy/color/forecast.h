@@ -29,8 +29,7 @@ struct observation {
 	/* Bytes per second. */
 	double read_bytes;
 	double missed_bytes;
-	/* The mean numbers of its tasks that wait for I/O and that run, and its probe's busy part.
-	 */
+	/* The mean numbers of its tasks that wait for I/O and run, and its probe's busy part. */
 	double waiting;
 	double running;
 	double busy;

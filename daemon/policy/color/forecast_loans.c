@@ -25,8 +25,8 @@
 #define OVERLOAD_KEPT_PART 0.5
 
 /*
- * Its entitlement does not suffice if the forecast for that is this far off. Without a distance it
- * has to be red for a while with nearly all of it, and gets it back for a new trial now and then.
+ * Its entitlement does not suffice if it is red with nearly all of it, and the forecast is this far
+ * off. Without a distance it has to be so for a while, and gets it back for a trial now and then.
  */
 #define OUT_OF_REACH_USAGE 1.15
 #define ENTITLEMENT_HELD_PART 0.9
@@ -47,10 +47,9 @@ struct round {
 	struct plan *plan;
 	struct bidder_state *states;
 	const double *short_sec;
-	/* For each domain, for each disk, and for each container the flow that it waits for most.
-	 */
 	struct market *domains;
 	struct disk_totals *disks;
+	/* For each container, the flow that it waits for most. */
 	size_t *main_flows;
 };
 
@@ -68,14 +67,32 @@ static double use_of(const struct round *round, size_t index)
 	return disk->paced ? flow->rate / (flow->miss_ratio ?: 1) : flow->usage;
 }
 
+static bool is_short(const struct round *round, size_t flow)
+{
+	return flow != NO_FLOW && round->short_sec[disk_of(round->now, flow)] > 0;
+}
+
 static bool waits_more(const struct round *round, size_t flow, size_t other)
 {
-	const struct flow_sample *a = &round->now->flows[flow], *b = &round->now->flows[other];
+	const struct flow_plan *a = &round->plan->flows[flow], *b = &round->plan->flows[other];
+	double a_bytes = traffic_bytes(&round->now->flows[flow].traffic);
+	double b_bytes = traffic_bytes(&round->now->flows[other].traffic);
+	double a_usage = a->usage + fabs(a->loan_weight), b_usage = b->usage + fabs(b->loan_weight);
 
-	return (COMPARE(round->short_sec[disk_of(round->now, flow)] > 0, round->short_sec[disk_of(round->now, other)] > 0) ?:
-		COMPARE(round->plan->flows[flow].usage + fabs(round->plan->flows[flow].loan_weight),
-			round->plan->flows[other].usage + fabs(round->plan->flows[other].loan_weight)) ?:
-		COMPARE(traffic_bytes(&a->traffic), traffic_bytes(&b->traffic))) > 0;
+	if (is_short(round, flow) != is_short(round, other))
+		return is_short(round, flow);
+	return (COMPARE(a_usage, b_usage) ?: COMPARE(a_bytes, b_bytes)) > 0;
+}
+
+/* A lender under a cap shrinks before the borrower has grown, which is no end of the pressure. */
+static void open_domains(struct round *round)
+{
+	for (size_t i = 0; i < round->now->n_containers; i++) {
+		const struct color_plan *color = &round->plan->containers[i].color;
+
+		round->domains[round->now->containers[i].domain].is_open |=
+			color->pressure || color->loan_bytes > 0;
+	}
 }
 
 static void add_up_disks(struct round *round, double *short_sec)
@@ -115,7 +132,7 @@ static void set_cache_bounds(const struct round *round, struct bid *bid)
 
 	bid->own.of[CACHE] = bid->floor.of[CACHE] = bid->ceiling.of[CACHE] = bid->usable.of[CACHE] =
 		own;
-	if (!plan->color.pressure)
+	if (!round->domains[container->domain].is_open)
 		return;
 	bid->markets[CACHE] = &round->domains[container->domain];
 	if (container->color != COLOR_RED)
@@ -137,7 +154,7 @@ static void set_weight_bounds(const struct round *round, struct bid *bid)
 
 	bid->own.of[WEIGHT] = bid->floor.of[WEIGHT] = bid->ceiling.of[WEIGHT] =
 		bid->usable.of[WEIGHT] = own;
-	if (flow == NO_FLOW || round->short_sec[disk_of(round->now, flow)] == 0)
+	if (!is_short(round, flow))
 		return;
 	/* An idle one's weight takes no share, so lending it would only dilute the colorless. */
 	if (!round->plan->flows[flow].active)
@@ -146,9 +163,19 @@ static void set_weight_bounds(const struct round *round, struct bid *bid)
 	if (!bid->forecast->is_blind || bid->color == COLOR_RED ||
 	    round->plan->containers[bid->container].color.floor_bytes == 0)
 		bid->floor.of[WEIGHT] = MAX(own / WEIGHT_FACTOR_MAX, WEIGHT_MIN);
+	/* What it leaves of its share goes to all already, so only bystanders would pay for more.
+	 */
+	if (!waits_for_turn(round->now, round->plan, flow))
+		bid->floor.of[WEIGHT] = CLAMP(own + round->plan->flows[flow].loan_weight,
+					      bid->floor.of[WEIGHT], own);
 	bid->ceiling.of[WEIGHT] = MAX(MIN(own * WEIGHT_FACTOR_MAX, WEIGHT_MAX), own);
 	bid->usable.of[WEIGHT] =
 		MIN(forecast_usable_weight(bid->forecast), bid->ceiling.of[WEIGHT]);
+}
+
+static bool is_borrower(const struct color_plan *plan)
+{
+	return plan->loan_bytes > 0 || plan->loan_weight > 0;
 }
 
 static void observe(const struct round *round, size_t index)
@@ -163,7 +190,7 @@ static void observe(const struct round *round, size_t index)
 		       (double)container->cache_bytes >=
 			       ENTITLEMENT_HELD_PART * (double)plan->utility.allotted_bytes;
 
-	if (flow != NO_FLOW && round->short_sec[disk_of(round->now, flow)] > 0) {
+	if (is_short(round, flow)) {
 		const struct disk_totals *disk = &round->disks[disk_of(round->now, flow)];
 
 		weight = round->plan->flows[flow].weight ?: weight;
@@ -171,10 +198,11 @@ static void observe(const struct round *round, size_t index)
 	}
 	forecast_observe(&state->forecast, container, weight, filled_weight);
 	forecast_check_loan(&state->forecast, &plan->utility.curve,
-			    is_red && (plan->color.loan_bytes > 0 || plan->color.loan_weight > 0),
-			    seconds);
+			    is_red && is_borrower(&plan->color), seconds);
+	state->has_met_slo |= !is_red;
+	state->has_missed_slo |= is_red;
 	state->rest_sec = MAX(state->rest_sec - seconds, 0);
-	if (!is_red || state->red_sec > RED_RETRY_SEC)
+	if (!is_red || (state->forecast.is_blind && state->red_sec > RED_RETRY_SEC))
 		state->red_sec = 0;
 	else if (has_own || state->red_sec >= RED_PROVEN_SEC)
 		state->red_sec += seconds;
@@ -184,7 +212,15 @@ static bool needs_more_than_own(const struct bid *bid, const struct bidder_state
 {
 	if (bid->forecast->is_blind)
 		return state->red_sec >= RED_PROVEN_SEC;
-	return !bid_meets_slo(bid, bid->own, OUT_OF_REACH_USAGE);
+	return state->red_sec > 0 && !bid_meets_slo(bid, bid->own, OUT_OF_REACH_USAGE);
+}
+
+static enum rank rank_of(const struct bidder_state *state, bool is_red)
+{
+	if (!state->forecast.is_blind && state->has_met_slo && state->has_missed_slo &&
+	    (!is_red || state->forecast.failures == 0))
+		return RANK_PROVEN;
+	return is_red ? RANK_UNPROVEN : RANK_PLAUSIBLE;
 }
 
 static void make_bid(const struct round *round, size_t index, struct bid *bid)
@@ -194,14 +230,16 @@ static void make_bid(const struct round *round, size_t index, struct bid *bid)
 	struct container_plan *plan = &round->plan->containers[index];
 	enum outlook *outlook = &plan->color.outlook;
 	bool is_red = container->color == COLOR_RED, is_barred;
+	bool meets_slo_on_loan = !is_red && is_borrower(&plan->color);
 
 	*bid = (struct bid){
 		.container = index,
 		.color = container->color,
+		.rank = rank_of(state, is_red),
 		.weight = container->weight,
 		.forecast = &state->forecast,
 		.curve = &plan->utility.curve,
-		.is_incumbent = *outlook == OUTLOOK_GRANTED,
+		.is_incumbent = *outlook == OUTLOOK_GRANTED || meets_slo_on_loan,
 		.has_grace = *outlook == OUTLOOK_GRANTED && state->shortfall_sec < GRACE_SEC,
 	};
 	set_cache_bounds(round, bid);
@@ -220,7 +258,7 @@ static void make_bid(const struct round *round, size_t index, struct bid *bid)
 		return;
 	}
 	/* A loan that has ended its waiting for I/O is no less needed for that. */
-	bid->may_ask = (!is_barred || (!is_red && bid->is_incumbent)) && state->rest_sec == 0;
+	bid->may_ask = meets_slo_on_loan || (!is_barred && state->rest_sec == 0);
 	if (!is_red)
 		*outlook = OUTLOOK_MET;
 	else if (!is_barred)
@@ -285,6 +323,7 @@ static int lend(struct round *round, double *short_sec, struct bid *bids)
 	size_t n_bids = 0;
 	int r;
 
+	open_domains(round);
 	add_up_disks(round, short_sec);
 	for (size_t i = 0; i < now->n_containers; i++) {
 		if (color_is_known(now->containers[i].color)) {
@@ -315,5 +354,11 @@ int lend_by_forecast(const struct snapshot *now, struct stage_state state, struc
 
 	if (!domains || !disks || !main_flows || !bids)
 		return -ENOMEM;
-	return now->color_is_auto ? lend(&round, state.of[PER_DISK], bids) : 0;
+	if (now->color_is_auto)
+		return lend(&round, state.of[PER_DISK], bids);
+	for (size_t i = 0; i < now->n_containers; i++) {
+		round.states[i] = (struct bidder_state){};
+		plan->containers[i].color.outlook = OUTLOOK_NONE;
+	}
+	return 0;
 }

@@ -9,10 +9,11 @@
 
 struct bidder_state {
 	struct forecast forecast;
+	bool has_met_slo;
+	bool has_missed_slo;
 	/* How long it has been red while it had its entitlement, and since that was last tried. */
 	double red_sec;
-	/* How long its loan has fallen short; how often it has lost one; and its wait after that.
-	 */
+	/* How long its loan has fallen short, how often it has lost one, and its wait since. */
 	double shortfall_sec;
 	unsigned int losses;
 	double rest_sec;

@@ -8,8 +8,6 @@
 
 struct candidate {
 	struct bid *bid;
-	/* Only a measured need that no trial has belied may cost another its SLO. */
-	bool is_trusted;
 	/* Its weight, for each part of what is on offer. */
 	double value;
 };
@@ -35,9 +33,9 @@ static int compare_candidates(const void *left, const void *right)
 {
 	const struct candidate *a = left, *b = right;
 
-	return COMPARE(b->is_trusted, a->is_trusted) ?:
-		       COMPARE(b->value, a->value)   ?:
-						       COMPARE(a->bid, b->bid);
+	return COMPARE(b->bid->rank, a->bid->rank) ?:
+		       COMPARE(b->value, a->value) ?:
+						     COMPARE(a->bid, b->bid);
 }
 
 static size_t rank_candidates(struct bid *bids, size_t n_bids, struct candidate *candidates)
@@ -50,9 +48,6 @@ static size_t rank_candidates(struct bid *bids, size_t n_bids, struct candidate 
 		if (isfinite(part))
 			candidates[count++] = (struct candidate){
 				.bid = bid,
-				.is_trusted =
-					bid->color != COLOR_RED ||
-					(!bid->forecast->is_blind && bid->forecast->failures == 0),
 				.value = bid->weight * (bid->is_incumbent ? INCUMBENT_FACTOR : 1) /
 					 MAX(part, 1e-3),
 			};

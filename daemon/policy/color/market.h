@@ -13,11 +13,12 @@ struct market {
 	double free;
 	/* What the chosen ones need beyond their own. */
 	double needed;
-	/* By kind of lender: the offers in the end and at present, and what is taken of the latter.
-	 */
+	/* By kind of lender: the offers in the end and at present, and what is taken now. */
 	double offered[N_LENDERS];
 	double offered_now[N_LENDERS];
 	double taken[N_LENDERS];
+	/* Its cache is short, or is on loan. */
+	bool is_open;
 	/* What is left has been divided. */
 	bool is_shared;
 };
