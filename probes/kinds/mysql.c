@@ -17,8 +17,9 @@ static struct sql_settings settings;
 /* Looking costs the server, so it stops at an instant that leaves no doubt. */
 static int find_waiting(struct sql_counters look, struct sample *sample, struct error *error)
 {
-	struct looks looks = {};
+	static struct looks looks;
 
+	looks_start(&looks);
 	while (looks_add(&looks, look.clients) && looks.count < LOOKS_MAX &&
 	       sample->completed > 0) {
 		int r;

@@ -1,5 +1,4 @@
-/* The postgres probe: throughput from the server's statistics, the rest from its backends' states.
- */
+/* The postgres probe: throughput from the server's statistics, and the rest from its backends. */
 
 #include "probes/formats/activity.h"
 #include "probes/kinds/kinds.h"
@@ -115,8 +114,9 @@ static int look_at_backends(struct activity *activity, struct sample *sample, st
 {
 	static uint64_t last_usec;
 	bool wants_latency = slo_tightest_usec(sample->slo) > 0;
-	struct looks looks = {};
+	static struct looks looks;
 
+	looks_start(&looks);
 	for (;;) {
 		uint64_t start_usec = now_usec();
 		struct look look = { {},

@@ -119,8 +119,6 @@ def run_phases(setup: Setup, control: str, kind: Kind, weights: Sequence[int], c
             results.append(kind.run_phase(databases, loads, setup.phase_sec))
             progress(", ".join(f"{median_tps(seconds):3.0f} of {load:3.0f} tps"
                                for seconds, load in zip(results[-1], loads)))
-            if setup.trace:
-                progress(stage.describe())
     return results
 
 

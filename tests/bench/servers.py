@@ -3,16 +3,17 @@
 import json
 import shutil
 import subprocess
+import threading
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from bench import datasets
 from bench.catalog import Setup
 from bench.disks import DATA_DISK, UNLIMITED
 from bench.oracle import Split
-from bench.rig import MANAGED, SLICE, take_control
+from bench.rig import MANAGED, SLICE, progress, take_control
 from lib import guest, services
 from lib.guest import CGROUPS, MIB, Container, run, wait_for
 from lib.services import Database
@@ -21,6 +22,7 @@ SENPAI = {"rulesets": [{"name": "senpai", "detectors": [["always", {"name": "con
                         "actions": [{"name": "senpai", "args": {"cgroup": f"{SLICE}/*"}}]}]}
 # It moves a limit every six seconds, by a small step.
 SENPAI_SETTLE_SEC = 120
+TRACE_SEC = 4
 NUMA_BALANCING = Path("/proc/sys/kernel/numa_balancing")
 
 
@@ -92,6 +94,8 @@ class Stage:
             self.stack.callback(oomd.terminate)
             time.sleep(2)
             assert oomd.poll() is None, "oomd did not start"
+        if self.setup.trace:
+            self.trace()
 
     def split(self, split: Split) -> None:
         """The oracle's means are memory.low, and io.max for those that it does not satisfy."""
@@ -106,13 +110,26 @@ class Stage:
                 f"{'max' if is_chosen or split.disk_part >= 1 else iops}")
 
     def describe(self) -> str:
-        entries = [container.status() if self.control in MANAGED else None
-                   for container in self.containers]
-        return ", ".join(
-            f"{container.cache_bytes() // MIB} MiB" + (
-                f" of {entry['cache_target_bytes'] // MIB} w{entry['disk_weight']} {entry['color']}"
-                if entry else "")
-            for container, entry in zip(self.containers, entries) if container.cgroup.exists())
+        entries = ({entry["id"]: entry for entry in guest.status()["containers"]}
+                   if self.control in MANAGED else {})
+        return " | ".join(
+            f"{container.cache_bytes() // MIB:3}" + (
+                f"/{entry['cache_target_bytes'] // MIB:3} w{entry['disk_weight']:<3} "
+                f"{entry['color'][:3]} "
+                + " ".join(f"{value:.3g}" for value in entry.get("sli", {}).values())
+                if (entry := entries.get(container.id)) else "")
+            for container in self.containers if container.cgroup.exists())
+
+    def trace(self) -> None:
+        """Each one's cache and target in MiB, disk weight, color and figures, until the end."""
+        def print_until(done: threading.Event) -> None:
+            while not done.wait(TRACE_SEC):
+                with suppress(OSError):
+                    progress(f"{time.time() % 1000:3.0f} s: {self.describe()}")
+
+        done = threading.Event()
+        self.stack.callback(done.set)
+        threading.Thread(target=print_until, args=(done,)).start()
 
     def probe(self, container: Container, probe: str, slo: str) -> None:
         if self.control in MANAGED:

@@ -112,7 +112,7 @@ def load_step(setup: Setup, control: str) -> Figures:
     with staged(setup, control) as stage:
         databases = stage.start_databases([100, 100], mib, mib * 5 // 4)
         for database in databases:
-            stage.probe(database.container, BY_SOCKET, f"tps>={3 * iops}")
+            stage.probe(database.container, BY_SOCKET, f"tps>={5 * iops}")
         run("disk-rate", iops, setup.bps)
         jobs = [Sysbench(database, iops // 10) for database in databases]
         time.sleep(10)

@@ -136,4 +136,4 @@ def three_services(setup: Setup, control: str) -> Figures:
     services_p95s, batch_part = measure(setup, control, True)
     return {**{f"{name}_satisfied": statistics.mean(p95 <= slo for p95 in p95s)
                for name, slo, p95s in zip(NAMES, slos_sec, services_p95s)},
-            "batch_part_of_what_is_left": batch_part}
+            "p95_sec": services_p95s, "batch_part_of_what_is_left": batch_part}

@@ -163,9 +163,12 @@ static void set_weight_bounds(const struct round *round, struct bid *bid)
 	if (!bid->forecast->is_blind || bid->color == COLOR_RED ||
 	    round->plan->containers[bid->container].color.floor_bytes == 0)
 		bid->floor.of[WEIGHT] = MAX(own / WEIGHT_FACTOR_MAX, WEIGHT_MIN);
-	/* What it leaves of its share goes to all already, so only bystanders would pay for more.
+	/*
+	 * What it leaves of its share goes to all already, so only bystanders would pay for more.
+	 * And one without waiting work needs the rest, to keep up with its load.
 	 */
-	if (!waits_for_turn(round->now, round->plan, flow))
+	if (!waits_for_turn(round->now, round->plan, flow) ||
+	    (bid->color == COLOR_GREEN && !bid->forecast->is_blind))
 		bid->floor.of[WEIGHT] = CLAMP(own + round->plan->flows[flow].loan_weight,
 					      bid->floor.of[WEIGHT], own);
 	bid->ceiling.of[WEIGHT] = MAX(MIN(own * WEIGHT_FACTOR_MAX, WEIGHT_MAX), own);

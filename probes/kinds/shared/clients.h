@@ -6,6 +6,9 @@
 /* Connections are counted at an instant. While that leaves doubt, it is done this often. */
 #define LOOKS_MAX 4
 
+/* The looks of about two samples. */
+#define LOOKS_KEPT (2 * LOOKS_MAX)
+
 /* The application's own, at one instant. */
 struct clients {
 	double connected;
@@ -15,13 +18,24 @@ struct clients {
 
 /* Starts zeroed. */
 struct looks {
+	/* Of the sample at hand. */
 	unsigned int count;
 	struct clients sum;
 	double most_running;
+	double most_in_service;
+	/* How many ran at each of the latest, in a ring. */
+	double running[LOOKS_KEPT];
+	size_t next;
+	/* Of the last sample. */
+	bool is_steady;
+	bool had_work;
 };
+
+/* Begins a sample. */
+void looks_start(struct looks *looks);
 
 /* Returns whether another look could change the verdict. */
 bool looks_add(struct looks *looks, struct clients clients);
 
 /* Sets the sample's waiting work. */
-void looks_judge(const struct looks *looks, struct sample *sample);
+void looks_judge(struct looks *looks, struct sample *sample);
