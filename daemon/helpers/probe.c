@@ -16,6 +16,7 @@
 
 struct probe {
 	struct helper helper;
+	bool asks_for_throughput_alone;
 	enum color color;
 	/* Why it cannot measure, or "". */
 	struct short_text error;
@@ -105,6 +106,16 @@ static const struct helper_type probe_type = {
 	.on_failure = on_failure,
 };
 
+static bool asks_for_throughput_alone(const char *setting)
+{
+	_cleanup_free_ char *text = strdup(setting ?: "");
+	struct error error;
+	struct slo slo;
+
+	return text && slo_parse(text, &slo, &error) == 0 && slo.n_terms == 1 &&
+	       slo.terms[0].kind == SLO_THROUGHPUT;
+}
+
 void probes_follow(struct helpers *probes, const struct container *container,
 		   const struct config *config)
 {
@@ -117,6 +128,8 @@ void probes_follow(struct helpers *probes, const struct container *container,
 
 	if (changed) {
 		set_color(changed, is_wanted ? COLOR_RED : COLOR_NONE);
+		changed->asks_for_throughput_alone =
+			asks_for_throughput_alone(setting_text(&container->settings, SETTING_SLO));
 		changed->error.text[0] = '\0';
 	}
 }
@@ -142,6 +155,7 @@ void probes_sense(const struct helpers *probes, struct snapshot *now)
 		if (report && color_is_known(sample->color)) {
 			sample->slo_usage = report->slo_usage;
 			sample->busy = report->busy;
+			sample->asks_for_throughput_alone = probe->asks_for_throughput_alone;
 		}
 	}
 }

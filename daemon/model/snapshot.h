@@ -52,6 +52,8 @@ struct container_sample {
 	uint64_t cache_max_bytes;
 	enum cache_policy cache_policy;
 	struct disk_max disk_max;
+	/* Its probe measures against an SLO without a latency term. */
+	bool asks_for_throughput_alone;
 	enum color color;
 	/* As its probe reports them, in a ProbeReport. */
 	double slo_usage;

@@ -59,6 +59,8 @@ struct program {
 	double hit_ratio;
 	bool writes;
 	bool stopped;
+	/* If it has one, that is under a throughput SLO. */
+	enum color color;
 
 	struct thread thread[THREADS_MAX];
 	/* What iocost and io.max allow it at present. */
@@ -337,6 +339,9 @@ static inline void run_daemon(struct world *world, bool is_tick)
 			.cache_max_bytes = UNLIMITED,
 			.memory_limit_bytes = UNLIMITED,
 			.disk_max = DISK_MAX_NONE,
+			.color = program->color,
+			.asks_for_throughput_alone = program->color != COLOR_NONE,
+			.slo_usage = program->color == COLOR_RED ? 2 : 0.5,
 			.stalled = (program->total.stalled_sec - program->at_tick.stalled_sec) /
 				   now.seconds,
 		};

@@ -133,6 +133,42 @@ TEST(a_disk_with_room_limits_nobody)
 	}
 }
 
+TEST(a_disk_is_not_shared_while_only_one_waits_and_all_ask_for_throughput)
+{
+	struct world world = new_world(0, N_FILLING_KINDS);
+
+	world.disk = (struct model_disk){ .latency_sec = 0.001,
+					  .slots = 64,
+					  .slots_bytes_per_sec = 1e9,
+					  .ios_per_sec = 400,
+					  .bytes_per_sec = 1e8 };
+	world.programs[0] = reader(100, 8, 16);
+	world.programs[0].color = COLOR_RED;
+	world.programs[1] = reader(100, 4, 16);
+	world.programs[1].think_sec = 0.05;
+	measure(&world, WARM_UP_SEC, 10);
+	expect(&world, true_usage(&world), 0.8, 0.96);
+
+	world.programs[1].color = COLOR_GREEN;
+	measure(&world, 3, 10);
+	expect(&world, true_usage(&world), 0.99, 1.01);
+
+	world.programs[0].threads = 32;
+	measure(&world, 3, 10);
+	expect(&world, world.contended_ticks, 9, 11);
+
+	world.programs[0].threads = 8;
+	measure(&world, 55, 10);
+	expect(&world, world.contended_ticks, 0, 0);
+
+	world.programs[1].color = COLOR_RED;
+	measure(&world, 0, 3);
+	world.programs[1].color = COLOR_GREEN;
+	measure(&world, 0, 30);
+	expect(&world, world.contended_ticks, 25, 31);
+	world_free(&world);
+}
+
 TEST(one_busy_container_is_never_limited)
 {
 	FOR_EACH_DISK(seed, N_KINDS)
@@ -465,6 +501,8 @@ int main(void)
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(small_requests_do_not_wait_behind_a_deep_queue),
 		cmocka_unit_test(a_disk_with_room_limits_nobody),
+		cmocka_unit_test(
+			a_disk_is_not_shared_while_only_one_waits_and_all_ask_for_throughput),
 		cmocka_unit_test(one_busy_container_is_never_limited),
 		cmocka_unit_test(equal_weights_mean_equal_time_whatever_the_requests_and_hits),
 		cmocka_unit_test(who_needs_less_than_its_share_is_not_held_to_its_floor),

@@ -2,6 +2,7 @@
 
 #include <math.h>
 
+#include "daemon/policy/disk/exemption.h"
 #include "daemon/policy/disk/latency.h"
 #include "daemon/policy/disk/margin.h"
 
@@ -104,7 +105,7 @@ static bool is_contended(struct disk_state *disk, size_t active, double used)
 	bool has_room = disk->plan->full_ticks == 0 && used < QUIET_PART && !has_lagging_flow(disk);
 
 	disk->quiet_sec = active < 2 || has_room ? disk->quiet_sec + disk->now->seconds : 0;
-	if (disk->plan->paced)
+	if (disk->plan->paced || disk->is_exempt)
 		return false;
 	if (disk->plan->contended)
 		return disk->quiet_sec < QUIET_SEC;
@@ -191,6 +192,7 @@ void control_disk(struct disk_state *disk)
 		plan->full_ticks = MIN(plan->full_ticks, 1);
 	else if (capacity_learn(capacity, plan, disk->sample, state))
 		drain(disk, true, 0);
+	update_exemption(disk);
 	plan->contended = is_contended(disk, active, used);
 	update_margin(disk);
 	update_costs(disk);

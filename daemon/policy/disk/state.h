@@ -58,6 +58,10 @@ struct disk_state {
 	double margin;
 	double margin_hold_sec;
 
+	/* exemption.c. It is not shared, however full it is; or it must be for so long. */
+	bool is_exempt;
+	double exemption_hold_sec;
+
 	/* admission.c. This tick is partly of what was admitted before a change. */
 	bool is_unsettled;
 	/* Until this long after the tick, less is admitted so that a queue drains. */
