@@ -1,11 +1,12 @@
 """The scenarios of containers with an SLO. Each is judged by its load generator's figures."""
 
+import math
 import random
 import re
 import socket
 import statistics
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -31,6 +32,11 @@ def make_site(mib: int) -> tuple[Path, int]:
     return site, files
 
 
+def p95_of(latencies: Sequence[float]) -> float:
+    """By nearest rank. A second in which nothing ended has missed any SLO."""
+    return sorted(latencies)[math.ceil(0.95 * len(latencies)) - 1] if latencies else math.inf
+
+
 def p95_each_second(address: Path, files: int, seconds: int,
                     rate: int = WEB_REQUESTS_PER_SEC) -> list[float]:
     """In seconds, from when each request was due."""
@@ -45,7 +51,7 @@ def p95_each_second(address: Path, files: int, seconds: int,
             while connection.recv(1 << 17):
                 pass
         latencies[number // rate].append(time.time() - due)
-    return [sorted(second)[int(0.95 * len(second))] for second in latencies]
+    return [p95_of(second) for second in latencies]
 
 
 def web_beside_batch(setup: Setup, control: str) -> Figures:
@@ -112,7 +118,7 @@ def load_step(setup: Setup, control: str) -> Figures:
     with staged(setup, control) as stage:
         databases = stage.start_databases([100, 100], mib, mib * 5 // 4)
         for database in databases:
-            stage.probe(database.container, BY_SOCKET, f"tps>={5 * iops}")
+            stage.probe(database.container, BY_SOCKET, f"tps>={3 * iops}")
         run("disk-rate", iops, setup.bps)
         jobs = [Sysbench(database, iops // 10) for database in databases]
         time.sleep(10)

@@ -14,7 +14,7 @@ from bench.catalog import Figures, Setup
 from bench.disks import Disk, Traffic
 from bench.rig import progress
 from bench.servers import preload, staged
-from bench.slo import make_site, p95_each_second
+from bench.slo import make_site, p95_each_second, p95_of
 from lib import guest, load, services
 from lib.guest import Container, wait_for
 from lib.services import BY_SOCKET, Database, Sysbench
@@ -46,9 +46,7 @@ def postgres_p95_each_second(container: Container, seconds: int) -> list[float]:
     for _, _, took_usec, _, end_sec, *_ in map(str.split, report.read_text().splitlines()):
         by_second[int(end_sec)].append(int(took_usec) / 1e6)
     report.unlink()
-    # A second in which nothing ended has missed any SLO.
-    return [sorted(by_second[second] or [float("inf")])[int(0.95 * len(by_second[second]))]
-            for second in range(min(by_second), max(by_second) + 1)]
+    return [p95_of(by_second[second]) for second in range(min(by_second), max(by_second) + 1)]
 
 
 def stop_postgres(container: Container) -> None:
