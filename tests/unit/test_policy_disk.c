@@ -133,6 +133,25 @@ TEST(a_disk_with_room_limits_nobody)
 	}
 }
 
+TEST(a_disk_with_room_whose_latency_leaps_is_not_throttled_ever_further)
+{
+	for (uint64_t seed = 0; seed < 6; seed++) {
+		struct world world = new_world(seed * N_KINDS + WIDE, N_KINDS);
+
+		for (size_t i = 0; i < PROGRAMS_MAX; i++) {
+			world.programs[i] = reader(40 + 25 * (unsigned int)i, 4, 64);
+			world.programs[i].think_sec = 0.01;
+		}
+		world.control = seed % 2 ? CONTROL_LIMITS : CONTROL_IOCOST;
+		measure(&world, 0, 8);
+		world.disk.latency_sec = 0.1 * (double)(1 + seed / 2);
+		measure(&world, 8, WINDOW_SEC);
+		expect(&world, part_of_alone(&world, 0), 0.9, 1.1);
+		expect(&world, world.contended_ticks, 0, 0);
+		world_free(&world);
+	}
+}
+
 TEST(a_disk_is_not_shared_while_only_one_waits_and_all_ask_for_throughput)
 {
 	struct world world = new_world(0, N_FILLING_KINDS);
@@ -503,6 +522,8 @@ int main(void)
 		cmocka_unit_test(a_disk_with_room_limits_nobody),
 		cmocka_unit_test(
 			a_disk_is_not_shared_while_only_one_waits_and_all_ask_for_throughput),
+		cmocka_unit_test(
+			a_disk_with_room_whose_latency_leaps_is_not_throttled_ever_further),
 		cmocka_unit_test(one_busy_container_is_never_limited),
 		cmocka_unit_test(equal_weights_mean_equal_time_whatever_the_requests_and_hits),
 		cmocka_unit_test(who_needs_less_than_its_share_is_not_held_to_its_floor),

@@ -26,6 +26,9 @@
 /* Admitting less has helped once the latency has fallen to this part. */
 #define FALLEN_PART 0.75
 
+/* A latency within this factor of an earlier one has stayed. */
+#define SAME_LATENCY_FACTOR 1.15
+
 void capacity_init(struct capacity *capacity)
 {
 	if (capacity->costs.covariance[0][0] > 0)
@@ -87,9 +90,39 @@ static void end_trial(struct capacity *capacity, struct disk_plan *disk,
 		disk->contended = false;
 }
 
+static bool has_same_latency(const struct disk_plan *disk, const struct disk_sample *before,
+			     const struct disk_sample *after)
+{
+	double was = relative_latency(disk, before), is = relative_latency(disk, after);
+
+	return was > 0 && is < was * SAME_LATENCY_FACTOR && was < is * SAME_LATENCY_FACTOR;
+}
+
+/*
+ * Where requests take long, the flows cannot use up what is admitted, and so no trial begins. Each
+ * measurement would then lower the next. But a cut in traffic that leaves the latency as it was
+ * is as good as a trial.
+ */
+static bool has_room_after_all(struct capacity *capacity, const struct disk_plan *disk,
+			       const struct disk_sample *sample)
+{
+	const struct traffic *before = &capacity->when_measured.traffic, *now = &sample->traffic;
+
+	if (!disk->contended || !has_same_latency(disk, &capacity->when_measured, sample))
+		capacity->when_measured = (struct disk_sample){};
+	return traffic_ios(now) < CUT_PART * traffic_ios(before) &&
+	       traffic_bytes(now) < CUT_PART * traffic_bytes(before);
+}
+
 bool capacity_learn(struct capacity *capacity, struct disk_plan *disk,
 		    const struct disk_sample *sample, struct control_state state)
 {
+	if (has_room_after_all(capacity, disk, sample) && !capacity->is_on_trial) {
+		accept_latency(&capacity->latency, sample);
+		disk->contended = false;
+		disk->full_ticks = 0;
+		return false;
+	}
 	if (TAKE(capacity->is_on_trial, false)) {
 		end_trial(capacity, disk, sample, state.is_limiting);
 		return false;
@@ -109,6 +142,8 @@ bool capacity_learn(struct capacity *capacity, struct disk_plan *disk,
 		capacity->before_trial = *sample;
 	} else if (disk->full_ticks >= MEASURED_TICK) {
 		measure(capacity, disk, &sample->traffic);
+		if (traffic_ios(&capacity->when_measured.traffic) == 0)
+			capacity->when_measured = *sample;
 		return true;
 	}
 	return false;

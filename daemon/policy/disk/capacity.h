@@ -21,6 +21,8 @@ struct capacity {
 	/* Less is admitted for this tick, to see whether the requests of that one were waiting. */
 	bool is_on_trial;
 	struct disk_sample before_trial;
+	/* The first full tick since which the latency has stayed the same, or zeroed. */
+	struct disk_sample when_measured;
 	struct search search;
 };
 
