@@ -269,7 +269,7 @@ static void check_bounds(const struct site *site)
 
 			least_bytes = MAX(least_bytes,
 					  may_lend ? plan->entitlement_bytes / 2 : own_bytes);
-			least_weight = container->weight / (may_lend ? 2.0 : 1.0);
+			least_weight = container->weight / (may_lend ? 4.0 : 1.0);
 		}
 		assert_true(plan->target_bytes + 1 >= MIN(least_bytes, own_bytes));
 		assert_true(plan->target_bytes <= container->cache_max_bytes);

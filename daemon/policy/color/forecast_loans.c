@@ -21,7 +21,7 @@
 #define REST_SEC 10
 #define REST_DOUBLINGS_MAX 3
 
-/* Under overload = most, a container whose SLO is out of reach keeps this part of its own. */
+/* Under overload = most, a container whose SLO is out of reach keeps this much of its cache. */
 #define OVERLOAD_KEPT_PART 0.5
 
 /*
@@ -270,7 +270,7 @@ static void make_bid(const struct round *round, size_t index, struct bid *bid)
 		return;
 	bid->least.of[CACHE] = CLAMP(OVERLOAD_KEPT_PART * (double)plan->entitlement_bytes,
 				     bid->floor.of[CACHE], bid->own.of[CACHE]);
-	bid->least.of[WEIGHT] = MAX(OVERLOAD_KEPT_PART * bid->weight, bid->floor.of[WEIGHT]);
+	bid->least.of[WEIGHT] = bid->floor.of[WEIGHT];
 	bid->least_now = bid->least;
 }
 
@@ -298,6 +298,7 @@ static void carry_out(const struct round *round, const struct bid *bid)
 				       state->shortfall_sec + round->now->seconds :
 				       0;
 	if (bid->is_chosen) {
+		state->rest_sec = 0;
 		plan->color.outlook = OUTLOOK_GRANTED;
 		plan->color.needed_bytes = (uint64_t)bid->needed.of[CACHE];
 		plan->color.needed_weight = bid->needed.of[WEIGHT];
