@@ -21,8 +21,9 @@ from lib.services import BY_SOCKET, Database, Sysbench
 
 NAMES = ("nginx", "postgres", "mariadb")
 PROBES = ("accesslog:///mailbox/access.log", "postgres:///mailbox?user=postgres", BY_SOCKET)
-# Which batch jobs run, in each half of a phase.
-SCHEDULE = ((True, False), (True, True), (False, True), (False, False))
+# Which batch jobs run, in each third of a phase.
+SCHEDULE = ((True, False), (False, False), (False, True), (True, True), (False, False),
+            (True, True))
 # Each SLO is this many times the service's p95 without the batch jobs, and at least this.
 SLO_FACTOR, SLO_MIN_SEC = 3, 0.02
 # The first half of it warms the servers up.
@@ -81,7 +82,7 @@ def run_batch_jobs(setup: Setup, containers: Sequence[Container], files: Sequenc
         for job, is_on in zip(jobs, runs):
             (job.container.cgroup / "cgroup.freeze").write_text(str(int(not is_on)))
         before, start = [disk.traffic(container.cgroup) for container in containers], time.time()
-        time.sleep(setup.phase_sec / 2)
+        time.sleep(setup.phase_sec / 3)
         if any(runs):
             used_sec += sum(busy_sec(before)[len(NAMES):])
             left_sec += time.time() - start - sum(busy_sec(before)[:len(NAMES)])
@@ -123,7 +124,7 @@ def measure(setup: Setup, control: str, has_batch_jobs: bool) -> tuple[list[list
                 return [one.result() for one in loads], batch_part
 
         calm = each_second(CALIBRATION_SEC + stage.settle_sec, False)
-        return each_second(len(SCHEDULE) * setup.phase_sec // 2, True) if has_batch_jobs else calm
+        return each_second(len(SCHEDULE) * setup.phase_sec // 3, True) if has_batch_jobs else calm
 
 
 def three_services(setup: Setup, control: str) -> Figures:

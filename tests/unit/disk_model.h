@@ -59,8 +59,9 @@ struct program {
 	double hit_ratio;
 	bool writes;
 	bool stopped;
-	/* If it has one, that is under a throughput SLO. */
+	/* With a color it has an SLO, for its throughput or else for its latency. */
 	enum color color;
+	bool asks_for_throughput_alone;
 
 	struct thread thread[THREADS_MAX];
 	/* What iocost and io.max allow it at present. */
@@ -340,8 +341,10 @@ static inline void run_daemon(struct world *world, bool is_tick)
 			.memory_limit_bytes = UNLIMITED,
 			.disk_max = DISK_MAX_NONE,
 			.color = program->color,
-			.asks_for_throughput_alone = program->color != COLOR_NONE,
-			.slo_usage = program->color == COLOR_RED ? 2 : 0.5,
+			.asks_for_throughput_alone = program->asks_for_throughput_alone,
+			.slo_usage = program->color == COLOR_RED ?
+					     2 :
+					     0.5 * color_is_known(program->color),
 			.stalled = (program->total.stalled_sec - program->at_tick.stalled_sec) /
 				   now.seconds,
 		};

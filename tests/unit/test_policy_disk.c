@@ -118,6 +118,30 @@ TEST(small_requests_do_not_wait_behind_a_deep_queue)
 	}
 }
 
+TEST(a_batch_job_that_comes_back_builds_no_queue_before_a_latency_slo)
+{
+	for (int has_slo = 0; has_slo < 2; has_slo++) {
+		struct world world = new_world(VOLUME, N_KINDS);
+
+		world.programs[0] = reader(100, 1, 16);
+		world.programs[0].think_sec = 0.03;
+		world.programs[0].color = has_slo ? COLOR_GREEN : COLOR_NONE;
+		world.programs[1] = reader(100, 32, 256);
+		world.slow_sec = 4 * 256.0 * KIB / world.disk.bytes_per_sec;
+		run_for(&world, WARM_UP_SEC);
+		world.programs[1].stopped = true;
+		run_for(&world, 20);
+		world.programs[1].stopped = false;
+		measure(&world, 0, 5);
+		expect(&world, slow_part(&world, 0), has_slo ? 0 : 0.05, has_slo ? 0.01 : 1);
+
+		world.programs[1].stopped = true;
+		measure(&world, has_slo ? 310 : 6, 3);
+		expect(&world, world.contended_ticks, 0, 0);
+		world_free(&world);
+	}
+}
+
 TEST(a_disk_with_room_limits_nobody)
 {
 	FOR_EACH_DISK(seed, 2)
@@ -165,6 +189,8 @@ TEST(a_disk_is_not_shared_while_only_one_waits_and_all_ask_for_throughput)
 	world.programs[0].color = COLOR_RED;
 	world.programs[1] = reader(100, 4, 16);
 	world.programs[1].think_sec = 0.05;
+	world.programs[0].asks_for_throughput_alone = true;
+	world.programs[1].asks_for_throughput_alone = true;
 	measure(&world, WARM_UP_SEC, 10);
 	expect(&world, true_usage(&world), 0.8, 0.96);
 
@@ -524,6 +550,7 @@ int main(void)
 			a_disk_is_not_shared_while_only_one_waits_and_all_ask_for_throughput),
 		cmocka_unit_test(
 			a_disk_with_room_whose_latency_leaps_is_not_throttled_ever_further),
+		cmocka_unit_test(a_batch_job_that_comes_back_builds_no_queue_before_a_latency_slo),
 		cmocka_unit_test(one_busy_container_is_never_limited),
 		cmocka_unit_test(equal_weights_mean_equal_time_whatever_the_requests_and_hits),
 		cmocka_unit_test(who_needs_less_than_its_share_is_not_held_to_its_floor),

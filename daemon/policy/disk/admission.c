@@ -23,6 +23,12 @@
 #define QUIET_PART 0.7
 
 /*
+ * Starting it takes seconds in which an SLO for latency is missed. So beside one, iocost stays on
+ * for this long, in case the load comes back. While the disk has room it holds nobody back.
+ */
+#define STANDBY_SEC 300
+
+/*
  * A queue would take many seconds to drain in the time that is left over, so for a moment far less
  * is admitted. iocost has saved up time while the disk was full, and that must be used up too.
  */
@@ -96,15 +102,20 @@ static size_t count_active(const struct disk_state *disk, struct control_state *
 		active++;
 		state->all_wait &= flow->held;
 		state->under_share_usage += flow->plan->competing ? 0 : flow->plan->usage;
+		state->guards_latency |= !flow->plan->competing && flow->container->slo_usage > 0 &&
+					 !flow->container->asks_for_throughput_alone;
 	}
 	return active;
 }
 
-static bool is_contended(struct disk_state *disk, size_t active, double used)
+static bool is_contended(struct disk_state *disk, size_t active, double used, bool guards_latency)
 {
 	bool has_room = disk->plan->full_ticks == 0 && used < QUIET_PART && !has_lagging_flow(disk);
+	double seconds = disk->now->seconds;
 
-	disk->quiet_sec = active < 2 || has_room ? disk->quiet_sec + disk->now->seconds : 0;
+	if (has_room && guards_latency && disk->sample->control == CONTROL_IOCOST)
+		seconds *= (double)QUIET_SEC / STANDBY_SEC;
+	disk->quiet_sec = active < 2 || has_room ? disk->quiet_sec + seconds : 0;
 	if (disk->plan->paced || disk->is_exempt)
 		return false;
 	if (disk->plan->contended)
@@ -193,7 +204,7 @@ void control_disk(struct disk_state *disk)
 	else if (capacity_learn(capacity, plan, disk->sample, state))
 		drain(disk, true, 0);
 	update_exemption(disk);
-	plan->contended = is_contended(disk, active, used);
+	plan->contended = is_contended(disk, active, used, state.guards_latency);
 	update_margin(disk);
 	update_costs(disk);
 	note_capacity(disk);

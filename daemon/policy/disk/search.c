@@ -15,6 +15,9 @@
 #define INTERVAL_SEC 60
 #define ALL_WAIT_INTERVAL_PART 0.25
 
+/* An SLO is judged by the second, and a search spoils one or two. */
+#define LATENCY_SLO_INTERVAL_FACTOR 4
+
 /* A disk that was found slower may only have stalled, and one found faster may be faster still. */
 #define CHECK_SEC 1.5
 
@@ -48,6 +51,8 @@ void search_start_if_due(struct search *search, const struct kalman *filter,
 {
 	double interval_sec = search->interval_sec * (state.all_wait ? ALL_WAIT_INTERVAL_PART : 1);
 
+	if (state.guards_latency && !state.all_wait && !search->is_check)
+		interval_sec *= LATENCY_SLO_INTERVAL_FACTOR;
 	smooth(&search->under_share_usage, state.under_share_usage,
 	       search->waited_sec > 0 ? UNDER_SHARE_SMOOTHING : 1);
 	search->waited_sec += state.seconds;

@@ -37,6 +37,8 @@ struct control_state {
 	bool all_wait;
 	/* The disk time of those that were not. */
 	double under_share_usage;
+	/* The container of one of those has an SLO for its latency. */
+	bool guards_latency;
 	double seconds;
 };
 
