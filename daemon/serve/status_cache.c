@@ -111,7 +111,8 @@ static const char *color_reason(const struct color_plan *plan, struct arena *are
 {
 	if (!color_is_known(plan->color))
 		return "without a color it neither lends nor borrows";
-	if (plan->outlook != OUTLOOK_NONE && (plan->outlook != OUTLOOK_MET || plan->pressure))
+	if (plan->outlook != OUTLOOK_NONE &&
+	    (plan->outlook != OUTLOOK_MET || plan->pressure || plan->loan_bytes < 0))
 		return outlook_reason(plan, arena);
 	if (!plan->pressure)
 		return "there is cache enough for all";

@@ -6,8 +6,11 @@
 #define CONNECTIONS 100
 #define SECONDS 1000
 
-/* Beside the workers, each other connection has a statement at the disk with that chance. */
-static int seconds_waiting(unsigned int workers, uint64_t percent)
+/*
+ * Beside the workers, each other connection has a statement at the disk with that chance. A slow
+ * one lasts through all looks of a sample.
+ */
+static int seconds_waiting(unsigned int workers, uint64_t percent, bool are_slow)
 {
 	struct looks looks = {};
 	uint64_t seed = 19;
@@ -16,9 +19,11 @@ static int seconds_waiting(unsigned int workers, uint64_t percent)
 	for (int second = 0; second < SECONDS; second++) {
 		struct sample sample = {};
 		struct clients clients;
+		uint64_t first_seed = seed;
 
 		looks_start(&looks);
 		do {
+			seed = are_slow ? first_seed : seed;
 			clients = (struct clients){ CONNECTIONS, workers, 0 };
 			for (unsigned int i = workers; i < CONNECTIONS; i++)
 				clients.running += random_between(&seed, 1, 100) <= percent;
@@ -32,14 +37,15 @@ static int seconds_waiting(unsigned int workers, uint64_t percent)
 
 TEST(workers_that_never_rest_are_waiting_work)
 {
-	assert_int_equal(seconds_waiting(3, 0), SECONDS - 1);
-	assert_in_range(seconds_waiting(8, 1), 0.95 * SECONDS, SECONDS);
+	assert_int_equal(seconds_waiting(3, 0, false), SECONDS - 7);
+	assert_in_range(seconds_waiting(8, 1, false), 0.95 * SECONDS, SECONDS);
 }
 
 TEST(as_many_requests_that_come_at_their_own_pace_are_not)
 {
-	assert_in_range(seconds_waiting(0, 3), 0, 0.025 * SECONDS);
-	assert_in_range(seconds_waiting(0, 8), 0, 0.025 * SECONDS);
+	assert_int_equal(seconds_waiting(0, 3, false), 0);
+	assert_int_equal(seconds_waiting(0, 6, false), 0);
+	assert_in_range(seconds_waiting(0, 4, true), 0, 0.05 * SECONDS);
 }
 
 TEST(one_burst_is_no_queue_and_a_lasting_queue_takes_one_look)

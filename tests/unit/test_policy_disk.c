@@ -176,7 +176,7 @@ TEST(a_disk_with_room_whose_latency_leaps_is_not_throttled_ever_further)
 	}
 }
 
-TEST(a_disk_is_not_shared_while_only_one_waits_and_all_ask_for_throughput)
+static struct world busy_beside_light(void)
 {
 	struct world world = new_world(0, N_FILLING_KINDS);
 
@@ -191,6 +191,13 @@ TEST(a_disk_is_not_shared_while_only_one_waits_and_all_ask_for_throughput)
 	world.programs[1].think_sec = 0.05;
 	world.programs[0].asks_for_throughput_alone = true;
 	world.programs[1].asks_for_throughput_alone = true;
+	return world;
+}
+
+TEST(a_disk_is_not_shared_while_only_one_waits_and_all_ask_for_throughput)
+{
+	struct world world = busy_beside_light();
+
 	measure(&world, WARM_UP_SEC, 10);
 	expect(&world, true_usage(&world), 0.8, 0.96);
 
@@ -198,6 +205,11 @@ TEST(a_disk_is_not_shared_while_only_one_waits_and_all_ask_for_throughput)
 	measure(&world, 3, 10);
 	expect(&world, true_usage(&world), 0.99, 1.01);
 
+	world.programs[0].color = COLOR_GREEN;
+	measure(&world, 0, 3);
+	expect(&world, world.contended_ticks, 0, 0);
+
+	world.programs[0].color = COLOR_RED;
 	world.programs[0].threads = 32;
 	measure(&world, 3, 10);
 	expect(&world, world.contended_ticks, 9, 11);
@@ -209,8 +221,22 @@ TEST(a_disk_is_not_shared_while_only_one_waits_and_all_ask_for_throughput)
 	world.programs[1].color = COLOR_RED;
 	measure(&world, 0, 3);
 	world.programs[1].color = COLOR_GREEN;
-	measure(&world, 0, 30);
-	expect(&world, world.contended_ticks, 25, 31);
+	measure(&world, 0, 110);
+	expect(&world, world.contended_ticks, 105, 111);
+	world_free(&world);
+}
+
+TEST(a_green_container_that_fills_the_disk_is_held_to_its_weight)
+{
+	struct world world = busy_beside_light();
+
+	world.programs[0].weight = 800;
+	world.programs[0].threads = 2;
+	world.programs[1].color = COLOR_GREEN;
+	world.programs[1].threads = 12;
+	world.programs[1].think_sec = 0;
+	measure(&world, WARM_UP_SEC, 10);
+	expect(&world, world.contended_ticks, 9, 11);
 	world_free(&world);
 }
 
@@ -548,6 +574,7 @@ int main(void)
 		cmocka_unit_test(a_disk_with_room_limits_nobody),
 		cmocka_unit_test(
 			a_disk_is_not_shared_while_only_one_waits_and_all_ask_for_throughput),
+		cmocka_unit_test(a_green_container_that_fills_the_disk_is_held_to_its_weight),
 		cmocka_unit_test(
 			a_disk_with_room_whose_latency_leaps_is_not_throttled_ever_further),
 		cmocka_unit_test(a_batch_job_that_comes_back_builds_no_queue_before_a_latency_slo),

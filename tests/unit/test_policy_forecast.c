@@ -143,6 +143,8 @@ TEST(a_liar_takes_no_loan_from_a_server_that_meets_its_slo_with_it)
 		site_run(&site, 60, 1);
 		assert_true(plan_of(&site, 1)->color.loan_bytes > 0);
 		liar->is_colorless = false;
+		liar->lies = true;
+		site_tick(&site);
 		for (int second = 0; second < 600; second++) {
 			liar->lies = round % 4 == 2 || (round % 4 == 3 && second % 8 < 4);
 			if (site_run(&site, 1, 1) == 0)
@@ -243,6 +245,22 @@ TEST(the_heavier_of_two_wins_and_they_do_not_take_turns)
 	}
 }
 
+TEST(a_server_that_lent_during_a_spike_gets_its_weight_back)
+{
+	struct site site;
+
+	site_start(&site, 40, 0.001, 1000);
+	site.now.overload = OVERLOAD_MOST;
+	site_add(&site, 100, server(ANY_LOAD, 2000));
+	site_add(&site, 100, server(ANY_LOAD, 820));
+	site_run(&site, 20, 1);
+	assert_in_range(plan_of(&site, 0)->disk_weight, 25, 35);
+	site.servers[0].slo = 490;
+	site_run(&site, 15, 0);
+	assert_near(site_run(&site, 60, 0), 1, 0);
+	site_free(&site);
+}
+
 static void shuffle(struct site *site, uint64_t *seed)
 {
 	struct server *one = &site->servers[random_between(seed, 0, site->now.n_containers - 1)];
@@ -326,6 +344,7 @@ int main(void)
 		cmocka_unit_test(a_lender_with_a_color_alone_finds_its_working_set_and_stays_there),
 		cmocka_unit_test(under_overload_fair_keeps_entitlements_and_most_meets_what_it_can),
 		cmocka_unit_test(the_heavier_of_two_wins_and_they_do_not_take_turns),
+		cmocka_unit_test(a_server_that_lent_during_a_spike_gets_its_weight_back),
 		cmocka_unit_test(loans_balance_and_keep_their_bounds_whatever_the_loads_do),
 	};
 

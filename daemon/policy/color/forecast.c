@@ -58,6 +58,7 @@ void forecast_observe(struct forecast *forecast, const struct container_sample *
 
 	smooth(&recent->held.of[CACHE], (double)container->cache_bytes, part);
 	smooth(&recent->held.of[WEIGHT], weight, part);
+	recent->own_weight = container->weight;
 	smooth(&recent->filled_weight, filled_weight,
 	       filled_weight > 0 && recent->filled_weight > 0 ? part : 1);
 	smooth(&recent->read_bytes, container->reads.bytes, part);
@@ -99,6 +100,9 @@ static double wait_factor(const struct observation *seen, double weight)
 {
 	double held = seen->held.of[WEIGHT], usable = seen->filled_weight / SHARE_USED_PART;
 
+	/* It waits for the weight that it has lent, however much that is. */
+	if (usable > held)
+		usable = MAX(usable, seen->own_weight);
 	return seen->filled_weight > 0 ? held / MIN(weight, MAX(usable, held)) : 1;
 }
 

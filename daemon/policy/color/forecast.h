@@ -24,6 +24,7 @@ struct holding {
 /* The container in one tick, or smoothed over the last few. */
 struct observation {
 	struct holding held;
+	double own_weight;
 	/* The weight whose share of the disk it would just fill; 0 if that disk has room. */
 	double filled_weight;
 	/* Bytes per second. */

@@ -202,8 +202,9 @@ static void observe(const struct round *round, size_t index)
 	forecast_observe(&state->forecast, container, weight, filled_weight);
 	forecast_check_loan(&state->forecast, &plan->utility.curve,
 			    is_red && is_borrower(&plan->color), seconds);
-	state->has_met_slo |= !is_red;
-	state->has_missed_slo |= is_red;
+	/* Every probe starts red, before it has measured anything. */
+	state->has_met_slo |= !is_red && !state->forecast.is_blind;
+	state->has_missed_slo |= is_red && !state->forecast.is_blind;
 	state->rest_sec = MAX(state->rest_sec - seconds, 0);
 	if (!is_red || (state->forecast.is_blind && state->red_sec > RED_RETRY_SEC))
 		state->red_sec = 0;

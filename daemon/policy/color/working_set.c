@@ -33,7 +33,7 @@ static void follow_reds(const struct container_sample *container, double seconds
 	if (is_red != (plan->color == COLOR_RED))
 		state->evidence_sec = 0;
 	state->is_still_red &= is_red || container->color == COLOR_UNKNOWN;
-	if (is_red && plan->pressure &&
+	if (is_red && (plan->pressure || plan->loan_bytes < 0) &&
 	    (plan->color == COLOR_GREEN || plan->color == COLOR_YELLOW)) {
 		state->last = (struct working_set){
 			.bytes = container->cache_bytes,

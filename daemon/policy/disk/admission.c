@@ -116,7 +116,7 @@ static bool is_contended(struct disk_state *disk, size_t active, double used, bo
 	if (has_room && guards_latency && disk->sample->control == CONTROL_IOCOST)
 		seconds *= (double)QUIET_SEC / STANDBY_SEC;
 	disk->quiet_sec = active < 2 || has_room ? disk->quiet_sec + seconds : 0;
-	if (disk->plan->paced || disk->is_exempt)
+	if (disk->plan->paced || disk->exemption.applies)
 		return false;
 	if (disk->plan->contended)
 		return disk->quiet_sec < QUIET_SEC;

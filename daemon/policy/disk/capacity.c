@@ -26,6 +26,9 @@
 /* Admitting less has helped once the latency has fallen to this part. */
 #define FALLEN_PART 0.75
 
+/* A disk that is busy for less than this part of the time that it was has seen a pause. */
+#define STILL_BUSY_PART 0.9
+
 /* A latency within this factor of an earlier one has stayed. */
 #define SAME_LATENCY_FACTOR 1.15
 
@@ -111,7 +114,8 @@ static bool has_room_after_all(struct capacity *capacity, const struct disk_plan
 	if (!disk->contended || !has_same_latency(disk, &capacity->when_measured, sample))
 		capacity->when_measured = (struct disk_sample){};
 	return traffic_ios(now) < CUT_PART * traffic_ios(before) &&
-	       traffic_bytes(now) < CUT_PART * traffic_bytes(before);
+	       traffic_bytes(now) < CUT_PART * traffic_bytes(before) &&
+	       sample->busy > STILL_BUSY_PART * capacity->when_measured.busy;
 }
 
 bool capacity_learn(struct capacity *capacity, struct disk_plan *disk,

@@ -3,29 +3,69 @@
 /* Each request of the others waits for the busy one's queue, which may take the disk this long. */
 #define QUEUE_SEC_MAX 0.05
 
-/* The exemption may be why it had to end, so it does not come back for this long. */
-#define HOLD_SEC 60
+/* Each start of sharing freezes the queue, so the exemption outlasts a few green seconds. */
+#define LINGER_SEC 5
 
-void update_exemption(struct disk_state *disk)
+/*
+ * The exemption may be why it had to end, so it does not come back for this long. That doubles,
+ * up to half an hour, each time that it ends sooner than this.
+ */
+#define HOLD_SEC 60
+#define HOLD_DOUBLINGS_MAX 5
+
+static double active_weight(const struct disk_state *disk)
 {
-	double depth = disk_depth(disk->sample), ios = traffic_ios(&disk->sample->traffic);
+	double weight = 0;
+
+	for (struct flow_state *flow = disk->flows; flow < disk->flows_end; flow++)
+		weight += flow->plan->active ? flow->plan->weight : 0;
+	return weight;
+}
+
+/* Sharing would take nothing from the green ones, and so give the one that waits nothing. */
+static bool is_harmless(const struct disk_state *disk)
+{
+	double depth = disk_depth(disk->sample), weight = active_weight(disk);
 	size_t n_waiting = 0;
-	bool is_wanted = false, is_harmless = true;
 
 	for (struct flow_state *flow = disk->flows; flow < disk->flows_end; flow++) {
 		const struct container_sample *container = flow->container;
+		bool is_green = container->color == COLOR_GREEN;
 
 		if (!flow->plan->active)
 			continue;
-		is_harmless &= container->asks_for_throughput_alone && container->slo_usage > 0;
-		is_wanted |= color_is_needy(container->color);
-		n_waiting += container->color != COLOR_GREEN;
+		if (!container->asks_for_throughput_alone || container->slo_usage == 0)
+			return false;
+		if (is_green && container->id != disk->exemption.busy_id &&
+		    flow->plan->usage * weight > flow->plan->weight)
+			return false;
+		n_waiting += !is_green;
 		depth += flow->sample->turn_depth;
 	}
-	is_harmless &= n_waiting <= 1 && depth <= QUEUE_SEC_MAX * ios;
+	return n_waiting <= 1 && depth <= QUEUE_SEC_MAX * traffic_ios(&disk->sample->traffic);
+}
 
-	disk->exemption_hold_sec = MAX(disk->exemption_hold_sec - disk->now->seconds, 0);
-	if (disk->is_exempt && !is_harmless)
-		disk->exemption_hold_sec = HOLD_SEC;
-	disk->is_exempt = is_wanted && is_harmless && disk->exemption_hold_sec == 0;
+void update_exemption(struct disk_state *disk)
+{
+	struct exemption *exemption = &disk->exemption;
+	double seconds = disk->now->seconds;
+	bool harmless;
+
+	exemption->wanted_sec = MAX(exemption->wanted_sec - seconds, 0);
+	exemption->hold_sec = MAX(exemption->hold_sec - seconds, 0);
+	for (struct flow_state *flow = disk->flows; flow < disk->flows_end; flow++) {
+		if (flow->plan->active && color_is_needy(flow->container->color)) {
+			exemption->busy_id = flow->container->id;
+			exemption->wanted_sec = LINGER_SEC;
+		}
+	}
+	harmless = is_harmless(disk);
+	if (exemption->lasted_sec >= HOLD_SEC)
+		exemption->failures = 0;
+	if (exemption->applies && !harmless) {
+		exemption->hold_sec = HOLD_SEC << exemption->failures;
+		exemption->failures = MIN(exemption->failures + 1, HOLD_DOUBLINGS_MAX);
+	}
+	exemption->applies = exemption->wanted_sec > 0 && harmless && exemption->hold_sec == 0;
+	exemption->lasted_sec = exemption->applies ? exemption->lasted_sec + seconds : 0;
 }

@@ -7,5 +7,4 @@
 
 #include "daemon/policy/disk/state.h"
 
-/* Sets is_exempt. */
 void update_exemption(struct disk_state *disk);

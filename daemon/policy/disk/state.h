@@ -58,9 +58,17 @@ struct disk_state {
 	double margin;
 	double margin_hold_sec;
 
-	/* exemption.c. It is not shared, however full it is; or it must be for so long. */
-	bool is_exempt;
-	double exemption_hold_sec;
+	/* exemption.c. While it applies, the disk is not shared however full it is. */
+	struct exemption {
+		bool applies;
+		double lasted_sec;
+		/* The container that last had work waiting, and how much longer that counts. */
+		uint64_t busy_id;
+		double wanted_sec;
+		/* The time until it may apply again, and how often it has ended early. */
+		double hold_sec;
+		unsigned int failures;
+	} exemption;
 
 	/* admission.c. This tick is partly of what was admitted before a change. */
 	bool is_unsettled;

@@ -6,8 +6,8 @@
 /* Connections are counted at an instant. While that leaves doubt, it is done this often. */
 #define LOOKS_MAX 4
 
-/* The looks of about two samples. */
-#define LOOKS_KEPT (2 * LOOKS_MAX)
+/* The looks of one sample may all see the same slow statements, so those of several are kept. */
+#define LOOKS_KEPT (8 * LOOKS_MAX)
 
 /* The application's own, at one instant. */
 struct clients {
