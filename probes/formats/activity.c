@@ -2,7 +2,7 @@
 
 void activity_add_ended(struct activity *activity, double usec, double gap_usec)
 {
-	activity->begun++;
+	activity->ended++;
 	if (usec <= slo_tightest_usec(activity->quick.slo))
 		sample_add(&activity->quick, usec, 1);
 	else if (activity->n_slow < ACTIVITY_SLOW_MAX)
@@ -21,7 +21,6 @@ void activity_add_running(struct activity *activity, double age_usec, double gap
 {
 	const struct slo *slo = activity->quick.slo;
 
-	activity->begun += age_usec <= gap_usec;
 	activity->oldest_usec = MAX(activity->oldest_usec, age_usec);
 	for (size_t i = 0; i < slo->n_terms; i++) {
 		double bound_usec = slo->terms[i].bound, excess_usec = age_usec - bound_usec;

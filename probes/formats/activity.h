@@ -25,8 +25,9 @@ struct activity {
 	 */
 	double passed[SLO_TERMS_MAX];
 	double passed_usec[SLO_TERMS_MAX];
-	/* The statements that began since the look before; a connection shows one at most. */
+	/* The statements that began, and ended, between looks; a connection shows one at most. */
 	double begun;
+	double ended;
 	/* The age of the oldest running statement. */
 	double oldest_usec;
 	/* A transaction of several statements was seen. */

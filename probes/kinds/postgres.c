@@ -98,6 +98,7 @@ static void take_backend(void *userdata, const char *const *row)
 	struct look *look = userdata;
 	bool is_active = streq(row[0], "t");
 	double usec = strtod(row[2], NULL) * USEC_PER_SEC;
+	double idle_usec = strtod(row[3], NULL) * USEC_PER_SEC;
 
 	look->clients.connected++;
 	look->clients.running += is_active;
@@ -105,16 +106,22 @@ static void take_backend(void *userdata, const char *const *row)
 	look->activity->has_long_transactions |= streq(row[4], "t");
 	if (is_active)
 		activity_add_running(look->activity, usec, look->gap_usec);
-	else if (row[2][0] && strtod(row[3], NULL) * USEC_PER_SEC <= look->gap_usec)
+	else if (row[2][0] && idle_usec <= look->gap_usec)
 		activity_add_ended(look->activity, usec, look->gap_usec);
+	look->activity->begun += row[2][0] && usec + (is_active ? 0 : idle_usec) <= look->gap_usec;
 }
 
-/* Looking costs the server, so an idle one gets one look. */
+/*
+ * Looking costs the server, so an idle one gets one look. After a sample with several, that would
+ * see only the end of the second, and so proves no idleness.
+ */
 static int look_at_backends(struct activity *activity, struct sample *sample, struct error *error)
 {
 	static uint64_t last_usec;
 	bool wants_latency = slo_tightest_usec(sample->slo) > 0;
 	static struct looks looks;
+	static bool was_idle;
+	bool is_idle, is_in_doubt;
 
 	looks_start(&looks);
 	for (;;) {
@@ -127,15 +134,16 @@ static int look_at_backends(struct activity *activity, struct sample *sample, st
 		last_usec = start_usec;
 		if (r < 0)
 			return r;
-		if (!(looks_add(&looks, look.clients) || wants_latency) ||
-		    looks.count == LOOKS_MAX ||
-		    sample->completed + activity->begun + looks.most_running == 0)
+		is_in_doubt = looks_add(&looks, look.clients) || wants_latency;
+		is_idle = sample->completed + activity->ended + looks.most_running == 0;
+		if (!is_in_doubt || looks.count == LOOKS_MAX || (is_idle && was_idle))
 			break;
 		usleep((useconds_t)sub_or_zero(
 			start_usec + LOOKS_APART_LEAST_USEC +
 				arc4random_uniform(LOOKS_APART_MOST_USEC - LOOKS_APART_LEAST_USEC),
 			now_usec()));
 	}
+	was_idle = is_idle;
 	looks_judge(&looks, sample);
 	return 0;
 }

@@ -149,6 +149,12 @@ def test_postgres_is_red_with_slow_statements_from_any_kind_of_client(postgres, 
     expect(postgres.url, "p95<=50ms", "red", p95=(100, 500))
 
 
+def test_postgres_counts_a_statement_once_that_it_sees_run_and_end(postgres):
+    for _ in range(4):
+        postgres.bench("SELECT pg_sleep(0.4);\n\\sleep 600 ms")
+    expect(postgres.url, "p95<=50ms", "red", tps=(2.6, 5.4))
+
+
 def test_postgres_is_red_while_it_hangs(postgres):
     postgres.repeat("SELECT pg_sleep(9)", 2)
     expect(postgres.url, "p95<=50ms", "red")
