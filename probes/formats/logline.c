@@ -62,7 +62,7 @@ static struct log_time time_of(const struct line *line, const struct log_field *
 		return value.kind == VALUE_COMMA ? (struct log_time){ LOG_COMMA, .field = field } :
 						   none;
 	time.unit_usec = value.unit_usec ?: line->url->unit_usec ?: log_name_unit_usec(field->name);
-	if (field == line->servers_field) {
+	if (line->server && field == line->servers_field) {
 		time.server = line->server->name;
 		if (time.unit_usec == 0 && (line->server->unit_usec >= 1 || value.number == 0 ||
 					    value.number >= NANOSECONDS_MIN))

@@ -108,9 +108,9 @@ static inline void probe(struct site *site, size_t i, double used_part)
 {
 	struct container_sample *container = &site->containers[i];
 	struct server *server = &site->servers[i];
-	double jitter =
-		1 +
-		((double)random_between(&site->seed, 0, 2 * JITTER_PERCENT) - JITTER_PERCENT) / 100;
+	double jitter = 1 + ((double)random_between(&site->seed, 0, 2UL * JITTER_PERCENT) -
+			     JITTER_PERCENT) /
+				    100;
 	double *usages = server->usages, shortfall = server->slo / MAX(server->rate * jitter, 0.01),
 	       usage;
 	bool waited = TAKE(server->waits, used_part * jitter >= WAITING_PART);

@@ -168,7 +168,7 @@ TEST(a_disk_with_room_whose_latency_leaps_is_not_throttled_ever_further)
 		}
 		world.control = seed % 2 ? CONTROL_LIMITS : CONTROL_IOCOST;
 		measure(&world, 0, 8);
-		world.disk.latency_sec = 0.1 * (double)(1 + seed / 2);
+		world.disk.latency_sec = 0.1 + 0.04 * (double)seed;
 		measure(&world, 8, WINDOW_SEC);
 		expect(&world, part_of_alone(&world, 0), 0.9, 1.1);
 		expect(&world, world.contended_ticks, 0, 0);

@@ -263,7 +263,7 @@ TEST(a_server_that_lent_during_a_spike_gets_its_weight_back)
 
 static void shuffle(struct site *site, uint64_t *seed)
 {
-	struct server *one = &site->servers[random_between(seed, 0, site->now.n_containers - 1)];
+	struct server *one = &site->servers[random_between(seed, 0, SERVERS_MAX - 1)];
 
 	one->load = (double)random_between(seed, 0, 3000);
 	one->slo = (double)random_between(seed, 1, 2000);
@@ -319,8 +319,7 @@ TEST(loans_balance_and_keep_their_bounds_whatever_the_loads_do)
 		site.containers[0].cache_min_bytes = random_between(&seed, 0, 60) * MIB;
 		site.containers[1].cache_max_bytes = random_between(&seed, 60, 200) * MIB;
 		for (int second = 0; second < 100; second++) {
-			if (second % 3 == 0)
-				shuffle(&site, &seed);
+			shuffle(&site, &seed);
 			site_tick(&site);
 			check_bounds(&site);
 		}

@@ -7,7 +7,7 @@
 #define LOOKS_MAX 4
 
 /* The looks of one sample may all see the same slow statements, so those of several are kept. */
-#define LOOKS_KEPT (8 * LOOKS_MAX)
+#define LOOKS_KEPT ((size_t)8 * LOOKS_MAX)
 
 /* The application's own, at one instant. */
 struct clients {
