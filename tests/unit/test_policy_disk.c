@@ -211,7 +211,13 @@ TEST(a_disk_is_not_shared_while_only_one_waits_and_all_ask_for_throughput)
 
 	world.programs[0].color = COLOR_RED;
 	world.programs[0].threads = 32;
-	measure(&world, 3, 10);
+	measure(&world, 0, 1);
+	world.programs[0].threads = 8;
+	measure(&world, 0, 10);
+	expect(&world, world.contended_ticks, 0, 0);
+
+	world.programs[0].threads = 32;
+	measure(&world, 4, 10);
 	expect(&world, world.contended_ticks, 9, 11);
 
 	world.programs[0].threads = 8;

@@ -6,6 +6,9 @@
 /* Each start of sharing freezes the queue, so the exemption outlasts a few green seconds. */
 #define LINGER_SEC 5
 
+/* A burst makes the queue long for a tick or two, so only one that lasts longer ends it. */
+#define BURST_SEC 2.5
+
 /*
  * The exemption may be why it had to end, so it does not come back for this long. That doubles,
  * up to half an hour, each time that it ends sooner than this.
@@ -18,38 +21,45 @@ static double active_weight(const struct disk_state *disk)
 	double weight = 0;
 
 	for (struct flow_state *flow = disk->flows; flow < disk->flows_end; flow++)
-		weight += flow->plan->active ? flow->plan->weight : 0;
+		weight += flow->plan->active ? flow->container->weight : 0;
 	return weight;
 }
 
-/* Sharing would take nothing from the green ones, and so give the one that waits nothing. */
-static bool is_harmless(const struct disk_state *disk)
+static bool do_slos_allow(const struct disk_state *disk)
 {
-	double depth = disk_depth(disk->sample), weight = active_weight(disk);
 	size_t n_waiting = 0;
 
 	for (struct flow_state *flow = disk->flows; flow < disk->flows_end; flow++) {
 		const struct container_sample *container = flow->container;
-		bool is_green = container->color == COLOR_GREEN;
 
 		if (!flow->plan->active)
 			continue;
 		if (!container->asks_for_throughput_alone || container->slo_usage == 0)
 			return false;
-		if (is_green && container->id != disk->exemption.busy_id &&
-		    flow->plan->usage * weight > flow->plan->weight)
-			return false;
-		n_waiting += !is_green;
+		n_waiting += container->color != COLOR_GREEN;
+	}
+	return n_waiting <= 1;
+}
+
+/* The queue is long, or sharing would take time from a green one for the one that waits. */
+static bool is_crowded(const struct disk_state *disk)
+{
+	double depth = disk_depth(disk->sample), weight = active_weight(disk);
+
+	for (struct flow_state *flow = disk->flows; flow < disk->flows_end; flow++) {
+		if (flow->container->id != disk->exemption.busy_id &&
+		    flow->plan->usage * weight > flow->container->weight)
+			return true;
 		depth += flow->sample->turn_depth;
 	}
-	return n_waiting <= 1 && depth <= QUEUE_SEC_MAX * traffic_ios(&disk->sample->traffic);
+	return depth > QUEUE_SEC_MAX * traffic_ios(&disk->sample->traffic);
 }
 
 void update_exemption(struct disk_state *disk)
 {
 	struct exemption *exemption = &disk->exemption;
 	double seconds = disk->now->seconds;
-	bool harmless;
+	bool is_harmless;
 
 	exemption->wanted_sec = MAX(exemption->wanted_sec - seconds, 0);
 	exemption->hold_sec = MAX(exemption->hold_sec - seconds, 0);
@@ -59,13 +69,15 @@ void update_exemption(struct disk_state *disk)
 			exemption->wanted_sec = LINGER_SEC;
 		}
 	}
-	harmless = is_harmless(disk);
+	exemption->crowded_sec = is_crowded(disk) ? exemption->crowded_sec + seconds : 0;
+	is_harmless =
+		do_slos_allow(disk) && exemption->crowded_sec <= BURST_SEC * exemption->applies;
 	if (exemption->lasted_sec >= HOLD_SEC)
 		exemption->failures = 0;
-	if (exemption->applies && !harmless) {
+	if (exemption->applies && !is_harmless) {
 		exemption->hold_sec = HOLD_SEC << exemption->failures;
 		exemption->failures = MIN(exemption->failures + 1, HOLD_DOUBLINGS_MAX);
 	}
-	exemption->applies = exemption->wanted_sec > 0 && harmless && exemption->hold_sec == 0;
+	exemption->applies = exemption->wanted_sec > 0 && is_harmless && exemption->hold_sec == 0;
 	exemption->lasted_sec = exemption->applies ? exemption->lasted_sec + seconds : 0;
 }

@@ -62,6 +62,7 @@ struct disk_state {
 	struct exemption {
 		bool applies;
 		double lasted_sec;
+		double crowded_sec;
 		/* The container that last had work waiting, and how much longer that counts. */
 		uint64_t busy_id;
 		double wanted_sec;
