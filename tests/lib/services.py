@@ -53,7 +53,7 @@ def page_options(page_kib: int) -> str:
 
 
 @cache
-def database_template(mib: int, page_kib: int = 16) -> Path:
+def database_template(mib: int, page_kib: int, /) -> Path:
     """A table for sysbench, and the users `load` and `probe`, which has the least grant."""
     directory, socket = Path(f"/data/template{mib}-{page_kib}"), Path("/run/template.sock")
     options = [*MARIADB.split()[1:], *page_options(page_kib).split(), f"--datadir={directory}"]
@@ -123,7 +123,7 @@ class Database:
         self.table = self.directory / "sbtest/sbtest1.ibd"
         (container.mailbox / "password").write_text(f"{PASSWORD}\n")
         if not self.directory.exists():
-            shutil.copytree(database_template(mib), self.directory)
+            shutil.copytree(database_template(mib, 16), self.directory)
         container.send(f"{MARIADB} --datadir={self.directory} --socket=/mailbox/mysql.sock "
                        f"{options} 2>/mailbox/log")
 
