@@ -45,6 +45,7 @@ TEST(as_many_requests_that_come_at_their_own_pace_are_not)
 {
 	assert_int_equal(seconds_waiting(0, 3, false), 0);
 	assert_int_equal(seconds_waiting(0, 6, false), 0);
+	assert_in_range(seconds_waiting(0, 8, false), 0, 0.025 * SECONDS);
 	assert_in_range(seconds_waiting(0, 4, true), 0, 0.05 * SECONDS);
 }
 
