@@ -15,6 +15,13 @@
 /* Of a larger file, this many ranges stand for all. */
 #define FILE_RANGES_MAX 32
 
+/* Two lower bounds for the cached bytes on each node. */
+struct findings {
+	/* A database has thousands of small files, which alone would take all of the time. */
+	uint64_t in_large_files[NUMA_NODE_MAX + 1];
+	uint64_t in_all_files[NUMA_NODE_MAX + 1];
+};
+
 static void sample_file(int fd, uint64_t size, uint64_t *node_bytes)
 {
 	uint64_t stride = howmany(size, FILE_RANGES_MAX * RANGE_BYTES);
@@ -28,10 +35,11 @@ static void sample_file(int fd, uint64_t size, uint64_t *node_bytes)
 	}
 }
 
-static void sample_volume(const char *path, uint64_t *node_bytes)
+static void sample_volume(const char *path, bool is_quick, uint64_t *node_bytes)
 {
 	_cleanup_close_ int root_fd = open(path, O_PATH | O_CLOEXEC);
-	_cleanup_(tree_close) struct tree tree = {};
+	_cleanup_(tree_close) struct tree tree = { .min_bytes = is_quick ? RANGE_BYTES : 0,
+						   .is_cached_only = is_quick };
 	struct stat status;
 
 	tree_open(&tree, root_fd);
@@ -41,7 +49,7 @@ static void sample_volume(const char *path, uint64_t *node_bytes)
 }
 
 /* In a process of its own, since a volume can be slow or hang. What it has found by then counts. */
-static void sample_in_child(const struct bundle *bundle, uint64_t *node_bytes)
+static void sample_in_child(const struct bundle *bundle, struct findings *found)
 {
 	pid_t child = fork();
 	_cleanup_close_ int fd = child > 0 ? pidfd_open(child, 0) : -1;
@@ -50,7 +58,9 @@ static void sample_in_child(const struct bundle *bundle, uint64_t *node_bytes)
 		/* The runtime waits until the hook's output is closed. */
 		close_range(0, UINT_MAX, 0);
 		for (size_t i = 0; i < bundle->n_volumes; i++)
-			sample_volume(bundle->volumes[i].source, node_bytes);
+			sample_volume(bundle->volumes[i].source, true, found->in_large_files);
+		for (size_t i = 0; i < bundle->n_volumes; i++)
+			sample_volume(bundle->volumes[i].source, false, found->in_all_files);
 		_exit(EXIT_SUCCESS);
 	}
 	if (child > 0) {
@@ -61,21 +71,22 @@ static void sample_in_child(const struct bundle *bundle, uint64_t *node_bytes)
 
 int volumes_find_node(const struct bundle *bundle)
 {
-	size_t size = (NUMA_NODE_MAX + 1) * sizeof(uint64_t);
-	uint64_t *node_bytes =
-		mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+	struct findings *found = mmap(NULL, sizeof(*found), PROT_READ | PROT_WRITE,
+				      MAP_SHARED | MAP_ANONYMOUS, -1, 0);
 	uint64_t most_bytes = HOME_CACHE_MIN_BYTES;
 	int best = -1;
 
-	if (node_bytes == MAP_FAILED)
+	if (found == MAP_FAILED)
 		return -1;
-	sample_in_child(bundle, node_bytes);
+	sample_in_child(bundle, found);
 	for (int node = 0; node <= (int)NUMA_NODE_MAX; node++) {
-		if (node_bytes[node] >= most_bytes) {
-			most_bytes = node_bytes[node];
+		uint64_t bytes = MAX(found->in_large_files[node], found->in_all_files[node]);
+
+		if (bytes >= most_bytes) {
+			most_bytes = bytes;
 			best = node;
 		}
 	}
-	munmap(node_bytes, size);
+	munmap(found, sizeof(*found));
 	return best;
 }

@@ -48,7 +48,8 @@ static int enter(struct tree *tree, int path_fd, struct stat *status)
 	is_directory = S_ISDIR(status->st_mode);
 	if (is_directory ? tree->depth == TREE_DEPTH_MAX ||
 				   (tree->depth > 0 && tree->skips && tree->skips(status)) :
-			   !S_ISREG(status->st_mode) || status->st_size == 0)
+			   !S_ISREG(status->st_mode) ||
+				   (uint64_t)status->st_size < MAX(tree->min_bytes, 1))
 		return -EAGAIN;
 
 	fd = open(fd_path(path_fd).text, O_RDONLY | O_NONBLOCK | O_NOATIME | O_CLOEXEC);
@@ -92,7 +93,8 @@ int tree_next(struct tree *tree, struct stat *status)
 		closedir(tree->levels[--tree->depth]);
 	else if (!streq(entry->d_name, ".") && !streq(entry->d_name, ".."))
 		path_fd = open_confined(dirfd(dir), entry->d_name, O_PATH,
-					RESOLVE_NO_SYMLINKS | RESOLVE_NO_XDEV);
+					RESOLVE_NO_SYMLINKS | RESOLVE_NO_XDEV |
+						(tree->is_cached_only ? RESOLVE_CACHED : 0));
 	return path_fd < 0 ? -EAGAIN : enter(tree, path_fd, status);
 }
 

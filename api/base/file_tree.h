@@ -20,6 +20,10 @@ struct tree {
 	bool has_file;
 	int file_fd;
 
+	/* Smaller files are left out, as empty ones always are. */
+	uint64_t min_bytes;
+	/* So are entries that the kernel would have to look up on the disk. */
+	bool is_cached_only;
 	/* May be NULL. Returns true for a subdirectory that is to be left out. */
 	bool (*skips)(const struct stat *directory);
 };

@@ -29,6 +29,11 @@ def home_of(container):
     return where(container)[0]
 
 
+def explained(name):
+    return wait_for(
+        lambda: (text := run("pageqos", "explain", name).stdout).count("Placement") and text)
+
+
 def cache_on(node, mib=48):
     with guest.disk_rate(0, 0):
         guest.make_file(FILE, mib)
@@ -89,8 +94,23 @@ def test_a_cpuset_that_cannot_be_read_for_a_while_still_comes_back(bare):
 def test_auto_goes_where_its_volumes_are_cached(bare, node):
     cache_on(node)
     assert home_of(bare("warm", annotations={HOME: "auto"})) == str(node)
-    assert "it held most of its cache" in wait_for(
-        lambda: (text := run("pageqos", "explain", "warm").stdout).count("Placement") and text)
+    assert "it held most of its cache" in explained("warm")
+
+
+def test_auto_finds_a_large_file_among_more_small_ones_than_it_has_time_for(bare):
+    """A database has thousands, and the order of a directory is chance."""
+    directories = [Path(f"/data/catalog{i}") for i in range(30)]
+    with guest.disk_rate(0, 0):
+        for directory in directories:
+            directory.mkdir()
+            for i in range(150):
+                (directory / str(i)).write_bytes(b"x")
+    try:
+        cache_on(1)
+        assert home_of(bare("among", annotations={HOME: "auto"})) == "1"
+        assert "it held most of its cache" in explained("among")
+    finally:
+        run("rm", "-r", *directories)
 
 
 @pytest.mark.parametrize("busy", [0, 1])
