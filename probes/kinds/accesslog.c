@@ -15,6 +15,9 @@
 /* The clear lines of an ambiguous log are no fair sample, so a doubt stands for some readings. */
 #define DOUBT_READINGS 3
 
+/* A server that has logged a time of 0 for this many requests, and no other, may not time them. */
+#define UNTIMED_REQUESTS 100
+
 /* The lines of one role in one reading. */
 struct tally {
 	struct sample sample;
@@ -39,6 +42,8 @@ struct reading {
 /* What earlier lines have shown. */
 static struct {
 	bool has_timed_requests;
+	double timed;
+	double total_usec;
 	/* A key that has held seconds. An encoder may write those without a point. */
 	char key_of_seconds[LOG_NAME_SIZE];
 	struct short_text source;
@@ -232,6 +237,8 @@ static int measure(const struct probe_url *url, struct sample *sample, struct er
 	if (tally->sample.timed > 0) {
 		log_so_far.source = tally->source;
 		log_so_far.warning = tally->warning;
+		log_so_far.timed += tally->sample.timed;
+		log_so_far.total_usec += tally->sample.total_usec;
 	}
 	fault = follow_fault(&reading, tally);
 	fault = tail_advice(&tail) ?: fault;
@@ -248,6 +255,9 @@ static int measure(const struct probe_url *url, struct sample *sample, struct er
 	sample->in_service = sample->total_usec * scale / USEC_PER_SEC / sample->seconds;
 	sample->source = log_so_far.source.text[0] ? log_so_far.source.text : NULL;
 	sample->warning = log_so_far.warning.text;
+	if (log_so_far.timed >= UNTIMED_REQUESTS && log_so_far.total_usec == 0)
+		sample->warning = "Every request so far has a time of 0. nginx leaves out the time "
+				  "in which it reads a file, unless it has \"aio threads\"";
 	return 0;
 }
 

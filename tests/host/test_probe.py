@@ -134,6 +134,13 @@ def test_an_ambiguous_log_is_unknown_and_the_message_has_the_cure(tmp_path):
     assert "warning The log's field 8 is taken to be in microseconds" in outputs[-1]
 
 
+def test_a_log_in_which_nothing_takes_time_has_a_warning(tmp_path):
+    line = '::1 - - [18/Dec/2026:10:00:00 +0000] "GET / HTTP/1.1" 200 612 0.00{}\n'
+    still, quick = follow_logs(tmp_path, [("", (line.format(0) * 200 + line.format(last)).encode())
+                                          for last in (0, 1)])
+    assert "aio threads" in still and "warning" not in quick
+
+
 def test_only_requests_count_and_none_is_lost_unseen(tmp_path):
     line = '::1 - - [18/Dec/2026:10:00:00 +0000] "GET / HTTP/1.1" 200 612 '
     quick = '{"status":200,"request_time":0.009}\n'

@@ -34,6 +34,7 @@ http {{
     log_format timed '$remote_addr - - [$time_local] "$request" $status $body_bytes_sent '
                      '"$http_referer" "$http_user_agent" $request_time';
     access_log /mailbox/access.log timed;
+    aio threads; output_buffers 1 64k;
     client_body_temp_path /tmp; proxy_temp_path /tmp; fastcgi_temp_path /tmp;
     uwsgi_temp_path /tmp; scgi_temp_path /tmp;
     server {{ listen 127.0.0.1:80; listen unix:/mailbox/http.sock; root {root};
