@@ -8,6 +8,7 @@ from functools import cache
 
 from bench import oracle
 from bench.catalog import Figures, Setup
+from bench.disks import UNLIMITED
 from bench.rig import progress
 from bench.servers import Stage, staged
 from lib.guest import run
@@ -38,6 +39,8 @@ OVERLOADED_BUSY_PART = 0.67
 OVERLOADED_CACHED_PART = 0.5
 
 CALIBRATION_SEC = 20
+# The oracle starts each phase with its split in place, so a longer one would show nothing new.
+ORACLE_PHASE_SEC = 25
 
 
 @dataclass(frozen=True)
@@ -103,6 +106,7 @@ def run_phases(setup: Setup, control: str, kind: Kind, weights: Sequence[int], c
                phases: Sequence[Sequence[float]]) -> list[list[list[Second]]]:
     """By phase and by server. A server without any load is removed."""
     model = model_of(setup, kind) if control == "oracle" else None
+    phase_sec = min(setup.phase_sec, ORACLE_PHASE_SEC) if model else setup.phase_sec
     results = []
     with staged(setup, control) as stage:
         databases = kind.start(stage, weights, cache_mib)
@@ -115,8 +119,10 @@ def run_phases(setup: Setup, control: str, kind: Kind, weights: Sequence[int], c
                 if not load:
                     database.container.remove()
             if model:
-                stage.split(oracle.best_split(model, cache_mib, loads, slos))
-            results.append(kind.run_phase(databases, loads, setup.phase_sec))
+                run("disk-kind", UNLIMITED)
+                stage.split(databases, oracle.best_split(model, cache_mib, loads, slos))
+                run("disk-kind", kind.disk)
+            results.append(kind.run_phase(databases, loads, phase_sec))
             progress(", ".join(f"{median_tps(seconds):3.0f} of {load:3.0f} tps"
                                for seconds, load in zip(results[-1], loads)))
     return results
@@ -145,8 +151,9 @@ def run_many(setup: Setup, control: str, kind: Kind, servers: int, cached_part: 
                                 for slo, seconds in zip(slos, phase) for second in seconds)
                 for phase in phases]
     return {"satisfied": statistics.mean(by_phase), "satisfied_by_phase": by_phase,
-            "transactions": sum(second.tps for phase in phases for seconds in phase
-                                for second in seconds)}
+            "transactions": statistics.mean(
+                sum(statistics.mean(second.tps for second in seconds) for seconds in phase)
+                for phase in phases)}
 
 
 def many_databases(setup: Setup, control: str) -> Figures:

@@ -97,13 +97,21 @@ class Stage:
         if self.setup.trace:
             self.trace()
 
-    def split(self, split: Split) -> None:
-        """The oracle's means are memory.low, and io.max for those that it does not satisfy."""
-        for container, is_chosen, mib in zip(self.containers, split.chosen, split.cache_mib):
+    def split(self, databases: Sequence[Database], split: Split) -> None:
+        """The oracle's means are memory.low, and io.max for those that it does not satisfy.
+
+        It knows the loads beforehand, so each cache is filled at once. The disk must be unlimited.
+        """
+        for database in databases:
+            guest.drop_file(database.table)
+        for database, is_chosen, mib in zip(databases, split.chosen, split.cache_mib):
+            container = database.container
             if not container.cgroup.exists():
                 continue
             (container.cgroup / "memory.low").write_text(
                 str(other_bytes(container) + int(mib * MIB)))
+            (container.cgroup / "io.max").write_text(f"{guest.device_number(DATA_DISK)} riops=max")
+            preload(container, database.table, int(mib))
             iops = max(2, round(split.disk_part * self.setup.server_iops))
             (container.cgroup / "io.max").write_text(
                 f"{guest.device_number(DATA_DISK)} riops="

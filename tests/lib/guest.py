@@ -166,14 +166,19 @@ def drop_caches() -> None:
         Path("/proc/sys/vm/drop_caches").write_text("3")
 
 
+def drop_file(path: Path) -> None:
+    with path.open("rb") as file:
+        os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+
 def drop_data() -> None:
     """The same for the data disks alone: QEMU would have to translate every program again."""
     os.sync()
     for top in ("/data", "/mnt"):
         for directory, _, names in os.walk(top):
             for name in names:
-                with suppress(OSError), open(f"{directory}/{name}", "rb") as file:
-                    os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+                with suppress(OSError):
+                    drop_file(Path(directory, name))
     for _ in range(3):
         Path("/proc/sys/vm/drop_caches").write_text("2")
 
