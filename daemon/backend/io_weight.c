@@ -73,7 +73,7 @@ static int add_flow(struct tree *tree, struct cgroup *container, const struct fl
 		node->is_container |= cgroup == container;
 		node->flows++;
 		node->competing |= flow->competing;
-		node->share += flow->share;
+		node->share += flow_burst_share(flow);
 		node->allocation += flow->allocation;
 	}
 	return 0;

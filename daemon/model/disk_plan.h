@@ -30,7 +30,25 @@ struct flow_plan {
 	bool active;
 	/* It wants more than its weight's share. */
 	bool competing;
+	/* It wants less and has a latency SLO, so its requests go ahead of the others'. */
+	bool has_priority;
 };
+
+/*
+ * iocost spaces a flow's requests by its weight, so the second of two waits even while the flow is
+ * far under its share. Priority therefore multiplies the weight. Weights are small whole numbers,
+ * so that stops at a few times the shares of all competitors, whose ratios must stay true.
+ */
+#define PRIORITY_FACTOR 3
+#define PRIORITY_SHARE_MAX 3
+
+/* What the flow's weight in iocost is in proportion to. */
+static inline double flow_burst_share(const struct flow_plan *flow)
+{
+	double raised = MIN(flow->share * PRIORITY_FACTOR, PRIORITY_SHARE_MAX);
+
+	return flow->has_priority ? MAX(flow->share, raised) : flow->share;
+}
 
 /* The order of a plan's flows. */
 static inline int compare_flow_plans(const void *left, const void *right)

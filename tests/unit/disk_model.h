@@ -176,8 +176,8 @@ static inline double weight_of(const struct world *world, size_t index)
 	if (index >= world->plan.n_flows)
 		return 1;
 	for (size_t i = 0; i < world->plan.n_flows; i++)
-		most = MAX(most, world->plan.flows[i].share);
-	return MAX((world->plan.flows[index].share ?: most) / most, 0.01);
+		most = MAX(most, flow_burst_share(&world->plan.flows[i]));
+	return MAX((flow_burst_share(&world->plan.flows[index]) ?: most) / most, 0.01);
 }
 
 static inline bool has_waiter(const struct program *program)

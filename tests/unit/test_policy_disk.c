@@ -1,85 +1,6 @@
 /* The disk stage's rules, against model disks of each kind with seeded rates and latencies. */
 #include "daemon/policy/disk/limits.h"
-#include "tests/unit/disk_model.h"
-
-#define SEEDS 2
-#define WARM_UP_SEC 18
-#define WINDOW_SEC 20
-
-enum kind {
-	VOLUME,
-	BURST,
-	NARROW,
-	N_FILLING_KINDS,
-	WIDE = N_FILLING_KINDS,
-	N_KINDS
-};
-
-#define FOR_EACH_DISK(seed, kinds) for (uint64_t seed = 0; seed < SEEDS * (uint64_t)(kinds); seed++)
-
-#define expect(world, value, low, high) expect_range(world, #value, value, low, high)
-
-static void expect_range(const struct world *world, const char *name, double value, double low,
-			 double high)
-{
-	const struct model_disk *disk = &world->disk;
-
-	if (!(value >= low && value <= high))
-		fail_msg(
-			"%s is %g, not %g to %g, with %zu slots of %g s, %g requests/s and %g s of "
-			"credits",
-			name, value, low, high, disk->slots, disk->latency_sec, disk->ios_per_sec,
-			disk->burst_sec);
-}
-
-static struct model_disk random_disk(enum kind kind, uint64_t *seed)
-{
-	struct model_disk disk = { .slots = SLOTS_MAX, .slots_bytes_per_sec = 4e11 };
-
-	if (kind == NARROW) {
-		disk.latency_sec = uniform(seed, 0.001, 0.005);
-		disk.slots = random_between(seed, 1, 4);
-		disk.slots_bytes_per_sec = uniform(seed, 40, 200) * MIB;
-	} else if (kind == WIDE) {
-		disk.latency_sec = uniform(seed, 0.001, 0.005);
-	} else {
-		disk.latency_sec = uniform(seed, 0.0002, 0.0008);
-		disk.ios_per_sec = uniform(seed, 500, 3000);
-		disk.bytes_per_sec = uniform(seed, 20, 125) * MIB;
-		disk.burst_factor = kind == BURST ? uniform(seed, 2, 4) : 0;
-		disk.burst_sec = kind == BURST ? uniform(seed, 2, 6) : 0;
-	}
-	return disk;
-}
-
-/* The kinds take turns as the seed rises. */
-static struct world new_world(uint64_t seed, enum kind kinds)
-{
-	struct world world = { .seed = seed * 7919 + 1, .control = CONTROL_IOCOST };
-
-	world.disk = random_disk(seed % kinds, &world.seed);
-	return world;
-}
-
-static struct program reader(unsigned int weight, size_t threads, double kib)
-{
-	return (struct program){ .weight = weight, .threads = threads, .request_bytes = kib * KIB };
-}
-
-/* The disk's time that the programs' rates take, by the disk's true costs. */
-static double true_usage(const struct world *world)
-{
-	const struct model_disk *disk = &world->disk;
-	double ios = 0, bytes = 0;
-
-	for (size_t i = 0; i < count_programs(world, false); i++) {
-		ios += requests_per_sec(world, i);
-		bytes += requests_per_sec(world, i) * world->programs[i].request_bytes;
-	}
-	if (disk->ios_per_sec > 0)
-		return MAX(ios / disk->ios_per_sec, bytes / disk->bytes_per_sec);
-	return ios * disk->latency_sec / (double)disk->slots + bytes / disk->slots_bytes_per_sec;
-}
+#include "tests/unit/disk_cases.h"
 
 static double part_of_alone(const struct world *world, size_t index)
 {
@@ -118,30 +39,6 @@ TEST(small_requests_do_not_wait_behind_a_deep_queue)
 	}
 }
 
-TEST(a_batch_job_that_comes_back_builds_no_queue_before_a_latency_slo)
-{
-	for (int has_slo = 0; has_slo < 2; has_slo++) {
-		struct world world = new_world(VOLUME, N_KINDS);
-
-		world.programs[0] = reader(100, 1, 16);
-		world.programs[0].think_sec = 0.03;
-		world.programs[0].color = has_slo ? COLOR_GREEN : COLOR_NONE;
-		world.programs[1] = reader(100, 32, 256);
-		world.slow_sec = 4 * 256.0 * KIB / world.disk.bytes_per_sec;
-		run_for(&world, WARM_UP_SEC);
-		world.programs[1].stopped = true;
-		run_for(&world, 20);
-		world.programs[1].stopped = false;
-		measure(&world, 0, 5);
-		expect(&world, slow_part(&world, 0), has_slo ? 0 : 0.05, has_slo ? 0.01 : 1);
-
-		world.programs[1].stopped = true;
-		measure(&world, has_slo ? 310 : 6, 3);
-		expect(&world, world.contended_ticks, 0, 0);
-		world_free(&world);
-	}
-}
-
 TEST(a_disk_with_room_limits_nobody)
 {
 	FOR_EACH_DISK(seed, 2)
@@ -174,76 +71,6 @@ TEST(a_disk_with_room_whose_latency_leaps_is_not_throttled_ever_further)
 		expect(&world, world.contended_ticks, 0, 0);
 		world_free(&world);
 	}
-}
-
-static struct world busy_beside_light(void)
-{
-	struct world world = new_world(0, N_FILLING_KINDS);
-
-	world.disk = (struct model_disk){ .latency_sec = 0.001,
-					  .slots = 64,
-					  .slots_bytes_per_sec = 1e9,
-					  .ios_per_sec = 400,
-					  .bytes_per_sec = 1e8 };
-	world.programs[0] = reader(100, 8, 16);
-	world.programs[0].color = COLOR_RED;
-	world.programs[1] = reader(100, 4, 16);
-	world.programs[1].think_sec = 0.05;
-	world.programs[0].asks_for_throughput_alone = true;
-	world.programs[1].asks_for_throughput_alone = true;
-	return world;
-}
-
-TEST(a_disk_is_not_shared_while_only_one_waits_and_all_ask_for_throughput)
-{
-	struct world world = busy_beside_light();
-
-	measure(&world, WARM_UP_SEC, 10);
-	expect(&world, true_usage(&world), 0.8, 0.96);
-
-	world.programs[1].color = COLOR_GREEN;
-	measure(&world, 3, 10);
-	expect(&world, true_usage(&world), 0.99, 1.01);
-
-	world.programs[0].color = COLOR_GREEN;
-	measure(&world, 0, 3);
-	expect(&world, world.contended_ticks, 0, 0);
-
-	world.programs[0].color = COLOR_RED;
-	world.programs[0].threads = 32;
-	measure(&world, 0, 1);
-	world.programs[0].threads = 8;
-	measure(&world, 0, 10);
-	expect(&world, world.contended_ticks, 0, 0);
-
-	world.programs[0].threads = 32;
-	measure(&world, 4, 10);
-	expect(&world, world.contended_ticks, 9, 11);
-
-	world.programs[0].threads = 8;
-	measure(&world, 55, 10);
-	expect(&world, world.contended_ticks, 0, 0);
-
-	world.programs[1].color = COLOR_RED;
-	measure(&world, 0, 3);
-	world.programs[1].color = COLOR_GREEN;
-	measure(&world, 0, 110);
-	expect(&world, world.contended_ticks, 105, 111);
-	world_free(&world);
-}
-
-TEST(a_green_container_that_fills_the_disk_is_held_to_its_weight)
-{
-	struct world world = busy_beside_light();
-
-	world.programs[0].weight = 800;
-	world.programs[0].threads = 2;
-	world.programs[1].color = COLOR_GREEN;
-	world.programs[1].threads = 12;
-	world.programs[1].think_sec = 0;
-	measure(&world, WARM_UP_SEC, 10);
-	expect(&world, world.contended_ticks, 9, 11);
-	world_free(&world);
 }
 
 TEST(one_busy_container_is_never_limited)
@@ -579,11 +406,7 @@ int main(void)
 		cmocka_unit_test(small_requests_do_not_wait_behind_a_deep_queue),
 		cmocka_unit_test(a_disk_with_room_limits_nobody),
 		cmocka_unit_test(
-			a_disk_is_not_shared_while_only_one_waits_and_all_ask_for_throughput),
-		cmocka_unit_test(a_green_container_that_fills_the_disk_is_held_to_its_weight),
-		cmocka_unit_test(
 			a_disk_with_room_whose_latency_leaps_is_not_throttled_ever_further),
-		cmocka_unit_test(a_batch_job_that_comes_back_builds_no_queue_before_a_latency_slo),
 		cmocka_unit_test(one_busy_container_is_never_limited),
 		cmocka_unit_test(equal_weights_mean_equal_time_whatever_the_requests_and_hits),
 		cmocka_unit_test(who_needs_less_than_its_share_is_not_held_to_its_floor),

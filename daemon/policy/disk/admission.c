@@ -3,6 +3,7 @@
 #include <math.h>
 
 #include "daemon/policy/disk/exemption.h"
+#include "daemon/policy/disk/headroom.h"
 #include "daemon/policy/disk/latency.h"
 #include "daemon/policy/disk/margin.h"
 
@@ -42,6 +43,10 @@
 /* A change of iocost's model freezes the queue, so a smaller one is not worth it. */
 #define CHARGE_ERROR_PART 0.04
 #define FLOW_CHARGE_ERROR_PART 0.15
+
+/* A freeze may spoil a second of a latency SLO, so beside one the budget follows this much slower.
+ */
+#define LATENCY_SLO_CALM_FACTOR 4
 
 static void update_costs(const struct disk_state *disk)
 {
@@ -102,8 +107,7 @@ static size_t count_active(const struct disk_state *disk, struct control_state *
 		active++;
 		state->all_wait &= flow->held;
 		state->under_share_usage += flow->plan->competing ? 0 : flow->plan->usage;
-		state->guards_latency |= !flow->plan->competing && flow->container->slo_usage > 0 &&
-					 !flow->container->asks_for_throughput_alone;
+		state->guards_latency |= is_latency_sensitive(flow);
 	}
 	return active;
 }
@@ -133,7 +137,8 @@ static bool charges_differ(const struct traffic *traffic, const struct costs *a,
 
 static void set_budget(struct disk_state *disk, bool must_charge)
 {
-	double admitted = disk->capacity.is_on_trial ? TRIAL_ADMITTED_PART : ADMITTED_PART;
+	double admitted = disk->capacity.is_on_trial ? TRIAL_ADMITTED_PART :
+						       ADMITTED_PART - disk->headroom.part;
 	struct disk_plan *plan = disk->plan;
 	struct costs charges;
 
@@ -198,7 +203,8 @@ void control_disk(struct disk_state *disk)
 				   plan->full_ticks + 1 :
 				   0;
 	if (is_settled && was_contended)
-		smooth(&disk->ungoverned, plan->usage - governed_usage(disk), TICK_SMOOTHING);
+		smooth(&disk->ungoverned, plan->usage - governed_usage(disk),
+		       TICK_SMOOTHING / (state.guards_latency ? LATENCY_SLO_CALM_FACTOR : 1));
 	if (!is_settled)
 		plan->full_ticks = MIN(plan->full_ticks, 1);
 	else if (capacity_learn(capacity, plan, disk->sample, state))
@@ -206,6 +212,7 @@ void control_disk(struct disk_state *disk)
 	update_exemption(disk);
 	plan->contended = is_contended(disk, active, used, state.guards_latency);
 	update_margin(disk);
+	update_headroom(disk, is_settled && was_contended);
 	update_costs(disk);
 	note_capacity(disk);
 

@@ -71,10 +71,21 @@ struct kalman latency_prior(void)
 	return kalman_prior(PRIOR_REQUEST_BYTES, DIRECTION_DEVIATION);
 }
 
+static double whole_unloaded_depth(const struct kalman *latency, const struct disk_sample *sample)
+{
+	return unloaded_depth(latency, direction_of(sample, false)) +
+	       unloaded_depth(latency, direction_of(sample, true));
+}
+
+bool has_queue(const struct kalman *latency, const struct disk_sample *sample)
+{
+	return disk_depth(sample) >
+	       MAX(2 * whole_unloaded_depth(latency, sample), MEASURABLE_DEPTH);
+}
+
 bool is_full(const struct kalman *latency, const struct disk_sample *sample, bool is_limiting)
 {
-	double unloaded = unloaded_depth(latency, direction_of(sample, false)) +
-			  unloaded_depth(latency, direction_of(sample, true));
+	double unloaded = whole_unloaded_depth(latency, sample);
 	double depth = disk_depth(sample);
 
 	if (sample->busy < GAPPED_BUSY_PART || traffic_ios(&sample->traffic) == 0)

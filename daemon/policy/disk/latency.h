@@ -15,6 +15,9 @@ struct kalman latency_prior(void);
  */
 bool is_full(const struct kalman *latency, const struct disk_sample *sample, bool is_limiting);
 
+/* Whether requests spend more time waiting at the disk than being served, full or not. */
+bool has_queue(const struct kalman *latency, const struct disk_sample *sample);
+
 /* Learns from a tick in which the disk was not full. */
 void learn_latency(struct kalman *latency, const struct disk_sample *sample);
 

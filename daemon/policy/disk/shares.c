@@ -85,6 +85,14 @@ static struct totals add_up(const struct disk_state *disk)
 	return totals;
 }
 
+/* For one with a latency SLO, a single busy tick is no demand for more. */
+static double demand_of(const struct disk_state *disk, const struct flow_state *flow)
+{
+	double mean = traffic_cost(&flow->plan->mean, &disk->plan->costs);
+
+	return has_latency_slo(flow) ? MIN(flow->plan->usage, mean) : flow->plan->usage;
+}
+
 void find_competitors(const struct disk_state *disk)
 {
 	const struct totals totals = add_up(disk);
@@ -103,11 +111,12 @@ void find_competitors(const struct disk_state *disk)
 		flow->competing_sec -= disk->now->seconds;
 		if (!contends)
 			flow->competing_sec = 0;
-		else if (plan->usage >=
+		else if (demand_of(disk, flow) >=
 				 COMPETING_PART * totals.offer * plan->weight / totals.weight ||
 			 (uses_share && is_strict) || flow->lagging)
 			flow->competing_sec = COMPETING_SEC;
 		plan->competing = flow->competing_sec > 0;
+		plan->has_priority = contends && is_latency_sensitive(flow);
 		flow->held = plan->competing && (uses_share || plan->share == 0);
 		flow->lead_sec = plan->active ? flow->lead_sec - disk->now->seconds : 0;
 		if (flow->held || flow->lagging)

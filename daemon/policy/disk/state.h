@@ -58,6 +58,14 @@ struct disk_state {
 	double margin;
 	double margin_hold_sec;
 
+	/* headroom.c. So much less of the disk's time is admitted. */
+	struct headroom {
+		double part;
+		unsigned int steps;
+		/* Since a step was last called for, or taken back. */
+		double age_sec;
+	} headroom;
+
 	/* exemption.c. While it applies, the disk is not shared however full it is. */
 	struct exemption {
 		bool applies;
@@ -95,6 +103,18 @@ static inline double flow_byte_sec(const struct disk_state *disk, const struct f
 static inline double flow_writing_part(const struct flow_state *flow)
 {
 	return flow->plan->mean.of[WRITE_BYTES] / MAX(traffic_bytes(&flow->plan->mean), 1);
+}
+
+/* Its probe measures against an SLO with a latency term. */
+static inline bool has_latency_slo(const struct flow_state *flow)
+{
+	return flow->container->slo_usage > 0 && !flow->container->asks_for_throughput_alone;
+}
+
+/* It has such an SLO, and uses less than its share. */
+static inline bool is_latency_sensitive(const struct flow_state *flow)
+{
+	return flow->plan->active && !flow->plan->competing && has_latency_slo(flow);
 }
 
 static inline bool has_lagging_flow(const struct disk_state *disk)
