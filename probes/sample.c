@@ -57,13 +57,3 @@ double sample_percentile_usec(const struct sample *sample, double percentile)
 		bucket++;
 	return exp2(((double)bucket + 0.5) / BUCKETS_PER_OCTAVE);
 }
-
-double slo_tightest_usec(const struct slo *slo)
-{
-	double usec = 0;
-
-	for (const struct slo_term *term = slo->terms; term < slo->terms + slo->n_terms; term++)
-		if (term->kind != SLO_THROUGHPUT && (usec == 0 || term->bound < usec))
-			usec = term->bound;
-	return usec;
-}

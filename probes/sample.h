@@ -66,6 +66,3 @@ bool sample_leaves_open(const struct sample *sample, size_t term);
 
 /* To within a bucket. The sample must have timed a request. */
 double sample_percentile_usec(const struct sample *sample, double percentile);
-
-/* The lowest bound that the SLO puts on a latency, or 0 if it puts none. */
-double slo_tightest_usec(const struct slo *slo);

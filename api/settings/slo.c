@@ -70,3 +70,13 @@ int slo_parse(char *text, struct slo *slo, struct error *error)
 	}
 	return 0;
 }
+
+double slo_tightest_usec(const struct slo *slo)
+{
+	double usec = 0;
+
+	for (const struct slo_term *term = slo->terms; term < slo->terms + slo->n_terms; term++)
+		if (term->kind != SLO_THROUGHPUT && (usec == 0 || term->bound < usec))
+			usec = term->bound;
+	return usec;
+}

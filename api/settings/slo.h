@@ -24,3 +24,6 @@ struct slo {
 
 /* Cuts text up. An error says what is wrong, in words that follow the value. */
 int slo_parse(char *text, struct slo *slo, struct error *error);
+
+/* The lowest bound that the SLO puts on a latency, or 0 if it puts none. */
+double slo_tightest_usec(const struct slo *slo);

@@ -112,12 +112,8 @@ static bool asks_for_throughput_alone(const char *setting)
 	struct error error;
 	struct slo slo;
 
-	if (!text || slo_parse(text, &slo, &error) < 0)
-		return false;
-	for (size_t i = 0; i < slo.n_terms; i++)
-		if (slo.terms[i].kind != SLO_THROUGHPUT)
-			return false;
-	return slo.n_terms > 0;
+	return text && slo_parse(text, &slo, &error) == 0 && slo.n_terms > 0 &&
+	       slo_tightest_usec(&slo) == 0;
 }
 
 void probes_follow(struct helpers *probes, const struct container *container,

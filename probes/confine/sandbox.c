@@ -13,7 +13,11 @@
 /* Several times what the largest reply needs, and little for the node to lose. */
 #define PROBE_MEMORY_MAX_BYTES (64 * MIB)
 
-/* By name, since each architecture lacks some. */
+/*
+ * By name, since each architecture lacks some. These are what a client needs in the sources of curl
+ * 8.23, OpenSSL 3.6, glibc 2.43, MariaDB 11.8's connector and libpq 18. Their other calls serve
+ * listening, QUIC, terminals, threads, written files, and link-local addresses without a scope.
+ */
 static const char plain_calls[] =
 	"_llseek _newselect alarm brk clock_getres clock_gettime clock_gettime64 clock_nanosleep "
 	"clock_nanosleep_time64 close connect eventfd2 exit exit_group fcntl fcntl64 fstat fstat64 "
