@@ -11,8 +11,6 @@
 
 /* Reading the totals costs the server, so it ends this many samples after the last need. */
 #define TOTALS_SAMPLES 30
-/* At the start it only has to last until a need can have shown. */
-#define FIRST_TOTALS_SAMPLES 3
 
 #define APPLIERS "(SELECT THREAD_ID FROM performance_schema.threads WHERE " SQL_IS_APPLIER ")"
 
@@ -35,7 +33,7 @@ void sql_history_reset(void)
 {
 	history_end = 0;
 	earlier_usec = NAN;
-	totals_samples = FIRST_TOTALS_SAMPLES;
+	totals_samples = TOTALS_SAMPLES;
 }
 
 static void end_thread(struct history *history)
