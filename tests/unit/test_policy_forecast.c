@@ -245,6 +245,32 @@ TEST(the_heavier_of_two_wins_and_they_do_not_take_turns)
 	}
 }
 
+TEST(those_that_gave_way_do_not_take_their_weight_back_on_a_noisy_forecast)
+{
+	static const double weights[] = { 140, 100, 80, 80 }, loads[] = { 153, 93, 82, 153 },
+			    slos[] = { 110, 98, 86, 86 };
+	unsigned int returns = 0;
+	struct site site;
+
+	site_start(&site, 192, 0.002, 148);
+	site.shares_bytes = true;
+	site.now.overload = OVERLOAD_MOST;
+	for (size_t i = 0; i < ARRAY_SIZE(weights); i++)
+		site_add(&site, (unsigned int)weights[i],
+			 (struct server){ .data_mib = 128,
+					  .load = loads[i],
+					  .slo = slos[i],
+					  .cpu_sec = 0.002 });
+	site_run(&site, 15, 0);
+	for (int second = 0; second < 100; second++) {
+		site_tick(&site);
+		returns += plan_of(&site, 2)->disk_weight >= 80 ||
+			   plan_of(&site, 3)->disk_weight >= 80;
+	}
+	assert_in_range(returns, 0, 3);
+	site_free(&site);
+}
+
 TEST(a_server_that_lent_during_a_spike_gets_its_weight_back)
 {
 	struct site site;
@@ -343,6 +369,8 @@ int main(void)
 		cmocka_unit_test(a_lender_with_a_color_alone_finds_its_working_set_and_stays_there),
 		cmocka_unit_test(under_overload_fair_keeps_entitlements_and_most_meets_what_it_can),
 		cmocka_unit_test(the_heavier_of_two_wins_and_they_do_not_take_turns),
+		cmocka_unit_test(
+			those_that_gave_way_do_not_take_their_weight_back_on_a_noisy_forecast),
 		cmocka_unit_test(a_server_that_lent_during_a_spike_gets_its_weight_back),
 		cmocka_unit_test(loans_balance_and_keep_their_bounds_whatever_the_loads_do),
 	};

@@ -33,6 +33,15 @@
 #define RED_PROVEN_SEC 5
 #define RED_RETRY_SEC 300
 
+/*
+ * A forecast from a quarter of its weight swings widely. So one that has given way gets its own
+ * back when the mean of some seconds comes this near. No second counts as far off, which would
+ * linger.
+ */
+#define IN_REACH_USAGE 1.05
+#define YIELDED_SMOOTHING 0.2
+#define YIELDED_USAGE_MAX 1.5
+
 #define NO_FLOW SIZE_MAX
 
 /* The flows of one disk together. */
@@ -206,17 +215,31 @@ static void observe(const struct round *round, size_t index)
 	state->has_met_slo |= !is_red && !state->forecast.is_blind;
 	state->has_missed_slo |= is_red && !state->forecast.is_blind;
 	state->rest_sec = MAX(state->rest_sec - seconds, 0);
+	state->trial_sec = MAX(state->trial_sec - seconds, 0);
 	if (!is_red || (state->forecast.is_blind && state->red_sec > RED_RETRY_SEC))
-		state->red_sec = 0;
+		state->red_sec = state->usage_with_own = 0;
 	else if (has_own || state->red_sec >= RED_PROVEN_SEC)
 		state->red_sec += seconds;
 }
 
-static bool needs_more_than_own(const struct bid *bid, const struct bidder_state *state)
+static bool needs_more_than_own(const struct bid *bid, struct bidder_state *state)
 {
+	double usage = forecast_usage(bid->forecast, bid->curve, bid->own);
+
 	if (bid->forecast->is_blind)
 		return state->red_sec >= RED_PROVEN_SEC;
-	return state->red_sec > 0 && !bid_meets_slo(bid, bid->own, OUT_OF_REACH_USAGE);
+	usage = MIN(usage, YIELDED_USAGE_MAX);
+	if (state->usage_with_own == 0) {
+		if (state->red_sec > 0 && state->trial_sec == 0 && usage > OUT_OF_REACH_USAGE)
+			state->usage_with_own = usage;
+		return state->usage_with_own > 0;
+	}
+	smooth(&state->usage_with_own, usage, YIELDED_SMOOTHING);
+	if (state->usage_with_own > IN_REACH_USAGE)
+		return true;
+	state->usage_with_own = 0;
+	state->trial_sec = RED_PROVEN_SEC;
+	return false;
 }
 
 static enum rank rank_of(const struct bidder_state *state, bool is_red)
@@ -230,7 +253,7 @@ static enum rank rank_of(const struct bidder_state *state, bool is_red)
 static void make_bid(const struct round *round, size_t index, struct bid *bid)
 {
 	const struct container_sample *container = &round->now->containers[index];
-	const struct bidder_state *state = &round->states[index];
+	struct bidder_state *state = &round->states[index];
 	struct container_plan *plan = &round->plan->containers[index];
 	enum outlook *outlook = &plan->color.outlook;
 	bool is_red = container->color == COLOR_RED, is_barred;

@@ -13,6 +13,10 @@ struct bidder_state {
 	bool has_missed_slo;
 	/* How long it has been red while it had its entitlement, and since that was last tried. */
 	double red_sec;
+	/* Under overload = most, while it gives way: the mean forecast with its own. Else 0. */
+	double usage_with_own;
+	/* It has its own back, and keeps it for so much longer, until its probe has caught up. */
+	double trial_sec;
 	/* How long its loan has fallen short, how often it has lost one, and its wait since. */
 	double shortfall_sec;
 	unsigned int losses;
