@@ -1,6 +1,7 @@
 """Containers that are started for one run, and the controls that they run under. In the guest."""
 
 import json
+import mmap
 import shutil
 import subprocess
 import threading
@@ -23,6 +24,7 @@ SENPAI = {"rulesets": [{"name": "senpai", "detectors": [["always", {"name": "con
 # It moves a limit every six seconds, by a small step.
 SENPAI_SETTLE_SEC = 120
 TRACE_SEC = 4
+MARIADB_PROGRAM = "/usr/sbin/mariadbd"
 NUMA_BALANCING = Path("/proc/sys/kernel/numa_balancing")
 
 
@@ -56,6 +58,10 @@ class Stage:
                         options: str = services.THROUGH_THE_CACHE,
                         page_kib: int = 16) -> list[Database]:
         """Each starts with an equal part of the cache."""
+        # Or the first server's cache would hold the program, unless this boot had run it before.
+        with open(MARIADB_PROGRAM, "rb") as program:
+            self.stack.enter_context(mmap.mmap(program.fileno(), 0, prot=mmap.PROT_READ,
+                                               flags=mmap.MAP_SHARED | mmap.MAP_POPULATE))
         databases = []
         for container in self.start(weights):
             directory = Path(f"/data/db-{container.name}-{mib}-{page_kib}")
