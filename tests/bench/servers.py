@@ -162,8 +162,9 @@ def staged(setup: Setup, control: str) -> Iterator[Stage]:
     run("systemctl", "set-property", "--runtime", SLICE, "MemoryMax=infinity")
     with guest.disk_rate(0, 0, then=(setup.iops, setup.bps)), ExitStack() as stack:
         # Its faults and migrations take much of the emulated CPUs, and gain nothing on them.
-        stack.callback(NUMA_BALANCING.write_text, NUMA_BALANCING.read_text())
-        NUMA_BALANCING.write_text("0")
+        if NUMA_BALANCING.exists():
+            stack.callback(NUMA_BALANCING.write_text, NUMA_BALANCING.read_text())
+            NUMA_BALANCING.write_text("0")
         yield Stage(setup, control, stack)
         run("disk-kind", UNLIMITED)
     guest.use_mglru(False)
