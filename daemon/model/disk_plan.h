@@ -39,7 +39,7 @@ struct flow_plan {
  * far under its share. Priority therefore multiplies the weight. Weights are small whole numbers,
  * so that stops at a few times the shares of all competitors, whose ratios must stay true.
  */
-#define PRIORITY_FACTOR 3
+#define PRIORITY_FACTOR 2
 #define PRIORITY_SHARE_MAX 3
 
 /* What the flow's weight in iocost is in proportion to. */

@@ -145,10 +145,10 @@ TEST(less_is_admitted_for_a_missed_slo_only_at_a_queue_and_at_no_other_slos_cost
 		size_t slots;
 		double least, most;
 	} cases[] = {
-		{ COLOR_RED, COLOR_NONE, 1, 0.7, 0.83 },
-		{ COLOR_GREEN, COLOR_NONE, 1, 0.85, 0.95 },
-		{ COLOR_RED, COLOR_GREEN, 1, 0.85, 0.95 },
-		{ COLOR_RED, COLOR_NONE, SLOTS_MAX, 0.85, 0.95 },
+		{ COLOR_RED, COLOR_NONE, 1, 0.75, 0.87 },
+		{ COLOR_GREEN, COLOR_NONE, 1, 0.88, 0.95 },
+		{ COLOR_RED, COLOR_GREEN, 1, 0.88, 0.95 },
+		{ COLOR_RED, COLOR_NONE, SLOTS_MAX, 0.88, 0.95 },
 	};
 
 	for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
