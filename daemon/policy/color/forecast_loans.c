@@ -35,8 +35,8 @@
 
 /*
  * A forecast from a quarter of its weight swings widely. So one that has given way gets its own
- * back when the mean of some seconds comes this near. No second counts as far off, which would
- * linger.
+ * back when the mean of some seconds comes this near. Each second's forecast is capped, so that
+ * the mean forgets a spike soon.
  */
 #define IN_REACH_USAGE 1.05
 #define YIELDED_SMOOTHING 0.2

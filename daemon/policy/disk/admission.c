@@ -138,7 +138,7 @@ static bool charges_differ(const struct traffic *traffic, const struct costs *a,
 static void set_budget(struct disk_state *disk, bool must_charge)
 {
 	double admitted = disk->capacity.is_on_trial ? TRIAL_ADMITTED_PART :
-						       ADMITTED_PART - disk->headroom.part;
+						       ADMITTED_PART - headroom_part(disk);
 	struct disk_plan *plan = disk->plan;
 	struct costs charges;
 

@@ -48,5 +48,9 @@ void update_headroom(struct disk_state *disk, bool is_settled)
 		headroom->steps--;
 		headroom->age_sec = 0;
 	}
-	headroom->part = STEP_PART * headroom->steps;
+}
+
+double headroom_part(const struct disk_state *disk)
+{
+	return STEP_PART * disk->headroom.steps;
 }

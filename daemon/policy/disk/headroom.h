@@ -9,3 +9,6 @@
 
 /* is_settled says that the whole tick was of what is admitted now. */
 void update_headroom(struct disk_state *disk, bool is_settled);
+
+/* The part of the disk's time that is kept free for that. */
+double headroom_part(const struct disk_state *disk);

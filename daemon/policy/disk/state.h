@@ -58,9 +58,8 @@ struct disk_state {
 	double margin;
 	double margin_hold_sec;
 
-	/* headroom.c. So much less of the disk's time is admitted. */
+	/* headroom.c. So many steps less of the disk's time are admitted. */
 	struct headroom {
-		double part;
 		unsigned int steps;
 		/* Since a step was last called for, or taken back. */
 		double age_sec;
