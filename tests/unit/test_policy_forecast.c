@@ -43,6 +43,28 @@ TEST(a_red_server_gets_the_cache_that_it_needs_about_as_fast_as_it_can_fetch_it)
 	site_free(&site);
 }
 
+TEST(cache_that_is_promised_and_not_yet_fetched_serves_another_meanwhile)
+{
+	struct site site;
+
+	/* The first needs nearly all that the third can spare, and fetches 2.5 MiB a second. */
+	site_start(&site, 480, 0.1, 0);
+	site_add(&site, 100, server(1, 260));
+	site_add(&site, 100, server(1, 5000));
+	site_add(&site, 100, server(1, 260));
+	site_run(&site, 20, 0);
+	site.servers[0].load = site.servers[1].load = ANY_LOAD;
+	site_run(&site, 10, 0);
+	assert_int_equal(plan_of(&site, 0)->color.outlook, OUTLOOK_GRANTED);
+	assert_int_equal(plan_of(&site, 1)->color.outlook, OUTLOOK_OUT_OF_REACH);
+	/* Each is entitled to 150 MiB, and the third keeps 16. */
+	assert_true(plan_of(&site, 0)->color.needed_bytes + plan_of(&site, 1)->target_bytes >
+		    440 * MIB);
+	site_run(&site, 60, 0);
+	assert_near(site_run(&site, 60, 0), 1, 0);
+	site_free(&site);
+}
+
 TEST(a_red_server_gets_the_disk_time_that_it_needs_and_keeps_it)
 {
 	for (int shares_bytes = 0; shares_bytes < 2; shares_bytes++) {
@@ -358,6 +380,8 @@ int main(void)
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(
 			a_red_server_gets_the_cache_that_it_needs_about_as_fast_as_it_can_fetch_it),
+		cmocka_unit_test(
+			cache_that_is_promised_and_not_yet_fetched_serves_another_meanwhile),
 		cmocka_unit_test(a_red_server_gets_the_disk_time_that_it_needs_and_keeps_it),
 		cmocka_unit_test(a_server_that_is_short_of_cpu_or_waits_for_a_lock_gets_nothing),
 		cmocka_unit_test(a_loan_that_does_not_help_is_taken_back_for_ever_longer),

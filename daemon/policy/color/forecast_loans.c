@@ -222,24 +222,26 @@ static void observe(const struct round *round, size_t index)
 		state->red_sec += seconds;
 }
 
-static bool needs_more_than_own(const struct bid *bid, struct bidder_state *state)
+static void follow_usage_with_own(const struct bid *bid, struct bidder_state *state)
 {
-	double usage = forecast_usage(bid->forecast, bid->curve, bid->own);
+	double usage = MIN(forecast_usage(bid->forecast, bid->curve, bid->own), YIELDED_USAGE_MAX);
 
-	if (bid->forecast->is_blind)
-		return state->red_sec >= RED_PROVEN_SEC;
-	usage = MIN(usage, YIELDED_USAGE_MAX);
 	if (state->usage_with_own == 0) {
 		if (state->red_sec > 0 && state->trial_sec == 0 && usage > OUT_OF_REACH_USAGE)
 			state->usage_with_own = usage;
-		return state->usage_with_own > 0;
+		return;
 	}
 	smooth(&state->usage_with_own, usage, YIELDED_SMOOTHING);
-	if (state->usage_with_own > IN_REACH_USAGE)
-		return true;
-	state->usage_with_own = 0;
-	state->trial_sec = RED_PROVEN_SEC;
-	return false;
+	if (state->usage_with_own <= IN_REACH_USAGE) {
+		state->usage_with_own = 0;
+		state->trial_sec = RED_PROVEN_SEC;
+	}
+}
+
+static bool needs_more_than_own(const struct bidder_state *state)
+{
+	return state->forecast.is_blind ? state->red_sec >= RED_PROVEN_SEC :
+					  state->usage_with_own > 0;
 }
 
 static enum rank rank_of(const struct bidder_state *state, bool is_red)
@@ -290,7 +292,11 @@ static void make_bid(const struct round *round, size_t index, struct bid *bid)
 		*outlook = OUTLOOK_MET;
 	else if (!is_barred)
 		*outlook = OUTLOOK_OUT_OF_REACH;
-	if (!is_red || round->now->overload != OVERLOAD_MOST || !needs_more_than_own(bid, state))
+	if (!is_red || round->now->overload != OVERLOAD_MOST)
+		return;
+	if (!state->forecast.is_blind)
+		follow_usage_with_own(bid, state);
+	if (!needs_more_than_own(state))
 		return;
 	bid->least.of[CACHE] = CLAMP(OVERLOAD_KEPT_PART * (double)plan->entitlement_bytes,
 				     bid->floor.of[CACHE], bid->own.of[CACHE]);

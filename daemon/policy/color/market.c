@@ -97,7 +97,7 @@ static void grant_need(struct bid *bid, enum resource resource)
 	}
 }
 
-/* Green ones' offers that nobody has been promised go to those of that color. */
+/* Green ones' offers that the chosen ones leave go to those of that color. */
 static void grant_rest(struct market *market, enum resource resource, enum color color,
 		       struct bid *bids, size_t n_bids, struct claim *claims, double *rest)
 {
@@ -130,8 +130,11 @@ static void share_rest(enum resource resource, struct bid *bids, size_t n_bids,
 
 		if (!market || TAKE(market->is_shared, true))
 			continue;
-		rest = MIN(market->offered[LENDER_GREEN] - promised(market, LENDER_GREEN),
-			   market->offered_now[LENDER_GREEN] - market->taken[LENDER_GREEN]);
+		rest = market->offered_now[LENDER_GREEN] - market->taken[LENDER_GREEN];
+		/* Cache takes long to fill, and others can use a promised part meanwhile. */
+		if (resource != CACHE)
+			rest = MIN(rest,
+				   market->offered[LENDER_GREEN] - promised(market, LENDER_GREEN));
 		for (enum color color = COLOR_RED; color > COLOR_GREEN && rest > 0; color--)
 			grant_rest(market, resource, color, bids, n_bids, claims, &rest);
 	}
