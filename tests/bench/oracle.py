@@ -4,8 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
 
-# Arrivals are random, so a server needs this much more than its rate to keep up in each second.
-MARGIN_FACTOR = 1.1
+# A second's count swings by about its square root, so a server needs this many of those to spare.
+MARGIN_DEVIATIONS = 1.5
+# The servers' other memory grows, and the kernel would take that from what is protected.
+UNSPLIT_PART = 1 / 16
 # Its program and the inner pages of its index.
 CACHE_MIN_MIB = 8
 
@@ -63,8 +65,8 @@ def try_split(model: Model, pool_mib: float, loads: Sequence[float], needs: Sequ
 def best_split(model: Model, pool_mib: float, loads: Sequence[float],
                slos: Sequence[float]) -> Split:
     """It satisfies the most servers, and among such splits does the most transactions."""
-    needs = [min(load, slo) * MARGIN_FACTOR for load, slo in zip(loads, slos)]
-    splits = (try_split(model, pool_mib, loads, needs, chosen, first)
+    needs = [rate + MARGIN_DEVIATIONS * rate ** 0.5 for rate in map(min, loads, slos)]
+    splits = (try_split(model, pool_mib * (1 - UNSPLIT_PART), loads, needs, chosen, first)
               for chosen in product((True, False), repeat=len(loads))
               for first in range(len(loads)))
     return max(filter(None, splits), key=lambda split: (sum(split.chosen), split.transactions))

@@ -33,10 +33,10 @@ def test_a_summary_judges_the_median_against_its_own_repeats_baseline():
 def test_the_oracle_gives_up_the_one_that_costs_most():
     """With 50 of 100 MiB a server does 200 a second, and with 75 it does 400."""
     points = ((50, 200), (75, 400))
-    own = oracle.best_split(oracle.Model(points, 100, False), 120, [999] * 3, [180, 900, 180])
+    own = oracle.best_split(oracle.Model(points, 100, False), 128, [999] * 3, [180, 900, 180])
     assert own.chosen == (True, False, True) and sum(own.cache_mib) == 120
     assert min(own.cache_mib[0], own.cache_mib[2]) >= 50
-    shared = oracle.best_split(oracle.Model(points, 100, True), 30, [20, 999, 999], [99, 90, 60])
+    shared = oracle.best_split(oracle.Model(points, 100, True), 32, [20, 999, 999], [99, 90, 55])
     assert shared.chosen == (True, False, True) and 0 < shared.disk_part < 0.3
 
 
