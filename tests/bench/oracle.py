@@ -1,5 +1,6 @@
 """The best static split of cache and disk among servers that read at random, found by search."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
@@ -65,7 +66,8 @@ def try_split(model: Model, pool_mib: float, loads: Sequence[float], needs: Sequ
 def best_split(model: Model, pool_mib: float, loads: Sequence[float],
                slos: Sequence[float]) -> Split:
     """It satisfies the most servers, and among such splits does the most transactions."""
-    needs = [rate + MARGIN_DEVIATIONS * rate ** 0.5 for rate in map(min, loads, slos)]
+    rates = [min(load, slo) for load, slo in zip(loads, slos)]
+    needs = [rate + MARGIN_DEVIATIONS * math.sqrt(rate) for rate in rates]
     splits = (try_split(model, pool_mib * (1 - UNSPLIT_PART), loads, needs, chosen, first)
               for chosen in product((True, False), repeat=len(loads))
               for first in range(len(loads)))
