@@ -48,11 +48,13 @@ apply_patch_set() {
 	cp -r "$here/src/." "$stage"
 
 	find "$stage" -type f -printf '%P\n' | while read -r file; do
-		cmp -s "$stage/$file" "$tree/$file" || install -D -m 644 "$stage/$file" "$tree/$file"
+		cmp -s "$stage/$file" "$tree/$file" ||
+			install -D -m "$(stat -c %a "$stage/$file")" "$stage/$file" "$tree/$file"
 	done
-	for file in "$tree"/mm/pageqos/*; do
-		[[ -e $stage/${file#"$tree"/} ]] || rm "$file"
-	done
+	(cd "$tree" && find mm include/linux -maxdepth 2 -type f -regex '.*/pageqos.*') |
+		while read -r file; do
+			[[ -e $stage/$file ]] || rm "$tree/$file"
+		done
 }
 
 # Sets $work and $tree, and holds the lock on them until the script ends.

@@ -13,7 +13,7 @@ UNIT_TESTS := $(patsubst tests/unit/%.c,$(BUILD)/unit/%,$(UNIT_SOURCES))
 SANITIZE := -O1 -g -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all
 
 .PHONY: test test-all soak test-kernel-debug test-kernel-deb unit-tests fuzzer fuzz demo bench
-.PHONY: bench-tools demo-readers bench-numa-here check compile_commands.json
+.PHONY: test-kernel-series bench-tools demo-readers bench-numa-here check compile_commands.json
 
 check: ## Lint what changed, and run the unit tests and the quick host tests
 	@tests/install-packages test
@@ -34,10 +34,16 @@ soak: ## Run all capabilities for SOAK_SEC; KERNEL is stock, patched or debug
 		--kernel=$(KERNEL:debug=patched) --timeout=$$(($(SOAK_SEC) + 3000)) \
 		tests/bench/guest.sh soak $(SOAK_SEC)
 
-test-kernel-debug: ## Stress the patched kernel under lockdep and KASAN
-	@KERNEL_VARIANT=debug tests/vm/run --kernel=patched --spare-disk --cpus=4 --iops=0 --bps=0 \
-		--append=kunit.enable=1 tests/patched/stress.sh $(STRESS_SEC)
+test-kernel-debug: ## Stress the patched kernel under lockdep, KASAN and KCSAN
+	@for variant in debug kcsan; do \
+		KERNEL_VARIANT=$$variant tests/vm/run --kernel=patched --spare-disk --spare-disk \
+			--cpus=4 --memory=2048 --iops=0 --bps=0 --timeout=$$(($(STRESS_SEC) + 3000)) \
+			--append=kunit.enable=1 tests/patched/stress.sh $(STRESS_SEC) || exit; \
+	done
 	@tests/patched/selftests
+
+test-kernel-series: ## Build and boot each patch alone, and compile the series for arm64
+	@tests/patched/series
 
 test-kernel-deb: ## Test the patched kernel's Debian package
 	@tests/patched/package

@@ -133,6 +133,11 @@ def kernel_complaints() -> list[str]:
     return re.findall(r".*(?:WARNING:|BUG:|oom-kill).*", run("dmesg").stdout)
 
 
+def wait_for_workers() -> None:
+    """The kernel's unbound workers, which bring cached folios in line with a new policy."""
+    wait_for(lambda: run("pgrep", "--runstates=R,D", "^kworker/u", check=False).returncode == 1)
+
+
 def cache_bytes(cgroup: Path) -> int:
     """By the kernel's ordinary statistics, not by pageqos's own count."""
     stat = keyed(cgroup / "memory.stat")

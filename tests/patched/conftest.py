@@ -33,7 +33,7 @@ def counter(name):
 
 
 class Group:
-    """A plain cgroup. Each setting is a file under memory., with _ for a dot."""
+    """A plain cgroup. Each setting is a file under memory., with _ for its first dot."""
 
     def __init__(self, name, **settings):
         self.path = CGROUPS / name
@@ -43,7 +43,7 @@ class Group:
 
     def set(self, **settings):
         for name, value in settings.items():
-            (self.path / f"memory.{name.replace('_', '.')}").write_text(str(value))
+            (self.path / f"memory.{name.replace('_', '.', 1)}").write_text(str(value))
 
     def start(self, script):
         return subprocess.Popen(["bash", "-ec", f"echo $$ >{self.path}/cgroup.procs; {script}"])

@@ -1,7 +1,7 @@
 #!/bin/bash
 # For that many seconds, in the guest: cgroup churn, truncation, dirty writers, migration, slices,
-# and changes of switches and policies.
-# Fails if the kernel complains, if a file reads back wrong, or if a mechanism never came into play.
+# IMA, io_uring, overlayfs, btrfs, swap, failing allocations, and changes of switches and policies.
+# Fails if the kernel complains (KCSAN only of our code), if a file reads back wrong, or if a mechanism never came into play.
 set -euo pipefail
 
 end=$((SECONDS + $1))
@@ -13,27 +13,73 @@ policies=(lru car fifo mq)
 systemctl stop docker.socket docker containerd pageqosd
 mkfs.xfs -qK -lsize=64m /dev/vdc
 mount /dev/vdc /mnt
+mkfs.btrfs -qK /dev/vdd
+mount --mkdir /dev/vdd /run/btrfs
+mkdir /data/{lower,upper,work}
+mount --mkdir -toverlay -olowerdir=/data/lower,upperdir=/data/upper,workdir=/data/work overlay \
+	/run/overlay
+fallocate -l 256M /data/swap && chmod 600 /data/swap && mkswap -q /data/swap && swapon /data/swap
+# IMA reads the files of this user at their last close.
+hashed_owner=4242
+echo "hash fowner=$hashed_owner" >/sys/kernel/security/ima/policy
 mkdir "$pod"
 echo "+memory +io" | tee "$pod"/{..,.}/cgroup.subtree_control >/dev/null
 echo 256M >"$pod/memory.max"
 head -c 24M /dev/urandom >/run/pattern
-for directory in /data /mnt; do
+for directory in /data /mnt /run/btrfs /data/lower; do
 	cp /usr/bin/cmp "$directory/program"
 	cp /run/pattern "$directory/common"
 done
 sync
 echo 1 >/proc/sys/vm/drop_caches
 
+# With a polling thread or with workers. It is killed with requests in flight.
+use_ring() {
+	timeout -sKILL 8 fio --thread --output=/dev/null --ioengine=io_uring --iodepth=8 --bs=32k \
+		--sqthread_poll=$((RANDOM % 2)) --force_async=$((RANDOM % 2 * 3)) --size=24m \
+		--time_based --runtime=$((RANDOM % 8 + 1)) --name=reads --rw=randread \
+		--filename="$1" --name=writes --rw=randwrite --filename="$2" || (($? == 137))
+}
+
+# A tenth of the allocations that our code asks for fail. Those of others would end the loads.
+fail_allocations() {
+	local range kind
+
+	range=$(awk '$2 ~ /^[tT]$/ && $3 ~ /^(pageqos_weighted_below|__pageqos_lock_zone)$/ {
+		print "0x" $1 }' /proc/kallsyms | sort)
+	for kind in failslab fail_page_alloc; do
+		cd "/sys/kernel/debug/$kind"
+		head -1 <<<"$range" >require-start
+		tail -1 <<<"$range" >require-end
+		echo 4 >stacktrace-depth
+		echo N >ignore-gfp-wait
+		echo 0 >verbose
+		echo -1 >./times
+		echo "$1" >probability
+	done
+}
+
+swap_out() {
+	mkdir "$pod/anonymous"
+	echo 100 >"$pod/anonymous/memory.pageqos.weight" || true
+	while ((SECONDS < end)); do
+		(echo 0 >"$pod/anonymous/cgroup.procs" && head -c 48M /dev/zero >/run/anonymous)
+		echo 48M >"$pod/anonymous/memory.reclaim" 2>&- || true
+		sleep 2
+	done
+}
+
 # Each round's cgroup is removed with cache in it, and perhaps with its reaper at work.
 churn() {
 	local directory=$1 group=$pod/$2
 
 	while ((SECONDS < end)); do
-		mkdir "$group"
-		echo $((RANDOM % 1000)) >"$group/memory.pageqos.weight"
+		mkdir "$group" || continue
+		echo $((RANDOM % 1000)) >"$group/memory.pageqos.weight" || true
+		echo $((RANDOM % 2)) >"$group/memory.pageqos.free_hits"
 		echo $((RANDOM % 2)) >"$group/memory.pageqos.strict"
 		echo "${colors[RANDOM % 4]}" >"$group/memory.pageqos.color"
-		echo "${policies[RANDOM % 4]}" >"$group/memory.pageqos.policy"
+		echo "${policies[RANDOM % 4]}" >"$group/memory.pageqos.policy" || true
 		((RANDOM % 2)) || echo $((RANDOM % 64 << 20)) >"$group/memory.pageqos.target"
 		((RANDOM % 2)) || echo $((RANDOM % 32 + 4 << 20)) >"$group/memory.pageqos.limit"
 		(
@@ -46,7 +92,10 @@ churn() {
 			cmp /run/pattern "$directory/$2"
 			# Programs and their libraries are mapped pages that change hands.
 			"$directory/program" "$directory/common" "$directory/$2"
-			echo "${policies[RANDOM % 4]}" >"$group/memory.pageqos.policy"
+			chown "$hashed_owner" "$directory/$2"
+			echo changed 1<>"$directory/$2"
+			((RANDOM % 2)) || use_ring "$directory/common" "$directory/$2"
+			echo "${policies[RANDOM % 4]}" >"$group/memory.pageqos.policy" || true
 			# Within a large folio, which splits it.
 			truncate -s $((RANDOM * 700)) "$directory/$2"
 			truncate -s 0 "$directory/shared"
@@ -65,7 +114,7 @@ flip() {
 	while ((SECONDS < end)); do
 		echo $((RANDOM % 4 > 0)) >"${files[RANDOM % ${#files[@]}]}"
 		((RANDOM % 8)) || echo $((RANDOM % 2 * 7)) >/sys/kernel/mm/lru_gen/enabled
-		((RANDOM % 8)) || echo "${policies[RANDOM % 4]}" >"$pod/memory.pageqos.policy"
+		((RANDOM % 8)) || echo "${policies[RANDOM % 4]}" >"$pod/memory.pageqos.policy" || true
 		((RANDOM % 16)) || echo 1 >/proc/sys/vm/compact_memory
 		sleep 0.5
 	done
@@ -79,8 +128,19 @@ flood() {
 	done
 }
 
+# KCSAN also reports the kernel's own races, and names the two functions that meet in each.
+our_races() {
+	awk '$2 ~ /^[tT]$/ { print $3 }' < <(sort /proc/kallsyms |
+		sed -n '/ pageqos_weighted_below$/,/ __pageqos_lock_zone$/p') >/run/ours
+	dmesg | grep 'BUG: KCSAN' | grep -wFf /run/ours
+}
+
+mountpoint -q /sys/kernel/debug || mount -tdebugfs none /sys/kernel/debug
+[[ ! -e /sys/kernel/debug/kcsan ]] || echo on >/sys/kernel/debug/kcsan
+fail_allocations 10
 jobs=()
-for job in "churn /data a" "churn /data b" "churn /mnt c" "churn /mnt d" flip flood; do
+for job in "churn /data a" "churn /run/overlay b" "churn /mnt c" "churn /mnt d" \
+	"churn /run/btrfs e" "churn /run/overlay f" flip flood swap_out; do
 	$job &
 	jobs+=($!)
 done
@@ -88,6 +148,7 @@ for job in "${jobs[@]}"; do
 	wait "$job"
 done
 
+fail_allocations 0
 # Flows go within two sweeps, and with them the last hold on the removed cgroups.
 sync
 sleep 25
@@ -97,7 +158,8 @@ grep . ./*_spared ./*_overrides ./*_taken ./cache_limit_* ./*_waits ./*_overtake
 	./*_victim_pages ./*_samples ./slices_*
 if grep -x 0 ./*_spared ./*_taken ./*_reaped_pages ./*_waits ./*_victim_pages ./*_samples \
 	./slices_migrations ./slices_evicted_pages ||
-	dmesg | grep -E -A40 'WARNING:|BUG:|oom-kill|not ok'; then
+	dmesg | grep -v 'BUG: KCSAN' | grep -E -A40 'WARNING:|BUG:|oom-kill|not ok' ||
+	our_races; then
 	exit 1
 fi
 echo "The kernel's log is clean."

@@ -3,10 +3,10 @@
 import os
 
 import pytest
-from conftest import counter, on_and_off, switch
+from conftest import counter, on_and_off, sparse_file, switch
 
 from lib import guest, traces
-from lib.guest import MIB
+from lib.guest import MIB, wait_for
 
 SIZE = 512
 
@@ -28,6 +28,20 @@ def test_a_larger_set_is_sampled_more_thinly_and_its_cliff_stays(group, disks):
                if size.isdigit() and 570 * MIB < int(size) < 660 * MIB)
     assert near == pytest.approx(600 * MIB, rel=0.05)
     assert one.stat("samples", "memory.pageqos.stat") < 1200 * MIB / (128 << 10) * 0.8
+
+
+def test_a_sample_that_a_scan_has_thinned_gets_dense_again(group, disks):
+    one, hot = group("one", pageqos_weight=100, pageqos_limit=64 * MIB), [*range(256)] * 4
+
+    def pages_per_sample():
+        before = one.stat("samples", "memory.pageqos.stat")
+        traces.replay(one.path, disks["xfs"] / "hot", hot)
+        (one.path / "memory.pageqos.curve").read_text()
+        return len(hot) * 16 / (one.stat("samples", "memory.pageqos.stat") - before)
+
+    one.run(f"cat {sparse_file(disks['xfs'] / 'scan', 2000)} >/dev/null")
+    assert pages_per_sample() > 100
+    wait_for(lambda: pages_per_sample() < 70)
 
 
 @on_and_off

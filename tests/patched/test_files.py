@@ -22,6 +22,7 @@ def expect_refused(path, values):
     ("color", "yellow", ["Red", "1", "unknown", "re"]),
     ("policy", "mq", ["CAR", "1", "arc", "ca"]),
     ("strict", "1", ["2", "y"]),
+    ("free_hits", "1", ["2", "y"]),
     ("target", "8192", ["4k", "maximum"]),
     ("limit", "1073741824", ["4k", "maximum"]),
 ])

@@ -121,6 +121,17 @@ def test_strict_paces_hits_too(group, files, on):
            *(fio(one, file, f"{READ} --size=16m") for one, file in zip(groups, files)))
 
 
+@pytest.mark.parametrize("free_hits", [0, 1])
+def test_hits_cost_disk_time_down_to_an_equal_share_unless_they_are_free(group, files, slow_disk,
+                                                                         free_hits):
+    """Nine in ten of the heavy one's reads hit, so by bytes alone it would get 30% of the disk."""
+    light, heavy = pair(group, pageqos_free_hits=free_hits, pageqos_limit=32 * MIB)
+    skewed = "--norandommap --random_distribution=zoned:90/1:10/99"
+    expect(by_weight if free_hits else lambda first, second: 0.85 * first < second < 1.4 * first,
+           fio(light, files[0], READ), fio(heavy, files[1], f"{READ} {skewed} --numjobs=2"),
+           keys=["read_bytes"], window=2)
+
+
 def test_one_long_copy_is_paced_as_it_goes(group, files, slow_disk):
     light, heavy = pair(group)
     reader = fio(heavy, files[1], READ)
@@ -185,10 +196,10 @@ def test_a_task_waits_outside_its_call_and_can_be_killed(group, files, slow_disk
 
     def waiting_stack():
         stack = Path(f"/proc/{writer.pid}/stack").read_text()
-        return stack if "sleep_for_turn" in stack or "pageqos_wait_turn" in stack else None
+        return stack if "wait_for_excess" in stack else None
 
     stack = wait_for(waiting_stack)
-    assert "task_work_run" in stack and "vfs_write" not in stack
+    assert "pageqos_resume" in stack and "vfs_write" not in stack
     # This takes the superblock's write access and the journal from everyone.
     run("fsfreeze", "--freeze", files[0].parent)
     run("fsfreeze", "--unfreeze", files[0].parent)

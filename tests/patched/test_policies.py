@@ -46,11 +46,6 @@ def victims_mib(one):
     return one.stat("victim_pages", "memory.pageqos.stat") / 256
 
 
-def wait_for_sweep():
-    """An unbound worker brings the cached folios in line with a policy that has come or gone."""
-    wait_for(lambda: run("pgrep", "--runstates=R,D", "^kworker/u", check=False).returncode == 1)
-
-
 def scan(one, path, sizes=2):
     traces.replay(one.path, path, range(sizes * SIZE))
 
@@ -97,7 +92,7 @@ def test_a_live_change_takes_over_the_cache_and_gives_it_back(group, lru, file):
     one, hot = limited(group, "lru"), file("hot")
     traces.replay(one.path, hot, HOT)
     one.set(pageqos_policy="mq")
-    wait_for_sweep()
+    guest.wait_for_workers()
     traces.replay(one.path, hot, HOT * 2)
     one.set(pageqos_policy="car")
     scan(one, file("first"))
@@ -108,10 +103,32 @@ def test_a_live_change_takes_over_the_cache_and_gives_it_back(group, lru, file):
     assert guest.cached_part(hot) < 0.05
 
     one.set(pageqos_policy="lru")
-    wait_for_sweep()
+    guest.wait_for_workers()
     victims = victims_mib(one)
     scan(one, file("third"))
     assert victims_mib(one) == victims and one.cache_mib < LIMIT_MIB + 2
+
+
+@pytest.mark.usefixtures("one_node")
+def test_when_it_gives_way_the_lru_knows_what_is_hot(group, file):
+    """The hot pages are the oldest, and the cold ones have been read once."""
+    one, hot = limited(group, "car"), file("hot")
+    traces.replay(one.path, hot, HOT[:SIZE // 4] * 3)
+    scan(one, file("first"))
+    assert one.stat("inactive_file") > one.stat("active_file")
+    switch("eviction_policy", False)
+    scan(one, file("second"), 1)
+    assert guest.cached_part(hot) > 0.9
+
+
+def test_tracking_is_charged_to_the_cgroup_and_goes_with_the_policy(group, lru, file):
+    one = group("one")
+    traces.replay(one.path, file("cached"), range(8 * SIZE))
+    before, pages = one.stat("kernel"), 8 * LIMIT_MIB * MIB // guest.PAGE_BYTES
+    one.set(pageqos_policy="car")
+    wait_for(lambda: 60 * pages < one.stat("kernel") - before < 72 * pages)
+    one.set(pageqos_policy="lru")
+    wait_for(lambda: one.stat("kernel") - before < 8 * pages)
 
 
 def test_split_and_migrated_folios_keep_their_place(group, file):

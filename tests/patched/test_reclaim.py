@@ -69,3 +69,19 @@ def test_a_removed_groups_cache_is_not_spared(group, disks):
     scan = group("pod/scan")
     read(scan, sparse_file(disks["ext4"] / "scan", 640))
     assert pod.cache_mib - scan.cache_mib < 40
+
+
+def test_a_spared_groups_dentries_are_shrunk(group, lru, disks, request):
+    """At the usual pressure it takes millions of them for light reclaim to shrink any."""
+    run("sysctl", "vm.vfs_cache_pressure=100000")
+    request.addfinalizer(lambda: run("sysctl", "vm.vfs_cache_pressure=100"))
+    pod = group("pod", max=160 * MIB)
+    spared = group("pod/spared", pageqos_weight=10000, pageqos_target=1000 * MIB)
+    read(spared, sparse_file(disks["ext4"] / "kept", 32))
+    spared.run(f"for name in {{1..20000}}; do test ! -e {disks['ext4']}/none$name; done")
+    slab_bytes = spared.stat("slab_reclaimable")
+    read(group("pod/scan"), sparse_file(disks["xfs"] / "scan", 100))
+    # Reclaim for read-ahead may not enter a file system, and so shrinks no dentries.
+    for _ in range(40):
+        pod.set(reclaim=MIB)
+    assert spared.cache_mib > 30 and spared.stat("slab_reclaimable") < slab_bytes / 2

@@ -28,6 +28,6 @@ u64 pageqos_sum(struct pageqos_group *group, enum pageqos_event event)
 	int cpu;
 
 	for_each_possible_cpu(cpu)
-		sum += per_cpu_ptr(group->events, cpu)[event];
+		sum += READ_ONCE(per_cpu_ptr(group->events, cpu)[event]);
 	return sum;
 }

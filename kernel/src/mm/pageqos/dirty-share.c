@@ -7,6 +7,7 @@
 #include <linux/backing-dev-defs.h>
 #include <linux/blkdev.h>
 #include <linux/math64.h>
+#include <linux/pageqos/pacing.h>
 #include <linux/rculist.h>
 #include <linux/sizes.h>
 
@@ -14,20 +15,30 @@
 #include "flow.h"
 #include "group.h"
 
-/* Flushing takes a lock that all cgroups share, so it is done once in 20 ms at most. */
-#define FLUSH_JIFFIES DIV_ROUND_UP(HZ, 50)
+/* Summing a cgroup's counters reads a cache line of each CPU, so it is done once in 20 ms. */
+#define REFRESH_JIFFIES DIV_ROUND_UP(HZ, 50)
 
 /*
- * The statistics that throttling and writeback go by are otherwise up to two seconds old. A writer
- * would run at the speed of memory for that long beside an idle disk, and then stand still.
+ * The statistics that throttling and writeback go by are up to two seconds old. A writer would run
+ * at the speed of memory for that long beside an idle disk, and then stand still. Flushing them
+ * takes a lock that the whole machine shares, so this reads the cgroup's own part from where it is
+ * counted.
  */
-void __pageqos_flush_stats(struct mem_cgroup *memcg)
+void __pageqos_refresh_stats(struct mem_cgroup *memcg, unsigned long *file_pages,
+			     unsigned long *dirty_pages, unsigned long *writeback_pages)
 {
-	unsigned long now = jiffies, then = READ_ONCE(memcg->pageqos->flushed_jiffies);
+	struct pageqos_group *group = memcg->pageqos;
 
-	if (now - then >= FLUSH_JIFFIES && pageqos_weighted_group(NULL, memcg) &&
-	    try_cmpxchg_relaxed(&memcg->pageqos->flushed_jiffies, &then, now))
-		mem_cgroup_flush_stats(memcg);
+	if (!pageqos_weighted_group(memcg))
+		return;
+	if (jiffies - READ_ONCE(group->dirty.updated_jiffies) >= REFRESH_JIFFIES) {
+		WRITE_ONCE(group->dirty.dirty_pages, memcg_page_state_now(memcg, NR_FILE_DIRTY));
+		WRITE_ONCE(group->dirty.writeback_pages, memcg_page_state_now(memcg, NR_WRITEBACK));
+		WRITE_ONCE(group->dirty.updated_jiffies, jiffies);
+	}
+	*dirty_pages = READ_ONCE(group->dirty.dirty_pages);
+	*writeback_pages = READ_ONCE(group->dirty.writeback_pages);
+	*file_pages = pageqos_usage_within(group, REFRESH_JIFFIES);
 }
 
 /* A part is a fraction with this many bits, which is finer than the range of the weights. */
@@ -50,7 +61,7 @@ static unsigned int find_part(struct pageqos_group *group, struct backing_dev_in
 
 	guard(rcu)();
 	list_for_each_entry_rcu(flow, &group->flows, group_link)
-		if (flow->disk && flow->disk->bdev->bd_disk->bdi == bdi &&
+		if (READ_ONCE(flow->bdi) == bdi &&
 		    jiffies - READ_ONCE(flow->dirty_part_jiffies) <= PART_EXPIRY_JIFFIES)
 			return READ_ONCE(flow->dirty_part);
 	return 0;
@@ -62,7 +73,7 @@ static unsigned int find_part(struct pageqos_group *group, struct backing_dev_in
 unsigned long __pageqos_dirtyable(struct bdi_writeback *wb, unsigned long system_pages)
 {
 	struct mem_cgroup *memcg = mem_cgroup_from_css(wb->memcg_css);
-	struct pageqos_group *group = pageqos_weighted_group(NULL, memcg);
+	struct pageqos_group *group = pageqos_weighted_group(memcg);
 	unsigned int part = group ? find_part(group, wb->bdi) : 0;
 	unsigned long pages = system_pages;
 

@@ -18,7 +18,6 @@ struct pageqos_disk_stats {
 	u64 latency_ns;
 	unsigned long sectors;
 	unsigned long ios;
-	long in_flight;
 };
 
 struct pageqos_disk_load {
@@ -31,8 +30,9 @@ struct pageqos_disk_load {
 	u64 full_until_ns;
 	/* When a sample was last slow, and for how long after that being busy keeps it full. */
 	u64 slow_at_ns, busy_hold_ns;
-	/* Smoothed: what it moves in a tick. */
-	u64 bytes;
+	/* Smoothed: what it moves in a tick, and in a slow sample; and how long each of those is. */
+	u64 bytes, tick_ns;
+	u64 queued_bytes, queued_ns;
 
 	/* The results. A full disk can be idle too: it has had no request since the last tick. */
 	bool full;

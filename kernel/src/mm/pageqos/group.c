@@ -1,18 +1,47 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * How much page cache a memory cgroup's subtree holds, and the sum of the weights in it.
+ * Whose weight counts for a memory cgroup, and how much page cache its subtree holds.
  */
 
 #include <linux/cgroup.h>
 
 #include "group.h"
 
+/* Orders the changes of which cgroups have a weight. */
+static DEFINE_MUTEX(weights_lock);
+
+struct pageqos_group *pageqos_weighted_below(struct mem_cgroup *root, struct mem_cgroup *memcg)
+{
+	struct pageqos_group *found = NULL;
+
+	for (; memcg && memcg != root; memcg = parent_mem_cgroup(memcg))
+		if (READ_ONCE(memcg->pageqos->weight))
+			found = memcg->pageqos;
+	return found;
+}
+
+void pageqos_find_weighted(struct pageqos_group *group)
+{
+	guard(mutex)(&weights_lock);
+	WRITE_ONCE(group->weighted, pageqos_weighted_below(NULL, group->memcg));
+}
+
+void pageqos_set_weight(struct pageqos_group *group, unsigned int weight)
+{
+	struct mem_cgroup *memcg = NULL;
+
+	if (!xchg(&group->weight, weight) == !weight)
+		return;
+	while ((memcg = mem_cgroup_iter(group->memcg, memcg, NULL)))
+		pageqos_find_weighted(memcg->pageqos);
+}
+
 /*
  * The statistics lag by up to two seconds unless they are flushed, so this reads the sizes of the
  * lists themselves. They hold neither tmpfs nor locked pages. Both kinds of list are counted, since
  * folios move from one to the other when the multi-gen LRU is switched.
  */
-static unsigned long lruvec_file_pages(struct lruvec *lruvec)
+unsigned long pageqos_lruvec_file_pages(struct lruvec *lruvec)
 {
 	long pages = 0;
 
@@ -33,7 +62,7 @@ unsigned long pageqos_file_pages(struct mem_cgroup *memcg)
 	int nid;
 
 	for_each_node_state(nid, N_MEMORY)
-		pages += lruvec_file_pages(mem_cgroup_lruvec(memcg, NODE_DATA(nid)));
+		pages += pageqos_lruvec_file_pages(mem_cgroup_lruvec(memcg, NODE_DATA(nid)));
 	return pages;
 }
 
@@ -46,7 +75,7 @@ unsigned long pageqos_update_usage(struct pageqos_group *group)
 		unsigned int weight = READ_ONCE(memcg->pageqos->weight);
 
 		pages += pageqos_file_pages(memcg);
-		if (weight && pageqos_weighted_group(root, memcg) == memcg->pageqos)
+		if (weight && pageqos_weighted_below(root, memcg) == memcg->pageqos)
 			weights += weight;
 	}
 
@@ -56,12 +85,13 @@ unsigned long pageqos_update_usage(struct pageqos_group *group)
 	return pages;
 }
 
-unsigned long pageqos_recent_usage(struct pageqos_group *group)
+unsigned long pageqos_usage_within(struct pageqos_group *group, unsigned long age)
 {
 	unsigned long now = jiffies, then = READ_ONCE(group->usage.updated_jiffies);
 
 	/* One caller counts, and the others make do with the last result. */
-	if (then == now || !try_cmpxchg_relaxed(&group->usage.updated_jiffies, &then, now))
+	if (time_in_range_open(now, then, then + age) ||
+	    !try_cmpxchg_relaxed(&group->usage.updated_jiffies, &then, now))
 		return READ_ONCE(group->usage.pages);
 	return pageqos_update_usage(group);
 }

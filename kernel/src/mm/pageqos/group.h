@@ -2,7 +2,8 @@
 #ifndef _MM_PAGEQOS_GROUP_H
 #define _MM_PAGEQOS_GROUP_H
 
-#include <linux/pageqos.h>
+#include <linux/cgroup.h>
+#include <linux/memcontrol.h>
 #include <linux/workqueue.h>
 
 #define PAGEQOS_WEIGHT_MAX 10000
@@ -26,20 +27,34 @@ struct pageqos_group {
 
 	/* 0 for none. */
 	unsigned int weight;
+	/* The outermost of it and its ancestors that has a weight, or NULL. */
+	struct pageqos_group *weighted;
 	/* In pages; PAGE_COUNTER_MAX for none. */
 	unsigned long target;
 	unsigned long limit;
 	/* Its hits are paced too, whether or not the disk is full. */
 	bool strict;
+	/* Unless it is strict: disk time follows its weight, however much it hits. */
+	bool free_hits;
 	/* NULL to follow its parent, and in the end the kernel's own LRU. */
 	const struct pageqos_policy *policy;
+
+	/* counters.c */
+	u64 __percpu *events;
+	/* policy-entries.c and curve.c. Each is set when first needed, and goes with the cgroup. */
+	struct pageqos_cache *cache;
+	struct pageqos_curve *curve;
+	/* flow.c */
+	struct list_head flows;
+
+	/* A hit reads only what is above, and misses and reclaim write only what follows. */
 
 	/* The subtree's cache and weights, as of that jiffy. */
 	struct {
 		unsigned long updated_jiffies;
 		unsigned long pages;
 		unsigned long weights;
-	} usage;
+	} usage ____cacheline_aligned;
 
 	/* color.c */
 	struct {
@@ -61,45 +76,51 @@ struct pageqos_group {
 
 	/* policy-change.c */
 	struct work_struct policy_work;
-	/* policy-queues.c and curve.c. Each is set when first needed, and goes with the cgroup. */
-	struct pageqos_cache *cache;
-	struct pageqos_curve *curve;
-	/* flow.c */
-	struct list_head flows;
-	/* dirty-share.c */
-	unsigned long flushed_jiffies;
-	/* counters.c */
-	u64 __percpu *events;
+
+	/* dirty-share.c: the subtree's pages as of that jiffy. */
+	struct {
+		unsigned long updated_jiffies;
+		unsigned long dirty_pages, writeback_pages;
+	} dirty;
 };
 
-/* The pages on the file lists of @memcg itself. */
+/* These two may sleep. The second is for a new cgroup, which may be below one with a weight. */
+void pageqos_set_weight(struct pageqos_group *group, unsigned int weight);
+void pageqos_find_weighted(struct pageqos_group *group);
+
+/* The pages on the file lists of one lruvec, and of @memcg itself. */
+unsigned long pageqos_lruvec_file_pages(struct lruvec *lruvec);
 unsigned long pageqos_file_pages(struct mem_cgroup *memcg);
 
 /* Counts the subtree's cache and weights into its usage. Returns the cache, in pages. */
 unsigned long pageqos_update_usage(struct pageqos_group *group);
 
-/* The same, unless it was done in this jiffy. */
-unsigned long pageqos_recent_usage(struct pageqos_group *group);
+/* The same, unless it was done less than that many jiffies ago. */
+unsigned long pageqos_usage_within(struct pageqos_group *group, unsigned long age);
 
-/*
- * The outermost cgroup with a weight from @memcg up to, but without, @root; or NULL. The caller
- * keeps @memcg alive, and with it the ancestors.
- */
-static __always_inline struct pageqos_group *pageqos_weighted_group(struct mem_cgroup *root,
-								    struct mem_cgroup *memcg)
+static inline unsigned long pageqos_recent_usage(struct pageqos_group *group)
 {
-	struct pageqos_group *found = NULL;
-
-	for (; memcg && memcg != root; memcg = parent_mem_cgroup(memcg))
-		if (READ_ONCE(memcg->pageqos->weight))
-			found = memcg->pageqos;
-	return found;
+	return pageqos_usage_within(group, 1);
 }
 
-/* mem_cgroup_from_task(), without a call: a read that hits is short enough for that to show. */
+/* The caller of these two keeps @memcg alive, and with it the ancestors. */
+static inline struct pageqos_group *pageqos_weighted_group(struct mem_cgroup *memcg)
+{
+	return READ_ONCE(memcg->pageqos->weighted);
+}
+
+/* The outermost cgroup with a weight from @memcg up to, but without, @root; or NULL. */
+struct pageqos_group *pageqos_weighted_below(struct mem_cgroup *root, struct mem_cgroup *memcg);
+
+/* Under RCU. mem_cgroup_from_task(), without a call: a hit is short enough for that to show. */
 static inline struct mem_cgroup *pageqos_current_memcg(void)
 {
 	return mem_cgroup_from_css(task_css(current, memory_cgrp_id));
+}
+
+static inline struct pageqos_group *pageqos_current_group(void)
+{
+	return pageqos_weighted_group(pageqos_current_memcg());
 }
 
 #endif /* _MM_PAGEQOS_GROUP_H */

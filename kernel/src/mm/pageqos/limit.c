@@ -4,7 +4,7 @@
  * cache helps only when the worker falls behind. No charge ever fails for it, so it cannot kill.
  */
 
-#include <linux/cgroup.h>
+#include <linux/pageqos/limit.h>
 #include <linux/psi.h>
 #include <linux/sched/mm.h>
 #include <linux/swap.h>
@@ -12,8 +12,9 @@
 
 #include "counters.h"
 #include "group.h"
-#include "limit.h"
-#include "switches.h"
+#include "mechanism.h"
+
+DEFINE_STATIC_KEY_TRUE(pageqos_limit_key);
 
 /* After a try that freed nothing. What is left may be dirty, and writeback needs time. */
 #define BACKOFF_JIFFIES (HZ / 50)
@@ -32,7 +33,7 @@ static unsigned long trim(struct pageqos_group *group, unsigned long pages, gfp_
 	return reclaimed;
 }
 
-void pageqos_wake_reaper(struct pageqos_group *group)
+static void wake_reaper(struct pageqos_group *group)
 {
 	struct cgroup_subsys_state *css = &group->memcg->css;
 
@@ -54,7 +55,7 @@ static bool reap_step(struct pageqos_group *group)
 	unsigned long limit = READ_ONCE(group->limit), goal = limit - (limit >> REAP_SHIFT);
 	unsigned long pages;
 
-	if (limit == PAGE_COUNTER_MAX || !static_branch_likely(&pageqos_limit_key))
+	if (limit == PAGE_COUNTER_MAX || !pageqos_is_on(limit))
 		return false;
 	pages = pageqos_update_usage(group);
 	return pages > goal && trim(group, min(pages - goal, STEP_PAGES), GFP_KERNEL, false);
@@ -73,11 +74,11 @@ static void reap(struct work_struct *work)
 		cond_resched();
 	}
 	if (steps == REAP_STEPS_MAX)
-		pageqos_wake_reaper(group);
+		wake_reaper(group);
 	css_put(&group->memcg->css);
 }
 
-void pageqos_limit_init(struct pageqos_group *group)
+static void init_reaper(struct pageqos_group *group)
 {
 	group->reaper.retry_jiffies = jiffies;
 	INIT_WORK(&group->reaper.work, reap);
@@ -118,7 +119,7 @@ static void check_limit(struct pageqos_group *group, unsigned long limit, long c
 	/* The folio at hand is on no list yet. */
 	pages = pageqos_update_usage(group) + charged;
 	if (pages > limit)
-		pageqos_wake_reaper(group);
+		wake_reaper(group);
 	if (charged && pages > limit + (limit >> HELP_SHIFT))
 		help_reap(group, charged, gfp);
 }
@@ -145,3 +146,43 @@ unsigned long __pageqos_cache_headroom(struct mem_cgroup *memcg)
 		return limit;
 	return limit - min(limit, pageqos_recent_usage(memcg->pageqos));
 }
+
+static int limit_show(struct seq_file *m, void *v)
+{
+	return pageqos_show_pages(m, READ_ONCE(pageqos_seq_group(m)->limit));
+}
+
+static ssize_t limit_write(struct kernfs_open_file *of, char *buf, size_t nbytes, loff_t off)
+{
+	struct pageqos_group *group = pageqos_of_group(of);
+	int err = pageqos_store_pages(of, buf, &group->limit);
+
+	if (err)
+		return err;
+	wake_reaper(group);
+	return nbytes;
+}
+
+static struct attribute *attrs[] = {
+	PAGEQOS_SWITCH_ATTR(cache_limit, pageqos_limit_key),
+	PAGEQOS_EVENT_ATTR(cache_limit_reaped_pages, PAGEQOS_REAPED),
+	PAGEQOS_EVENT_ATTR(cache_limit_helped_pages, PAGEQOS_HELPED),
+	NULL
+};
+
+static struct cftype files[] = {
+	{
+		.name = "pageqos.limit",
+		.flags = CFTYPE_NOT_ON_ROOT,
+		.seq_show = limit_show,
+		.write = limit_write,
+	},
+	{ }
+};
+
+static struct pageqos_mechanism cache_limit = {
+	.attrs = attrs,
+	.files = files,
+	.init = init_reaper,
+};
+pageqos_mechanism_init(cache_limit);

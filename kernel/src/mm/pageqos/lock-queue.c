@@ -14,15 +14,20 @@
  * weight, belongs to the head. The pageqos project has a spin model of this protocol.
  */
 
+#include <linux/pageqos/queue.h>
+#include <linux/sched/clock.h>
 #include <linux/spinlock.h>
 #include <trace/events/pageqos.h>
 
 #include "counters.h"
 #include "group.h"
 #include "lock-queue.h"
+#include "mechanism.h"
+
+DEFINE_STATIC_KEY_FALSE(pageqos_queue_key);
 
 /* The weight that a waiter gains each time that it is passed over: one default weight. */
-unsigned int pageqos_queue_aging = 100;
+static unsigned int aging_weight = 100;
 
 bool pageqos_queue_join(struct pageqos_waiter **tail, struct pageqos_waiter *waiter)
 {
@@ -112,11 +117,8 @@ static unsigned int current_weight(void)
 {
 	struct pageqos_group *group;
 
-	if (mem_cgroup_disabled())
-		return DEFAULT_WEIGHT;
-
 	guard(rcu)();
-	group = pageqos_weighted_group(NULL, mem_cgroup_from_task(current));
+	group = pageqos_current_group();
 	return group ? READ_ONCE(group->weight) : DEFAULT_WEIGHT;
 }
 
@@ -124,6 +126,7 @@ unsigned long __pageqos_lock_zone(struct zone *zone)
 {
 	unsigned int weight, passed_over;
 	unsigned long flags;
+	u64 start_ns;
 
 	local_irq_save(flags);
 	if (!READ_ONCE(zone->pageqos_tail) && spin_trylock(&zone->lock))
@@ -136,9 +139,24 @@ unsigned long __pageqos_lock_zone(struct zone *zone)
 	}
 
 	weight = current_weight();
+	start_ns = local_clock();
 	passed_over = pageqos_queue_lock(&zone->pageqos_tail, &zone->lock, weight,
-					 READ_ONCE(pageqos_queue_aging));
+					 READ_ONCE(aging_weight));
 	this_cpu_inc(pageqos_events[PAGEQOS_QUEUE_WAITS]);
-	trace_pageqos_queue_wait(weight, passed_over);
+	trace_pageqos_queue_wait(weight, passed_over, local_clock() - start_ns);
 	return flags;
 }
+
+static struct attribute *attrs[] = {
+	PAGEQOS_SWITCH_ATTR(lock_queue, pageqos_queue_key),
+	/* Without aging a waiter could starve, with interrupts off. */
+	PAGEQOS_NUMBER_ATTR(lock_queue_aging, aging_weight, 1, PAGEQOS_WEIGHT_MAX),
+	PAGEQOS_EVENT_ATTR(lock_queue_waits, PAGEQOS_QUEUE_WAITS),
+	PAGEQOS_EVENT_ATTR(lock_queue_overtakes, PAGEQOS_QUEUE_OVERTAKES),
+	NULL
+};
+
+static struct pageqos_mechanism lock_queue = {
+	.attrs = attrs,
+};
+pageqos_mechanism_init(lock_queue);

@@ -13,8 +13,6 @@ struct pageqos_waiter {
 	bool is_head;
 };
 
-extern unsigned int pageqos_queue_aging;
-
 /* Returns whether @waiter found the queue empty, and so is its head at once. */
 bool pageqos_queue_join(struct pageqos_waiter **tail, struct pageqos_waiter *waiter);
 

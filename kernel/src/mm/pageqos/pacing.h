@@ -5,10 +5,11 @@
 #include "flow.h"
 #include "task.h"
 
-/* The timer of a disk. It gives each flow its quota until the next tick. */
-void pageqos_tick(struct timer_list *timer);
-
-/* The current task has moved @bytes through @flow. Past the quota, it waits on its way out. */
-void pageqos_pace_io(struct pageqos_task *task, struct pageqos_flow *flow, size_t bytes);
+/*
+ * Charges @flow, for what the current task did if @task is not NULL. Past the quota, that waits on
+ * its way back to user space. The second is for a strict flow's hits. Neither sleeps.
+ */
+void pageqos_charge(struct pageqos_task *task, struct pageqos_flow *flow, u64 bytes);
+void pageqos_charge_cpu(struct pageqos_task *task, struct pageqos_flow *flow, u64 bytes);
 
 #endif /* _MM_PAGEQOS_PACING_H */

@@ -62,9 +62,15 @@ static struct pageqos_shadow car_evict(struct pageqos_cache *cache, struct pageq
 	return (struct pageqos_shadow){ span, list + 1 };
 }
 
+static struct pageqos_history *car_history(struct pageqos_cache *cache, u8 note)
+{
+	return &cache->history[note != RECENT + 1];
+}
+
 const struct pageqos_policy pageqos_car = {
 	.name = "car",
 	.admit = car_admit,
 	.step = car_step,
 	.evict = car_evict,
+	.history = car_history,
 };

@@ -35,4 +35,5 @@ const struct pageqos_policy pageqos_fifo = {
 	.admit = fifo_admit,
 	.step = fifo_step,
 	.evict = fifo_evict,
+	.history = pageqos_first_history,
 };

@@ -3,6 +3,7 @@
  * The history of evicted folios, which takes no memory for each folio and no search to look one up.
  */
 
+#include <linux/compiler.h>
 #include <linux/limits.h>
 #include <linux/minmax.h>
 
@@ -39,10 +40,17 @@ u16 pageqos_history_add(struct pageqos_history *history, unsigned long pages,
 	return history->newest;
 }
 
+bool pageqos_history_has(struct pageqos_history *history, u16 span)
+{
+	u16 oldest = READ_ONCE(history->oldest), newest = READ_ONCE(history->newest);
+
+	return (u16)(span - oldest) <= (u16)(newest - oldest) &&
+	       READ_ONCE(*span_pages(history, span));
+}
+
 bool pageqos_history_take(struct pageqos_history *history, u16 span, unsigned long pages)
 {
-	return (u16)(span - history->oldest) <= (u16)(history->newest - history->oldest) &&
-	       forget(history, span, pages);
+	return pageqos_history_has(history, span) && forget(history, span, pages);
 }
 
 void pageqos_history_trim(struct pageqos_history *history, unsigned long pages)

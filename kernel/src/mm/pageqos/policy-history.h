@@ -23,6 +23,9 @@ struct pageqos_history {
 u16 pageqos_history_add(struct pageqos_history *history, unsigned long pages,
 			unsigned long cache_pages);
 
+/* An estimate, for a caller without the lock. */
+bool pageqos_history_has(struct pageqos_history *history, u16 span);
+
 /* Returns whether the list still had the pages. */
 bool pageqos_history_take(struct pageqos_history *history, u16 span, unsigned long pages);
 

@@ -73,4 +73,5 @@ const struct pageqos_policy pageqos_mq = {
 	.admit = mq_admit,
 	.step = mq_step,
 	.evict = mq_evict,
+	.history = pageqos_first_history,
 };

@@ -3,41 +3,13 @@
  * The queues in which a cgroup's eviction policy keeps its folios.
  */
 
-#include <linux/mm.h>
-#include <linux/slab.h>
-
 #include "policy-queues.h"
-
-struct pageqos_cache *pageqos_cache_make(struct pageqos_group *group, gfp_t gfp)
-{
-	struct pageqos_cache *cache = READ_ONCE(group->cache), *old;
-
-	if (cache)
-		return cache;
-	cache = kzalloc(sizeof(*cache) + nr_node_ids * sizeof(cache->queues[0]), gfp);
-	if (!cache)
-		return NULL;
-	spin_lock_init(&cache->lock);
-	for (int nid = 0; nid < nr_node_ids; nid++)
-		for (int queue = 0; queue <= PAGEQOS_SPENT; queue++)
-			INIT_LIST_HEAD(&cache->queues[nid][queue]);
-
-	old = cmpxchg(&group->cache, NULL, cache);
-	if (old)
-		kfree(cache);
-	return old ?: cache;
-}
-
-void pageqos_cache_free(struct pageqos_group *group)
-{
-	kfree(group->cache);
-}
 
 void pageqos_enqueue(struct pageqos_cache *cache, struct pageqos_entry *entry, unsigned int queue)
 {
 	entry->queue = queue;
 	entry->stamp = cache->clock;
-	list_add_tail(&entry->link, &cache->queues[folio_nid(entry->folio)][queue]);
+	list_add_tail(&entry->link, &cache->queues[entry->nid][queue]);
 	cache->pages[queue] += pageqos_entry_pages(entry);
 }
 
@@ -64,4 +36,15 @@ struct pageqos_entry *pageqos_oldest(struct pageqos_cache *cache, int nid, unsig
 		}
 	}
 	return oldest;
+}
+
+/* Untracked pages may be an eighth of the tracked, so that a few do not turn the policy off. */
+#define UNTRACKED_DIVISOR 8
+
+bool pageqos_has_many_untracked(struct pageqos_cache *cache)
+{
+	/* A stale count only moves the moment at which the LRU helps. */
+	unsigned long pages = data_race(pageqos_cache_pages(cache) + cache->pages[PAGEQOS_SPENT]);
+
+	return pageqos_file_pages(cache->memcg) > pages + pages / UNTRACKED_DIVISOR;
 }

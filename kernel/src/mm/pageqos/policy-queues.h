@@ -3,6 +3,7 @@
 #define _MM_PAGEQOS_POLICY_QUEUES_H
 
 #include <linux/list.h>
+#include <linux/rhashtable.h>
 #include <linux/spinlock.h>
 
 #include "group.h"
@@ -15,29 +16,54 @@
 #define PAGEQOS_QUEUES 8
 #define PAGEQOS_SPENT PAGEQOS_QUEUES
 
+/* A reader may still be within a folio that it will not come back to, until this many followed. */
+#define PAGEQOS_SPENT_GRACE_PAGES 1024
+
 /* An entry's hits until its first read, which is the miss that brought it in. */
 #define PAGEQOS_UNREAD (-1)
 
-/* One for each page frame. All but its hits are guarded by the lock of its folio's cgroup. */
+/* One for each tracked folio. All but its flags and its hits are guarded by its cache's lock. */
 struct pageqos_entry {
-	/* Empty while reclaim has the folio. */
-	struct list_head link;
-	/* NULL unless a cache tracks the frame. */
+	struct rhash_head hash;
 	struct folio *folio;
+	union {
+		/* Empty until it is admitted, and while reclaim has the folio. */
+		struct list_head link;
+		struct rcu_head rcu;
+	};
+	/* policy-entries.h has these. */
+	atomic_t flags;
 	/* The cache's clock when it joined its queue. */
 	u32 stamp;
-	u8 queue;
-	u8 order;
+	/*
+	 * The folio's shadow: the one that it came with, and as a victim the one that it will
+	 * leave.
+	 */
+	u16 span;
+	u16 nid;
+	u8 note;
+	u8 queue : 4;
+	u8 order : 4;
 	/* 1 for a new folio, more for one that is remembered, 0 for one that will not be reused. */
 	u8 uses;
 	/* Since it joined its queue. Racing readers may lose one, which costs accuracy alone. */
 	s8 hits;
 };
 
+static_assert(MAX_PAGE_ORDER < 16);
+
 /* One memory cgroup's tracked folios, without those of its descendants. */
 struct pageqos_cache {
-	/* Taken with interrupts off. No other lock is taken under it. */
-	spinlock_t lock;
+	struct mem_cgroup *memcg;
+	/* What the entries are charged to, or NULL. */
+	struct obj_cgroup *objcg;
+	struct pageqos_entry_batch __percpu *batches;
+	/* The entries, by their folios. */
+	struct rhashtable table;
+
+	/* Guards the rest. Taken with interrupts off. */
+	spinlock_t lock ____cacheline_aligned;
+	unsigned int charged_entries;
 	/* Pages admitted. */
 	u32 clock;
 	unsigned long pages[PAGEQOS_QUEUES + 1];
@@ -48,16 +74,18 @@ struct pageqos_cache {
 	struct list_head queues[][PAGEQOS_QUEUES + 1];
 };
 
-/* The group's cache, which is made if it has none. Returns NULL without memory. */
-struct pageqos_cache *pageqos_cache_make(struct pageqos_group *group, gfp_t gfp);
-void pageqos_cache_free(struct pageqos_group *group);
-
 void pageqos_enqueue(struct pageqos_cache *cache, struct pageqos_entry *entry, unsigned int queue);
 void pageqos_dequeue(struct pageqos_cache *cache, struct pageqos_entry *entry);
 
 /* The entry on @nid that joined one of the queues from @first to @last longest ago, or NULL. */
 struct pageqos_entry *pageqos_oldest(struct pageqos_cache *cache, int nid, unsigned int first,
 				     unsigned int last);
+
+/*
+ * An estimate, without the lock. Only the LRU can reclaim what is on its lists and is not tracked:
+ * lazily freed memory, collapsed huge pages, and folios that were missed for lack of memory.
+ */
+bool pageqos_has_many_untracked(struct pageqos_cache *cache);
 
 static inline void pageqos_requeue(struct pageqos_cache *cache, struct pageqos_entry *entry,
 				   unsigned int queue)

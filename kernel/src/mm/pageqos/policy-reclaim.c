@@ -8,6 +8,7 @@
 #include <linux/hash.h>
 #include <linux/mm.h>
 #include <linux/mm_inline.h>
+#include <linux/pageqos/policy.h>
 #include <linux/pagevec.h>
 #include <linux/swap.h>
 #include <trace/events/pageqos.h>
@@ -15,9 +16,8 @@
 #include "../internal.h"
 #include "counters.h"
 #include "group.h"
-#include "policy.h"
+#include "policy-entries.h"
 #include "policy-folios.h"
-#include "policy-queues.h"
 
 /* The fields of the token in an evicted folio's shadow entry. */
 #define TOKEN_SPAN GENMASK(15, 0)
@@ -59,89 +59,76 @@ void __pageqos_folio_added(struct folio *folio, unsigned long token, gfp_t gfp)
 		note_refault(folio, token & TOKEN_WAS_HIT);
 }
 
+/* Under RCU. The caller has a reference to @folio, or has frozen it. */
+static struct pageqos_entry *entry_of(struct folio *folio, struct pageqos_cache **cache)
+{
+	*cache = folio_test_swapbacked(folio) ? NULL : pageqos_cache_of(folio_memcg_check(folio));
+	return *cache ? pageqos_entry_find(*cache, folio) : NULL;
+}
+
+/* What the LRU evicts gets the LRU's own shadow entry. */
 bool __pageqos_folio_evicted(struct folio *folio, unsigned long *token)
 {
-	struct pageqos_entry *entry = pageqos_entry_of(folio);
-	struct mem_cgroup *memcg = folio_memcg(folio);
-	const struct pageqos_policy *policy = entry ? pageqos_policy_of(memcg) : NULL;
+	const struct pageqos_policy *policy;
 	struct pageqos_shadow shadow;
-	int hits;
+	struct pageqos_cache *cache;
+	struct pageqos_entry *entry;
 
-	if (!policy)
+	guard(rcu)();
+	entry = entry_of(folio, &cache);
+	policy = entry ? pageqos_policy_of(cache->memcg) : NULL;
+	if (!policy || !(atomic_read_acquire(&entry->flags) & PAGEQOS_ENTRY_PICKED))
 		return false;
-	*token = PAGEQOS_TOKEN | FIELD_PREP(TOKEN_OWNER, owner_of(memcg, policy));
 
-	guard(spinlock_irqsave)(&memcg->pageqos->cache->lock);
-	hits = READ_ONCE(entry->hits);
-	/* Read-ahead that was never read has earned nothing for its next stay. */
-	if (!entry->folio || !entry->uses || hits == PAGEQOS_UNREAD)
-		return true;
-	shadow = policy->evict(memcg->pageqos->cache, entry);
-	*token |= FIELD_PREP(TOKEN_NOTE, shadow.note) | FIELD_PREP(TOKEN_SPAN, shadow.span);
-	if (hits || entry->queue % PAGEQOS_SPENT)
+	/* These change only if it was kept before, and that is carried out just now. */
+	shadow = data_race(pageqos_entry_shadow(entry));
+	*token = PAGEQOS_TOKEN | FIELD_PREP(TOKEN_OWNER, owner_of(cache->memcg, policy)) |
+		 FIELD_PREP(TOKEN_NOTE, shadow.note) | FIELD_PREP(TOKEN_SPAN, shadow.span);
+	/* So does its queue. */
+	if (shadow.note && (READ_ONCE(entry->hits) || data_race(+entry->queue) % PAGEQOS_SPENT))
 		*token |= TOKEN_WAS_HIT;
 	return true;
 }
 
-bool __pageqos_folio_hit(struct folio *folio)
-{
-	struct pageqos_entry *entry = pageqos_entry_of(folio);
-	int hits = entry ? READ_ONCE(entry->hits) : S8_MAX;
-
-	if (hits < S8_MAX)
-		WRITE_ONCE(entry->hits, hits + 1);
-	return entry;
-}
-
-/* A reader may still be within a folio that it will not come back to, until this many followed. */
-#define SPENT_GRACE_PAGES 1024
-
-/* The caller has a reference, which keeps the folio in its cgroup. */
-static void demote(struct folio *folio, struct pageqos_entry *entry, unsigned int queue, bool first)
+void __pageqos_folio_hit(struct folio *folio)
 {
 	struct pageqos_cache *cache;
+	struct pageqos_entry *entry;
+	int hits;
 
 	guard(rcu)();
-	cache = folio_memcg_rcu(folio) ? READ_ONCE(folio_memcg_rcu(folio)->pageqos->cache) : NULL;
-	if (!cache)
-		return;
-
-	guard(spinlock_irqsave)(&cache->lock);
-	/* It may have been migrated or taken, and the entry be another cache's by now. */
-	if (!folio_memcg_rcu(folio) || folio_memcg_rcu(folio)->pageqos->cache != cache ||
-	    !entry->folio || list_empty(&entry->link))
-		return;
-	WRITE_ONCE(entry->hits, 0);
-	pageqos_requeue(cache, entry, queue);
-	if (!first) {
-		entry->uses = queue != PAGEQOS_SPENT;
-	} else {
-		entry->stamp -= SPENT_GRACE_PAGES;
-		list_move(&entry->link, &cache->queues[folio_nid(folio)][queue]);
-	}
+	entry = entry_of(folio, &cache);
+	hits = entry ? READ_ONCE(entry->hits) : S8_MAX;
+	if (hits < S8_MAX)
+		WRITE_ONCE(entry->hits, hits + 1);
 }
 
 /* A stream's read is no hit. What the stream brought in gets no credit for an earlier stay. */
 bool __pageqos_folio_streamed(struct file *file, struct folio *folio)
 {
-	struct pageqos_entry *entry = pageqos_entry_of(folio);
+	bool is_once = READ_ONCE(file->f_mode) & FMODE_NOREUSE;
+	struct pageqos_cache *cache;
+	struct pageqos_entry *entry;
 
+	guard(rcu)();
+	entry = entry_of(folio, &cache);
 	if (!entry || READ_ONCE(entry->hits) != PAGEQOS_UNREAD)
 		return entry;
-	if (file->f_mode & FMODE_NOREUSE)
-		demote(folio, entry, PAGEQOS_SPENT, false);
-	else if (READ_ONCE(entry->queue))
-		demote(folio, entry, 0, false);
 	WRITE_ONCE(entry->hits, 0);
+	if (is_once || READ_ONCE(entry->note))
+		pageqos_entry_request(cache, entry, is_once ? PAGEQOS_NOREUSE : PAGEQOS_STREAMED);
 	return true;
 }
 
 void __pageqos_folio_spent(struct folio *folio)
 {
-	struct pageqos_entry *entry = pageqos_entry_of(folio);
+	struct pageqos_cache *cache;
+	struct pageqos_entry *entry;
 
+	guard(rcu)();
+	entry = entry_of(folio, &cache);
 	if (entry && READ_ONCE(entry->hits) <= 0)
-		demote(folio, entry, PAGEQOS_SPENT, true);
+		pageqos_entry_request(cache, entry, PAGEQOS_GO_FIRST);
 }
 
 static struct pageqos_entry *step(const struct pageqos_policy *policy, struct pageqos_cache *cache,
@@ -151,7 +138,7 @@ static struct pageqos_entry *step(const struct pageqos_policy *policy, struct pa
 	bool has_others = pageqos_oldest(cache, nid, 0, PAGEQOS_QUEUES - 1);
 
 	*is_empty = !spent && !has_others;
-	if (!spent || (has_others && cache->clock - spent->stamp < SPENT_GRACE_PAGES))
+	if (!spent || (has_others && cache->clock - spent->stamp < PAGEQOS_SPENT_GRACE_PAGES))
 		return has_others ? policy->step(cache, nid) : NULL;
 	if (!pageqos_take_hits(spent))
 		return spent;
@@ -163,7 +150,24 @@ static struct pageqos_entry *step(const struct pageqos_policy *policy, struct pa
 /* A clock may go all the way round before it finds a victim, and interrupts are off meanwhile. */
 #define STEPS_PER_LOCK 128
 
-/* Takes victims off their queues, with a reference each. Returns their pages. */
+/* The history is written now, so that freeing the folio takes no lock. */
+static void make_victim(const struct pageqos_policy *policy, struct pageqos_cache *cache,
+			struct pageqos_entry *entry)
+{
+	/* Read-ahead that was never read has earned nothing for its next stay. */
+	bool has_history = entry->uses && READ_ONCE(entry->hits) != PAGEQOS_UNREAD;
+
+	pageqos_dequeue(cache, entry);
+	pageqos_entry_set_shadow(entry, has_history ? policy->evict(cache, entry) :
+						      (struct pageqos_shadow){});
+	/* Pairs with the acquire in __pageqos_folio_evicted(). */
+	atomic_fetch_or_release(PAGEQOS_ENTRY_PICKED, &entry->flags);
+}
+
+/*
+ * Takes victims off their queues, with a reference each, and returns their pages. A folio may leave
+ * the cgroup at any time until it has that reference, so the caller has to look it up again.
+ */
 static unsigned long pick(const struct pageqos_policy *policy, struct pageqos_cache *cache, int nid,
 			  unsigned long wanted, struct folio_batch *victims, bool *is_empty)
 {
@@ -177,10 +181,14 @@ static unsigned long pick(const struct pageqos_policy *policy, struct pageqos_ca
 			break;
 		if (!entry)
 			continue;
+		if (atomic_read(&entry->flags) & PAGEQOS_ENTRY_GONE) {
+			pageqos_dequeue(cache, entry);
+			continue;
+		}
 		pages += pageqos_entry_pages(entry);
 		/* If that fails, it is being freed, migrated or split. */
 		if (folio_try_get(entry->folio)) {
-			pageqos_dequeue(cache, entry);
+			make_victim(policy, cache, entry);
 			folio_batch_add(victims, entry->folio);
 		} else {
 			pageqos_requeue(cache, entry, entry->queue);
@@ -189,33 +197,25 @@ static unsigned long pick(const struct pageqos_policy *policy, struct pageqos_ca
 	return pages;
 }
 
+static bool is_victim(struct pageqos_cache *cache, struct folio *folio)
+{
+	struct pageqos_entry *entry;
+
+	guard(rcu)();
+	entry = pageqos_entry_find(cache, folio);
+	return entry && (atomic_read(&entry->flags) & PAGEQOS_ENTRY_PICKED);
+}
+
 void pageqos_folio_kept(struct mem_cgroup *memcg, struct folio *folio)
 {
-	struct pageqos_entry *entry = pageqos_entry_of(folio);
-	struct pageqos_cache *cache = memcg->pageqos->cache;
-	unsigned int queue;
+	struct pageqos_cache *cache = pageqos_cache_of(memcg);
+	struct pageqos_entry *entry;
 
-	if (!entry)
-		return;
-	guard(spinlock_irq)(&cache->lock);
-	/* With the caller's reference, the folio cannot have gone to another cache. */
-	if (!entry->folio || !list_empty(&entry->link))
-		return;
-	if (!pageqos_policy_of(memcg)) {
-		pageqos_untrack(cache, entry);
-		return;
-	}
-	/*
-	 * A read through a mapping shows only in that reclaim leaves the folio alone. Any other
-	 * folio that cannot be freed moves up a queue, so that it does not block those that can.
-	 */
-	queue = entry->queue % PAGEQOS_SPENT;
-	if (folio_mapped(folio))
-		WRITE_ONCE(entry->hits, READ_ONCE(entry->hits) != PAGEQOS_UNREAD);
-	else
-		queue = min(queue + 1, PAGEQOS_QUEUES - 1U);
-	entry->uses = max_t(u8, entry->uses, 1);
-	pageqos_enqueue(cache, entry, queue);
+	guard(rcu)();
+	entry = pageqos_entry_find(cache, folio);
+	if (entry)
+		pageqos_entry_request(cache, entry,
+				      folio_mapped(folio) ? PAGEQOS_KEPT_MAPPED : PAGEQOS_KEPT);
 }
 
 static bool isolate(struct folio *folio, int highest_zone, struct list_head *list)
@@ -238,34 +238,24 @@ static bool isolate(struct folio *folio, int highest_zone, struct list_head *lis
 	return true;
 }
 
-/* Untracked pages may be an eighth of the tracked, so that a few do not turn the policy off. */
-#define UNTRACKED_DIVISOR 8
-
-/*
- * Only the LRU can reclaim what is on its lists and is not tracked: lazily freed memory, collapsed
- * huge pages, and folios that were missed when the policy was set, or for lack of memory.
- */
-static bool has_many_untracked(struct mem_cgroup *memcg, struct pageqos_cache *cache)
-{
-	/* An estimate will do. */
-	unsigned long pages = data_race(pageqos_cache_pages(cache) + cache->pages[PAGEQOS_SPENT]);
-
-	return pageqos_file_pages(memcg) > pages + pages / UNTRACKED_DIVISOR;
-}
-
 /* After this many holds of the lock, reclaim goes on with what has been found. */
 #define LOCKS_PER_CALL 256
 
 unsigned long __pageqos_isolate(struct mem_cgroup *memcg, int nid, int highest_zone,
 				unsigned long wanted, struct list_head *list)
 {
-	struct pageqos_cache *cache = memcg ? READ_ONCE(memcg->pageqos->cache) : NULL;
+	struct pageqos_cache *cache = pageqos_cache_of(memcg);
 	const struct pageqos_policy *policy = cache ? pageqos_policy_of(memcg) : NULL;
 	struct folio_batch victims;
 	unsigned long pages = 0;
 	bool is_empty = false;
 
-	if (!policy || has_many_untracked(memcg, cache))
+	if (!policy)
+		return 0;
+	pageqos_cache_drain(cache);
+	if (pageqos_has_many_untracked(cache))
+		pageqos_cache_drain_all(cache);
+	if (pageqos_has_many_untracked(cache))
 		return 0;
 
 	lru_add_drain();
@@ -273,7 +263,8 @@ unsigned long __pageqos_isolate(struct mem_cgroup *memcg, int nid, int highest_z
 	for (int i = 0; i < LOCKS_PER_CALL && pages < wanted && !is_empty; i++) {
 		pages += pick(policy, cache, nid, wanted - pages, &victims, &is_empty);
 		for (unsigned int j = 0; j < folio_batch_count(&victims); j++) {
-			if (!isolate(victims.folios[j], highest_zone, list))
+			if (is_victim(cache, victims.folios[j]) &&
+			    !isolate(victims.folios[j], highest_zone, list))
 				pageqos_folio_kept(memcg, victims.folios[j]);
 			folio_put(victims.folios[j]);
 		}
@@ -285,5 +276,8 @@ unsigned long __pageqos_isolate(struct mem_cgroup *memcg, int nid, int highest_z
 		pageqos_count(memcg->pageqos, PAGEQOS_VICTIMS, pages);
 		trace_pageqos_evict(cgroup_id(memcg->css.cgroup), policy->name, pages);
 	}
+	/* The head of a queue may be all locked into memory, or in a zone that is of no use. */
+	if (list_empty(list))
+		return 0;
 	return is_empty ? pages : max(pages, wanted);
 }

@@ -6,13 +6,16 @@
 
 #include <linux/cgroup.h>
 #include <linux/math64.h>
+#include <linux/pageqos/reclaim.h>
 #include <linux/swap.h>
 #include <trace/events/pageqos.h>
 
 #include "color.h"
 #include "counters.h"
 #include "group.h"
-#include "switches.h"
+#include "mechanism.h"
+
+DEFINE_STATIC_KEY_TRUE(pageqos_reclaim_key);
 
 /* Longer than one descent through the priorities takes. */
 #define RECENT_JIFFIES (10 * HZ)
@@ -24,7 +27,6 @@ bool pageqos_spared_lately(void)
 	return jiffies - READ_ONCE(spared_jiffies) < RECENT_JIFFIES;
 }
 
-/* Whether it has swap, and over half of its memory is not cache. */
 bool pageqos_is_mostly_swappable(struct mem_cgroup *memcg)
 {
 	return memcg && mem_cgroup_get_nr_swap_pages(memcg) > 0 &&
@@ -34,6 +36,9 @@ bool pageqos_is_mostly_swappable(struct mem_cgroup *memcg)
 /* An eighth of the cache is in nobody's share, and is left to cgroups without a weight. */
 #define UNSHARED_SHIFT 3
 
+/* Counting a domain visits each cgroup in it, and its cache hardly changes while it is full. */
+#define DOMAIN_JIFFIES (HZ / 10)
+
 static unsigned long share_pages(struct pageqos_group *domain, struct pageqos_group *group)
 {
 	unsigned long target = READ_ONCE(group->target), weight = READ_ONCE(group->weight);
@@ -42,7 +47,7 @@ static unsigned long share_pages(struct pageqos_group *domain, struct pageqos_gr
 	if (target != PAGE_COUNTER_MAX)
 		return target;
 
-	pages = pageqos_recent_usage(domain);
+	pages = pageqos_usage_within(domain, DOMAIN_JIFFIES);
 	pages -= pages >> UNSHARED_SHIFT;
 	/* The weight may have been set since they were summed. */
 	return div64_ul((u64)pages * weight, max3(READ_ONCE(domain->usage.weights), weight, 1UL));
@@ -60,16 +65,14 @@ bool __pageqos_spares(struct mem_cgroup *root, struct mem_cgroup *memcg, int pri
 	if (!memcg || !mem_cgroup_online(memcg))
 		return false;
 	root = root ?: root_mem_cgroup;
-	group = pageqos_weighted_group(root, memcg);
+	group = pageqos_weighted_below(root, memcg);
 	if (!group)
 		return false;
 
 	share = share_pages(root->pageqos, group);
 	pages = pageqos_recent_usage(group);
-	spared = pages <= share;
-	if (static_branch_likely(&pageqos_color_key))
-		spared = pageqos_color_spares(root->pageqos, group, spared, priority);
-	/* A cgroup is passed over whole, so its cache must not shield what could be swapped. */
+	spared = pageqos_color_spares(root->pageqos, group, pages <= share, priority);
+	/* All its lists are passed over, so its cache must not shield what could be swapped. */
 	if (!spared || pageqos_is_mostly_swappable(group->memcg))
 		return false;
 
@@ -79,3 +82,35 @@ bool __pageqos_spares(struct mem_cgroup *root, struct mem_cgroup *memcg, int pri
 	trace_pageqos_spare(cgroup_id(group->memcg->css.cgroup), pages, share, priority);
 	return true;
 }
+
+static int target_show(struct seq_file *m, void *v)
+{
+	return pageqos_show_pages(m, READ_ONCE(pageqos_seq_group(m)->target));
+}
+
+static ssize_t target_write(struct kernfs_open_file *of, char *buf, size_t nbytes, loff_t off)
+{
+	return pageqos_store_pages(of, buf, &pageqos_of_group(of)->target) ?: nbytes;
+}
+
+static struct attribute *attrs[] = {
+	PAGEQOS_SWITCH_ATTR(weighted_reclaim, pageqos_reclaim_key),
+	PAGEQOS_EVENT_ATTR(weighted_reclaim_spared, PAGEQOS_SPARED),
+	NULL
+};
+
+static struct cftype files[] = {
+	{
+		.name = "pageqos.target",
+		.flags = CFTYPE_NOT_ON_ROOT,
+		.seq_show = target_show,
+		.write = target_write,
+	},
+	{ }
+};
+
+static struct pageqos_mechanism weighted_reclaim = {
+	.attrs = attrs,
+	.files = files,
+};
+pageqos_mechanism_init(weighted_reclaim);

@@ -8,6 +8,8 @@
 #include <linux/mm.h>
 #include <linux/mm_inline.h>
 #include <linux/pagemap.h>
+#include <linux/pageqos/policy.h>
+#include <linux/pageqos/shared.h>
 #include <linux/pagevec.h>
 #include <linux/rmap.h>
 #include <linux/swap.h>
@@ -16,13 +18,16 @@
 #include "../internal.h"
 #include "counters.h"
 #include "group.h"
+#include "mechanism.h"
 #include "policy-folios.h"
 #include "task.h"
+
+DEFINE_STATIC_KEY_TRUE(pageqos_shared_key);
 
 /* The system's own services keep what they read, since a container's cache is easier to lose. */
 static bool outweighs(struct pageqos_group *group, struct mem_cgroup *owner)
 {
-	struct pageqos_group *owning = pageqos_weighted_group(NULL, owner);
+	struct pageqos_group *owning = pageqos_weighted_group(owner);
 
 	return owning ? READ_ONCE(owning->weight) < READ_ONCE(group->weight) :
 		       !mem_cgroup_online(owner);
@@ -61,7 +66,7 @@ static bool should_take(struct mem_cgroup *user, struct mem_cgroup *owner, struc
 	if (!owner || !folio_is_file_lru(folio) || folio_test_unevictable(folio) ||
 	    folio_test_dirty(folio) || folio_test_writeback(folio))
 		return false;
-	group = pageqos_weighted_group(NULL, user);
+	group = pageqos_weighted_group(user);
 	return group && outweighs(group, owner) && !is_protected(owner, user) &&
 	       has_headroom(user, owner, folio_nr_pages(folio));
 }
@@ -138,7 +143,7 @@ static long take_locked(struct folio *folio, struct mem_cgroup *user)
 static void take_range(struct pageqos_task *task, struct address_space *mapping)
 {
 	struct mem_cgroup *user = get_mem_cgroup_from_current();
-	struct pageqos_group *group = pageqos_weighted_group(NULL, user);
+	struct pageqos_group *group = user ? pageqos_weighted_group(user) : NULL;
 	pgoff_t index = task->shared.first;
 	struct folio_batch batch;
 	long pages = 0;
@@ -209,10 +214,21 @@ void __pageqos_folios_used(struct file *file, struct folio **folios, unsigned in
 	for (unsigned int i = 0; i < count; i++) {
 		if (READ_ONCE(folios[i]->memcg_data) == (unsigned long)user)
 			continue;
-		if (!pageqos_weighted_group(NULL, user))
+		if (!pageqos_weighted_group(user))
 			return;
 		owner = folio_memcg_rcu(folios[i]);
 		if (should_take(user, owner, folios[i]))
 			defer_take(file, folios[i]);
 	}
 }
+
+static struct attribute *attrs[] = {
+	PAGEQOS_SWITCH_ATTR(shared_pages, pageqos_shared_key),
+	PAGEQOS_EVENT_ATTR(shared_pages_taken, PAGEQOS_TAKEN),
+	NULL
+};
+
+static struct pageqos_mechanism shared_pages = {
+	.attrs = attrs,
+};
+pageqos_mechanism_init(shared_pages);

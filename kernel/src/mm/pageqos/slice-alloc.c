@@ -19,7 +19,8 @@ static unsigned long node_cache_pages(int node)
 /* With over three quarters of the node's cache, making room would evict the slices' own pages. */
 static bool is_filled_by_slices(int node)
 {
-	return atomic_long_read(&pageqos_sliced_pages[node]) > (long)node_cache_pages(node) / 4 * 3;
+	return atomic_long_read(&pageqos_node_slices[node].pages) >
+	       (long)node_cache_pages(node) / 4 * 3;
 }
 
 /*
@@ -88,15 +89,18 @@ struct folio *__pageqos_alloc_folio(struct address_space *mapping, gfp_t gfp, un
 {
 	int node = node_of(mapping);
 	struct folio *folio;
+	bool makes_room;
 
 	if (node == NUMA_NO_NODE || !node_isset(node, cpuset_current_mems_allowed))
 		return filemap_alloc_folio(gfp, order);
 	if ((gfp & __GFP_WRITE) && has_room_for_dirty(node))
 		gfp &= ~__GFP_WRITE;
 
-	folio = try_node(node, gfp, order, !is_filled_by_slices(node));
+	makes_room = !is_filled_by_slices(node);
+	folio = try_node(node, gfp, order, makes_room);
 	/* The caller can do with smaller folios, which a fragmented node may still have. */
-	if (folio || order > mapping_min_folio_order(mapping))
+	if (folio || (order > mapping_min_folio_order(mapping) &&
+		      (makes_room || has_free_pages(node, gfp, 0, false))))
 		return folio;
 
 	folio = __folio_alloc_node(gfp, order, node);

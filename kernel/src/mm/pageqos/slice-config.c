@@ -11,26 +11,20 @@
 #include <linux/seq_file.h>
 #include <linux/slab.h>
 
+#include "mechanism.h"
 #include "slice.h"
-#include "slice-config.h"
 #include "slice-watermark.h"
+
+static LIST_HEAD(all_claims);
 
 enum { FD, NODE, CPU_NODE, PULL, LOW, HIGH, NR_WORDS };
 
 static const char *const words[NR_WORDS] = { "fd", "node", "cpu_node", "pull", "low", "high" };
 
-/* A word that is not given is left at U64_MAX. */
-static int parse_words(char *text, u64 *values)
+static int parse_claim(char *text, u64 *values)
 {
-	char *word;
-
-	memset64(values, U64_MAX, NR_WORDS);
-	while ((word = strsep(&text, " "))) {
-		int index = match_string(words, NR_WORDS, strsep(&word, "="));
-
-		if (index < 0 || !word || kstrtou64(word, 10, &values[index]))
-			return -EINVAL;
-	}
+	if (pageqos_parse_words(text, words, NR_WORDS, values))
+		return -EINVAL;
 	if (values[CPU_NODE] == U64_MAX)
 		values[CPU_NODE] = values[NODE];
 	if (values[PULL] == U64_MAX)
@@ -58,6 +52,7 @@ static void free_claim(struct rcu_head *rcu)
 static void drop(struct pageqos_claim *claim)
 {
 	list_del(&claim->link);
+	pageqos_stop_evictor(claim);
 	pageqos_slice_leave(claim);
 	call_rcu(&claim->rcu, free_claim);
 }
@@ -66,7 +61,7 @@ static struct pageqos_claim *find(struct kernfs_open_file *of, unsigned int tag)
 {
 	struct pageqos_claim *claim;
 
-	list_for_each_entry(claim, &pageqos_claims, link)
+	list_for_each_entry(claim, &all_claims, link)
 		if (claim->owner == of && claim->tag == tag)
 			return claim;
 	return NULL;
@@ -88,16 +83,16 @@ static int add(struct kernfs_open_file *of, unsigned int tag, const u64 *values,
 	claim->high = min_t(u64, values[HIGH] >> PAGE_SHIFT, PAGE_COUNTER_MAX);
 	claim->owner = of;
 	claim->tag = tag;
+	pageqos_init_evictor(claim);
 
 	guard(mutex)(&pageqos_slices_lock);
 	err = find(of, tag) ? -EEXIST : pageqos_slice_join(claim, &fresh);
 	pageqos_slice_free(fresh);
 	if (err)
 		return err;
-	if (claim->high != PAGE_COUNTER_MAX)
-		pageqos_wake_evictor();
 	css_get(&claim->memcg->css);
-	list_add_tail(&no_free_ptr(claim)->link, &pageqos_claims);
+	pageqos_wake_evictors(claim->slice);
+	list_add_tail(&no_free_ptr(claim)->link, &all_claims);
 	return 0;
 }
 
@@ -111,7 +106,7 @@ static bool is_supported(const struct super_block *sb)
 static int add_described(struct kernfs_open_file *of, unsigned int tag, char *text)
 {
 	u64 values[NR_WORDS];
-	int err = parse_words(text, values);
+	int err = parse_claim(text, values);
 
 	if (err)
 		return err;
@@ -126,7 +121,7 @@ static int add_described(struct kernfs_open_file *of, unsigned int tag, char *te
 	return add(of, tag, values, file_inode(fd_file(f)));
 }
 
-int pageqos_write_claim(struct kernfs_open_file *of, char *text)
+static int write_claim(struct kernfs_open_file *of, char *text)
 {
 	struct pageqos_claim *claim;
 	unsigned int tag;
@@ -145,7 +140,7 @@ int pageqos_write_claim(struct kernfs_open_file *of, char *text)
 }
 
 /* Removing the cgroup calls this too. */
-void pageqos_release_claims(struct kernfs_open_file *of)
+static void slices_release(struct kernfs_open_file *of)
 {
 	struct pageqos_claim *claim, *next;
 
@@ -153,7 +148,7 @@ void pageqos_release_claims(struct kernfs_open_file *of)
 		return;
 
 	guard(mutex)(&pageqos_slices_lock);
-	list_for_each_entry_safe(claim, next, &pageqos_claims, link)
+	list_for_each_entry_safe(claim, next, &all_claims, link)
 		if (claim->owner == of)
 			drop(claim);
 }
@@ -170,8 +165,8 @@ static void show_claim(struct seq_file *m, struct pageqos_claim *claim)
 	int cpu;
 
 	for_each_possible_cpu(cpu) {
-		local += per_cpu_ptr(slice->bytes, cpu)->local;
-		remote += per_cpu_ptr(slice->bytes, cpu)->remote;
+		local += READ_ONCE(per_cpu_ptr(slice->bytes, cpu)->local);
+		remote += READ_ONCE(per_cpu_ptr(slice->bytes, cpu)->remote);
 	}
 	seq_printf(m, "%u node=%d cpu_node=%d pull=%d", claim->tag, slice->node, claim->cpu_node,
 		   claim->pulls);
@@ -187,8 +182,9 @@ static void show_claim(struct seq_file *m, struct pageqos_claim *claim)
 }
 
 /* Without the lock, since anyone may read the file. */
-void pageqos_show_claims(struct seq_file *m, struct pageqos_group *group)
+static int slices_show(struct seq_file *m, void *v)
 {
+	struct pageqos_group *group = pageqos_seq_group(m);
 	struct pageqos_slice *slice;
 	struct pageqos_claim *claim;
 	int bucket;
@@ -198,4 +194,38 @@ void pageqos_show_claims(struct seq_file *m, struct pageqos_group *group)
 		list_for_each_entry_rcu(claim, &slice->claims, slice_link)
 			if (claim->memcg == group->memcg)
 				show_claim(m, claim);
+	return 0;
 }
+
+static ssize_t slices_write(struct kernfs_open_file *of, char *buf, size_t nbytes, loff_t off)
+{
+	/* The text names a descriptor of the writer's, who need not be the opener. */
+	if (!pageqos_may_write(of) || !capable(CAP_SYS_ADMIN))
+		return -EPERM;
+	return write_claim(of, strstrip(buf)) ?: nbytes;
+}
+
+static struct attribute *attrs[] = {
+	PAGEQOS_SWITCH_ATTR(slices, pageqos_slices_key),
+	PAGEQOS_EVENT_ATTR(slices_migrations, PAGEQOS_MIGRATIONS),
+	PAGEQOS_EVENT_ATTR(slices_spilled_pages, PAGEQOS_SPILLED),
+	PAGEQOS_EVENT_ATTR(slices_evicted_pages, PAGEQOS_EVICTED),
+	NULL
+};
+
+static struct cftype files[] = {
+	{
+		.name = "pageqos.slices",
+		.flags = CFTYPE_NOT_ON_ROOT,
+		.seq_show = slices_show,
+		.write = slices_write,
+		.release = slices_release,
+	},
+	{ }
+};
+
+static struct pageqos_mechanism slices = {
+	.attrs = attrs,
+	.files = files,
+};
+pageqos_mechanism_init(slices);

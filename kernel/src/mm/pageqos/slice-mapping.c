@@ -20,12 +20,12 @@ void __pageqos_slice_grew(struct address_space *mapping, long pages)
 	slice = pageqos_slice_by_id(pageqos_slice_id(mapping));
 	if (!slice || !pages)
 		return;
-	atomic_long_add(pages, &pageqos_sliced_pages[slice->node]);
+	atomic_long_add(pages, &pageqos_node_slices[slice->node].pages);
 	total = atomic_long_add_return(pages, &slice->pages);
 	if (total > (long)READ_ONCE(slice->peak_pages))
 		WRITE_ONCE(slice->peak_pages, total);
 	if (pages > 0 && total > (long)READ_ONCE(slice->high))
-		pageqos_wake_evictor();
+		pageqos_wake_evictors(slice);
 }
 
 /* In directories. Renames can lead a walk without locks round in a circle. */

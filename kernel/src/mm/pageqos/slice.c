@@ -7,15 +7,15 @@
 
 #include "slice.h"
 
+DEFINE_STATIC_KEY_TRUE(pageqos_slices_key);
 unsigned int pageqos_slice_stamp __read_mostly;
 
 DEFINE_MUTEX(pageqos_slices_lock);
-LIST_HEAD(pageqos_claims);
 DEFINE_HASHTABLE(pageqos_slices_by_id, PAGEQOS_SLICE_HASH_BITS);
 static DEFINE_HASHTABLE(by_directory, PAGEQOS_SLICE_HASH_BITS);
 static unsigned int nr_slices, last_id, last_stamp;
 
-atomic_long_t pageqos_sliced_pages[MAX_NUMNODES];
+struct pageqos_node_slices pageqos_node_slices[MAX_NUMNODES];
 
 static void renew_stamp(struct work_struct *work);
 static DECLARE_DELAYED_WORK(stamp_work, renew_stamp);
@@ -122,7 +122,7 @@ static void free_slice(struct rcu_head *rcu)
 {
 	struct pageqos_slice *slice = container_of(rcu, struct pageqos_slice, rcu);
 
-	atomic_long_sub(atomic_long_read(&slice->pages), &pageqos_sliced_pages[slice->node]);
+	atomic_long_sub(atomic_long_read(&slice->pages), &pageqos_node_slices[slice->node].pages);
 	pageqos_slice_free(slice);
 }
 

@@ -4,7 +4,8 @@
 
 #include <linux/hashtable.h>
 #include <linux/memcontrol.h>
-#include <linux/pageqos_slice.h>
+#include <linux/pageqos/slice.h>
+#include <linux/workqueue.h>
 
 /* By number: a slice holds no reference, and whoever claims one keeps the directory open. */
 struct pageqos_directory {
@@ -16,16 +17,6 @@ struct pageqos_directory {
 /* What the tasks of its claims have moved. */
 struct pageqos_slice_bytes {
 	u64 local, remote;
-};
-
-/* Belongs to the evictor, which goes over one node after another until it is back at the first. */
-struct pageqos_slice_scan {
-	bool is_under_way;
-	int node;
-	unsigned long frames, evicted_pages;
-	/* Scans in a row that found next to nothing, and when there may be another. */
-	unsigned int failures;
-	u64 retry_jiffies;
 };
 
 /* It lasts as long as it has a claim. Lookups run under RCU. */
@@ -40,7 +31,6 @@ struct pageqos_slice {
 
 	struct hlist_node by_directory;
 	struct pageqos_directory directory;
-	struct pageqos_slice_scan scan;
 	struct rcu_head rcu;
 
 	/* In the files that have been found to be in it, on whatever node. */
@@ -49,7 +39,7 @@ struct pageqos_slice {
 	atomic_long_t spilled_pages, evicted_pages, migrations;
 };
 
-/* What one cgroup asks of a slice. It never changes, and goes with the open file that made it. */
+/* What one cgroup asks of a slice. That never changes, and goes with the open file that made it. */
 struct pageqos_claim {
 	struct list_head slice_link;
 	struct pageqos_slice *slice;
@@ -64,14 +54,27 @@ struct pageqos_claim {
 	const void *owner;
 	unsigned int tag;
 	struct rcu_head rcu;
+
+	/* slice-watermark.c */
+	struct {
+		struct delayed_work work;
+		bool must_stop;
+		/* Runs in a row that found next to nothing. */
+		unsigned int failures;
+		/* When it may look among the removed cgroups again. */
+		u64 removed_jiffies;
+	} evictor ____cacheline_aligned;
 };
 
-/* Guards the tables of slices, their lists of claims, and the list of all claims. */
+/* Guards the tables of slices, and the lists of claims. */
 extern struct mutex pageqos_slices_lock;
-extern struct list_head pageqos_claims;
 
 /* The pages of all the slices that are tied to each node. */
-extern atomic_long_t pageqos_sliced_pages[MAX_NUMNODES];
+struct pageqos_node_slices {
+	atomic_long_t pages;
+} ____cacheline_aligned;
+
+extern struct pageqos_node_slices pageqos_node_slices[MAX_NUMNODES];
 
 /* Every I/O on a slice looks it up, so the chains stay short with a thousand slices. */
 #define PAGEQOS_SLICE_HASH_BITS 10

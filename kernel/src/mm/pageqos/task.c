@@ -1,20 +1,51 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * What a task leaves for its return to user space, where it holds no lock and no journal handle.
+ *
+ * That is no task work. Those also run in io_uring's waits and under the lock of its polling
+ * thread.
  */
 
-#include <linux/pageqos.h>
+#include <linux/pageqos/task.h>
+#include <linux/resume_user_mode.h>
 #include <linux/slab.h>
-#include <linux/task_work.h>
 
-#include "flow.h"
 #include "task.h"
 
-static void resume(struct callback_head *work)
+struct pageqos_task *pageqos_current(void)
 {
-	struct pageqos_task *task = container_of(work, struct pageqos_task, work);
+	/* Of the workers that a process can have, only io_uring's call pageqos_resume(). */
+	if (!in_task() || (current->flags & (PF_KTHREAD | PF_EXITING)) ||
+	    (current->flags & (PF_USER_WORKER | PF_IO_WORKER)) == PF_USER_WORKER)
+		return NULL;
 
-	task->work_queued = false;
+	/* The caller may hold the lock of a page table or of a mapping. */
+	if (!current->pageqos)
+		current->pageqos = kzalloc(sizeof(struct pageqos_task),
+					   GFP_NOWAIT | __GFP_NOMEMALLOC);
+	return current->pageqos;
+}
+
+void pageqos_defer(struct pageqos_task *task, enum pageqos_step step, pageqos_step_fn fn)
+{
+	task->steps[step] = fn;
+	task->is_due = true;
+	set_notify_resume(current);
+}
+
+bool __pageqos_is_due(void)
+{
+	return current->pageqos->is_due;
+}
+
+void __pageqos_resume(void)
+{
+	struct pageqos_task *task = current->pageqos;
+
+	if (!task->is_due)
+		return;
+	might_sleep();
+	task->is_due = false;
 	for (int step = 0; step < NR_PAGEQOS_STEPS; step++) {
 		pageqos_step_fn fn = task->steps[step];
 
@@ -24,34 +55,14 @@ static void resume(struct callback_head *work)
 	}
 }
 
-struct pageqos_task *pageqos_current(void)
-{
-	/* Of the workers that a process can have, only io_uring's run their task works. */
-	if ((current->flags & (PF_KTHREAD | PF_EXITING)) ||
-	    (current->flags & (PF_USER_WORKER | PF_IO_WORKER)) == PF_USER_WORKER)
-		return NULL;
-
-	/* The caller may hold a page table's lock. */
-	if (!current->pageqos)
-		current->pageqos = kzalloc(sizeof(struct pageqos_task), GFP_NOWAIT);
-	return current->pageqos;
-}
-
-void pageqos_defer(struct pageqos_task *task, enum pageqos_step step, pageqos_step_fn fn)
-{
-	task->steps[step] = fn;
-	if (task->work_queued)
-		return;
-	init_task_work(&task->work, resume);
-	task->work_queued = !task_work_add(current, &task->work, TWA_RESUME);
-}
-
-/* The task's works have run, and it can add no other. */
+/* In a task that exits, a step only drops its references. No new state is made for one. */
 void __pageqos_task_exit(void)
 {
 	struct pageqos_task *task = current->pageqos;
 
+	__pageqos_resume();
 	current->pageqos = NULL;
-	pageqos_flow_put(task->io.flow);
+	if (task->at_exit)
+		task->at_exit(task);
 	kfree(task);
 }

@@ -35,27 +35,30 @@ struct pageqos_votes {
 
 /* Only its own task touches this. Each part belongs to the file that is named. */
 struct pageqos_task {
-	struct callback_head work;
-	bool work_queued;
 	/* NULL for a step that is not due. */
 	pageqos_step_fn steps[NR_PAGEQOS_STEPS];
+	bool is_due;
+	pageqos_step_fn at_exit;
 
-	/* io-accounting.c */
+	/* reads.c: fetched and not yet read, since its last read and before that. */
+	size_t fetched_bytes, ahead_bytes;
+
+	/* charge.c */
 	struct {
-		/* The flow that it used last. Counted. */
+		/* The flow of its last call. Counted. */
 		struct pageqos_flow *flow;
-		bool in_call;
-		/* This call counts in the flow's busy tasks. */
-		bool is_busy;
-		/* Its last call made pages dirty. */
+		bool in_call, is_write;
+		/* How this call counts among the flow's busy ones. */
+		bool is_strict, is_busy;
+		/* It has made pages dirty since its last write began. */
 		bool has_dirtied;
-		/* Its I/O bytes at the start of the call, and their sum at the end of the last. */
-		u64 fetched_before, dirtied_before, total_after;
-		/* Fetched, and not yet read. */
-		size_t ahead_bytes;
-	} io;
+		/*
+		 * Of the folios that its writes made dirty, what it has not yet been charged for.
+		 */
+		size_t uncharged_bytes;
+	} call;
 
-	/* pacing.c: moved beyond that flow's quota, and not yet waited for. */
+	/* pacing.c: charged beyond that flow's quota, and not yet waited for. */
 	struct {
 		struct pageqos_flow *flow;
 		size_t bytes;

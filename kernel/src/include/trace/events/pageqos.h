@@ -80,9 +80,10 @@ TRACE_EVENT(pageqos_take,
 
 TRACE_EVENT(pageqos_quota,
 
-	TP_PROTO(u64 cgroup, bool full, int hunger, bool last, s64 lead_bytes, s64 quota),
+	TP_PROTO(u64 cgroup, bool full, int hunger, bool last, s64 lead_bytes, s64 quota,
+		 unsigned int share),
 
-	TP_ARGS(cgroup, full, hunger, last, lead_bytes, quota),
+	TP_ARGS(cgroup, full, hunger, last, lead_bytes, quota, share),
 
 	TP_STRUCT__entry(
 		__field(u64, cgroup)
@@ -91,6 +92,7 @@ TRACE_EVENT(pageqos_quota,
 		__field(bool, last)
 		__field(s64, lead_bytes)
 		__field(s64, quota)
+		__field(unsigned int, share)
 	),
 
 	TP_fast_assign(
@@ -100,11 +102,12 @@ TRACE_EVENT(pageqos_quota,
 		__entry->last = last;
 		__entry->lead_bytes = lead_bytes;
 		__entry->quota = quota;
+		__entry->share = share;
 	),
 
-	TP_printk("cgroup=%llu full=%d hunger=%d last=%d lead_bytes=%lld quota=%lld",
+	TP_printk("cgroup=%llu full=%d hunger=%d last=%d lead_bytes=%lld quota=%lld share=%u",
 		  __entry->cgroup, __entry->full, __entry->hunger, __entry->last,
-		  __entry->lead_bytes, __entry->quota)
+		  __entry->lead_bytes, __entry->quota, __entry->share)
 );
 
 TRACE_EVENT(pageqos_pace,
@@ -219,21 +222,24 @@ TRACE_EVENT(pageqos_pin,
 
 TRACE_EVENT(pageqos_queue_wait,
 
-	TP_PROTO(unsigned int weight, unsigned int passed_over),
+	TP_PROTO(unsigned int weight, unsigned int passed_over, u64 waited_nsec),
 
-	TP_ARGS(weight, passed_over),
+	TP_ARGS(weight, passed_over, waited_nsec),
 
 	TP_STRUCT__entry(
 		__field(unsigned int, weight)
 		__field(unsigned int, passed_over)
+		__field(u64, waited_nsec)
 	),
 
 	TP_fast_assign(
 		__entry->weight = weight;
 		__entry->passed_over = passed_over;
+		__entry->waited_nsec = waited_nsec;
 	),
 
-	TP_printk("weight=%u passed_over=%u", __entry->weight, __entry->passed_over)
+	TP_printk("weight=%u passed_over=%u waited_nsec=%llu", __entry->weight,
+		  __entry->passed_over, __entry->waited_nsec)
 );
 
 #endif /* _TRACE_PAGEQOS_H */

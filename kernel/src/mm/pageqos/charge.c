@@ -1,0 +1,245 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Charges a weighted cgroup's flows, and tells when they are busy.
+ *
+ * A read is charged where its request is submitted, and a write where it makes a page dirty. So it
+ * does not matter which call or which file system leads there. Direct I/O and swap are not charged.
+ * A strict flow is charged for bytes where others are for disk time, and for its hits too.
+ */
+
+#include <linux/backing-dev.h>
+#include <linux/bio.h>
+#include <linux/blkdev.h>
+#include <linux/pageqos/pacing.h>
+#include <linux/shmem_fs.h>
+#include <linux/sizes.h>
+
+#include "counters.h"
+#include "pacing.h"
+#include "quota.h"
+
+bool pageqos_has_strict __read_mostly;
+
+static bool is_strict(struct pageqos_group *group)
+{
+	return READ_ONCE(group->strict);
+}
+
+/* Under RCU. Returns NULL for a file system without a disk. */
+static struct block_device *disk_under(struct address_space *mapping)
+{
+	struct super_block *sb = mapping->host->i_sb;
+	struct block_device *bdev = sb->s_bdev;
+
+	if (sb_is_blkdev_sb(sb))
+		bdev = I_BDEV(mapping->host);
+	else if (!bdev && sb->s_op->main_bdev)
+		bdev = sb->s_op->main_bdev(sb);
+	return bdev ? bdev_whole(bdev) : NULL;
+}
+
+static void leave_flow(struct pageqos_task *task)
+{
+	pageqos_flow_put(task->call.flow);
+	task->call.flow = NULL;
+	task->call.uncharged_bytes = 0;
+}
+
+/* The task keeps its reference from call to call, or each hit would write to the count. */
+static void enter_flow(struct pageqos_task *task, struct pageqos_group *group,
+		       struct block_device *whole)
+{
+	struct pageqos_flow *flow = task->call.flow;
+
+	if (flow && flow->group == group && flow->disk->bdev == whole)
+		return;
+	leave_flow(task);
+	task->at_exit = leave_flow;
+	if (whole)
+		task->call.flow = pageqos_flow_get(group, whole, pageqos_tick);
+}
+
+bool __pageqos_call_begin(struct address_space *mapping, int direction)
+{
+	struct pageqos_task *task = current->pageqos;
+	struct pageqos_group *group;
+	struct pageqos_flow *flow;
+
+	/* A fault on the buffer of a read or a write is a part of that call. */
+	if (task && task->call.in_call)
+		return false;
+
+	guard(rcu)();
+	group = pageqos_current_group();
+	if (!group && task)
+		leave_flow(task);
+	if (!group || (direction == READ && !is_strict(group)) || shmem_mapping(mapping))
+		return false;
+	task = task ?: pageqos_current();
+	if (!task)
+		return false;
+
+	enter_flow(task, group, disk_under(mapping));
+	flow = task->call.flow;
+	task->call.in_call = true;
+	task->call.is_write = direction == WRITE;
+	task->call.is_strict = flow && is_strict(group);
+	/* A writer fills the cache without waiting for a while, and has no less demand for that. */
+	task->call.is_busy = flow && !task->call.is_strict && task->call.has_dirtied;
+	task->call.has_dirtied = false;
+	if (task->call.is_busy)
+		atomic_inc(&flow->busy);
+	if (task->call.is_strict) {
+		this_cpu_inc(flow->cpus->calls);
+		if (!READ_ONCE(flow->has_calls))
+			WRITE_ONCE(flow->has_calls, true);
+	}
+	return true;
+}
+EXPORT_SYMBOL_GPL(__pageqos_call_begin);
+
+/* Rewriting what is dirty already must not be charged for long after a large folio. */
+#define UNCHARGED_MAX_BYTES SZ_16M
+
+/* A file system may write back only the dirty blocks of a large folio, so those are what counts. */
+static size_t take_dirtied(struct pageqos_task *task, size_t written_bytes)
+{
+	size_t bytes = min(task->call.uncharged_bytes, PAGE_ALIGN(written_bytes));
+
+	task->call.uncharged_bytes = min_t(size_t, task->call.uncharged_bytes - bytes,
+					   UNCHARGED_MAX_BYTES);
+	return bytes;
+}
+
+void __pageqos_call_end(int direction, size_t bytes)
+{
+	struct pageqos_task *task = current->pageqos;
+	struct pageqos_flow *flow = task->call.flow;
+	size_t dirtied = direction == WRITE ? take_dirtied(task, bytes) : 0;
+	struct pageqos_group *group;
+
+	task->call.in_call = false;
+	if (task->call.is_busy)
+		atomic_dec(&flow->busy);
+	if (task->call.is_strict) {
+		this_cpu_dec(flow->cpus->calls);
+		pageqos_charge_cpu(task, flow, max(bytes, dirtied));
+	} else if (dirtied) {
+		pageqos_charge(task, flow, pageqos_bytes_cost(&flow->disk->cost, WRITE, dirtied));
+	}
+
+	guard(rcu)();
+	group = direction == WRITE ? pageqos_current_group() : NULL;
+	if (group)
+		pageqos_count_own(group, PAGEQOS_WRITE_BYTES, bytes);
+}
+EXPORT_SYMBOL_GPL(__pageqos_call_end);
+
+/* Under RCU. Reclaim works for others, and must not add to its own trouble. */
+static struct pageqos_group *charged_group(void)
+{
+	return in_task() && !(current->flags & PF_MEMALLOC) ? pageqos_current_group() : NULL;
+}
+
+void __pageqos_folio_dirtied(struct address_space *mapping, struct folio *folio)
+{
+	struct backing_dev_info *bdi = inode_to_bdi(mapping->host);
+	size_t bytes = folio_size(folio);
+	struct block_device *whole;
+	struct pageqos_group *group;
+	struct pageqos_task *task;
+	struct pageqos_flow *flow;
+
+	guard(rcu)();
+	group = charged_group();
+	task = group ? pageqos_current() : NULL;
+	whole = task ? disk_under(mapping) : NULL;
+	flow = whole ? pageqos_flow_get(group, whole, pageqos_tick) : NULL;
+	if (!flow)
+		return;
+
+	task->call.has_dirtied = true;
+	WRITE_ONCE(flow->bdi, bdi);
+	atomic64_add(bytes, &flow->dirtied_bytes);
+	if (task->call.in_call && task->call.is_write && task->call.flow == flow)
+		task->call.uncharged_bytes += bytes;
+	else if (is_strict(group))
+		pageqos_charge(task, flow, bytes);
+	else
+		pageqos_charge(task, flow, pageqos_bytes_cost(&flow->disk->cost, WRITE, bytes));
+	pageqos_flow_put(flow);
+}
+
+/* The flow is busy until the request ends, however its task waits for that. Takes the reference. */
+static void follow_request(struct bio *bio, struct pageqos_flow *flow)
+{
+	atomic_inc(&flow->busy);
+	bio->bi_pageqos_flow = flow;
+}
+
+void __pageqos_bio_ended(struct bio *bio)
+{
+	struct pageqos_flow *flow = bio->bi_pageqos_flow;
+
+	bio->bi_pageqos_flow = NULL;
+	atomic_dec(&flow->busy);
+	pageqos_flow_put(flow);
+}
+
+static void charge_read(struct bio *bio)
+{
+	struct pageqos_group *group = charged_group();
+	struct pageqos_task *task = group ? pageqos_current() : NULL;
+	unsigned int bytes = bio->bi_iter.bi_size;
+	struct pageqos_flow *flow;
+
+	flow = task ? pageqos_flow_get(group, bdev_whole(bio->bi_bdev), pageqos_tick) : NULL;
+	if (!flow)
+		return;
+	atomic64_add(bytes, &flow->fetched_bytes);
+	if (!is_strict(group))
+		pageqos_charge(task, flow,
+			       bytes + pageqos_request_cost(&flow->disk->cost, READ, bytes));
+	else
+		pageqos_charge(task, flow, bio->bi_opf & REQ_META ? 0 : bytes);
+	follow_request(bio, flow);
+}
+
+/* Its bytes were charged when they became dirty. Only now does it show how scattered they are. */
+static void charge_writeback(struct bio *bio, struct folio *folio)
+{
+	struct mem_cgroup *memcg = folio_memcg_check(folio);
+	struct pageqos_group *group = memcg ? pageqos_weighted_group(memcg) : NULL;
+	unsigned int bytes = bio->bi_iter.bi_size;
+	struct pageqos_flow *flow;
+
+	flow = group ? pageqos_flow_find(group, bdev_whole(bio->bi_bdev)) : NULL;
+	if (!flow)
+		return;
+	/* One that follows on from the last will be merged with it. */
+	if (!is_strict(group) && READ_ONCE(flow->write_sector) != bio->bi_iter.bi_sector)
+		pageqos_charge(NULL, flow, pageqos_request_cost(&flow->disk->cost, WRITE, bytes));
+	WRITE_ONCE(flow->write_sector, bio_end_sector(bio));
+	if (bio->bi_opf & REQ_SYNC)
+		follow_request(bio, flow);
+	else
+		pageqos_flow_put(flow);
+}
+
+/* Direct I/O reads into memory that is in use already, and swap reads into memory that it backs. */
+void __pageqos_bio_submitted(struct bio *bio)
+{
+	struct folio *folio;
+
+	if (!bio_has_data(bio) || bio->bi_pageqos_flow)
+		return;
+	folio = page_folio(bio_page(bio));
+	if (folio_test_swapbacked(folio))
+		return;
+
+	guard(rcu)();
+	if (bio_op(bio) == REQ_OP_READ && !folio_test_uptodate(folio))
+		charge_read(bio);
+	else if (bio_op(bio) == REQ_OP_WRITE && folio_test_writeback(folio))
+		charge_writeback(bio, folio);
+}

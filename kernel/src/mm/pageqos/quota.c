@@ -1,0 +1,296 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * The tick of a disk, which hands each flow a quota. A flow's virtual time is what it has been
+ * charged, over its share. It is backlogged while it keeps waiting for the disk. While the disk is
+ * full, no flow gets far ahead of the slowest backlogged one.
+ */
+
+#include <linux/blkdev.h>
+#include <linux/math64.h>
+#include <linux/pageqos/pacing.h>
+#include <linux/rculist.h>
+#include <trace/events/pageqos.h>
+
+#include "dirty-share.h"
+#include "quota.h"
+#include "shares.h"
+
+/* 8 ms, so that a flow which has used up its quota soon has the next. */
+#define TICK_JIFFIES DIV_ROUND_UP(HZ, 125)
+/* A timer runs in the jiffy after the one that it is set for. */
+#define NEXT_TICK (jiffies + TICK_JIFFIES - 1)
+#define TICKS(msec) DIV_ROUND_UP((msec) * HZ, MSEC_PER_SEC * TICK_JIFFIES)
+
+/* Virtual time has bits below the point, so that a page at the greatest weight still counts. */
+#define VTIME_SHIFT (14 + PAGEQOS_SHARE_SHIFT)
+
+/* The two backlogged flows that are furthest behind; the second one paces the first. */
+struct slowest {
+	struct pageqos_flow *first, *second;
+};
+
+/* A request can take this long at a disk whose queue writeback has filled. */
+#define FULL_RECENT_NS (10ULL * NSEC_PER_SEC)
+
+/* Whether the flow, or the disk, is still at work, though it has done nothing since @then. */
+static bool is_active(u64 then, const struct pageqos_disk_load *load, u64 now)
+{
+	return load->full ? then && now - then < FULL_RECENT_NS : pageqos_is_recent(then, now);
+}
+
+/* The demand of a flow that is busy in every tick. One sample says little, so it is smoothed. */
+#define DEMAND_SCALE 1024
+#define DEMAND_TICKS TICKS(128)
+
+/*
+ * Returns what a strict flow's calls were charged since the last tick, and whether one is under
+ * way.
+ */
+static u64 collect_calls(struct pageqos_flow *flow, bool *is_busy, u64 now)
+{
+	long calls = 0;
+	u64 bytes = 0;
+	int cpu;
+
+	flow->busy_cpus = 0;
+	if (!READ_ONCE(flow->has_calls))
+		return 0;
+	for_each_possible_cpu(cpu) {
+		struct pageqos_flow_cpu *counts = per_cpu_ptr(flow->cpus, cpu);
+		u64 total = READ_ONCE(counts->bytes);
+
+		calls += READ_ONCE(counts->calls);
+		if (total == counts->seen_bytes)
+			continue;
+		bytes += total - counts->seen_bytes;
+		WRITE_ONCE(counts->seen_bytes, total);
+		flow->busy_cpus++;
+	}
+	*is_busy |= calls > 0;
+	if (bytes || calls)
+		flow->called_ns = now;
+	else if (!pageqos_is_recent(flow->called_ns, now))
+		WRITE_ONCE(flow->has_calls, false);
+	return bytes;
+}
+
+static void take_settings(struct pageqos_flow *flow)
+{
+	unsigned int weight = READ_ONCE(flow->group->weight);
+
+	flow->strict = READ_ONCE(flow->group->strict);
+	flow->free_hits = READ_ONCE(flow->group->free_hits);
+	if (weight != flow->weight)
+		flow->share = weight << PAGEQOS_SHARE_SHIFT;
+	flow->weight = weight;
+}
+
+/* Takes in what the flow did since the last tick, and returns what it was charged. */
+static u64 account_tick(struct pageqos_flow *flow, u64 now)
+{
+	u64 dirtied = atomic64_read(&flow->dirtied_bytes);
+	bool is_busy = atomic_read(&flow->busy) > 0;
+	u64 charged = atomic64_xchg(&flow->charged, 0) + collect_calls(flow, &is_busy, now);
+
+	take_settings(flow);
+	flow->demand += ((is_busy ? DEMAND_SCALE : 0) - flow->demand) / (int)DEMAND_TICKS;
+	if (dirtied != flow->seen_dirtied_bytes)
+		flow->dirtied_ns = now;
+	flow->seen_dirtied_bytes = dirtied;
+	if (!charged || !flow->weight)
+		return 0;
+
+	flow->moved_ns = now;
+	flow->total_charged += charged;
+	flow->lead += div_u64(charged << VTIME_SHIFT, flow->share);
+	flow->min_rate_bytes -= charged;
+	return charged;
+}
+
+/* Busy in a quarter of the recent ticks. A flow with less demand would not use what others left. */
+#define BACKLOGGED_DEMAND (DEMAND_SCALE / 4)
+
+/* A flow that waits beside an idle disk holds nobody back for this long: two periods of io.max. */
+#define IGNORE_NS (200 * NSEC_PER_MSEC)
+
+/* Whether others wait for the flow. One that has stopped moving is stuck on something else. */
+static bool sets_pace(struct pageqos_flow *flow, const struct pageqos_disk_load *load, u64 now)
+{
+	/* An idle disk goes to others, unless this flow is filling the cache with work for it. */
+	bool leaves_idle = load->idle && flow->dirtied_ns != now;
+
+	/* If it waits even then, as under io.max, it is not the others that it waits for. */
+	if (leaves_idle && atomic_read(&flow->busy) > 0 && !wq_has_sleeper(&flow->turn))
+		flow->ignored_until_ns = now + IGNORE_NS;
+
+	if (!flow->weight || flow->demand < BACKLOGGED_DEMAND ||
+	    !is_active(flow->moved_ns, load, now))
+		return false;
+	flow->backlogged_ns = now;
+	return flow->strict || (load->full && !leaves_idle && now >= flow->ignored_until_ns);
+}
+
+static void rank(struct slowest *slowest, struct pageqos_flow *flow)
+{
+	if (!slowest->first || flow->lead < slowest->first->lead)
+		swap(slowest->first, flow);
+	if (flow && (!slowest->second || flow->lead < slowest->second->lead))
+		slowest->second = flow;
+}
+
+static s64 vtime_to_bytes(s64 vtime, const struct pageqos_flow *flow)
+{
+	s64 bytes = mul_u64_u32_shr(abs(vtime), flow->share, VTIME_SHIFT);
+
+	return vtime < 0 ? -bytes : bytes;
+}
+
+/* How far a flow may lead at the fair rate without waiting, so that a short burst is not slowed. */
+#define WINDOW_TICKS TICKS(64)
+
+/* What the flow may be charged before it waits. Returns less than 0 if it must already. */
+static s64 find_quota(struct pageqos_flow *flow, struct pageqos_flow *slowest)
+{
+	struct pageqos_disk *disk = flow->disk;
+	s64 quota = PAGEQOS_NO_QUOTA;
+
+	if (slowest && flow->weight && (flow->strict || disk->load.full))
+		quota = vtime_to_bytes(slowest->lead + disk->rate * WINDOW_TICKS - flow->lead,
+				       flow);
+	if (quota >= 0) {
+		flow->min_rate_bytes = 0;
+		return quota;
+	}
+
+	if (flow->min_rate_bytes <= 0)
+		flow->min_rate_bytes += vtime_to_bytes(disk->min_rate, flow);
+	return flow->min_rate_bytes > 0 ? flow->min_rate_bytes : -1;
+}
+
+static void set_quota(struct pageqos_flow *flow, s64 quota)
+{
+	WRITE_ONCE(flow->quota, quota);
+	WRITE_ONCE(flow->cpu_quota, quota > 0 ? div_u64(quota, flow->busy_cpus ?: 1) : quota);
+	if (quota < 0)
+		return;
+	WRITE_ONCE(flow->turns, flow->turns + 1);
+	if (wq_has_sleeper(&flow->turn))
+		wake_up_all(&flow->turn);
+}
+
+/*
+ * How far behind and how far ahead a flow is remembered to be, at the fair rate. That evens out
+ * bursts of some seconds, and bounds how long any of them is made up for.
+ */
+#define CREDIT_TICKS TICKS(2000)
+#define DEBT_TICKS TICKS(20000)
+
+/* Leads are kept relative to a clock that follows the slowest flow, but never runs backwards. */
+static void advance_clock(struct pageqos_disk *disk, const struct slowest *slowest, u64 now)
+{
+	s64 step = slowest->first ? max(slowest->first->lead, 0LL) : disk->rate;
+	s64 rate = max(disk->rate, disk->slow_rate);
+	struct pageqos_flow *flow;
+
+	if (slowest->first)
+		disk->paced_ns = now;
+
+	pageqos_for_each_flow(flow, disk) {
+		/* Time that a flow did not want is not saved up. */
+		s64 credit = pageqos_is_recent(flow->backlogged_ns, now) ? rate * CREDIT_TICKS : 0;
+
+		flow->lead = clamp_t(s64, flow->lead - step, -credit, rate * DEBT_TICKS);
+		if (!pageqos_is_recent(disk->paced_ns, now))
+			flow->lead = 0;
+	}
+}
+
+/*
+ * The fair rate is smoothed over these. Credit and debt are measured by the slow one too, since
+ * writeback stops everyone for seconds.
+ */
+#define RATE_TICKS TICKS(500)
+#define SLOW_RATE_TICKS TICKS(5000)
+
+/*
+ * A flow that is too far ahead still gets this part of its fair rate, so it never stands still. If
+ * the slowest flow drags that rate down, it gets this part of its share of what the disk does.
+ */
+#define MIN_RATE_DIVISOR 4
+
+/* Returns whether there is anything left to pace. */
+static bool set_quotas(struct pageqos_disk *disk, u64 now)
+{
+	struct pageqos_disk_load *load = &disk->load;
+	u64 bytes = 0, shares = 0, writers_weights = 0, vtime;
+	struct slowest slowest = {};
+	struct pageqos_flow *flow;
+
+	pageqos_disk_load_update(load, disk->bdev, now);
+	pageqos_for_each_flow(flow, disk) {
+		bytes += account_tick(flow, now);
+		if (pageqos_is_recent(max(flow->backlogged_ns, flow->moved_ns), now))
+			shares += flow->share;
+		writers_weights += is_active(flow->dirtied_ns, load, now) ? flow->weight : 0;
+		if (sets_pace(flow, load, now))
+			rank(&slowest, flow);
+	}
+	if (bytes)
+		disk->moved_ns = now;
+	vtime = div64_u64(bytes << VTIME_SHIFT, shares ?: 1);
+	pageqos_smooth(&disk->rate, vtime, RATE_TICKS);
+	pageqos_smooth(&disk->slow_rate, vtime, SLOW_RATE_TICKS);
+	disk->min_rate = max(disk->rate, div64_u64(load->bytes << VTIME_SHIFT, shares ?: 1)) /
+			 MIN_RATE_DIVISOR;
+	advance_clock(disk, &slowest, now);
+	pageqos_find_shares(disk, now);
+
+	pageqos_for_each_flow(flow, disk) {
+		bool is_slowest = flow == slowest.first;
+
+		set_quota(flow, find_quota(flow, is_slowest ? slowest.second : slowest.first));
+		trace_pageqos_quota(cgroup_id(flow->group->memcg->css.cgroup), load->full,
+				    flow->demand, is_slowest,
+				    vtime_to_bytes(flow->lead, flow), flow->quota, flow->share);
+		if (load->full && is_active(flow->dirtied_ns, load, now) && flow->weight)
+			pageqos_share_dirty(flow, writers_weights);
+	}
+	return is_active(disk->moved_ns, load, now);
+}
+
+static void begin_ticks(struct pageqos_disk *disk, u64 now)
+{
+	struct pageqos_flow *flow;
+
+	disk->has_ticked = true;
+	disk->moved_ns = now;
+	pageqos_disk_load_start(&disk->load, disk->bdev, now);
+	pageqos_for_each_flow(flow, disk)
+		flow->demand = 0;
+}
+
+void pageqos_tick(struct timer_list *timer)
+{
+	struct pageqos_disk *disk = from_timer(disk, timer, timer);
+	struct pageqos_flow *flow;
+
+	guard(rcu)();
+	if (!disk->has_ticked)
+		begin_ticks(disk, ktime_get_ns());
+	if (pageqos_is_on(pacing) && set_quotas(disk, ktime_get_ns())) {
+		mod_timer(timer, NEXT_TICK);
+		return;
+	}
+
+	pageqos_for_each_flow(flow, disk)
+		set_quota(flow, PAGEQOS_NO_QUOTA);
+	disk->has_ticked = false;
+	WRITE_ONCE(disk->ticking, false);
+}
+
+/* A timer that is set while it runs stays on that CPU, so two ticks never overlap. */
+void pageqos_start_ticking(struct pageqos_disk *disk)
+{
+	WRITE_ONCE(disk->ticking, true);
+	timer_reduce(&disk->timer, NEXT_TICK);
+}

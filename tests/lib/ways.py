@@ -1,0 +1,139 @@
+"""Ways to use a disk through the page cache. As a program: ways.py WAY, with the file as stdin."""
+
+import ctypes
+import mmap
+import os
+import random
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from itertools import cycle
+from pathlib import Path
+
+BLOCK_BYTES = 64 << 10
+# Two such files are far more than the memory that their readers are given.
+FILE_MIB = 256
+URING = ("fio --name=job --thread --filename=/dev/stdin --rw=randread --bs=64k --invalidate=0 "
+         "--time_based --runtime=1h --output=/dev/null --ioengine=io_uring --iodepth=2")
+
+
+def size() -> int:
+    return os.lseek(0, 0, os.SEEK_END)
+
+
+def blocks_at_random() -> Iterator[int]:
+    """Each comes again only after all the others, so none hits."""
+    offsets = list(range(0, size(), BLOCK_BYTES))
+    random.Random(1).shuffle(offsets)
+    os.posix_fadvise(0, 0, 0, os.POSIX_FADV_RANDOM)
+    return cycle(offsets)
+
+
+def read(length: int = BLOCK_BYTES) -> None:
+    for offset in blocks_at_random():
+        os.pread(0, length, offset)
+
+
+def stream() -> None:
+    for offset in cycle(range(0, size(), BLOCK_BYTES)):
+        os.pread(0, BLOCK_BYTES, offset)
+
+
+def write() -> None:
+    for offset in cycle(range(0, size(), BLOCK_BYTES)):
+        os.pwrite(0, bytes(BLOCK_BYTES), offset)
+
+
+def fadvise() -> None:
+    for offset in blocks_at_random():
+        os.posix_fadvise(0, offset, BLOCK_BYTES, os.POSIX_FADV_WILLNEED)
+
+
+def readahead() -> None:
+    call = ctypes.CDLL(None).readahead
+    for offset in blocks_at_random():
+        call(0, ctypes.c_long(offset), ctypes.c_size_t(BLOCK_BYTES))
+
+
+def madvise() -> None:
+    mapping = mmap.mmap(0, 0)
+    for offset in blocks_at_random():
+        mapping.madvise(mmap.MADV_WILLNEED, offset, BLOCK_BYTES)
+
+
+def populate() -> None:
+    while True:
+        mmap.mmap(0, 0, mmap.MAP_SHARED | mmap.MAP_POPULATE, mmap.PROT_READ).close()
+
+
+def mapped_writes() -> None:
+    mapping = mmap.mmap(0, 0)
+    for offset in cycle(range(0, size(), mmap.PAGESIZE)):
+        mapping[offset] = 1
+
+
+def copy() -> None:
+    """Each call asks for all the rest of the file."""
+    target = os.open(f"{os.readlink('/proc/self/fd/0')}.copy", os.O_WRONLY | os.O_CREAT)
+    end, offset = size(), 0
+    while True:
+        offset = (offset + os.copy_file_range(0, target, end - offset, offset, offset)) % end
+
+
+PROGRAMS: dict[str, Callable[[], None]] = {
+    "read": read, "small-reads": lambda: read(4096), "stream": stream, "write": write,
+    "fadvise": fadvise, "readahead": readahead, "madvise": madvise, "mapped-writes": mapped_writes,
+    "populate": populate, "copy": copy}
+COMMANDS = {**{name: f"python3 {__file__} {name}" for name in PROGRAMS}, "io_uring": URING,
+            "sqpoll": f"{URING} --sqthread_poll=1"}
+
+# By its name, a light cgroup's way and its file.
+ESCAPES = {"fadvise": ("fadvise", "ext4"), "readahead": ("readahead", "ext4"),
+           "madvise": ("madvise", "ext4"), "mapped_writes": ("mapped-writes", "unwritten"),
+           "overlay_copy": ("copy", "overlay"), "device": ("read", "device"),
+           "populate": ("populate", "ext4"),
+           "btrfs_reads": ("read", "btrfs"), "btrfs_writes": ("write", "btrfs")}
+
+
+@contextmanager
+def files_on(disk: str) -> Iterator[dict[str, Path]]:
+    """Those that ESCAPES names, and one for the other cgroup, on partitions of a blank disk."""
+    from lib import guest, stacks
+
+    with ExitStack() as stack:
+        first, second, device = stack.enter_context(stacks.partitions(disk, 3, 1280))
+        ext4 = stack.enter_context(stacks.file_system("ways-ext4", "ext4", first))
+        btrfs = stack.enter_context(stacks.file_system("ways-btrfs", "btrfs", second))
+        overlay = stack.enter_context(stacks.overlay("ways-overlay", ext4))
+        files = {"other": ext4 / "other", "btrfs": btrfs / "file", "overlay": overlay / "file"}
+        for file in files.values():
+            guest.make_file(file, FILE_MIB)
+        guest.run("fallocate", f"--length={FILE_MIB}M", ext4 / "unwritten")
+        yield {**files, "ext4": ext4 / "ways-overlay/upperdir/file", "device": Path(device),
+               "unwritten": ext4 / "unwritten"}
+
+
+@contextmanager
+def running(cgroup: Path, way: str, file: Path) -> Iterator[Callable[[], int]]:
+    """Gives a meter of the bytes that it has had read from the disk or has made dirty."""
+    from lib import guest, load
+
+    with file.open("r+b") as opened:
+        process = subprocess.Popen(
+            ["sh", "-c", f"echo 0 >{cgroup}/cgroup.procs && exec {COMMANDS[way]}"], stdin=opened)
+
+    def meter() -> int:
+        return load.moved_bytes(process.pid, ("read_bytes", "write_bytes"))
+
+    try:
+        yield meter
+        assert process.poll() is None, f"{way} has ended"
+    finally:
+        process.kill()
+        process.wait()
+        guest.drop_file(file)
+
+
+if __name__ == "__main__":
+    PROGRAMS[sys.argv[1]]()
