@@ -30,8 +30,10 @@ void backend_apply(const struct snapshot *now, const struct plan *plan)
 	commit(now, plan, true);
 	if (now->is_dry_run)
 		return;
-	if (kernel_is_patched())
+	if (kernel_is_patched()) {
 		patched_tell_colors(now);
+		patched_tell_costs(now, plan);
+	}
 	if (!kernel_has("cache_limit"))
 		stock_reclaim(now, plan);
 }

@@ -45,7 +45,8 @@ static bool log_is_stale;
 /* The user's value of such a knob is put back, but bounds nothing. */
 static bool is_exact(enum knob_kind kind)
 {
-	return kind == KNOB_WEIGHT || kind == KNOB_STRICT || kind == KNOB_POLICY;
+	return kind == KNOB_WEIGHT || kind == KNOB_STRICT || kind == KNOB_FREE_HITS ||
+	       kind == KNOB_POLICY;
 }
 
 static uint64_t neutral(enum knob_kind kind)

@@ -1,9 +1,41 @@
 #include "daemon/backend/patched.h"
 
+#include <fcntl.h>
+#include <sys/sysmacros.h>
+
 #include "api/base/id_map.h"
 #include "daemon/backend/knob.h"
 #include "daemon/backend/stock.h"
 #include "daemon/os/kernel.h"
+
+#define COST_FILE "/memory.pageqos.cost"
+#define WRITE_PERCENT_MAX 10000
+
+/* The first release of the patch set paces bytes alone, and has neither this file nor free_hits. */
+static bool kernel_paces_time(const struct snapshot *now)
+{
+	return now->kernel_paces && access(cgroup_path(COST_FILE).text, F_OK) == 0;
+}
+
+void patched_tell_costs(const struct snapshot *now, const struct plan *plan)
+{
+	for (const struct disk_plan *disk = plan->disks; disk < plan->disks + plan->n_disks;
+	     disk++) {
+		const double *costs = disk->costs.of;
+		struct short_text line;
+
+		if (!disk->paced || !disk->knows_request_cost || !kernel_paces_time(now))
+			continue;
+		line = format_text(
+			"%u:%u read_request=%.0f write_request=%.0f write_percent=%.0f",
+			major(disk->device), minor(disk->device),
+			costs[READ_IOS] / costs[READ_BYTES], costs[WRITE_IOS] / costs[READ_BYTES],
+			CLAMP(100 * costs[WRITE_BYTES] / costs[READ_BYTES], 1, WRITE_PERCENT_MAX));
+		/* The kernel refuses a disk on which it has no flow, and then has no use for them.
+		 */
+		(void)cgroup_write_at(AT_FDCWD, cgroup_path(COST_FILE).text, line.text);
+	}
+}
 
 void patched_tell_colors(const struct snapshot *now)
 {
@@ -30,6 +62,7 @@ void patched_tell_colors(const struct snapshot *now)
 void patched_request(const struct snapshot *now, const struct plan *plan)
 {
 	bool evicts = kernel_has("eviction_policy");
+	bool frees_hits = now->sharing == SHARING_DISK && kernel_paces_time(now);
 
 	for (size_t i = 0; i < plan->n_containers; i++) {
 		struct cgroup *cgroup = now->containers[i].cgroup;
@@ -44,5 +77,7 @@ void patched_request(const struct snapshot *now, const struct plan *plan)
 			knob_set(cgroup, KNOB_POLICY, policy);
 		if (now->sharing == SHARING_STRICT && now->kernel_paces)
 			knob_set(cgroup, KNOB_STRICT, true);
+		if (frees_hits)
+			knob_set(cgroup, KNOB_FREE_HITS, true);
 	}
 }

@@ -9,5 +9,6 @@
 /* Asks for the knobs of the containers' weights, targets, limits and policies. */
 void patched_request(const struct snapshot *now, const struct plan *plan);
 
-/* The kernel forgets a color by itself, so a killed daemon leaves nothing to put back. */
+/* The kernel forgets these two by itself, so a killed daemon leaves nothing to put back. */
+void patched_tell_costs(const struct snapshot *now, const struct plan *plan);
 void patched_tell_colors(const struct snapshot *now);

@@ -17,7 +17,7 @@ static const struct {
 	[KNOB_WRITE_IOPS] = { IO_MAX, "wiops" }, [KNOB_IO_WEIGHT] = { IO_WEIGHT },
 	[KNOB_WEIGHT] = { PAGEQOS_WEIGHT },	 [KNOB_CACHE_TARGET] = { PAGEQOS_TARGET },
 	[KNOB_CACHE_LIMIT] = { PAGEQOS_LIMIT },	 [KNOB_STRICT] = { PAGEQOS_STRICT },
-	[KNOB_POLICY] = { PAGEQOS_POLICY },
+	[KNOB_POLICY] = { PAGEQOS_POLICY },	 [KNOB_FREE_HITS] = { PAGEQOS_FREE_HITS },
 };
 
 enum cgroup_file value_file(const struct value_place *place)

@@ -64,6 +64,8 @@ struct disk_plan {
 	/* The disk has been seen full, so costs are more than a guess. */
 	bool is_measured;
 	struct costs costs;
+	/* It has been so with unlike requests, which tells their fixed part from their bytes. */
+	bool knows_request_cost;
 	/* What it can do in a second, of the last traffic that it was busy with; else 0. */
 	double capacity_bytes;
 	double capacity_ios;

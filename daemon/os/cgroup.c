@@ -24,6 +24,7 @@ static const char *const file_names[N_CGROUP_FILES] = {
 	[MEMORY_STAT] = "memory.stat",
 	[PAGEQOS_COLOR] = "memory.pageqos.color",
 	[PAGEQOS_CURVE] = "memory.pageqos.curve",
+	[PAGEQOS_FREE_HITS] = "memory.pageqos.free_hits",
 	[PAGEQOS_IO] = "memory.pageqos.io",
 	[PAGEQOS_LIMIT] = "memory.pageqos.limit",
 	[PAGEQOS_POLICY] = "memory.pageqos.policy",

@@ -9,6 +9,7 @@ struct world {
 	struct container_sample containers[2];
 	struct flow_sample flows[2];
 	struct disk_sample disk;
+	bool kernel_paces;
 	struct history *history;
 	struct plan plan;
 };
@@ -66,6 +67,7 @@ static uint64_t tick(struct world *world)
 		.n_flows = 2,
 		.disks = &world->disk,
 		.n_disks = 1,
+		.kernel_paces = world->kernel_paces,
 	};
 
 	next_plan(&world->history, &now, &world->plan);
@@ -181,6 +183,27 @@ TEST(the_lightest_weight_leaves_a_sliver_of_the_disk)
 	assert_in_range(tick(&world), 128 * KIB, 256 * KIB);
 }
 
+TEST(the_kernel_is_left_to_pace_writers_but_not_a_commit_behind_their_writeback)
+{
+	struct world world = start(CONTROL_IOCOST);
+
+	world.kernel_paces = true;
+	for (int second = 0; second < 5; second++)
+		tick(&world);
+	assert_true(world.plan.disks[0].paced && !world.plan.disks[0].contended);
+
+	world.containers[0].dirty_bytes = 8 * KIB;
+	for (int second = 0; second < 3; second++)
+		tick(&world);
+	assert_true(!world.plan.disks[0].paced && world.plan.disks[0].contended);
+
+	world.containers[0].dirty_bytes = 20 * MIB;
+	for (int second = 0; second < 11; second++)
+		tick(&world);
+	assert_true(world.plan.disks[0].paced);
+	world_free(&world);
+}
+
 TEST(hits_cut_a_share_fifty_times_at_most)
 {
 	_cleanup_(world_free) struct world world = start(CONTROL_IOCOST);
@@ -201,6 +224,8 @@ int main(void)
 		cmocka_unit_test(disk_max_spares_writes_only_while_dirty_pages_fill_the_container),
 		cmocka_unit_test(a_flooded_disk_is_offered_less_until_its_queue_has_drained),
 		cmocka_unit_test(the_lightest_weight_leaves_a_sliver_of_the_disk),
+		cmocka_unit_test(
+			the_kernel_is_left_to_pace_writers_but_not_a_commit_behind_their_writeback),
 		cmocka_unit_test(hits_cut_a_share_fifty_times_at_most),
 	};
 

@@ -48,6 +48,10 @@
  */
 #define LATENCY_SLO_CALM_FACTOR 4
 
+/* A request's cost in bytes is known once it is within about a third. It starts at five times that.
+ */
+#define KNOWN_DEVIATION 0.3
+
 static void update_costs(const struct disk_state *disk)
 {
 	/* A check is to find out soon whether the disk does more than was measured. */
@@ -59,6 +63,8 @@ static void update_costs(const struct disk_state *disk)
 		disk->plan->costs =
 			kalman_costs(&disk->capacity.costs, is_checking ? 0 : disk->margin);
 	disk->plan->usage = traffic_cost(&disk->sample->traffic, &disk->plan->costs);
+	disk->plan->knows_request_cost = kalman_ratio_deviation(&disk->capacity.costs, READ_IOS,
+								READ_BYTES) < KNOWN_DEVIATION;
 }
 
 /* The disk time of the requests that were admitted to a contended disk against the budget. */

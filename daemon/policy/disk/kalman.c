@@ -104,6 +104,13 @@ static void bound_request(double *request, double byte)
 	*request = CLAMP(*request, byte + log(REQUEST_MIN_BYTES), byte + log(REQUEST_MAX_BYTES));
 }
 
+double kalman_ratio_deviation(const struct kalman *filter, int term, int other)
+{
+	return sqrt(MAX(filter->covariance[term][term] + filter->covariance[other][other] -
+				2 * filter->covariance[term][other],
+			0));
+}
+
 void kalman_observe(struct kalman *filter, const struct traffic *traffic, double cost,
 		    double deviation)
 {

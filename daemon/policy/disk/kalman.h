@@ -28,6 +28,9 @@ struct costs kalman_costs(const struct kalman *filter, double deviations);
 /* How uncertain the cost of that traffic is. */
 double kalman_deviation(const struct kalman *filter, const struct traffic *traffic);
 
+/* How uncertain the ratio of two costs is. */
+double kalman_ratio_deviation(const struct kalman *filter, int term, int other);
+
 /* Learns that the traffic costs so many seconds a second. Both must be above 0. */
 void kalman_observe(struct kalman *filter, const struct traffic *traffic, double cost,
 		    double deviation);

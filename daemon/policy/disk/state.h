@@ -51,6 +51,9 @@ struct disk_state {
 	/* flow.c. Smoothed: what the flows move, and how much of that the kernel cannot pace. */
 	double flows_bytes;
 	double unpaced_bytes;
+	/* How long a flow has been behind another's writeback, and how much longer that counts. */
+	double behind_writeback_sec;
+	double writeback_hold_sec;
 
 	/* capacity.c and search.c, as admission.c calls them. */
 	struct capacity capacity;
