@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from lib.ways import ESCAPES
+
 Figures = dict[str, Any]
 
 # rig.py, servers.py, pairs.py, partitions.py and numa.py say what each one is.
@@ -163,13 +165,23 @@ ON_STOCK = (
 )
 
 ON_PATCHED = (
-    Scenario("buffered-reads", (Target("pv", 0.05),), PATCHED_RIVALS),
-    Scenario("buffered-writes", (Target("pv", 0.10),), PATCHED_RIVALS),
-    Scenario("re-read", (Target("pv", 0.10),), PATCHED_RIVALS),
+    on_disks("strict-reads", (Target("pv", 0.05),), PATCHED_RIVALS, strict=True),
+    Scenario("buffered-writes", (Target("pv", 0.05),), PATCHED_RIVALS),
+    Scenario("re-read", (Target("pv", 0.05),), PATCHED_RIVALS, strict=True),
+    on_disks("escapes", tuple(Target(f"{name}_error", 0.15) for name in (*ESCAPES, "io_uring")),
+             ("pageqos",), ("volume",)),
+    on_disks("small-beside-stream", (Target("total_vs_none", at_least=0.90),), NO_RIVALS,
+             ("volume",)),
+    on_disks("seeded-writers", (Target("worst_pv", 0.10),), ("pageqos",), ("volume",)),
+    Scenario("cached-reads", (Target("weight_vs_off", at_least=0.99),
+                              Target("slice_vs_off", at_least=0.98)), ("pageqos",)),
+    Scenario("walks", (), ("pageqos",)),
+    Scenario("walks-in-12-gib", (), ("pageqos",), memory_mib=12 << 10),
     Scenario("file-server", (Target("pv", 0.25),), (*PATCHED_RIVALS, "lock-queue"),
-             weights=tuple(range(100, 900, 100))),
-    Scenario("one-light", (Target("pv", 0.30),), PATCHED_RIVALS, weights=(100, *[1000] * 7)),
-    Scenario("cached-strict", (Target("pv", 0.10),), NO_RIVALS, strict=True),
+             weights=tuple(range(100, 900, 100)), strict=True),
+    Scenario("one-light", (Target("pv", 0.25),), PATCHED_RIVALS, weights=(100, *[1000] * 7),
+             strict=True),
+    Scenario("cached-strict", (Target("pv", 0.05),), NO_RIVALS, strict=True),
     Scenario("equal-on-disk", (Target("total_vs_none", at_least=0.98),), NO_RIVALS,
              weights=(100,) * 4),
     Scenario("equal-cached", (Target("total_vs_off", at_least=0.98),), ("pageqos",),
