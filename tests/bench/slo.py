@@ -2,6 +2,7 @@
 
 import math
 import random
+import os
 import re
 import socket
 import statistics
@@ -142,7 +143,8 @@ def server_cpu_sec(database: Database) -> tuple[float, float]:
     inner_id = services.sql(database.socket, "SELECT THREAD_OS_ID FROM performance_schema.threads "
                                              "WHERE PROCESSLIST_USER = 'probe'").stdout.strip()
     seconds = {re.findall(r"NSpid:.*\t(\d+)", (task / "status").read_text())[0]:
-               int((task / "schedstat").read_text().split()[0]) / 1e9
+               sum(map(int, (task / "stat").read_text().rsplit(")")[-1].split()[11:13]))
+               / os.sysconf("SC_CLK_TCK")
                for task in Path(f"/proc/{database.container.pids('mariadbd')[0]}/task").iterdir()}
     return seconds[inner_id], database.container.counter("cpu.stat", "usage_usec") / 1e6
 

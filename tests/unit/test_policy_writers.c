@@ -204,6 +204,27 @@ TEST(the_kernel_is_left_to_pace_writers_but_not_a_commit_behind_their_writeback)
 	world_free(&world);
 }
 
+TEST(the_kernel_is_left_to_pace_equals_but_not_one_that_wants_little)
+{
+	struct world world = start(CONTROL_IOCOST);
+
+	world.kernel_paces = true;
+	for (size_t i = 0; i < 2; i++) {
+		world.containers[i].weight = 100;
+		world.containers[i].dirty_bytes = 0;
+		world.flows[i].traffic = writes(DISK_BYTES / 2);
+	}
+	for (int second = 0; second < 5; second++)
+		tick(&world);
+	assert_true(world.plan.disks[0].paced);
+
+	world.flows[0].traffic = writes(DISK_BYTES / 10);
+	for (int second = 0; second < 3; second++)
+		tick(&world);
+	assert_false(world.plan.disks[0].paced);
+	world_free(&world);
+}
+
 TEST(hits_cut_a_share_fifty_times_at_most)
 {
 	_cleanup_(world_free) struct world world = start(CONTROL_IOCOST);
@@ -226,6 +247,7 @@ int main(void)
 		cmocka_unit_test(the_lightest_weight_leaves_a_sliver_of_the_disk),
 		cmocka_unit_test(
 			the_kernel_is_left_to_pace_writers_but_not_a_commit_behind_their_writeback),
+		cmocka_unit_test(the_kernel_is_left_to_pace_equals_but_not_one_that_wants_little),
 		cmocka_unit_test(hits_cut_a_share_fifty_times_at_most),
 	};
 

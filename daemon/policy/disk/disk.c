@@ -5,12 +5,14 @@
 #include "daemon/policy/disk/admission.h"
 #include "daemon/policy/disk/flow.h"
 #include "daemon/policy/disk/limits.h"
+#include "daemon/policy/disk/pacing.h"
 #include "daemon/policy/disk/shares.h"
 
 static void share_disk(struct disk_state *disk)
 {
 	prepare_disk(disk);
 	observe_flows(disk);
+	decide_pacing(disk);
 	control_disk(disk);
 	revalue_flows(disk);
 	find_competitors(disk);

@@ -2,18 +2,6 @@
 
 #include <math.h>
 
-/* Direct I/O and stacked volumes escape the kernel's pacing. Above this part, we share the disk. */
-#define UNPACED_PART 0.2
-
-/*
- * The kernel paces a writer as it dirties pages, and cannot keep its writeback from filling the
- * queue. So we also share a disk at which another flow has waited behind that for two ticks.
- */
-#define WRITEBACK_DIRTY_BYTES MIB
-#define WRITEBACK_PART 0.5
-#define BEHIND_WRITEBACK_SEC 1.5
-#define WRITEBACK_HOLD_SEC 10
-
 /* Hits are estimated, so they can cut a container's disk share 50 times and no further. */
 #define MISS_RATIO_MIN 0.02
 
@@ -103,30 +91,8 @@ static double queued_part(const struct disk_state *disk, const struct flow_state
 		       0;
 }
 
-static void watch_writeback(struct disk_state *disk)
-{
-	bool has_writeback = false, has_other = false;
-	double seconds = disk->now->seconds;
-
-	for (struct flow_state *flow = disk->flows; flow < disk->flows_end; flow++) {
-		bool is_writeback = flow->container->dirty_bytes >= WRITEBACK_DIRTY_BYTES &&
-				    flow_writing_part(flow) >= WRITEBACK_PART;
-
-		has_writeback |= flow->plan->active && is_writeback;
-		has_other |= flow->plan->active && !is_writeback;
-	}
-	disk->behind_writeback_sec =
-		has_writeback && has_other ? disk->behind_writeback_sec + seconds : 0;
-	disk->writeback_hold_sec = MAX(disk->writeback_hold_sec - seconds, 0);
-	if (disk->behind_writeback_sec > BEHIND_WRITEBACK_SEC &&
-	    disk->now->sharing != SHARING_STRICT)
-		disk->writeback_hold_sec = WRITEBACK_HOLD_SEC;
-}
-
 void observe_flows(struct disk_state *disk)
 {
-	double bytes = 0, unpaced_bytes = 0;
-
 	for (struct flow_state *flow = disk->flows; flow < disk->flows_end; flow++) {
 		/* A cgroup counts requests before they are merged, but merged ones are free. */
 		flow->traffic = flow->sample->traffic;
@@ -142,16 +108,9 @@ void observe_flows(struct disk_state *disk)
 		flow->plan->active = is_active(disk, flow);
 		account_flow(flow, disk->now->seconds);
 		flow->so_far = (struct flow_progress){};
-		bytes += flow->plan->rate;
-		unpaced_bytes += flow->sample->unpaced_bytes;
 	}
 	for (int term = 0; term < N_TERMS; term++)
 		smooth(&disk->plan->mean.of[term], disk->sample->traffic.of[term], TICK_SMOOTHING);
-	smooth(&disk->flows_bytes, bytes, TICK_SMOOTHING);
-	smooth(&disk->unpaced_bytes, unpaced_bytes, TICK_SMOOTHING);
-	watch_writeback(disk);
-	disk->plan->paced = disk->now->kernel_paces && disk->writeback_hold_sec == 0 &&
-			    disk->unpaced_bytes <= UNPACED_PART * disk->flows_bytes;
 }
 
 void revalue_flows(const struct disk_state *disk)

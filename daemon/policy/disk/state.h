@@ -48,12 +48,12 @@ struct disk_state {
 	struct disk_plan *plan;
 	struct flow_state *flows, *flows_end;
 
-	/* flow.c. Smoothed: what the flows move, and how much of that the kernel cannot pace. */
+	/* pacing.c. Smoothed: what the flows move, and how much of that the kernel cannot pace. */
 	double flows_bytes;
 	double unpaced_bytes;
-	/* How long a flow has been behind another's writeback, and how much longer that counts. */
-	double behind_writeback_sec;
-	double writeback_hold_sec;
+	/* How long a flow has needed a short queue, and how much longer that counts. */
+	double short_queue_sec;
+	double short_queue_hold_sec;
 
 	/* capacity.c and search.c, as admission.c calls them. */
 	struct capacity capacity;
