@@ -11,8 +11,6 @@
 #include "curve.h"
 #include "mechanism.h"
 
-DEFINE_STATIC_KEY_TRUE(pageqos_curve_key);
-
 #define BATCH_KEYS BITS_PER_LONG
 
 struct batch {

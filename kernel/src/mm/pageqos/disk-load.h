@@ -30,7 +30,7 @@ struct pageqos_disk_load {
 	u64 full_until_ns;
 	/* When a sample was last slow, and for how long after that being busy keeps it full. */
 	u64 slow_at_ns, busy_hold_ns;
-	/* Smoothed: what it moves in a tick, and in a slow sample; and how long each of those is. */
+	/* Smoothed: what it moves in a tick and in a slow sample, and how long each is. */
 	u64 bytes, tick_ns;
 	u64 queued_bytes, queued_ns;
 

@@ -13,6 +13,10 @@
 #include "group.h"
 #include "task.h"
 
+DEFINE_STATIC_KEY_TRUE(pageqos_curve_key);
+DEFINE_STATIC_KEY_TRUE(pageqos_pacing_key);
+EXPORT_SYMBOL_GPL(pageqos_pacing_key);
+
 /* Read-ahead that is never used must not turn a task's hits into misses for long. */
 #define AHEAD_MAX_BYTES SZ_16M
 
@@ -25,9 +29,6 @@ void __pageqos_fetched(u64 bytes)
 	if (task)
 		task->fetched_bytes += bytes;
 }
-
-DEFINE_STATIC_KEY_TRUE(pageqos_pacing_key);
-EXPORT_SYMBOL_GPL(pageqos_pacing_key);
 
 /* Bytes that the task fetched ahead are misses when it reads them, however long ago that was. */
 static noinline size_t count_misses(struct pageqos_group *group, struct pageqos_task *task,
