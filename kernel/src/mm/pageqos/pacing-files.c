@@ -11,13 +11,16 @@
 #include "flow.h"
 #include "mechanism.h"
 
-static int store_flag(struct kernfs_open_file *of, char *buf, bool *flag)
+/* While no cgroup is strict, no read needs to look for its flow. */
+static void set_strict(struct pageqos_group *group, bool strict)
 {
-	int value = pageqos_parse_number(of, buf, 1);
+	static unsigned int strict_groups;
+	static DEFINE_MUTEX(lock);
 
-	if (value >= 0)
-		WRITE_ONCE(*flag, value);
-	return min(value, 0);
+	guard(mutex)(&lock);
+	strict_groups += strict - group->strict;
+	WRITE_ONCE(group->strict, strict);
+	WRITE_ONCE(pageqos_has_strict, strict_groups > 0);
 }
 
 static int strict_show(struct seq_file *m, void *v)
@@ -28,12 +31,12 @@ static int strict_show(struct seq_file *m, void *v)
 
 static ssize_t strict_write(struct kernfs_open_file *of, char *buf, size_t nbytes, loff_t off)
 {
-	struct pageqos_group *group = pageqos_of_group(of);
-	int err = store_flag(of, buf, &group->strict);
+	int strict = pageqos_parse_number(of, buf, 1);
 
-	if (READ_ONCE(group->strict))
-		WRITE_ONCE(pageqos_has_strict, true);
-	return err ?: nbytes;
+	if (strict < 0)
+		return strict;
+	set_strict(pageqos_of_group(of), strict);
+	return nbytes;
 }
 
 static int free_hits_show(struct seq_file *m, void *v)
@@ -44,7 +47,12 @@ static int free_hits_show(struct seq_file *m, void *v)
 
 static ssize_t free_hits_write(struct kernfs_open_file *of, char *buf, size_t nbytes, loff_t off)
 {
-	return store_flag(of, buf, &pageqos_of_group(of)->free_hits) ?: nbytes;
+	int free_hits = pageqos_parse_number(of, buf, 1);
+
+	if (free_hits < 0)
+		return free_hits;
+	WRITE_ONCE(pageqos_of_group(of)->free_hits, free_hits);
+	return nbytes;
 }
 
 static void show_device(struct seq_file *m, const struct pageqos_disk *disk)
@@ -141,7 +149,7 @@ static void init_flows(struct pageqos_group *group)
 
 static void reset_sharing(struct pageqos_group *group)
 {
-	WRITE_ONCE(group->strict, false);
+	set_strict(group, false);
 	WRITE_ONCE(group->free_hits, false);
 }
 

@@ -20,7 +20,7 @@ struct mem_cgroup;
 #define SPLICE_F_MAY_PAUSE (1 << 15)
 #define SPLICE_F_MAY_STOP (1 << 14)
 
-/* Some cgroup has been strict, so hits may be paced. */
+/* Some cgroup is strict, so hits may be paced. */
 extern bool pageqos_has_strict;
 
 bool __pageqos_call_begin(struct address_space *mapping, int direction);
