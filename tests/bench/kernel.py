@@ -6,7 +6,7 @@ import shutil
 import statistics
 import time
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -14,7 +14,7 @@ from bench.arena import open_arena
 from bench.catalog import Figures, Setup
 from bench.disks import SPARE_DISK
 from bench.rig import is_on_in, progress, switch_on
-from lib import guest, stacks, traces, ways
+from lib import guest, load, stacks, traces, ways
 from lib.fairness import pv, share_error
 from lib.guest import MIB, ON_BY_DEFAULT, run
 
@@ -25,13 +25,6 @@ WALKED_MIB, WALKS = 128, 10
 
 # A weight, a way and a file.
 User = tuple[int, str, Path]
-
-
-def rates_of(meters: Sequence[Callable[[], int]], seconds: float) -> list[float]:
-    start, before = time.monotonic(), [meter() for meter in meters]
-    time.sleep(seconds)
-    after, elapsed = [meter() for meter in meters], time.monotonic() - start
-    return [(late - early) / MIB / elapsed for early, late in zip(before, after)]
 
 
 def share(setup: Setup, control: str, users: Sequence[User], warm_up_sec: float) -> list[float]:
@@ -46,7 +39,7 @@ def share(setup: Setup, control: str, users: Sequence[User], warm_up_sec: float)
                           for container, (_, way, file) in zip(containers, users)]
                 guest.wait_for(lambda: all(meter() > MIB for meter in meters), 60)
                 time.sleep(warm_up_sec)
-                rates = rates_of(meters, setup.window_sec)
+                rates = load.rates_of(meters, setup.window_sec)
     run("sync")
     progress(", ".join(f"{way} at {weight}: {rate:.2f}"
                        for (weight, way, _), rate in zip(users, rates)))

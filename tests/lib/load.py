@@ -26,9 +26,17 @@ def moved_bytes(pid: int, keys: Sequence[str] = ("rchar", "wchar")) -> int:
     return sum(counters[f"{key}:"] for key in keys)
 
 
+def rates_of(meters: Sequence[Callable[[], int]], seconds: float) -> list[float]:
+    """In MiB a second. Each meter counts bytes."""
+    before = [(meter(), time.monotonic()) for meter in meters]
+    time.sleep(seconds)
+    return [(meter() - earlier) / MIB / (time.monotonic() - start)
+            for meter, (earlier, start) in zip(meters, before)]
+
+
 def expect_rates(meters: Sequence[Callable[[], int]], condition: Callable[..., Any],
                  window: float = 2, seconds: float = 40) -> None:
-    """Waits for two windows in a row whose MiB/s meet the condition. Each meter counts bytes.
+    """Waits for two windows in a row whose MiB/s meet the condition.
 
     The window is not fixed, since the time that shares take to settle depends on the machine.
     """
@@ -36,10 +44,7 @@ def expect_rates(meters: Sequence[Callable[[], int]], condition: Callable[..., A
     seen: list[list[float]] = []
     while met < 2:
         assert time.monotonic() < deadline, f"the rates were {seen}"
-        before = [(meter(), time.monotonic()) for meter in meters]
-        time.sleep(window)
-        seen.append([round((meter() - earlier) / MIB / (time.monotonic() - start), 2)
-                     for meter, (earlier, start) in zip(meters, before)])
+        seen.append([round(rate, 2) for rate in rates_of(meters, window)])
         met = met + 1 if condition(*seen[-1]) else 0
 
 
