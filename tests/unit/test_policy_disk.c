@@ -400,6 +400,32 @@ TEST(a_reader_that_sleeps_holds_nobody_back_under_strict_sharing)
 	}
 }
 
+TEST(a_requests_cost_in_bytes_is_known_only_from_requests_of_several_sizes)
+{
+	FOR_EACH_DISK(seed, 2)
+	{
+		struct world world = new_world(seed * N_KINDS + NARROW, N_KINDS);
+		const struct model_disk *disk = &world.disk;
+		double true_bytes =
+			disk->latency_sec * disk->slots_bytes_per_sec / (double)disk->slots;
+		const double *costs;
+
+		world.programs[0] = world.programs[1] = reader(100, 16, 256);
+		measure(&world, WARM_UP_SEC, 1);
+		assert_false(world.plan.disks[0].knows_request_cost);
+
+		for (int turn = 0; turn < 4; turn++) {
+			world.programs[0].request_bytes = world.programs[1].request_bytes =
+				turn % 2 ? MIB : 4 * KIB;
+			measure(&world, WARM_UP_SEC, 1);
+		}
+		costs = world.plan.disks[0].costs.of;
+		assert_true(world.plan.disks[0].knows_request_cost);
+		expect(&world, costs[READ_IOS] / costs[READ_BYTES] / true_bytes, 0.65, 1.5);
+		world_free(&world);
+	}
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -427,6 +453,8 @@ int main(void)
 			what_cannot_be_governed_neither_breaks_the_ratios_nor_takes_the_disk),
 		cmocka_unit_test(sharing_ends_once_two_busy_containers_leave_room),
 		cmocka_unit_test(a_reader_that_sleeps_holds_nobody_back_under_strict_sharing),
+		cmocka_unit_test(
+			a_requests_cost_in_bytes_is_known_only_from_requests_of_several_sizes),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);
