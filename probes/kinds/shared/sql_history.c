@@ -9,8 +9,12 @@
 /* For the figures that are shown, unseen statements spread exponentially, in this many steps. */
 #define SPREAD_STEPS 200
 
-/* Reading the totals costs the server, so it ends this many samples after the last need. */
+/*
+ * Reading the totals costs the server as much as all the rest, so it ends this many samples after
+ * the last need. The first few samples read them unasked, to be right from the start.
+ */
 #define TOTALS_SAMPLES 30
+#define FIRST_TOTALS_SAMPLES 3
 
 #define APPLIERS "(SELECT THREAD_ID FROM performance_schema.threads WHERE " SQL_IS_APPLIER ")"
 
@@ -33,7 +37,7 @@ void sql_history_reset(void)
 {
 	history_end = 0;
 	earlier_usec = NAN;
-	totals_samples = TOTALS_SAMPLES;
+	totals_samples = FIRST_TOTALS_SAMPLES;
 }
 
 static void end_thread(struct history *history)
