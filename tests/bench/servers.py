@@ -124,18 +124,20 @@ class Stage:
                 f"{'max' if is_chosen or split.disk_part >= 1 else iops}")
 
     def describe(self) -> str:
-        entries = ({entry["id"]: entry for entry in guest.status()["containers"]}
-                   if self.control in MANAGED else {})
-        return " | ".join(
+        status = guest.status() if self.control in MANAGED else {"containers": [], "disks": []}
+        entries = {entry["id"]: entry for entry in status["containers"]}
+        servers = [
             f"{container.cache_bytes() // MIB:3}" + (
                 f"/{entry['cache_target_bytes'] // MIB:3} w{entry['disk_weight']:<3} "
                 f"{entry['color'][:3]} "
                 + " ".join(f"{value:.3g}" for value in entry.get("sli", {}).values())
                 if (entry := entries.get(container.id)) else "")
-            for container in self.containers if container.cgroup.exists())
+            for container in self.containers if container.cgroup.exists()]
+        return " | ".join(servers + [state for disk in status["disks"]
+                                     for state in ("paced", "contended") if disk.get(state)])
 
     def trace(self) -> None:
-        """Each one's cache and target in MiB, disk weight, color and figures, until the end."""
+        """Each one's cache and target in MiB, disk weight, color and figures; the disk's state."""
         def print_until(done: threading.Event) -> None:
             while not done.wait(TRACE_SEC):
                 with suppress(OSError):
