@@ -63,6 +63,59 @@ static const struct log_field *find_haproxys(const struct log_fields *fields)
 	return NULL;
 }
 
+/* "REQUEST" STATUS SIZE "" "" PORT MSEC "FRONTEND" "BACKEND" "SERVER" TR Tw Tc Tr Ta */
+static const struct log_field *find_haproxys_clf(const struct log_fields *fields)
+{
+	static const char form[] = "q00qq00qqq00000";
+	const struct log_field *field = log_request(fields);
+
+	if (!field || field + strlen(form) > fields->of + fields->count)
+		return NULL;
+	for (const char *kind = form; *kind; kind++, field++)
+		if (*kind == 'q' ? field->opener != '"' : !consists_of(field, DIGITS "+-"))
+			return NULL;
+	return field - 1;
+}
+
+/* [YEAR-MONTH-DAY TIME] CLIENT - "REQUEST" STATUS DURATION */
+static const struct log_field *find_granians(const struct log_fields *fields)
+{
+	const struct log_field *of = fields->of;
+
+	if (fields->count < 6 || of[0].opener != '[' || count_of(&of[0], ' ') == 0 ||
+	    count_of(&of[0], '/') > 0 || !span_is(of[2].value, "-") || of[3].opener != '"' ||
+	    !log_is_whole(&of[4]) || count_of(&of[5], '.') != 1)
+		return NULL;
+	return &of[5];
+}
+
+/* "REQUEST" STATUS SCRIPT DURATION MEMORY CPU% */
+static const struct log_field *find_php_fpms(const struct log_fields *fields)
+{
+	const struct log_field *end = fields->of + fields->count;
+
+	if (fields->count < 6 || !consists_of(end - 1, DIGITS ".%") ||
+	    count_of(end - 1, '%') != 1 || !log_is_whole(end - 2) || count_of(end - 3, '.') != 1)
+		return NULL;
+	return end - 3;
+}
+
+/* After its logger's name, the common log format and the time, which may lack its "ms". */
+static const struct log_field *find_reactor_nettys(const struct log_fields *fields)
+{
+	static const char logger[] = "http.server.AccessLog";
+	const struct log_field *request = log_request(fields), *end = fields->of + fields->count;
+
+	if (!request || end - request < 4 || !log_is_whole(end - 1))
+		return NULL;
+	/* The user's name follows the dash, and is a client's choice. */
+	for (const struct log_field *at = fields->of; at < request && !span_is(at->value, "-");
+	     at++)
+		if (memmem(at->value.text, at->value.length, logger, strlen(logger)))
+			return end - 1;
+	return NULL;
+}
+
 /* DATE DURATION CLIENT RESULT/STATUS SIZE METHOD URL */
 static const struct log_field *find_squids(const struct log_fields *fields)
 {
@@ -87,6 +140,11 @@ static const struct log_field *find_uwsgis(const struct log_fields *fields)
 static const struct log_server servers[] = {
 	{ "Envoy", 1e3, .find = find_envoys },
 	{ "HAProxy", 1e3, .find = find_haproxys },
+	{ "HAProxy", 1e3, .find = find_haproxys_clf },
+	{ "Granian", 1e3, .find = find_granians },
+	/* Its seconds and its milliseconds both have three decimals. */
+	{ "php-fpm", 0, .find = find_php_fpms },
+	{ "Reactor Netty", 1e3, .find = find_reactor_nettys },
 	{ "Squid", 1e3, .find = find_squids },
 	{ "uWSGI", 1e3, .find = find_uwsgis },
 	{ "Envoy", 1e3, .key = "duration",
@@ -96,6 +154,7 @@ static const struct log_server servers[] = {
 	{ "Kong", 1e3, .key = "latencies.request", "latencies.kong" },
 	{ "pino-http", 1e3, .key = "responseTime", "res.statusCode" },
 	{ "Lograge", 1e3, .key = "duration", "controller", "format" },
+	{ "Solr", 1e3, .key = "QTime", "webapp params" },
 	{ "Echo", 1e-3, .key = "latency", "latency_human" },
 	{ "Elastic Common Schema", 1e-3, .key = "event.duration", "event.duration" },
 };

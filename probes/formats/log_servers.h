@@ -5,6 +5,7 @@
 
 struct log_server {
 	const char *name;
+	/* 0 if its lines do not tell. */
 	double unit_usec;
 	/* Returns the field with the time, or NULL if the line is not this server's. */
 	const struct log_field *(*find)(const struct log_fields *fields);

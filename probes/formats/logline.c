@@ -69,7 +69,8 @@ static struct log_time time_of(const struct line *line, const struct log_field *
 			time.unit_usec = line->server->unit_usec;
 	}
 	/* Seconds as nginx writes them, or else microseconds as Apache does. */
-	if (time.unit_usec == 0 && (!field->name[0] || log_name_is_nginxs(field->name))) {
+	if (time.unit_usec == 0 && !time.server &&
+	    (!field->name[0] || log_name_is_nginxs(field->name))) {
 		time.unit_usec = value.decimals > 0 ? 1e6 : 1;
 		time.is_unit_assumed = value.decimals < SECONDS_DECIMALS;
 	}

@@ -126,6 +126,7 @@ def test_an_ambiguous_log_is_unknown_and_the_message_has_the_cure(tmp_path):
     cases = [("", line + "0.030 0.030\n" + line + "0.002 0.700", "fields 8 and 9; add field="),
              ("", line + '"0.700"', "add field=8 to"), ("", line + "7", "add unit=ms"),
              ("", '{"duration":7}', "field duration is not known; add unit="),
+             ("", '::1 - 18/Dec/2026:10:00:00 "GET /" 200 /a.php 7.000 2048 9.50%', "add unit="),
              ("?field=9", line + "0.700", "no time in a field 9")]
     outputs = follow_logs(tmp_path, [(query, f"{text}\n".encode()) for query, text, _ in cases]
                           + [("", f"{line}700\n".encode())])

@@ -43,6 +43,7 @@ TEST(these_lines_took_12_ms)
 		COMBINED " \"0.9\" 0.012",
 		COMBINED " 77 \"web@file\" \"http://10.0.0.2\" 12ms",
 		COMMON " 12000",
+		"10.0.0.1 - http.server.AccessLog " DATE " \"GET / HTTP/1.1\" 200 612 12000",
 		COMMON " 0.0120",
 		"1797588000.123 10.0.0.1 200 0.012",
 		"GET /a 200 612 - 12.000 ms",
