@@ -10,8 +10,8 @@
 static unsigned int fifo_admit(struct pageqos_cache *cache, struct pageqos_entry *entry,
 			       struct pageqos_shadow shadow)
 {
-	entry->uses += shadow.note && pageqos_history_take(&cache->history[0], shadow.span,
-							   pageqos_entry_pages(entry));
+	if (pageqos_policy_forget(&pageqos_fifo, cache, shadow, pageqos_entry_pages(entry)))
+		entry->uses++;
 	return 0;
 }
 

@@ -19,8 +19,7 @@ static unsigned int queue_for(unsigned int uses)
 static unsigned int mq_admit(struct pageqos_cache *cache, struct pageqos_entry *entry,
 			     struct pageqos_shadow shadow)
 {
-	if (shadow.note &&
-	    pageqos_history_take(&cache->history[0], shadow.span, pageqos_entry_pages(entry)))
+	if (pageqos_policy_forget(&pageqos_mq, cache, shadow, pageqos_entry_pages(entry)))
 		entry->uses = min(shadow.note + 1, U8_MAX);
 	return queue_for(entry->uses);
 }
