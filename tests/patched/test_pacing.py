@@ -150,6 +150,16 @@ def test_what_the_heavy_one_does_not_use_goes_to_the_light_one(group, files, slo
            fio(light, files[0], READ), fio(heavy, files[1], f"{READ} {rate}"))
 
 
+def test_what_a_busy_one_leaves_of_its_share_is_shared_by_weight(group, files, slow_disk):
+    """It mostly has a request at the disk, and so is backlogged, but wants only half its share."""
+    small = {"pageqos_limit": 16 * MIB}
+    steady = fio(group("steady", pageqos_weight=1000, **small), files[0],
+                 f"{READ} --size=192m --numjobs=4 --rate=2m --rate_process=poisson")
+    expect(lambda own, light, heavy: own > 7 and by_weight(light, heavy), steady,
+           *(fio(one, file, f"{READ} --offset=192m --numjobs=2")
+             for one, file in zip(pair(group, **small), files)), window=3)
+
+
 @pytest.mark.thorough
 def test_direct_io_beside_a_trickle_of_buffered_writes_holds_nobody_back(group, files, slow_disk):
     light, heavy = pair(group)

@@ -23,6 +23,10 @@ struct pageqos_disk {
 	/* The rest belongs to the tick, which runs on one CPU at a time. */
 	bool has_ticked ____cacheline_aligned;
 	struct pageqos_disk_load load;
+	/* How many of the slowest flows are passed over while it has room, and since when. */
+	unsigned int passed_over;
+	u64 passed_ns;
+	u64 full_ns;
 	/* Smoothed: the virtual time by which a fair tick advances each flow. */
 	u64 rate;
 	u64 slow_rate;

@@ -3,6 +3,10 @@
  * The tick of a disk, which hands each flow a quota. A flow's virtual time is what it has been
  * charged, over its share. It is backlogged while it keeps waiting for the disk. While the disk is
  * full, no flow gets far ahead of the slowest backlogged one.
+ *
+ * That one may want less than its share, and waiting for it then leaves the disk with room. If all
+ * the others were let go at once, they would share that room equally. So the slowest flows are
+ * passed over one by one, until the disk is full again or nobody is held back.
  */
 
 #include <linux/blkdev.h>
@@ -24,9 +28,23 @@
 /* Virtual time has bits below the point, so that a page at the greatest weight still counts. */
 #define VTIME_SHIFT (14 + PAGEQOS_SHARE_SHIFT)
 
-/* The two backlogged flows that are furthest behind; the second one paces the first. */
+/* One more flow is passed over after this long, in which a queue would have shown. */
+#define PASS_MORE_NS (100 * NSEC_PER_MSEC)
+/* The number that filled the disk is kept for the next time, and one less is tried this often. */
+#define PASS_FEWER_NS NSEC_PER_SEC
+/* Beyond so many, all are let go, so that a disk with room soon limits nobody. */
+#define PASSED_OVER_MAX 3
+
+/* The backlogged flows that are furthest behind, in that order, and then NULL. */
+struct ranking {
+	struct pageqos_flow *flows[PASSED_OVER_MAX + 2];
+};
+
+/* The first sets the pace, and the second one paces the first. */
 struct slowest {
 	struct pageqos_flow *first, *second;
+	/* Slower flows have been passed over. */
+	bool has_slower;
 };
 
 /* A request can take this long at a disk whose queue writeback has filled. */
@@ -113,29 +131,66 @@ static u64 account_tick(struct pageqos_flow *flow, u64 now)
 /* A flow that waits beside an idle disk holds nobody back for this long: two periods of io.max. */
 #define IGNORE_NS (200 * NSEC_PER_MSEC)
 
-/* Whether others wait for the flow. One that has stopped moving is stuck on something else. */
-static bool sets_pace(struct pageqos_flow *flow, const struct pageqos_disk_load *load, u64 now)
+/* It is full, or has had room for so short a time that some flows are still held back. */
+static bool is_shared(const struct pageqos_disk *disk)
 {
-	/* An idle disk goes to others, unless this flow is filling the cache with work for it. */
-	bool leaves_idle = load->idle && flow->dirtied_ns != now;
+	return disk->load.full || disk->passed_over <= PASSED_OVER_MAX;
+}
 
+/* An idle disk goes to those that wait, unless the flow is filling the cache with work for it. */
+static bool leaves_idle(struct pageqos_flow *flow, u64 now)
+{
+	return flow->disk->load.idle && flow->dirtied_ns != now && !wq_has_sleeper(&flow->turn);
+}
+
+/* Whether others may wait for the flow. One that has stopped moving is stuck on something else. */
+static bool may_set_pace(struct pageqos_flow *flow, const struct pageqos_disk_load *load, u64 now)
+{
 	/* If it waits even then, as under io.max, it is not the others that it waits for. */
-	if (leaves_idle && atomic_read(&flow->busy) > 0 && !wq_has_sleeper(&flow->turn))
+	if (leaves_idle(flow, now) && atomic_read(&flow->busy) > 0)
 		flow->ignored_until_ns = now + IGNORE_NS;
 
 	if (!flow->weight || flow->demand < BACKLOGGED_DEMAND ||
 	    !is_active(flow->moved_ns, load, now))
 		return false;
 	flow->backlogged_ns = now;
-	return flow->strict || (load->full && !leaves_idle && now >= flow->ignored_until_ns);
+	return flow->strict || (is_shared(flow->disk) && now >= flow->ignored_until_ns);
 }
 
-static void rank(struct slowest *slowest, struct pageqos_flow *flow)
+static void rank(struct ranking *ranking, struct pageqos_flow *flow)
 {
-	if (!slowest->first || flow->lead < slowest->first->lead)
-		swap(slowest->first, flow);
-	if (flow && (!slowest->second || flow->lead < slowest->second->lead))
-		slowest->second = flow;
+	for (int i = 0; flow && i < ARRAY_SIZE(ranking->flows); i++)
+		if (!ranking->flows[i] || flow->lead < ranking->flows[i]->lead)
+			swap(ranking->flows[i], flow);
+}
+
+static void follow_room(struct pageqos_disk *disk, u64 now)
+{
+	if (disk->load.full) {
+		disk->full_ns = now;
+		if (disk->passed_over > 1 && now - disk->passed_ns > PASS_FEWER_NS) {
+			disk->passed_over--;
+			disk->passed_ns = now;
+		}
+	} else if (now - max(disk->full_ns, disk->passed_ns) > PASS_MORE_NS) {
+		disk->passed_over = min(disk->passed_over + 1, PASSED_OVER_MAX + 1);
+		disk->passed_ns = now;
+	}
+}
+
+/* A strict flow is never passed over. If only one other is left, it has nobody to hold back. */
+static struct slowest find_slowest(const struct ranking *ranking, unsigned int passed_over, u64 now)
+{
+	struct pageqos_flow *const *flows = ranking->flows;
+
+	for (unsigned int i = 0; i <= PASSED_OVER_MAX && flows[i]; i++) {
+		bool is_last = i > 0 && !flows[i + 1];
+
+		if (flows[i]->strict ||
+		    (i >= passed_over && !is_last && !leaves_idle(flows[i], now)))
+			return (struct slowest){ flows[i], flows[i + 1], i > 0 };
+	}
+	return (struct slowest){};
 }
 
 static s64 vtime_to_bytes(s64 vtime, const struct pageqos_flow *flow)
@@ -154,7 +209,7 @@ static s64 find_quota(struct pageqos_flow *flow, struct pageqos_flow *slowest)
 	struct pageqos_disk *disk = flow->disk;
 	s64 quota = PAGEQOS_NO_QUOTA;
 
-	if (slowest && flow->weight && (flow->strict || disk->load.full))
+	if (slowest && flow->weight && (flow->strict || disk->load.full || !slowest->strict))
 		quota = vtime_to_bytes(slowest->lead + disk->rate * WINDOW_TICKS - flow->lead,
 				       flow);
 	if (quota >= 0) {
@@ -194,6 +249,9 @@ static void advance_clock(struct pageqos_disk *disk, const struct slowest *slowe
 
 	if (slowest->first)
 		disk->paced_ns = now;
+	/* A writer's lead is still in the cache, and is not time that slower flows have left. */
+	if (slowest->has_slower && pageqos_is_recent(slowest->first->dirtied_ns, now))
+		step = max(step - rate * DEBT_TICKS / 2, 0LL);
 
 	pageqos_for_each_flow(flow, disk) {
 		/* Time that a flow did not want is not saved up. */
@@ -223,18 +281,21 @@ static bool set_quotas(struct pageqos_disk *disk, u64 now)
 {
 	struct pageqos_disk_load *load = &disk->load;
 	u64 bytes = 0, shares = 0, writers_weights = 0, vtime;
-	struct slowest slowest = {};
+	struct ranking ranking = {};
 	struct pageqos_flow *flow;
+	struct slowest slowest;
 
 	pageqos_disk_load_update(load, disk->bdev, now);
+	follow_room(disk, now);
 	pageqos_for_each_flow(flow, disk) {
 		bytes += account_tick(flow, now);
 		if (pageqos_is_recent(max(flow->backlogged_ns, flow->moved_ns), now))
 			shares += flow->share;
 		writers_weights += is_active(flow->dirtied_ns, load, now) ? flow->weight : 0;
-		if (sets_pace(flow, load, now))
-			rank(&slowest, flow);
+		if (may_set_pace(flow, load, now))
+			rank(&ranking, flow);
 	}
+	slowest = find_slowest(&ranking, load->full ? 0 : disk->passed_over, now);
 	if (bytes)
 		disk->moved_ns = now;
 	vtime = div64_u64(bytes << VTIME_SHIFT, shares ?: 1);
@@ -264,6 +325,7 @@ static void begin_ticks(struct pageqos_disk *disk, u64 now)
 
 	disk->has_ticked = true;
 	disk->moved_ns = now;
+	disk->passed_over = PASSED_OVER_MAX + 1;
 	pageqos_disk_load_start(&disk->load, disk->bdev, now);
 	pageqos_for_each_flow(flow, disk)
 		flow->demand = 0;
