@@ -10,7 +10,7 @@
 #define SPREAD_STEPS 200
 
 /*
- * Reading the totals costs the server as much as all the rest, so it ends this many samples after
+ * The totals are the dearest of the probe's queries, so reading them ends this many samples after
  * the last need. The first few samples read them unasked, to be right from the start.
  */
 #define TOTALS_SAMPLES 30
