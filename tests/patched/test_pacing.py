@@ -84,7 +84,8 @@ def test_readers_advance_by_weight(group, files, slow_disk, trace, options, keys
 @on_and_off
 @pytest.mark.parametrize("filesystem", ["ext4", pytest.param("xfs", marks=pytest.mark.thorough)])
 def test_writers_and_their_dirty_pages_follow_weights(group, disks, files, request, filesystem, on):
-    switch("pacing", on)
+    # Weighted reclaim gives the heavy one more cache, and Linux lets it dirty a part of that.
+    guest.set_switches(pacing=on, weighted_reclaim=on)
     group("pod", max=120 * MIB)
     groups = group("pod/light", pageqos_weight=100), group("pod/heavy", pageqos_weight=400)
     run("disk-kind", "--spare", f"volume,bps={16 * MIB}")
