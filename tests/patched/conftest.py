@@ -111,6 +111,14 @@ def sparse_file(path, mib):
     return path
 
 
+@pytest.fixture(scope="module", autouse=True)
+def daemon():
+    """It would give the kernel the costs that it has learned for each disk. So it is stopped."""
+    run("systemctl", "stop", "pageqosd")
+    yield
+    run("systemctl", "start", "pageqosd")
+
+
 @pytest.fixture(autouse=True)
 def quiet_kernel():
     before = {name: counter(name) for name in MECHANISMS}

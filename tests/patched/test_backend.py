@@ -12,6 +12,11 @@ from lib.guest import MIB, SWITCHES, keyed, run, wait_for
 
 
 @pytest.fixture(scope="module")
+def daemon():
+    """Here it runs."""
+
+
+@pytest.fixture(scope="module")
 def container():
     started = Worker("driven", 400, {"cache-max": "48m"})
     yield started

@@ -5,7 +5,7 @@ import re
 import pytest
 from conftest import counter, on_and_off, sparse_file, switch
 
-from lib.guest import MIB, run
+from lib.guest import MIB, run, wait_for
 
 
 def read(group, file):
@@ -84,4 +84,6 @@ def test_a_spared_groups_dentries_are_shrunk(group, lru, disks, request):
     # Reclaim for read-ahead may not enter a file system, and so shrinks no dentries.
     for _ in range(40):
         pod.set(reclaim=MIB)
-    assert spared.cache_mib > 30 and spared.stat("slab_reclaimable") < slab_bytes / 2
+    assert spared.cache_mib > 30
+    # A dentry's memory is freed after a grace period of RCU.
+    wait_for(lambda: spared.stat("slab_reclaimable") < slab_bytes / 2)
