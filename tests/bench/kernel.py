@@ -47,8 +47,9 @@ def share(setup: Setup, control: str, users: Sequence[User], warm_up_sec: float)
 
 
 def escapes(setup: Setup, control: str) -> Figures:
+    """The meters do not see hits, which count toward a share. So the heavy one must have none."""
     light, heavy = WEIGHTS
-    with ways.files_on(f"/dev/{SPARE_DISK}") as files:
+    with ways.files_on(f"/dev/{SPARE_DISK}", 4 * setup.arena_mib) as files:
         pairs = {name: [(light, way, files[file]), (heavy, "read", files["other"])]
                  for name, (way, file) in ways.ESCAPES.items()}
         pairs["io_uring"] = [(light, "read", files["ext4"]), (heavy, "io_uring", files["other"])]

@@ -12,7 +12,7 @@ from itertools import cycle
 from pathlib import Path
 
 BLOCK_BYTES = 64 << 10
-# Two such files are far more than the memory that their readers are given.
+# Far more than a light cgroup's part of the memory, so that it has no hits.
 FILE_MIB = 256
 URING = ("fio --name=job --thread --filename=/dev/stdin --rw=randread --bs=64k --invalidate=0 "
          "--time_based --runtime=1h --output=/dev/null --ioengine=io_uring --iodepth=2")
@@ -97,18 +97,18 @@ ESCAPES = {"fadvise": ("fadvise", "ext4"), "readahead": ("readahead", "ext4"),
 
 
 @contextmanager
-def files_on(disk: str) -> Iterator[dict[str, Path]]:
+def files_on(disk: str, other_mib: int = FILE_MIB) -> Iterator[dict[str, Path]]:
     """Those that ESCAPES names, and one for the other cgroup, on partitions of a blank disk."""
     from lib import guest, stacks
 
     with ExitStack() as stack:
-        first, second, device = stack.enter_context(stacks.partitions(disk, 3, 1280))
+        first, second, device = stack.enter_context(stacks.partitions(disk, 3, 2560))
         ext4 = stack.enter_context(stacks.file_system("ways-ext4", "ext4", first))
         btrfs = stack.enter_context(stacks.file_system("ways-btrfs", "btrfs", second))
         overlay = stack.enter_context(stacks.overlay("ways-overlay", ext4))
         files = {"other": ext4 / "other", "btrfs": btrfs / "file", "overlay": overlay / "file"}
-        for file in files.values():
-            guest.make_file(file, FILE_MIB)
+        for name, file in files.items():
+            guest.make_file(file, other_mib if name == "other" else FILE_MIB)
         guest.run("fallocate", f"--length={FILE_MIB}M", ext4 / "unwritten")
         yield {**files, "ext4": ext4 / "ways-overlay/upperdir/file", "device": Path(device),
                "unwritten": ext4 / "unwritten"}
