@@ -93,6 +93,8 @@ struct container_sample {
 	bool paused;
 	/* The kernel made one of its tasks wait for its turn. */
 	bool paced;
+	/* The patched kernel says that its tasks wait for next to none of its disk writes. */
+	bool writes_in_background;
 };
 
 /*

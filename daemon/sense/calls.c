@@ -45,6 +45,8 @@ int read_calls(struct cgroup *cgroup, uint64_t disk_read_bytes, uint64_t disk_wr
 		.hit_bytes = advance(&earlier->hit_bytes, keyed_value(stat, "hit_bytes")),
 		.ahead_bytes = advance(&earlier->ahead_bytes, keyed_value(stat, "ahead_bytes")),
 		.write_bytes = advance(&earlier->write_bytes, keyed_value(stat, "write_bytes")),
+		.background_bytes =
+			advance(&earlier->background_bytes, keyed_value(stat, "background_bytes")),
 		.bypass_read_bytes = sub_or_zero(disk_read_bytes, fetched_bytes),
 		.bypass_write_bytes = sub_or_zero(disk_write_bytes, due_bytes),
 		.waited = advance(&earlier->waits, keyed_value(stat, "waits")) > 0,

@@ -8,6 +8,8 @@ struct calls {
 	uint64_t hit_bytes;
 	uint64_t ahead_bytes;
 	uint64_t write_bytes;
+	/* Writeback that no task waits for. The first release of the patch set counts none. */
+	uint64_t background_bytes;
 	/* Disk I/O that no such call accounts for: direct I/O, or a file system without hooks. */
 	uint64_t bypass_read_bytes;
 	uint64_t bypass_write_bytes;

@@ -12,6 +12,10 @@
 #define DIRECT_IO_SMOOTHING 0.25 /* about four ticks, so that one odd tick warns of nothing */
 #define DIRECT_IO_PART 0.7	 /* of its reads; reclaim's counts are too rough for less */
 
+/* Writeback comes in batches, which may be seconds apart. */
+#define BACKGROUND_SMOOTHING 0.25
+#define BACKGROUND_PART 0.9 /* of its writes; the rest is the file system's own */
+
 /* The kernel's count of read-ahead misses what one very large read fetches for itself. */
 #define HUGE_REQUEST_BYTES (512 * KIB)
 
@@ -169,6 +173,11 @@ static int sense_calls(struct counters *counters, struct container_sample *sampl
 		(int64_t)(calls.write_bytes + calls.bypass_write_bytes - activity->write_bytes);
 	activity->bypass_bytes = calls.bypass_read_bytes + calls.bypass_write_bytes;
 	sample->paced = calls.waited;
+	smooth(&counters->recent_write_bytes, (double)activity->write_bytes, BACKGROUND_SMOOTHING);
+	smooth(&counters->recent_background_bytes, (double)calls.background_bytes,
+	       BACKGROUND_SMOOTHING);
+	sample->writes_in_background =
+		counters->recent_background_bytes > BACKGROUND_PART * counters->recent_write_bytes;
 	return 0;
 }
 

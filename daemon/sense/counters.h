@@ -62,6 +62,7 @@ struct call_counters {
 	uint64_t hit_bytes;
 	uint64_t ahead_bytes;
 	uint64_t write_bytes;
+	uint64_t background_bytes;
 	uint64_t waits;
 	uint64_t fetched_bytes;
 	uint64_t dirtied_bytes;
@@ -92,6 +93,9 @@ struct counters {
 	/* Smoothed: the part of its disk reads that did not enter the cache. */
 	double direct_part;
 	bool does_direct_io;
+	/* Smoothed: its disk writes, and those that no task waited for. */
+	double recent_write_bytes;
+	double recent_background_bytes;
 	/* crun makes its cgroup before the hook runs, so one look tells. */
 	bool is_not_cruns;
 	/* Smoothed. */

@@ -6,12 +6,14 @@ import os
 import random
 import subprocess
 import sys
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from itertools import cycle
 from pathlib import Path
 
 BLOCK_BYTES = 64 << 10
+FOLIO_BYTES = 1 << 20
 # Far more than a light cgroup's part of the memory, so that it has no hits.
 FILE_MIB = 256
 URING = ("fio --name=job --thread --filename=/dev/stdin --rw=randread --bs=64k --invalidate=0 "
@@ -73,6 +75,17 @@ def mapped_writes() -> None:
         mapping[offset] = 1
 
 
+def refill() -> None:
+    """A large folio becomes dirty by one thread's byte, and another thread then fills it."""
+    os.pwrite(0, bytes(FOLIO_BYTES), 0)
+    while True:
+        first = threading.Thread(target=os.pwrite, args=(0, b"1", 0))
+        first.start()
+        first.join()
+        os.pwrite(0, bytes(FOLIO_BYTES), 0)
+        os.fdatasync(0)
+
+
 def copy() -> None:
     """Each call asks for all the rest of the file."""
     target = os.open(f"{os.readlink('/proc/self/fd/0')}.copy", os.O_WRONLY | os.O_CREAT)
@@ -84,15 +97,16 @@ def copy() -> None:
 PROGRAMS: dict[str, Callable[[], None]] = {
     "read": read, "small-reads": lambda: read(4096), "stream": stream, "write": write,
     "fadvise": fadvise, "readahead": readahead, "madvise": madvise, "mapped-writes": mapped_writes,
-    "populate": populate, "copy": copy}
+    "populate": populate, "refill": refill, "copy": copy}
 COMMANDS = {**{name: f"python3 {__file__} {name}" for name in PROGRAMS}, "io_uring": URING,
-            "sqpoll": f"{URING} --sqthread_poll=1"}
+            "sqpoll": f"{URING} --sqthread_poll=1",
+            "sqpoll-batches": f"{URING} --sqthread_poll=1 --bs=1m --iodepth=4"}
 
 # By its name, a light cgroup's way and its file.
 ESCAPES = {"fadvise": ("fadvise", "ext4"), "readahead": ("readahead", "ext4"),
            "madvise": ("madvise", "ext4"), "mapped_writes": ("mapped-writes", "unwritten"),
            "overlay_copy": ("copy", "overlay"), "device": ("read", "device"),
-           "populate": ("populate", "ext4"),
+           "populate": ("populate", "ext4"), "large_folios": ("refill", "xfs"),
            "btrfs_reads": ("read", "btrfs"), "btrfs_writes": ("write", "btrfs")}
 
 
@@ -102,16 +116,18 @@ def files_on(disk: str, other_mib: int = FILE_MIB) -> Iterator[dict[str, Path]]:
     from lib import guest, stacks
 
     with ExitStack() as stack:
-        first, second, device = stack.enter_context(stacks.partitions(disk, 3, 2560))
+        first, second, third, device = stack.enter_context(stacks.partitions(disk, 4, 2000))
         ext4 = stack.enter_context(stacks.file_system("ways-ext4", "ext4", first))
         btrfs = stack.enter_context(stacks.file_system("ways-btrfs", "btrfs", second))
+        xfs = stack.enter_context(stacks.file_system("ways-xfs", "xfs", third))
         overlay = stack.enter_context(stacks.overlay("ways-overlay", ext4))
         files = {"other": ext4 / "other", "btrfs": btrfs / "file", "overlay": overlay / "file"}
         for name, file in files.items():
             guest.make_file(file, other_mib if name == "other" else FILE_MIB)
         guest.run("fallocate", f"--length={FILE_MIB}M", ext4 / "unwritten")
+        (xfs / "file").touch()
         yield {**files, "ext4": ext4 / "ways-overlay/upperdir/file", "device": Path(device),
-               "unwritten": ext4 / "unwritten"}
+               "unwritten": ext4 / "unwritten", "xfs": xfs / "file"}
 
 
 @contextmanager

@@ -50,6 +50,15 @@ def test_writes_count_with_their_disk(group, disks, filesystem, disk, on):
     assert bool(re.search(line, (one.path / "memory.pageqos.io").read_text())) == on
 
 
+def test_only_writeback_that_no_task_waits_for_is_in_the_background(group, disks):
+    one = group("one", pageqos_weight=100, pageqos_limit=32 * MIB)
+    write = f"dd if=/dev/zero of={disks['ext4']}/written status=none"
+    one.run(f"{write} bs=64k count=64 oflag=dsync")
+    assert one.stat("background_bytes", "memory.pageqos.stat") < MIB
+    one.run(f"{write} bs=1M count=64")
+    assert 32 * MIB < one.stat("background_bytes", "memory.pageqos.stat") < 66 * MIB
+
+
 def test_an_overlay_counts_once_and_tmpfs_and_direct_io_not_at_all(group, disks):
     top = disks["ext4"] / "overlay"
     run("mkdir", "-p", *(top / name for name in ("lower", "upper", "work", "merged")))

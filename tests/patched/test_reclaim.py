@@ -1,6 +1,7 @@
 """Weighted reclaim, with no daemon involved."""
 
 import re
+from pathlib import Path
 
 import pytest
 from conftest import counter, on_and_off, sparse_file, switch
@@ -69,6 +70,28 @@ def test_a_removed_groups_cache_is_not_spared(group, disks):
     scan = group("pod/scan")
     read(scan, sparse_file(disks["ext4"] / "scan", 640))
     assert pod.cache_mib - scan.cache_mib < 40
+
+
+def test_memory_low_comes_before_a_weight(group, lru, disks):
+    low = group("low", low=200 * MIB)
+    read(low, sparse_file(disks["xfs"] / "kept", 120))
+    read(group("spared", pageqos_weight=10000, pageqos_target=4000 * MIB),
+         sparse_file(disks["xfs"] / "flood", 4000))
+    assert low.cache_mib > 110
+
+
+def negative_dentries():
+    return int(Path("/proc/sys/fs/dentry-state").read_text().split()[4])
+
+
+def test_sparing_all_the_cache_does_not_empty_the_slab(group, disks):
+    pod = group("pod", max=160 * MIB)
+    spared = group("pod/spared", pageqos_weight=10000, pageqos_target=1000 * MIB)
+    read(spared, sparse_file(disks["ext4"] / "kept", 100))
+    spared.run(f"for name in {{1..10000}}; do test ! -e {disks['ext4']}/absent$name; done")
+    before = negative_dentries()
+    pod.set(reclaim=4 * MIB)
+    assert spared.cache_mib < 98 and before - negative_dentries() < 3000
 
 
 def test_a_spared_groups_dentries_are_shrunk(group, lru, disks, request):

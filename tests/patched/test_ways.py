@@ -13,7 +13,7 @@ from lib import guest, load, ways
 from lib.guest import CGROUPS, MIB, run, wait_for
 
 DISK, DISK_MIB = "vdd", 20
-QUICK = ("fadvise", "overlay_copy", "btrfs_writes")
+QUICK = ("fadvise", "overlay_copy", "btrfs_writes", "large_folios")
 COST = CGROUPS / "memory.pageqos.cost"
 
 
@@ -61,6 +61,13 @@ def test_a_light_one_gets_its_share(expect, name, on):
 @pytest.mark.parametrize("way", ["io_uring", pytest.param("sqpoll", marks=pytest.mark.thorough)])
 def test_a_heavy_one_that_waits_in_no_call_gets_its_share(expect, way):
     expect(by_weight, ("read", "ext4", {"weight": 100}), (way, "other", {"weight": 400}))
+
+
+def test_a_rings_own_completions_do_not_end_its_wait(expect):
+    """Its thread submits up to 4 MiB at once, and the least share is one a second."""
+    expect(lambda light, heavy: 0 < light < 1.5 < heavy,
+           ("sqpoll-batches", "ext4", {"weight": 1, "strict": 1}),
+           ("read", "other", {"weight": 10000, "strict": 1}), window=4)
 
 
 def test_a_polling_thread_waits_without_its_lock(group, files):

@@ -193,6 +193,12 @@ TEST(the_kernel_is_left_to_pace_writers_but_not_a_commit_behind_their_writeback)
 	assert_true(world.plan.disks[0].paced && !world.plan.disks[0].contended);
 
 	world.containers[0].dirty_bytes = 8 * KIB;
+	world.containers[0].writes_in_background = true;
+	for (int second = 0; second < 3; second++)
+		tick(&world);
+	assert_true(world.plan.disks[0].paced);
+
+	world.containers[0].writes_in_background = false;
 	for (int second = 0; second < 3; second++)
 		tick(&world);
 	assert_true(!world.plan.disks[0].paced && world.plan.disks[0].contended);

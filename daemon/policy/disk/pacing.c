@@ -15,9 +15,11 @@
 #define SHORT_QUEUE_SEC 1.5
 #define SHORT_QUEUE_HOLD_SEC 10
 
+/* A writer that is paced to a small share has few dirty pages, and still waits for none. */
 static bool is_writeback(const struct flow_state *flow)
 {
-	return flow->container->dirty_bytes >= WRITEBACK_DIRTY_BYTES &&
+	return (flow->container->dirty_bytes >= WRITEBACK_DIRTY_BYTES ||
+		flow->container->writes_in_background) &&
 	       flow_writing_part(flow) >= WRITEBACK_PART;
 }
 

@@ -38,25 +38,47 @@ static struct block_device *disk_under(struct address_space *mapping)
 	return bdev ? bdev_whole(bdev) : NULL;
 }
 
-static void leave_flow(struct pageqos_task *task)
+/* Drops the task's flows, but for those of @kept, which may be NULL. Not within a call. */
+static void leave_flows_but(struct pageqos_task *task, struct pageqos_group *kept)
 {
-	pageqos_flow_put(task->call.flow);
-	task->call.flow = NULL;
-	task->call.uncharged_bytes = 0;
+	for (int i = 0; i < ARRAY_SIZE(task->call.recent_flows); i++) {
+		struct pageqos_flow *flow = task->call.recent_flows[i];
+
+		if (!flow || flow->group == kept)
+			continue;
+		if (flow == task->call.flow)
+			task->call.flow = NULL;
+		task->call.recent_flows[i] = NULL;
+		pageqos_flow_put(flow);
+	}
 }
 
-/* The task keeps its reference from call to call, or each hit would write to the count. */
-static void enter_flow(struct pageqos_task *task, struct pageqos_group *group,
-		       struct block_device *whole)
+static void leave_flows(struct pageqos_task *task)
 {
-	struct pageqos_flow *flow = task->call.flow;
+	leave_flows_but(task, NULL);
+}
 
-	if (flow && flow->group == group && flow->disk->bdev == whole)
-		return;
-	leave_flow(task);
-	task->at_exit = leave_flow;
-	if (whole)
-		task->call.flow = pageqos_flow_get(group, whole, pageqos_tick);
+/* Under RCU. Returns one of the task's recent flows, or NULL without a disk or without memory. */
+static struct pageqos_flow *find_flow(struct pageqos_task *task, struct pageqos_group *group,
+				      struct address_space *mapping)
+{
+	struct pageqos_flow **flows = task->call.recent_flows, **slot;
+	const unsigned int count = ARRAY_SIZE(task->call.recent_flows);
+	struct block_device *whole = disk_under(mapping);
+
+	if (!whole)
+		return NULL;
+	for (slot = flows; slot < flows + count; slot++)
+		if (*slot && (*slot)->group == group && (*slot)->disk->bdev == whole)
+			return *slot;
+
+	do {
+		slot = &flows[task->call.next_recent++ % count];
+	} while (*slot && *slot == task->call.flow);
+	pageqos_flow_put(*slot);
+	*slot = pageqos_flow_get(group, whole, pageqos_tick);
+	task->at_exit = leave_flows;
+	return *slot;
 }
 
 bool __pageqos_call_begin(struct address_space *mapping, int direction)
@@ -71,16 +93,18 @@ bool __pageqos_call_begin(struct address_space *mapping, int direction)
 
 	guard(rcu)();
 	group = pageqos_current_group();
-	if (!group && task)
-		leave_flow(task);
+	if (task)
+		leave_flows_but(task, group);
 	if (!group || (direction == READ && !is_strict(group)) || shmem_mapping(mapping))
 		return false;
 	task = task ?: pageqos_current();
 	if (!task)
 		return false;
 
-	enter_flow(task, group, disk_under(mapping));
-	flow = task->call.flow;
+	flow = find_flow(task, group, mapping);
+	if (flow != task->call.flow)
+		task->call.uncharged_bytes = 0;
+	task->call.flow = flow;
 	task->call.in_call = true;
 	task->call.is_write = direction == WRITE;
 	task->call.is_strict = flow && is_strict(group);
@@ -91,8 +115,7 @@ bool __pageqos_call_begin(struct address_space *mapping, int direction)
 		atomic_inc(&flow->busy);
 	if (task->call.is_strict) {
 		this_cpu_inc(flow->cpus->calls);
-		if (!READ_ONCE(flow->has_calls))
-			WRITE_ONCE(flow->has_calls, true);
+		pageqos_flow_called(flow);
 	}
 	return true;
 }
@@ -111,11 +134,23 @@ static size_t take_dirtied(struct pageqos_task *task, size_t written_bytes)
 	return bytes;
 }
 
+/* Writeback may have come by during a long call, and have had these bytes charged already. */
+static void charge_dirtied(struct pageqos_task *task, struct pageqos_flow *flow, size_t bytes)
+{
+	s64 prepaid = atomic64_add_return(bytes, &flow->prepaid_bytes);
+
+	if (prepaid < 0)
+		atomic64_set(&flow->prepaid_bytes, 0);
+	bytes = clamp_t(s64, prepaid, 0, bytes);
+	/* Nobody has waited for what writeback charged, so the task does even if it owes nothing. */
+	pageqos_charge(task, flow, pageqos_bytes_cost(&flow->disk->cost, WRITE, bytes) ?: 1);
+}
+
 void __pageqos_call_end(int direction, size_t bytes)
 {
 	struct pageqos_task *task = current->pageqos;
 	struct pageqos_flow *flow = task->call.flow;
-	size_t dirtied = direction == WRITE ? take_dirtied(task, bytes) : 0;
+	size_t dirtied = direction == WRITE && flow ? take_dirtied(task, bytes) : 0;
 	struct pageqos_group *group;
 
 	task->call.in_call = false;
@@ -125,7 +160,7 @@ void __pageqos_call_end(int direction, size_t bytes)
 		this_cpu_dec(flow->cpus->calls);
 		pageqos_charge_cpu(task, flow, max(bytes, dirtied));
 	} else if (dirtied) {
-		pageqos_charge(task, flow, pageqos_bytes_cost(&flow->disk->cost, WRITE, dirtied));
+		charge_dirtied(task, flow, dirtied);
 	}
 
 	guard(rcu)();
@@ -145,7 +180,6 @@ void __pageqos_folio_dirtied(struct address_space *mapping, struct folio *folio)
 {
 	struct backing_dev_info *bdi = inode_to_bdi(mapping->host);
 	size_t bytes = folio_size(folio);
-	struct block_device *whole;
 	struct pageqos_group *group;
 	struct pageqos_task *task;
 	struct pageqos_flow *flow;
@@ -153,21 +187,20 @@ void __pageqos_folio_dirtied(struct address_space *mapping, struct folio *folio)
 	guard(rcu)();
 	group = charged_group();
 	task = group ? pageqos_current() : NULL;
-	whole = task ? disk_under(mapping) : NULL;
-	flow = whole ? pageqos_flow_get(group, whole, pageqos_tick) : NULL;
+	flow = task ? find_flow(task, group, mapping) : NULL;
 	if (!flow)
 		return;
 
 	task->call.has_dirtied = true;
-	WRITE_ONCE(flow->bdi, bdi);
+	if (READ_ONCE(flow->bdi) != bdi)
+		WRITE_ONCE(flow->bdi, bdi);
 	atomic64_add(bytes, &flow->dirtied_bytes);
 	if (task->call.in_call && task->call.is_write && task->call.flow == flow)
 		task->call.uncharged_bytes += bytes;
 	else if (is_strict(group))
 		pageqos_charge(task, flow, bytes);
 	else
-		pageqos_charge(task, flow, pageqos_bytes_cost(&flow->disk->cost, WRITE, bytes));
-	pageqos_flow_put(flow);
+		charge_dirtied(task, flow, bytes);
 }
 
 /* The flow is busy until the request ends, however its task waits for that. Takes the reference. */
@@ -205,21 +238,36 @@ static void charge_read(struct bio *bio)
 	follow_request(bio, flow);
 }
 
-/* Its bytes were charged when they became dirty. Only now does it show how scattered they are. */
+/*
+ * Most of its bytes were charged when they became dirty, but nothing tells of more blocks becoming
+ * dirty within a large folio. And only now does it show how scattered the writes are.
+ */
+static u64 writeback_cost(struct pageqos_flow *flow, struct bio *bio)
+{
+	unsigned int bytes = bio->bi_iter.bi_size;
+	s64 unpaid = -atomic64_sub_return(bytes, &flow->prepaid_bytes);
+	u64 cost = pageqos_bytes_cost(&flow->disk->cost, WRITE, clamp_t(s64, unpaid, 0, bytes));
+
+	/* One that follows on from the last will be merged with it. */
+	if (READ_ONCE(flow->write_sector) != bio->bi_iter.bi_sector)
+		cost += pageqos_request_cost(&flow->disk->cost, WRITE, bytes);
+	WRITE_ONCE(flow->write_sector, bio_end_sector(bio));
+	return cost;
+}
+
 static void charge_writeback(struct bio *bio, struct folio *folio)
 {
 	struct mem_cgroup *memcg = folio_memcg_check(folio);
 	struct pageqos_group *group = memcg ? pageqos_weighted_group(memcg) : NULL;
-	unsigned int bytes = bio->bi_iter.bi_size;
 	struct pageqos_flow *flow;
 
+	if (group && !(bio->bi_opf & REQ_SYNC))
+		pageqos_count_own(group, PAGEQOS_BACKGROUND_BYTES, bio->bi_iter.bi_size);
 	flow = group ? pageqos_flow_find(group, bdev_whole(bio->bi_bdev)) : NULL;
 	if (!flow)
 		return;
-	/* One that follows on from the last will be merged with it. */
-	if (!is_strict(group) && READ_ONCE(flow->write_sector) != bio->bi_iter.bi_sector)
-		pageqos_charge(NULL, flow, pageqos_request_cost(&flow->disk->cost, WRITE, bytes));
-	WRITE_ONCE(flow->write_sector, bio_end_sector(bio));
+	if (!is_strict(group))
+		pageqos_charge(NULL, flow, writeback_cost(flow, bio));
 	if (bio->bi_opf & REQ_SYNC)
 		follow_request(bio, flow);
 	else

@@ -21,6 +21,7 @@ enum pageqos_event {
 	PAGEQOS_VICTIMS,
 	PAGEQOS_SAMPLES,
 	PAGEQOS_READ_PAGES,
+	PAGEQOS_BACKGROUND_BYTES,
 	/* The rest are counted for the whole system alone. */
 	NR_PAGEQOS_GROUP_EVENTS,
 	PAGEQOS_QUEUE_WAITS = NR_PAGEQOS_GROUP_EVENTS,

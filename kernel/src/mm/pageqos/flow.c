@@ -66,8 +66,10 @@ struct pageqos_flow *pageqos_flow_find(struct pageqos_group *group, struct block
 
 static void free_flow(struct pageqos_flow *flow)
 {
-	if (flow)
-		free_percpu(flow->cpus);
+	if (!flow)
+		return;
+	free_cpumask_var(flow->called_cpus);
+	free_percpu(flow->cpus);
 	kfree(flow);
 }
 
@@ -75,7 +77,7 @@ static struct pageqos_flow *alloc_flow(struct pageqos_group *group)
 {
 	struct pageqos_flow *flow = kzalloc(sizeof(*flow), FLOW_GFP);
 
-	if (flow)
+	if (flow && zalloc_cpumask_var(&flow->called_cpus, FLOW_GFP))
 		flow->cpus = alloc_percpu_gfp(struct pageqos_flow_cpu, FLOW_GFP);
 	if (!flow || !flow->cpus) {
 		free_flow(flow);

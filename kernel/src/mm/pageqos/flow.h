@@ -2,6 +2,7 @@
 #ifndef _MM_PAGEQOS_FLOW_H
 #define _MM_PAGEQOS_FLOW_H
 
+#include <linux/cpumask.h>
 #include <linux/refcount.h>
 #include <linux/timer.h>
 #include <linux/wait.h>
@@ -43,10 +44,11 @@ struct pageqos_disk {
 /* What the calls of a strict flow do on one CPU, so that its hits share no cache line. */
 struct pageqos_flow_cpu {
 	u64 bytes;
-	/* As of the last tick. */
-	u64 seen_bytes;
 	/* Begun here, less ended here. */
 	long calls;
+	/* Both as of the tick's last look. */
+	u64 seen_bytes;
+	long seen_calls;
 };
 
 /* What shares.c keeps of a flow. */
@@ -74,8 +76,8 @@ struct pageqos_flow {
 	/* The same for what a strict flow is charged on each CPU. */
 	s64 cpu_quota;
 	unsigned int turns;
-	/* A strict call has come since the tick last found the flow idle. */
-	bool has_calls;
+	/* Where it has lately had strict calls. The tick looks only at these CPUs. */
+	cpumask_var_t called_cpus;
 
 	/* One for the lists, and one for each task and each request that refers to it. */
 	refcount_t refs ____cacheline_aligned;
@@ -86,6 +88,8 @@ struct pageqos_flow {
 	atomic_t busy;
 	atomic64_t fetched_bytes;
 	atomic64_t dirtied_bytes;
+	/* Charged when they became dirty, less those that have been written. */
+	atomic64_t prepaid_bytes;
 	/* Where its last write ended. */
 	sector_t write_sector;
 
@@ -101,7 +105,8 @@ struct pageqos_flow {
 	unsigned int share;
 	struct pageqos_flow_use use;
 	u64 total_charged;
-	/* The CPUs on which it had calls in the last tick. */
+	/* Its strict calls that are under way, and the CPUs that had any in the last tick. */
+	long calls;
 	unsigned int busy_cpus;
 	/* Its virtual time, less the disk's. */
 	s64 lead;
@@ -110,7 +115,7 @@ struct pageqos_flow {
 	/* What it may still be charged at the disk's min_rate. */
 	s64 min_rate_bytes;
 	u64 seen_dirtied_bytes;
-	u64 called_ns, moved_ns, dirtied_ns, backlogged_ns, ignored_until_ns;
+	u64 swept_ns, moved_ns, dirtied_ns, backlogged_ns, ignored_until_ns;
 };
 
 #define PAGEQOS_SHARE_SHIFT 8
@@ -119,6 +124,15 @@ struct pageqos_flow {
 static inline bool pageqos_is_recent(u64 then, u64 now)
 {
 	return then && now - then < NSEC_PER_SEC;
+}
+
+/* After a change to this CPU's counts. If the task has moved on, the next sweep finds that. */
+static inline void pageqos_flow_called(struct pageqos_flow *flow)
+{
+	int cpu = raw_smp_processor_id();
+
+	if (!cpumask_test_cpu(cpu, flow->called_cpus))
+		cpumask_set_cpu(cpu, flow->called_cpus);
 }
 
 #define pageqos_for_each_flow(flow, disk) list_for_each_entry_rcu(flow, &(disk)->flows, disk_link)

@@ -111,6 +111,7 @@ static int stat_show(struct seq_file *m, void *v)
 		[PAGEQOS_VICTIMS] = "victim_pages",
 		[PAGEQOS_SAMPLES] = "samples",
 		[PAGEQOS_READ_PAGES] = "read_pages",
+		[PAGEQOS_BACKGROUND_BYTES] = "background_bytes",
 	};
 	struct pageqos_group *group = pageqos_seq_group(m);
 

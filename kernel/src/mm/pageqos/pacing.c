@@ -23,31 +23,39 @@ static bool has_turn(struct pageqos_flow *flow)
 	       cpu_bytes <= READ_ONCE(flow->cpu_quota);
 }
 
-/* Any turn after @turns will do, even if the flow's other tasks have used it up meanwhile. */
-static void sleep_for_turn(struct pageqos_flow *flow, unsigned int turns, int state, long timeout)
+/*
+ * Returns false if the time ran out. Any turn after @turns will do, even if the flow's other tasks
+ * have used it up meanwhile.
+ */
+static bool sleep_for_turn(struct pageqos_flow *flow, unsigned int turns, long timeout)
 {
 	DEFINE_WAIT(wait);
 
 	while (timeout > 0) {
-		prepare_to_wait(&flow->turn, &wait, state);
+		prepare_to_wait(&flow->turn, &wait, TASK_KILLABLE);
 		if (READ_ONCE(flow->turns) != turns || has_turn(flow) ||
-		    signal_pending_state(state, current))
+		    fatal_signal_pending(current))
 			break;
 		timeout = io_schedule_timeout(timeout);
 	}
 	finish_wait(&flow->turn, &wait);
+	return timeout > 0;
 }
 
+/*
+ * Whatever the weights, a task gets a call a second, or a mebibyte of a larger call. A signal ends
+ * the wait at its next full second. An interruptible sleep would also end for io_uring's task work,
+ * which the call's own requests bring about.
+ */
 static void wait_for_turn(struct pageqos_flow *flow, size_t bytes)
 {
 	unsigned int turns = READ_ONCE(flow->turns);
 	u64 start_ns = ktime_get_ns(), waited_usec;
+	size_t seconds = max_t(size_t, bytes / SZ_1M, 1);
 
-	/* Whatever the weights, a task gets a call a second, or a mebibyte of a larger call. */
 	atomic_inc(&flow->busy);
-	sleep_for_turn(flow, turns, TASK_KILLABLE, HZ);
-	if (bytes > SZ_1M)
-		sleep_for_turn(flow, turns, TASK_INTERRUPTIBLE, (bytes / SZ_1M - 1) * HZ);
+	while (!sleep_for_turn(flow, turns, HZ) && --seconds && !task_sigpending(current))
+		;
 	atomic_dec(&flow->busy);
 
 	waited_usec = div_u64(ktime_get_ns() - start_ns, NSEC_PER_USEC);
@@ -96,6 +104,7 @@ void pageqos_charge(struct pageqos_task *task, struct pageqos_flow *flow, u64 by
 void pageqos_charge_cpu(struct pageqos_task *task, struct pageqos_flow *flow, u64 bytes)
 {
 	this_cpu_add(flow->cpus->bytes, bytes);
+	pageqos_flow_called(flow);
 	check_turn(task, flow, bytes);
 }
 

@@ -56,7 +56,7 @@ static void track_cached(struct folio *folio)
 	bool was_hit = folio_test_workingset(folio) ||
 		       (folio_test_active(folio) && !lru_gen_enabled());
 
-	if (folio_test_anon(folio) || !folio_trylock(folio))
+	if (data_race(folio_test_anon(folio)) || !folio_trylock(folio))
 		return;
 	if (folio->mapping && folio_is_file_lru(folio))
 		pageqos_track(folio, (struct pageqos_shadow){}, was_hit, GFP_NOIO);
@@ -91,9 +91,12 @@ static void apply_policy(struct work_struct *work)
 	if (pageqos_policy_of(group->memcg) && page_counter_read(&group->memcg->memory))
 		lru_add_drain_all();
 	while ((memcg = mem_cgroup_iter(group->memcg, memcg, NULL))) {
+		bool may_have_folios = mem_cgroup_online(memcg) || pageqos_file_pages(memcg);
+
 		if (!pageqos_policy_of(memcg) && pageqos_cache_of(memcg))
 			untrack_all(pageqos_cache_of(memcg));
-		else if (pageqos_policy_of(memcg) && !pageqos_cache_make(memcg->pageqos))
+		else if (pageqos_policy_of(memcg) && may_have_folios &&
+			 !pageqos_cache_make(memcg->pageqos))
 			track_all(pageqos_cache_of(memcg));
 	}
 	css_put(&group->memcg->css);

@@ -160,18 +160,25 @@ static void carry_out(const struct pageqos_policy *policy, struct pageqos_cache 
 }
 
 /* An entry, and its part of a table that is between 30% and 75% full. */
-#define ENTRY_BYTES (sizeof(struct pageqos_entry) + 2 * sizeof(void *))
+#define ENTRY_BYTES ((long)(sizeof(struct pageqos_entry) + 2 * sizeof(void *)))
 
 /*
  * The folios were charged with more than this and could reclaim, so it is forced. Charging each
  * entry by itself would fail in a cgroup at its limit, which is where a policy matters.
  */
-static void charge(struct pageqos_cache *cache, long entries)
+static void charge(struct pageqos_cache *cache, long bytes)
 {
-	if (cache->objcg && entries > 0)
-		obj_cgroup_charge(cache->objcg, GFP_ATOMIC, entries * ENTRY_BYTES);
-	else if (cache->objcg && entries < 0)
-		obj_cgroup_uncharge(cache->objcg, -entries * ENTRY_BYTES);
+	if (cache->objcg && bytes > 0)
+		obj_cgroup_charge(cache->objcg, GFP_ATOMIC, bytes);
+	else if (cache->objcg && bytes < 0)
+		obj_cgroup_uncharge(cache->objcg, -bytes);
+}
+
+/* The cache itself, which a worker may make on the cgroup's behalf. */
+static long fixed_bytes(struct pageqos_cache *cache)
+{
+	return struct_size(cache, queues, nr_node_ids) +
+	       num_possible_cpus() * sizeof(struct pageqos_entry_batch);
 }
 
 /* Under the batch's lock. */
@@ -191,7 +198,7 @@ static void drain(struct pageqos_cache *cache, struct pageqos_entry_batch *batch
 		entries = atomic_read(&cache->table.nelems);
 		growth = (long)entries - cache->charged_entries;
 		cache->charged_entries = entries;
-		charge(cache, growth);
+		charge(cache, growth * ENTRY_BYTES);
 	}
 	WRITE_ONCE(batch->count, 0);
 }
@@ -246,20 +253,24 @@ void pageqos_cache_drain_all(struct pageqos_cache *cache)
 static void destroy(struct pageqos_cache *cache)
 {
 	rhashtable_destroy(&cache->table);
+	charge(cache, -fixed_bytes(cache) - cache->charged_entries * ENTRY_BYTES);
 	if (cache->objcg)
 		obj_cgroup_put(cache->objcg);
 	free_percpu(cache->batches);
 	kfree(cache);
 }
 
-/* NULL if kernel memory is not accounted, or the cgroup has gone offline. */
+/* That of an ancestor if the cgroup has gone offline. NULL if kernel memory is not accounted. */
 static struct obj_cgroup *get_objcg(struct mem_cgroup *memcg)
 {
-	struct obj_cgroup *objcg;
-
 	guard(rcu)();
-	objcg = rcu_dereference(memcg->objcg);
-	return objcg && obj_cgroup_tryget(objcg) ? objcg : NULL;
+	for (; memcg; memcg = parent_mem_cgroup(memcg)) {
+		struct obj_cgroup *objcg = rcu_dereference(memcg->objcg);
+
+		if (objcg && obj_cgroup_tryget(objcg))
+			return objcg;
+	}
+	return NULL;
 }
 
 int pageqos_cache_make(struct pageqos_group *group)
@@ -269,12 +280,12 @@ int pageqos_cache_make(struct pageqos_group *group)
 
 	if (READ_ONCE(group->cache))
 		return 0;
-	cache = kzalloc(struct_size(cache, queues, nr_node_ids), GFP_KERNEL_ACCOUNT);
+	cache = kzalloc(struct_size(cache, queues, nr_node_ids), GFP_KERNEL);
 	if (!cache || rhashtable_init(&cache->table, &params)) {
 		kfree(cache);
 		return -ENOMEM;
 	}
-	cache->batches = alloc_percpu_gfp(struct pageqos_entry_batch, GFP_KERNEL_ACCOUNT);
+	cache->batches = alloc_percpu(struct pageqos_entry_batch);
 	if (!cache->batches) {
 		destroy(cache);
 		return -ENOMEM;
@@ -282,6 +293,7 @@ int pageqos_cache_make(struct pageqos_group *group)
 
 	cache->memcg = group->memcg;
 	cache->objcg = get_objcg(group->memcg);
+	charge(cache, fixed_bytes(cache));
 	spin_lock_init(&cache->lock);
 	for_each_possible_cpu(cpu)
 		spin_lock_init(&per_cpu_ptr(cache->batches, cpu)->lock);
@@ -302,6 +314,5 @@ void pageqos_cache_free(struct pageqos_group *group)
 		return;
 	pageqos_cache_drain_all(cache);
 	WARN_ON_ONCE(atomic_read(&cache->table.nelems));
-	charge(cache, -(long)cache->charged_entries);
 	destroy(cache);
 }

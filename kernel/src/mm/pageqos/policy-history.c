@@ -17,7 +17,7 @@ static u32 *span_pages(struct pageqos_history *history, u16 span)
 static bool forget(struct pageqos_history *history, u16 span, unsigned long pages)
 {
 	pages = min_t(unsigned long, pages, *span_pages(history, span));
-	*span_pages(history, span) -= pages;
+	WRITE_ONCE(*span_pages(history, span), *span_pages(history, span) - pages);
 	history->pages -= pages;
 	return pages;
 }
@@ -28,15 +28,20 @@ static bool forget(struct pageqos_history *history, u16 span, unsigned long page
 u16 pageqos_history_add(struct pageqos_history *history, unsigned long pages,
 			unsigned long cache_pages)
 {
+	u32 *newest;
+
 	if (history->joined > cache_pages >> SPAN_SHIFT) {
 		history->joined = 0;
-		history->newest++;
-		if ((u16)(history->newest - history->oldest) == PAGEQOS_SPANS)
-			forget(history, history->oldest++, ULONG_MAX);
+		WRITE_ONCE(history->newest, history->newest + 1);
+		if ((u16)(history->newest - history->oldest) == PAGEQOS_SPANS) {
+			forget(history, history->oldest, ULONG_MAX);
+			WRITE_ONCE(history->oldest, history->oldest + 1);
+		}
 	}
 	history->joined += pages;
 	history->pages += pages;
-	*span_pages(history, history->newest) += pages;
+	newest = span_pages(history, history->newest);
+	WRITE_ONCE(*newest, *newest + pages);
 	return history->newest;
 }
 
@@ -60,6 +65,6 @@ void pageqos_history_trim(struct pageqos_history *history, unsigned long pages)
 		if (history->oldest == history->newest)
 			break;
 		if (!*span_pages(history, history->oldest))
-			history->oldest++;
+			WRITE_ONCE(history->oldest, history->oldest + 1);
 	}
 }

@@ -61,8 +61,11 @@ struct pageqos_cache {
 	/* The entries, by their folios. */
 	struct rhashtable table;
 
+	/* policy-reclaim.c */
+	unsigned long drained_in_vain_jiffies ____cacheline_aligned;
+
 	/* Guards the rest. Taken with interrupts off. */
-	spinlock_t lock ____cacheline_aligned;
+	spinlock_t lock;
 	unsigned int charged_entries;
 	/* Pages admitted. */
 	u32 clock;

@@ -238,6 +238,29 @@ static bool isolate(struct folio *folio, int highest_zone, struct list_head *lis
 	return true;
 }
 
+bool pageqos_has_policy(struct mem_cgroup *memcg)
+{
+	return pageqos_cache_of(memcg) && pageqos_policy_of(memcg);
+}
+
+/* Draining reads a cache line of each CPU. When that has not helped, it is left for this long. */
+#define DRAIN_BACKOFF_JIFFIES (HZ / 10)
+
+/* Whether the queues have most of the cgroup's folios, once the CPUs' batches are in them. */
+static bool tracks_most(struct pageqos_cache *cache)
+{
+	pageqos_cache_drain(cache);
+	if (!pageqos_has_many_untracked(cache))
+		return true;
+	if (jiffies - READ_ONCE(cache->drained_in_vain_jiffies) < DRAIN_BACKOFF_JIFFIES)
+		return false;
+	pageqos_cache_drain_all(cache);
+	if (!pageqos_has_many_untracked(cache))
+		return true;
+	WRITE_ONCE(cache->drained_in_vain_jiffies, jiffies);
+	return false;
+}
+
 /* After this many holds of the lock, reclaim goes on with what has been found. */
 #define LOCKS_PER_CALL 256
 
@@ -250,12 +273,7 @@ unsigned long __pageqos_isolate(struct mem_cgroup *memcg, int nid, int highest_z
 	unsigned long pages = 0;
 	bool is_empty = false;
 
-	if (!policy)
-		return 0;
-	pageqos_cache_drain(cache);
-	if (pageqos_has_many_untracked(cache))
-		pageqos_cache_drain_all(cache);
-	if (pageqos_has_many_untracked(cache))
+	if (!policy || !tracks_most(cache))
 		return 0;
 
 	lru_add_drain();

@@ -52,7 +52,7 @@ static inline void pageqos_entry_set_shadow(struct pageqos_entry *entry,
 					    struct pageqos_shadow shadow)
 {
 	entry->span = shadow.span;
-	entry->note = shadow.note;
+	WRITE_ONCE(entry->note, shadow.note);
 }
 
 /* Without the lock, so it may differ from what admit() finds a little later. */

@@ -60,35 +60,39 @@ static bool is_active(u64 then, const struct pageqos_disk_load *load, u64 now)
 #define DEMAND_SCALE 1024
 #define DEMAND_TICKS TICKS(128)
 
-/*
- * Returns what a strict flow's calls were charged since the last tick, and whether one is under
- * way.
- */
-static u64 collect_calls(struct pageqos_flow *flow, bool *is_busy, u64 now)
+/* This often all CPUs are looked at, and those without calls are forgotten. */
+#define SWEEP_NS NSEC_PER_SEC
+
+/* Returns what strict calls were charged since the last tick, and counts those under way. */
+static u64 collect_calls(struct pageqos_flow *flow, u64 now)
 {
-	long calls = 0;
+	bool is_sweep = now - flow->swept_ns > SWEEP_NS;
 	u64 bytes = 0;
 	int cpu;
 
+	if (is_sweep)
+		flow->swept_ns = now;
 	flow->busy_cpus = 0;
-	if (!READ_ONCE(flow->has_calls))
-		return 0;
-	for_each_possible_cpu(cpu) {
-		struct pageqos_flow_cpu *counts = per_cpu_ptr(flow->cpus, cpu);
-		u64 total = READ_ONCE(counts->bytes);
+	for (cpu = 0; cpu < nr_cpu_ids; cpu++) {
+		struct pageqos_flow_cpu *counts;
+		long calls;
+		u64 total;
 
-		calls += READ_ONCE(counts->calls);
-		if (total == counts->seen_bytes)
+		if (!cpumask_test_cpu(cpu, is_sweep ? cpu_possible_mask : flow->called_cpus))
 			continue;
-		bytes += total - counts->seen_bytes;
-		WRITE_ONCE(counts->seen_bytes, total);
-		flow->busy_cpus++;
+		counts = per_cpu_ptr(flow->cpus, cpu);
+		total = READ_ONCE(counts->bytes);
+		calls = READ_ONCE(counts->calls);
+		flow->calls += calls - counts->seen_calls;
+		counts->seen_calls = calls;
+		if (total != counts->seen_bytes) {
+			bytes += total - counts->seen_bytes;
+			WRITE_ONCE(counts->seen_bytes, total);
+			flow->busy_cpus++;
+		} else if (is_sweep) {
+			cpumask_clear_cpu(cpu, flow->called_cpus);
+		}
 	}
-	*is_busy |= calls > 0;
-	if (bytes || calls)
-		flow->called_ns = now;
-	else if (!pageqos_is_recent(flow->called_ns, now))
-		WRITE_ONCE(flow->has_calls, false);
 	return bytes;
 }
 
@@ -107,8 +111,8 @@ static void take_settings(struct pageqos_flow *flow)
 static u64 account_tick(struct pageqos_flow *flow, u64 now)
 {
 	u64 dirtied = atomic64_read(&flow->dirtied_bytes);
-	bool is_busy = atomic_read(&flow->busy) > 0;
-	u64 charged = atomic64_xchg(&flow->charged, 0) + collect_calls(flow, &is_busy, now);
+	u64 charged = atomic64_xchg(&flow->charged, 0) + collect_calls(flow, now);
+	bool is_busy = atomic_read(&flow->busy) > 0 || flow->calls > 0;
 
 	take_settings(flow);
 	flow->demand += ((is_busy ? DEMAND_SCALE : 0) - flow->demand) / (int)DEMAND_TICKS;
@@ -143,11 +147,19 @@ static bool leaves_idle(struct pageqos_flow *flow, u64 now)
 	return flow->disk->load.idle && flow->dirtied_ns != now && !wq_has_sleeper(&flow->turn);
 }
 
+/* A writer with nothing on its way to the disk only sleeps out a pause for its dirty pages. */
+static bool waits_for_requests(struct pageqos_flow *flow, u64 now)
+{
+	return atomic_read(&flow->busy) > 0 &&
+	       (!pageqos_is_recent(flow->dirtied_ns, now) ||
+		memcg_page_state_now(flow->group->memcg, NR_WRITEBACK));
+}
+
 /* Whether others may wait for the flow. One that has stopped moving is stuck on something else. */
 static bool may_set_pace(struct pageqos_flow *flow, const struct pageqos_disk_load *load, u64 now)
 {
 	/* If it waits even then, as under io.max, it is not the others that it waits for. */
-	if (leaves_idle(flow, now) && atomic_read(&flow->busy) > 0)
+	if (leaves_idle(flow, now) && waits_for_requests(flow, now))
 		flow->ignored_until_ns = now + IGNORE_NS;
 
 	if (!flow->weight || flow->demand < BACKLOGGED_DEMAND ||

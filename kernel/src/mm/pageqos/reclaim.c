@@ -5,6 +5,7 @@
  */
 
 #include <linux/cgroup.h>
+#include <linux/log2.h>
 #include <linux/math64.h>
 #include <linux/pageqos/reclaim.h>
 #include <linux/swap.h>
@@ -81,6 +82,18 @@ bool __pageqos_spares(struct mem_cgroup *root, struct mem_cgroup *memcg, int pri
 	pageqos_count(group, PAGEQOS_SPARED, 1);
 	trace_pageqos_spare(cgroup_id(group->memcg->css.cgroup), pages, share, priority);
 	return true;
+}
+
+/*
+ * A priority stands for the part of the memory that has been scanned, and slab is shrunk in that
+ * proportion. Sparing runs the priority down without scanning, which must not empty the slab.
+ */
+int __pageqos_slab_priority(struct mem_cgroup *root, int priority, unsigned long scanned)
+{
+	unsigned long pages = root && !mem_cgroup_is_root(root) ? page_counter_read(&root->memory) :
+								  totalram_pages();
+
+	return clamp(scanned ? ilog2(pages / scanned + 1) : DEF_PRIORITY, priority, DEF_PRIORITY);
 }
 
 static int target_show(struct seq_file *m, void *v)

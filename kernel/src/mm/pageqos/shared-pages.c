@@ -41,8 +41,19 @@ static bool is_protected(struct mem_cgroup *memcg, struct mem_cgroup *user)
 	return false;
 }
 
+/* A hit counts nothing. Once the last count is old it supposes room, and taking counts again. */
+static unsigned long cache_pages(struct pageqos_group *group, bool is_hit)
+{
+	if (!is_hit)
+		return pageqos_recent_usage(group);
+	if (jiffies - READ_ONCE(group->usage.updated_jiffies) > HZ)
+		return 0;
+	return READ_ONCE(group->usage.pages);
+}
+
 /* A folio that the taker has no room for would be lost sooner than where it is. */
-static bool has_headroom(struct mem_cgroup *memcg, struct mem_cgroup *owner, unsigned long pages)
+static bool has_headroom(struct mem_cgroup *memcg, struct mem_cgroup *owner, unsigned long pages,
+			 bool is_hit)
 {
 	for (; !mem_cgroup_is_descendant(owner, memcg); memcg = parent_mem_cgroup(memcg)) {
 		struct pageqos_group *group = memcg->pageqos;
@@ -52,14 +63,15 @@ static bool has_headroom(struct mem_cgroup *memcg, struct mem_cgroup *owner, uns
 
 		if (page_counter_read(&memcg->memory) + pages > memory_max ||
 		    (cache_max != PAGE_COUNTER_MAX &&
-		     pageqos_recent_usage(group) + pages > cache_max))
+		     cache_pages(group, is_hit) + pages > cache_max))
 			return false;
 	}
 	return true;
 }
 
 /* The folio's cgroup must be kept alive, by the folio's lock or by RCU. */
-static bool should_take(struct mem_cgroup *user, struct mem_cgroup *owner, struct folio *folio)
+static bool should_take(struct mem_cgroup *user, struct mem_cgroup *owner, struct folio *folio,
+			bool is_hit)
 {
 	struct pageqos_group *group;
 
@@ -68,7 +80,7 @@ static bool should_take(struct mem_cgroup *user, struct mem_cgroup *owner, struc
 		return false;
 	group = pageqos_weighted_group(user);
 	return group && outweighs(group, owner) && !is_protected(owner, user) &&
-	       has_headroom(user, owner, folio_nr_pages(folio));
+	       has_headroom(user, owner, folio_nr_pages(folio), is_hit);
 }
 
 /* Beside its mappings, the page cache, its buffers and @ours, nobody refers to the folio. */
@@ -120,8 +132,8 @@ static long take_locked(struct folio *folio, struct mem_cgroup *user)
 	struct mem_cgroup *owner = folio_memcg(folio);
 	bool moved;
 
-	if (!folio->mapping || !should_take(user, owner, folio) || !is_only_cached(folio, 1) ||
-	    !folio_isolate_lru(folio))
+	if (!folio->mapping || !should_take(user, owner, folio, false) ||
+	    !is_only_cached(folio, 1) || !folio_isolate_lru(folio))
 		return 0;
 
 	if (folio_mapped(folio))
@@ -217,7 +229,7 @@ void __pageqos_folios_used(struct file *file, struct folio **folios, unsigned in
 		if (!pageqos_weighted_group(user))
 			return;
 		owner = folio_memcg_rcu(folios[i]);
-		if (should_take(user, owner, folios[i]))
+		if (should_take(user, owner, folios[i], true))
 			defer_take(file, folios[i]);
 	}
 }

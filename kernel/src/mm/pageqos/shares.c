@@ -142,7 +142,8 @@ void pageqos_find_shares(struct pageqos_disk *disk, u64 now)
 	disk->shared_ns = now;
 
 	pageqos_for_each_flow(flow, disk) {
-		if (pageqos_is_recent(flow->moved_ns, now) || takes_part(flow, now))
+		if ((!flow->strict && pageqos_is_recent(flow->moved_ns, now)) ||
+		    takes_part(flow, now))
 			observe(flow);
 		if (takes_part(flow, now)) {
 			all.weight += flow->weight;

@@ -60,6 +60,12 @@ static void put_pin(struct pin *pin)
 	clear_bit_unlock(0, &pin->busy);
 }
 
+/* A mask that changes meanwhile gives a wrong answer, which the next count of votes corrects. */
+static bool is_within(struct task_struct *task, const struct cpumask *mask)
+{
+	return data_race(cpumask_subset(&task->cpus_mask, mask));
+}
+
 /* Returns the task's pin with its bit held, or NULL. */
 static struct pin *get_pin(struct task_struct *task)
 {
@@ -75,8 +81,7 @@ static struct pin *get_pin(struct task_struct *task)
 	if (!pin)
 		return NULL;
 	pin->task = task;
-	pin->avoids_isolated = cpumask_subset(&task->cpus_mask,
-					      housekeeping_cpumask(HK_TYPE_DOMAIN));
+	pin->avoids_isolated = is_within(task, housekeeping_cpumask(HK_TYPE_DOMAIN));
 	pin->busy = BIT(0);
 	pin->node = NUMA_NO_NODE;
 	pin->renewed_jiffies = jiffies;
@@ -113,10 +118,10 @@ static bool find_cpus(struct task_struct *task, bool avoids_isolated, int node,
 /* Its cpuset or its own affinity may change meanwhile, so this goes on until the answer holds. */
 static bool set_cpus(struct task_struct *task, bool avoids_isolated, int node)
 {
-	struct cpumask *mask __free(kfree) = kcalloc(2, sizeof(*mask), GFP_KERNEL);
+	struct cpumask *mask __free(kfree) = kcalloc(2, sizeof(*mask), GFP_KERNEL | __GFP_NOFAIL);
 	bool is_on_node;
 
-	if (!mask || !find_cpus(task, avoids_isolated, node, &mask[1]))
+	if (!find_cpus(task, avoids_isolated, node, &mask[1]))
 		return false;
 	do {
 		cpumask_copy(&mask[0], &mask[1]);
@@ -141,7 +146,11 @@ static void renew_pin(struct pin *pin, int node, unsigned int slice_id, bool is_
 {
 	struct task_struct *task = pin->task;
 
-	if (node != pin->node || !cpumask_subset(&task->cpus_mask, cpumask_of_node(node))) {
+	/* Asking its cpuset would take a lock that the whole machine shares. */
+	if (pin->node == NUMA_NO_NODE &&
+	    !data_race(cpumask_intersects(&task->cpus_mask, cpumask_of_node(node))))
+		return;
+	if (node != pin->node || !is_within(task, cpumask_of_node(node))) {
 		bool is_away = cpu_to_node(task_cpu(task)) != node;
 
 		if (jiffies - pin->moved_jiffies < MOVE_GAP_JIFFIES)
@@ -165,7 +174,7 @@ static void renew_pin(struct pin *pin, int node, unsigned int slice_id, bool is_
  */
 static bool may_pin(struct task_struct *task)
 {
-	return !(task->flags & (PF_NO_SETAFFINITY | PF_EXITING | PF_IO_WORKER)) &&
+	return !(data_race(task->flags) & (PF_NO_SETAFFINITY | PF_EXITING | PF_IO_WORKER)) &&
 	       !rt_or_dl_task_policy(task);
 }
 
@@ -250,7 +259,7 @@ static bool release_if_stale(struct pin *pin)
 {
 	bool has_expired = jiffies - pin->renewed_jiffies > PIN_EXPIRY_JIFFIES;
 
-	if (pin->node == NUMA_NO_NODE || (pin->task->flags & PF_EXITING))
+	if (pin->node == NUMA_NO_NODE || (data_race(pin->task->flags) & PF_EXITING))
 		return has_expired;
 	if ((has_expired || !has_slice(pin)) &&
 	    set_cpus(pin->task, pin->avoids_isolated, NUMA_NO_NODE)) {

@@ -36,7 +36,7 @@ static unsigned int id_above(struct file *file)
 {
 	struct dentry *dentry = file_user_path(file)->dentry;
 
-	for (int depth = 0; depth < DEPTH_MAX && !IS_ROOT(dentry); depth++) {
+	for (int depth = 0; depth < DEPTH_MAX && !data_race(IS_ROOT(dentry)); depth++) {
 		struct pageqos_slice *slice;
 		struct inode *inode;
 
@@ -52,8 +52,8 @@ static unsigned int id_above(struct file *file)
 /* A hard link, or a file of a lower layer, which each overlay shows under a path of its own. */
 static bool has_several_paths(struct file *file)
 {
-	return file->f_mapping->host->i_nlink > 1 ||
-	       ((file->f_mode & FMODE_BACKING) && __mnt_is_readonly(file->f_path.mnt));
+	return READ_ONCE(file->f_mapping->host->i_nlink) > 1 ||
+	       ((READ_ONCE(file->f_mode) & FMODE_BACKING) && __mnt_is_readonly(file->f_path.mnt));
 }
 
 void __pageqos_find_slice(struct file *file)

@@ -35,18 +35,23 @@ static bool was_used(struct folio *folio, bool is_first_pass)
 }
 
 /* Leaves the batch empty. Returns the pages that were freed. */
-static unsigned long evict_batch(struct pageqos_slice *slice, struct folio_batch *batch,
+static unsigned long evict_batch(struct pageqos_claim *claim, struct folio_batch *batch,
 				 long wanted, bool is_first_pass)
 {
+	struct pageqos_slice *slice = claim->slice;
 	unsigned long evicted;
 	LIST_HEAD(victims);
 
 	for (unsigned int i = 0; i < folio_batch_count(batch) && wanted > 0; i++) {
 		struct folio *folio = batch->folios[i];
 
-		if (!belongs(folio, slice) || folio_test_unevictable(folio) ||
-		    folio_test_dirty(folio) || folio_test_writeback(folio) ||
-		    was_used(folio, is_first_pass) || !folio_isolate_lru(folio))
+		if (!belongs(folio, slice) || folio_test_unevictable(folio))
+			continue;
+		if (folio_test_dirty(folio) || folio_test_writeback(folio)) {
+			claim->evictor.dirty_pages += folio_nr_pages(folio);
+			continue;
+		}
+		if (was_used(folio, is_first_pass) || !folio_isolate_lru(folio))
 			continue;
 		/* It may have been locked into memory meanwhile. */
 		if (folio_test_unevictable(folio)) {
@@ -83,7 +88,7 @@ static unsigned long evict_from(struct pageqos_claim *claim, struct mem_cgroup *
 	folio_batch_init(&batch);
 	pageqos_lru_walk_start(&walk, memcg, claim->slice->node);
 	while (excess_pages(claim) > 0 && pageqos_lru_walk_next(&walk, &batch))
-		evicted += evict_batch(claim->slice, &batch, excess_pages(claim), is_first_pass);
+		evicted += evict_batch(claim, &batch, excess_pages(claim), is_first_pass);
 	pageqos_lru_walk_stop(&walk);
 	return evicted;
 }
@@ -97,6 +102,7 @@ static unsigned long evict_pass(struct pageqos_claim *claim, bool is_first_pass,
 	struct mem_cgroup *root = of_removed ? NULL : claim->memcg, *memcg = NULL;
 	unsigned long evicted = 0;
 
+	claim->evictor.dirty_pages = 0;
 	while (excess_pages(claim) > 0 && (memcg = mem_cgroup_iter(root, memcg, NULL))) {
 		if (!of_removed || !mem_cgroup_online(memcg))
 			evicted += evict_from(claim, memcg, is_first_pass);
@@ -120,20 +126,36 @@ static unsigned long evict_twice(struct pageqos_claim *claim, bool of_removed)
 #define RETRY_JIFFIES (HZ / 2)
 #define RETRY_DOUBLINGS_MAX 6U
 
+/* Its work grows with all removed cgroups, so a search that fails gets a hundredth of a CPU. */
+#define REMOVED_REST_FACTOR 100
+
+/* Returns the pages evicted. An excess that the cgroup's own dirty pages explain is not sought. */
+static unsigned long evict_removed(struct pageqos_claim *claim)
+{
+	u64 start = get_jiffies_64(), rest = RETRY_JIFFIES << RETRY_DOUBLINGS_MAX;
+	unsigned long evicted;
+
+	if (excess_pages(claim) <= claim->evictor.dirty_pages ||
+	    time_before64(start, claim->evictor.removed_jiffies))
+		return 0;
+	evicted = evict_twice(claim, true);
+	if (excess_pages(claim) > 0)
+		claim->evictor.removed_jiffies =
+			start + max(rest, (get_jiffies_64() - start) * REMOVED_REST_FACTOR);
+	return evicted;
+}
+
 static void evict(struct work_struct *work)
 {
 	struct pageqos_claim *claim = container_of(work, struct pageqos_claim, evictor.work.work);
-	unsigned long evicted, rest;
-	u64 now = get_jiffies_64();
+	unsigned long evicted, rest, start = jiffies;
 
 	if (atomic_long_read(&claim->slice->pages) <= (long)claim->high || !pageqos_is_on(slices))
 		return;
 	evicted = evict_twice(claim, false);
-	if (excess_pages(claim) > 0 && time_after_eq64(now, claim->evictor.removed_jiffies) &&
-	    evict_twice(claim, true) < SWAP_CLUSTER_MAX)
-		claim->evictor.removed_jiffies = now + (RETRY_JIFFIES << RETRY_DOUBLINGS_MAX);
+	rest = max((jiffies - start) * REST_FACTOR, 1UL);
+	evicted += evict_removed(claim);
 
-	rest = max((get_jiffies_64() - now) * REST_FACTOR, 1ULL);
 	if (evicted >= SWAP_CLUSTER_MAX || excess_pages(claim) <= 0)
 		claim->evictor.failures = 0;
 	else

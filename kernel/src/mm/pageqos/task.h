@@ -45,7 +45,10 @@ struct pageqos_task {
 
 	/* charge.c */
 	struct {
-		/* The flow of its last call. Counted. */
+		/* Counted. It keeps these from call to call, or each hit would write to a count. */
+		struct pageqos_flow *recent_flows[4];
+		unsigned int next_recent;
+		/* That of its last call, which is one of those, or NULL. */
 		struct pageqos_flow *flow;
 		bool in_call, is_write;
 		/* How this call counts among the flow's busy ones. */

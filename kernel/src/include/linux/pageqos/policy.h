@@ -28,7 +28,8 @@ bool __pageqos_folio_evicted(struct folio *folio, unsigned long *token);
 unsigned long __pageqos_isolate(struct mem_cgroup *memcg, int nid, int highest_zone,
 				unsigned long wanted, struct list_head *list);
 
-/* This may only be called after pageqos_evicts(). */
+/* These may only be called after pageqos_evicts(). */
+bool pageqos_has_policy(struct mem_cgroup *memcg);
 void pageqos_folio_kept(struct mem_cgroup *memcg, struct folio *folio);
 
 #define pageqos_tracks() (IS_ENABLED(CONFIG_PAGEQOS) && unlikely(READ_ONCE(pageqos_is_tracking)))
@@ -72,7 +73,7 @@ static inline void pageqos_folio_hit(struct folio *folio)
 /* Returns whether a policy has dealt with the access, by the advice that @file was given. */
 static inline bool pageqos_folio_streamed(struct file *file, struct folio *folio)
 {
-	return pageqos_evicts() && (file->f_mode & (FMODE_SEQUENTIAL | FMODE_NOREUSE)) &&
+	return pageqos_evicts() && (READ_ONCE(file->f_mode) & (FMODE_SEQUENTIAL | FMODE_NOREUSE)) &&
 	       __pageqos_folio_streamed(file, folio);
 }
 

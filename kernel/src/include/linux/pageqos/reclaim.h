@@ -14,33 +14,61 @@
  */
 #define PAGEQOS_ORDINARY_PRIORITY 3
 
+/* One reclaim's descent through the priorities. */
+struct pageqos_scan {
+	bool has_spared;
+	/* The pages that it has scanned on the LRU lists. */
+	unsigned long pages;
+};
+
 DECLARE_STATIC_KEY_TRUE(pageqos_reclaim_key);
 
 bool __pageqos_spares(struct mem_cgroup *root, struct mem_cgroup *memcg, int priority);
+int __pageqos_slab_priority(struct mem_cgroup *root, int priority, unsigned long scanned);
 bool pageqos_spared_lately(void);
 
 /* Whether it has swap, and over half of its memory is not cache. */
 bool pageqos_is_mostly_swappable(struct mem_cgroup *memcg);
 
 /* Whether reclaim under @root, NULL for the whole system, leaves @memcg's LRU lists alone. */
-static inline bool pageqos_spares(struct mem_cgroup *root, struct mem_cgroup *memcg, int priority)
+static inline bool pageqos_spares(struct pageqos_scan *scan, struct mem_cgroup *root,
+				  struct mem_cgroup *memcg, int priority)
 {
-	return pageqos_is_on(reclaim) && priority > PAGEQOS_ORDINARY_PRIORITY &&
-	       __pageqos_spares(root, memcg, priority);
+	bool spares = pageqos_is_on(reclaim) && priority > PAGEQOS_ORDINARY_PRIORITY &&
+		      __pageqos_spares(root, memcg, priority);
+
+	scan->has_spared |= spares;
+	return spares;
+}
+
+/* The priority for the slab of a cgroup, of whose LRU lists @pages have just been scanned. */
+static inline int pageqos_slab_priority(struct pageqos_scan *scan, struct mem_cgroup *root,
+					int priority, unsigned long pages)
+{
+	if (!pageqos_is_on(reclaim))
+		return priority;
+	scan->pages += pages;
+	if (!scan->has_spared || priority < PAGEQOS_ORDINARY_PRIORITY)
+		return priority;
+	return __pageqos_slab_priority(root, priority, scan->pages);
+}
+
+/* Whether any reclaim has lately passed a cgroup over. */
+static inline bool pageqos_has_spared(void)
+{
+	return pageqos_is_on(reclaim) && pageqos_spared_lately();
 }
 
 /* Whether reclaim at @priority is likely to pass some cgroup over. */
 static inline bool pageqos_is_sparing(int priority)
 {
-	return pageqos_is_on(reclaim) && priority > PAGEQOS_ORDINARY_PRIORITY &&
-	       pageqos_spared_lately();
+	return priority > PAGEQOS_ORDINARY_PRIORITY && pageqos_has_spared();
 }
 
 /* Whether reclaim at @priority must get back to cgroups that it passed over. */
 static inline bool pageqos_stopped_sparing(int priority)
 {
-	return pageqos_is_on(reclaim) && priority <= PAGEQOS_ORDINARY_PRIORITY &&
-	       pageqos_spared_lately();
+	return priority <= PAGEQOS_ORDINARY_PRIORITY && pageqos_has_spared();
 }
 
 #endif /* _LINUX_PAGEQOS_RECLAIM_H */
