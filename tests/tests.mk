@@ -38,15 +38,16 @@ test-kernel-debug: ## Stress the patched kernel under lockdep, KASAN and KCSAN
 	@for variant in debug kcsan; do \
 		KERNEL_VARIANT=$$variant tests/vm/run --kernel=patched --spare-disk --spare-disk \
 			--cpus=4 --memory=2048 --iops=0 --bps=0 --timeout=$$(($(STRESS_SEC) + 3000)) \
-			--append=kunit.enable=1 tests/patched/stress.sh $(STRESS_SEC) || exit; \
+			--append="kunit.enable=1 log_buf_len=64M" \
+			tests/patched/stress.sh $(STRESS_SEC) || exit; \
 	done
 	@tests/patched/selftests
 
 test-kernel-series: ## Build and boot each patch alone, and compile the series for arm64
 	@tests/patched/series
 
-test-kernel-deb: ## Test the patched kernel's Debian package
-	@tests/patched/package
+test-kernel-deb: ## Test the patched kernel's Debian package, from KERNEL_CONFIG if that is set
+	@tests/patched/package $(KERNEL_CONFIG)
 
 demo: ## Show pageqos at work in a guest
 	@tests/install-packages build guest bench

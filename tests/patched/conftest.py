@@ -9,6 +9,11 @@ from lib import guest
 from lib.guest import CGROUPS, MECHANISMS, SWITCHES, keyed, run, wait_for
 
 TRACING = Path("/sys/kernel/tracing")
+ALLOCATE = """
+import mmap
+while True:
+    mmap.mmap(-1, 16 << 20, flags=mmap.MAP_PRIVATE | mmap.MAP_POPULATE).close()
+"""
 
 on_and_off = pytest.mark.parametrize("on", [True, False], ids=["on", "off"])
 

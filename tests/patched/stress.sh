@@ -1,7 +1,8 @@
 #!/bin/bash
 # For that many seconds, in the guest: cgroup churn, truncation, dirty writers, migration, slices,
 # IMA, io_uring, overlayfs, btrfs, swap, failing allocations, and changes of switches and policies.
-# Fails if the kernel complains (KCSAN only of our code), if a file reads back wrong, or if a mechanism never came into play.
+# Fails if the kernel complains (KCSAN only of our code), if a file reads back wrong, or if a
+# mechanism never came into play.
 set -euo pipefail
 
 end=$((SECONDS + $1))
@@ -13,7 +14,7 @@ policies=(lru car fifo mq)
 systemctl stop docker.socket docker containerd pageqosd
 mkfs.xfs -qK -lsize=64m /dev/vdc
 mount /dev/vdc /mnt
-mkfs.btrfs -qK /dev/vdd
+mkfs.btrfs -qK /dev/vdd >/dev/null
 mount --mkdir /dev/vdd /run/btrfs
 mkdir /data/{lower,upper,work}
 mount --mkdir -toverlay -olowerdir=/data/lower,upperdir=/data/upper,workdir=/data/work overlay \
@@ -25,6 +26,8 @@ echo "hash fowner=$hashed_owner" >/sys/kernel/security/ima/policy
 mkdir "$pod"
 echo "+memory +io" | tee "$pod"/{..,.}/cgroup.subtree_control >/dev/null
 echo 256M >"$pod/memory.max"
+mkdir "$pod/anonymous"
+echo 100 >"$pod/anonymous/memory.pageqos.weight"
 head -c 24M /dev/urandom >/run/pattern
 for directory in /data /mnt /run/btrfs /data/lower; do
 	cp /usr/bin/cmp "$directory/program"
@@ -38,7 +41,15 @@ use_ring() {
 	timeout -sKILL 8 fio --thread --output=/dev/null --ioengine=io_uring --iodepth=8 --bs=32k \
 		--sqthread_poll=$((RANDOM % 2)) --force_async=$((RANDOM % 2 * 3)) --size=24m \
 		--time_based --runtime=$((RANDOM % 8 + 1)) --name=reads --rw=randread \
-		--filename="$1" --name=writes --rw=randwrite --filename="$2" || (($? == 137))
+		--filename="$1" --name=writes --rw=randwrite --filename="$2" &
+	wait $! 2>&- || (($? == 137))
+}
+
+# Writes through a mapping, and reads by splicing.
+use_other_ways() {
+	fio --thread --output=/dev/null --bs=64k --size=8m --filename="$1" \
+		--name=mapped --ioengine=mmap --rw=randrw --loops=4 --end_fsync=1 \
+		--name=spliced --ioengine=splice --rw=read --fadvise_hint=sequential
 }
 
 # A tenth of the allocations that our code asks for fail. Those of others would end the loads.
@@ -60,8 +71,6 @@ fail_allocations() {
 }
 
 swap_out() {
-	mkdir "$pod/anonymous"
-	echo 100 >"$pod/anonymous/memory.pageqos.weight" || true
 	while ((SECONDS < end)); do
 		(echo 0 >"$pod/anonymous/cgroup.procs" && head -c 48M /dev/zero >/run/anonymous)
 		echo 48M >"$pod/anonymous/memory.reclaim" 2>&- || true
@@ -95,6 +104,7 @@ churn() {
 			chown "$hashed_owner" "$directory/$2"
 			echo changed 1<>"$directory/$2"
 			((RANDOM % 2)) || use_ring "$directory/common" "$directory/$2"
+			((RANDOM % 2)) || use_other_ways "$directory/$2"
 			echo "${policies[RANDOM % 4]}" >"$group/memory.pageqos.policy" || true
 			# Within a large folio, which splits it.
 			truncate -s $((RANDOM * 700)) "$directory/$2"
@@ -132,7 +142,8 @@ flood() {
 our_races() {
 	awk '$2 ~ /^[tT]$/ { print $3 }' < <(sort /proc/kallsyms |
 		sed -n '/ pageqos_weighted_below$/,/ __pageqos_lock_zone$/p') >/run/ours
-	dmesg | grep 'BUG: KCSAN' | grep -wFf /run/ours
+	dmesg | grep 'BUG: KCSAN' | grep -wFf /run/ours >/run/races || return
+	dmesg | grep -A40 -Ff /run/races
 }
 
 mountpoint -q /sys/kernel/debug || mount -tdebugfs none /sys/kernel/debug
@@ -144,8 +155,9 @@ for job in "churn /data a" "churn /run/overlay b" "churn /mnt c" "churn /mnt d" 
 	$job &
 	jobs+=($!)
 done
+failed_jobs=0
 for job in "${jobs[@]}"; do
-	wait "$job"
+	wait "$job" || ((++failed_jobs))
 done
 
 fail_allocations 0
@@ -156,10 +168,10 @@ echo 3 >/proc/sys/vm/drop_caches
 cd "$switches"
 grep . ./*_spared ./*_overrides ./*_taken ./cache_limit_* ./*_waits ./*_overtakes \
 	./*_victim_pages ./*_samples ./slices_*
-if grep -x 0 ./*_spared ./*_taken ./*_reaped_pages ./*_waits ./*_victim_pages ./*_samples \
-	./slices_migrations ./slices_evicted_pages ||
-	dmesg | grep -v 'BUG: KCSAN' | grep -E -A40 'WARNING:|BUG:|oom-kill|not ok' ||
-	our_races; then
+if dmesg | grep -v 'BUG: KCSAN' | grep -E -A80 'WARNING:|BUG:|oom-kill|not ok' || our_races ||
+	grep -x 0 ./*_spared ./*_taken ./*_reaped_pages ./*_waits ./*_victim_pages ./*_samples \
+		./slices_migrations ./slices_evicted_pages || ((failed_jobs)); then
+	echo "$failed_jobs of the loads failed." >&2
 	exit 1
 fi
 echo "The kernel's log is clean."

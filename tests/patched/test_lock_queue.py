@@ -5,15 +5,10 @@ import statistics
 import time
 
 import pytest
-from conftest import counter, switch
+from conftest import ALLOCATE, counter, switch
 
 from lib.guest import run, wait_for
 
-ALLOCATE = """
-import mmap
-while True:
-    mmap.mmap(-1, 16 << 20, flags=mmap.MAP_PRIVATE | mmap.MAP_POPULATE).close()
-"""
 # The kernel holds each zone's lock while it counts the free pages for this file.
 HOLD_LOCKS = """
 while True:

@@ -183,6 +183,16 @@ def test_the_high_watermark_evicts_the_claimants_pages_alone(claims, lru, on):
     assert guest.cached_part(top / "own") > 0.1 and guest.cached_part(top / "others") == 1
 
 
+def test_what_a_removed_cgroup_left_in_a_slice_goes_first(claims, group):
+    top = claims.tie(1, f"low={24 * MIB} high={32 * MIB}")
+    earlier = group("earlier")
+    earlier.run(f"cat {sparse_file(top / 'left', 24)} >/dev/null")
+    earlier.remove()
+    claims.group.run(f"cat {sparse_file(top / 'own', 20)} >/dev/null")
+    wait_for(lambda: claims.count(1, "cache_bytes") <= 32 * MIB)
+    assert guest.cached_part(top / "own") == 1
+
+
 def test_a_bad_claim_is_refused(claims, group):
     fd, file, shm = (os.open(path, os.O_PATH) for path in (claims.tie(0), __file__, "/dev/shm"))
     before = claims.file.read_text()

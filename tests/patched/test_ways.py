@@ -88,6 +88,18 @@ def test_a_polling_thread_waits_without_its_lock(group, files):
     assert "pageqos_resume" in stack and "task_work_run" not in stack
 
 
+def test_the_owner_of_a_page_does_not_pay_for_what_another_writes(group, files):
+    owner, peer = group("owner", pageqos_weight=100), group("peer", pageqos_weight=100)
+    owner.run(f"dd if=/dev/zero of={files['xfs']} bs=1M count=1 conv=fsync status=none")
+    with ExitStack() as stack:
+        stack.callback(run, "disk-kind", "--spare2", "volume,iops=0,bps=0")
+        run("disk-kind", "--spare2", f"volume,iops=500,bps={DISK_MIB * MIB}")
+        meters = [stack.enter_context(ways.running(one.path, way, files[file]))
+                  for one, way, file in ((owner, "read", "ext4"), (peer, "read", "other"),
+                                         (group("writer"), "refill", "xfs"))]
+        load.expect_rates(meters, lambda first, second, written: 2 * first > second and written > 5)
+
+
 def test_equal_weights_mean_equal_time_and_not_equal_bytes(expect):
     expect(lambda small, stream: small * MIB / 4096 > 500 * 0.45 and stream > DISK_MIB * 0.45,
            ("small-reads", "device", {"weight": 100}), ("stream", "other", {"weight": 100}))

@@ -109,8 +109,8 @@ bool __pageqos_call_begin(struct address_space *mapping, int direction)
 	task->call.is_write = direction == WRITE;
 	task->call.is_strict = flow && is_strict(group);
 	/* A writer fills the cache without waiting for a while, and has no less demand for that. */
-	task->call.is_busy = flow && !task->call.is_strict && task->call.has_dirtied;
-	task->call.has_dirtied = false;
+	task->call.is_busy = flow && !task->call.is_strict && task->call.dirtied_bytes;
+	task->call.dirtied_bytes = 0;
 	if (task->call.is_busy)
 		atomic_inc(&flow->busy);
 	if (task->call.is_strict) {
@@ -176,26 +176,56 @@ static struct pageqos_group *charged_group(void)
 	return in_task() && !(current->flags & PF_MEMALLOC) ? pageqos_current_group() : NULL;
 }
 
+/* Under RCU. Returns the weighted group that the folio is charged to, or NULL. */
+static struct pageqos_group *owner_of(struct folio *folio)
+{
+	struct mem_cgroup *memcg = folio_memcg_check(folio);
+
+	return memcg ? pageqos_weighted_group(memcg) : NULL;
+}
+
+/* Under RCU. Writeback goes by a folio's owner, who must not pay for what others have written. */
+static void credit_owner(struct pageqos_group *owner, struct address_space *mapping, size_t bytes)
+{
+	struct pageqos_flow *flow = pageqos_flow_find(owner, disk_under(mapping));
+
+	if (flow)
+		atomic64_add(bytes, &flow->prepaid_bytes);
+	pageqos_flow_put(flow);
+}
+
+/* A write may not fill its large folios, so this much of them is left for its end to settle. */
+#define DEFERRED_MAX_BYTES SZ_4M
+
+static bool is_deferred(struct pageqos_task *task, struct pageqos_flow *flow)
+{
+	return task->call.in_call && task->call.is_write && task->call.flow == flow &&
+	       (task->call.is_strict || task->call.dirtied_bytes <= DEFERRED_MAX_BYTES);
+}
+
 void __pageqos_folio_dirtied(struct address_space *mapping, struct folio *folio)
 {
 	struct backing_dev_info *bdi = inode_to_bdi(mapping->host);
 	size_t bytes = folio_size(folio);
-	struct pageqos_group *group;
+	struct pageqos_group *group, *owner;
 	struct pageqos_task *task;
 	struct pageqos_flow *flow;
 
 	guard(rcu)();
 	group = charged_group();
+	owner = owner_of(folio);
+	if (owner && owner != group)
+		credit_owner(owner, mapping, bytes);
 	task = group ? pageqos_current() : NULL;
 	flow = task ? find_flow(task, group, mapping) : NULL;
 	if (!flow)
 		return;
 
-	task->call.has_dirtied = true;
+	task->call.dirtied_bytes += bytes;
 	if (READ_ONCE(flow->bdi) != bdi)
 		WRITE_ONCE(flow->bdi, bdi);
 	atomic64_add(bytes, &flow->dirtied_bytes);
-	if (task->call.in_call && task->call.is_write && task->call.flow == flow)
+	if (is_deferred(task, flow))
 		task->call.uncharged_bytes += bytes;
 	else if (is_strict(group))
 		pageqos_charge(task, flow, bytes);
@@ -257,8 +287,7 @@ static u64 writeback_cost(struct pageqos_flow *flow, struct bio *bio)
 
 static void charge_writeback(struct bio *bio, struct folio *folio)
 {
-	struct mem_cgroup *memcg = folio_memcg_check(folio);
-	struct pageqos_group *group = memcg ? pageqos_weighted_group(memcg) : NULL;
+	struct pageqos_group *group = owner_of(folio);
 	struct pageqos_flow *flow;
 
 	if (group && !(bio->bi_opf & REQ_SYNC))

@@ -49,6 +49,8 @@ struct pageqos_flow_cpu {
 	/* Both as of the tick's last look. */
 	u64 seen_bytes;
 	long seen_calls;
+	/* It has had bytes since the last sweep. */
+	bool was_busy;
 };
 
 /* What shares.c keeps of a flow. */

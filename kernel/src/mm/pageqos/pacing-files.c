@@ -15,9 +15,9 @@
 static void set_strict(struct pageqos_group *group, bool strict)
 {
 	static unsigned int strict_groups;
-	static DEFINE_MUTEX(lock);
+	static DEFINE_MUTEX(strict_lock);
 
-	guard(mutex)(&lock);
+	guard(mutex)(&strict_lock);
 	strict_groups += strict - group->strict;
 	WRITE_ONCE(group->strict, strict);
 	WRITE_ONCE(pageqos_has_strict, strict_groups > 0);

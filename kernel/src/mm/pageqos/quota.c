@@ -89,9 +89,11 @@ static u64 collect_calls(struct pageqos_flow *flow, u64 now)
 			bytes += total - counts->seen_bytes;
 			WRITE_ONCE(counts->seen_bytes, total);
 			flow->busy_cpus++;
-		} else if (is_sweep) {
-			cpumask_clear_cpu(cpu, flow->called_cpus);
+			counts->was_busy = true;
 		}
+		if (is_sweep && !counts->was_busy)
+			cpumask_clear_cpu(cpu, flow->called_cpus);
+		counts->was_busy &= !is_sweep;
 	}
 	return bytes;
 }

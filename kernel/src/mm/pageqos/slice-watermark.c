@@ -28,33 +28,43 @@ static bool belongs(struct folio *folio, const struct pageqos_slice *slice)
 /* The first pass spares what has been used, and takes away second chances. */
 static bool was_used(struct folio *folio, bool is_first_pass)
 {
+	return folio_test_clear_referenced(folio) || (folio_test_active(folio) && is_first_pass);
+}
+
+/*
+ * The same for what shows only once the folio is isolated. A folio that is put back may come again
+ * in this pass, and the multi-gen LRU has by then also taken the signs from its neighbours.
+ */
+static bool was_touched(struct folio *folio, bool is_first_pass)
+{
 	unsigned long vm_flags;
 
-	return folio_test_clear_referenced(folio) || (folio_test_active(folio) && is_first_pass) ||
-	       (folio_mapped(folio) && folio_referenced(folio, false, NULL, &vm_flags));
+	if (folio_test_active(folio) && is_first_pass && folio_mapped(folio))
+		return true;
+	if (!folio_mapped(folio) || !folio_referenced(folio, false, NULL, &vm_flags))
+		return false;
+	folio_set_referenced(folio);
+	/* This makes those neighbours active. */
+	lru_add_drain();
+	return true;
 }
 
 /* Leaves the batch empty. Returns the pages that were freed. */
-static unsigned long evict_batch(struct pageqos_claim *claim, struct folio_batch *batch,
+static unsigned long evict_batch(struct pageqos_slice *slice, struct folio_batch *batch,
 				 long wanted, bool is_first_pass)
 {
-	struct pageqos_slice *slice = claim->slice;
 	unsigned long evicted;
 	LIST_HEAD(victims);
 
 	for (unsigned int i = 0; i < folio_batch_count(batch) && wanted > 0; i++) {
 		struct folio *folio = batch->folios[i];
 
-		if (!belongs(folio, slice) || folio_test_unevictable(folio))
-			continue;
-		if (folio_test_dirty(folio) || folio_test_writeback(folio)) {
-			claim->evictor.dirty_pages += folio_nr_pages(folio);
-			continue;
-		}
-		if (was_used(folio, is_first_pass) || !folio_isolate_lru(folio))
+		if (!belongs(folio, slice) || folio_test_unevictable(folio) ||
+		    folio_test_dirty(folio) || folio_test_writeback(folio) ||
+		    was_used(folio, is_first_pass) || !folio_isolate_lru(folio))
 			continue;
 		/* It may have been locked into memory meanwhile. */
-		if (folio_test_unevictable(folio)) {
+		if (folio_test_unevictable(folio) || was_touched(folio, is_first_pass)) {
 			folio_putback_lru(folio);
 			continue;
 		}
@@ -88,21 +98,20 @@ static unsigned long evict_from(struct pageqos_claim *claim, struct mem_cgroup *
 	folio_batch_init(&batch);
 	pageqos_lru_walk_start(&walk, memcg, claim->slice->node);
 	while (excess_pages(claim) > 0 && pageqos_lru_walk_next(&walk, &batch))
-		evicted += evict_batch(claim, &batch, excess_pages(claim), is_first_pass);
+		evicted += evict_batch(claim->slice, &batch, excess_pages(claim), is_first_pass);
 	pageqos_lru_walk_stop(&walk);
 	return evicted;
 }
 
 /*
  * A claim on a shared directory must not evict what other cgroups hold of it. What a removed cgroup
- * has left is nobody's, but finding it takes a walk over all cgroups, and so comes last.
+ * has left is nobody's, and finding it takes a walk over all cgroups.
  */
 static unsigned long evict_pass(struct pageqos_claim *claim, bool is_first_pass, bool of_removed)
 {
 	struct mem_cgroup *root = of_removed ? NULL : claim->memcg, *memcg = NULL;
 	unsigned long evicted = 0;
 
-	claim->evictor.dirty_pages = 0;
 	while (excess_pages(claim) > 0 && (memcg = mem_cgroup_iter(root, memcg, NULL))) {
 		if (!of_removed || !mem_cgroup_online(memcg))
 			evicted += evict_from(claim, memcg, is_first_pass);
@@ -112,13 +121,6 @@ static unsigned long evict_pass(struct pageqos_claim *claim, bool is_first_pass,
 	return evicted;
 }
 
-static unsigned long evict_twice(struct pageqos_claim *claim, bool of_removed)
-{
-	unsigned long evicted = evict_pass(claim, true, of_removed);
-
-	return evicted + evict_pass(claim, false, of_removed);
-}
-
 /* The worker rests this many times as long as it has worked, which bounds a tenant's use of it. */
 #define REST_FACTOR 3
 
@@ -126,36 +128,30 @@ static unsigned long evict_twice(struct pageqos_claim *claim, bool of_removed)
 #define RETRY_JIFFIES (HZ / 2)
 #define RETRY_DOUBLINGS_MAX 6U
 
-/* Its work grows with all removed cgroups, so a search that fails gets a hundredth of a CPU. */
+/* A search among the removed cgroups grows with them. One that fails gets a hundredth of a CPU. */
 #define REMOVED_REST_FACTOR 100
-
-/* Returns the pages evicted. An excess that the cgroup's own dirty pages explain is not sought. */
-static unsigned long evict_removed(struct pageqos_claim *claim)
-{
-	u64 start = get_jiffies_64(), rest = RETRY_JIFFIES << RETRY_DOUBLINGS_MAX;
-	unsigned long evicted;
-
-	if (excess_pages(claim) <= claim->evictor.dirty_pages ||
-	    time_before64(start, claim->evictor.removed_jiffies))
-		return 0;
-	evicted = evict_twice(claim, true);
-	if (excess_pages(claim) > 0)
-		claim->evictor.removed_jiffies =
-			start + max(rest, (get_jiffies_64() - start) * REMOVED_REST_FACTOR);
-	return evicted;
-}
 
 static void evict(struct work_struct *work)
 {
 	struct pageqos_claim *claim = container_of(work, struct pageqos_claim, evictor.work.work);
-	unsigned long evicted, rest, start = jiffies;
+	unsigned long evicted = 0, of_removed = 0, worked, rest;
+	u64 start = get_jiffies_64();
+	bool searches = time_after_eq64(start, claim->evictor.removed_jiffies);
 
 	if (atomic_long_read(&claim->slice->pages) <= (long)claim->high || !pageqos_is_on(slices))
 		return;
-	evicted = evict_twice(claim, false);
-	rest = max((jiffies - start) * REST_FACTOR, 1UL);
-	evicted += evict_removed(claim);
+	/* What removed cgroups have left goes first, or it would keep the slice from the living. */
+	for (int pass = 0; pass < 2; pass++) {
+		of_removed += searches ? evict_pass(claim, pass == 0, true) : 0;
+		evicted += evict_pass(claim, pass == 0, false);
+	}
+	evicted += of_removed;
 
+	worked = get_jiffies_64() - start;
+	if (searches && of_removed < SWAP_CLUSTER_MAX)
+		claim->evictor.removed_jiffies = start + max_t(u64, worked * REMOVED_REST_FACTOR,
+							       RETRY_JIFFIES << RETRY_DOUBLINGS_MAX);
+	rest = max(worked * REST_FACTOR, 1UL);
 	if (evicted >= SWAP_CLUSTER_MAX || excess_pages(claim) <= 0)
 		claim->evictor.failures = 0;
 	else

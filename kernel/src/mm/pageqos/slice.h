@@ -61,8 +61,6 @@ struct pageqos_claim {
 		bool must_stop;
 		/* Runs in a row that found next to nothing. */
 		unsigned int failures;
-		/* The slice's pages that the last pass found dirty. */
-		long dirty_pages;
 		/* When it may look among the removed cgroups again. */
 		u64 removed_jiffies;
 	} evictor ____cacheline_aligned;

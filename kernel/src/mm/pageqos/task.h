@@ -53,8 +53,8 @@ struct pageqos_task {
 		bool in_call, is_write;
 		/* How this call counts among the flow's busy ones. */
 		bool is_strict, is_busy;
-		/* It has made pages dirty since its last write began. */
-		bool has_dirtied;
+		/* What it has made dirty since its last call began. */
+		size_t dirtied_bytes;
 		/*
 		 * Of the folios that its writes made dirty, what it has not yet been charged for.
 		 */
