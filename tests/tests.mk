@@ -41,6 +41,8 @@ test-kernel-debug: ## Stress the patched kernel under lockdep, KASAN and KCSAN
 			--append="kunit.enable=1 log_buf_len=64M" \
 			tests/patched/stress.sh $(STRESS_SEC) || exit; \
 	done
+	@KERNEL_VARIANT=debug tests/vm/run --kernel=patched --spare-disk --cpus=8 --memory=2048 \
+		tests/system/guest.sh -s patched/test_lock_stat.py
 	@tests/patched/selftests
 
 test-kernel-series: ## Build and boot each patch alone, and compile the series for arm64

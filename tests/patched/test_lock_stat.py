@@ -1,4 +1,4 @@
-"""Which locks are taken, by lock_stat. `make test-kernel-debug` runs it on a kernel that has that."""
+"""Which locks are taken. Needs lock_stat, so only `make test-kernel-debug` runs it."""
 
 import os
 import re
@@ -18,8 +18,6 @@ LOCK_STAT = Path("/proc/lock_stat")
 MACHINE_WIDE = ("flows_lock", "weights_lock", "strict_lock", "pins.xa_lock", "pageqos_slices_lock",
                 "cgroup_rstat_lock", "cgroup_mutex", "css_set_lock", "callback_lock", "pcpu_lock")
 Rates = namedtuple("Rates", "acquisitions contentions waited_usec")
-
-pytestmark = pytest.mark.skipif(not LOCK_STAT.exists(), reason="needs CONFIG_LOCK_STAT")
 
 
 def lock_rates(seconds=20):
@@ -60,12 +58,13 @@ def test_no_lock_of_the_whole_machine_is_taken_ten_times_a_second(group, disks):
     assert rates["&lruvec->lru_lock"].acquisitions > 10 >= max(taken.values())
 
 
-def test_allocations_wait_for_the_locks_that_have_a_queue(group, disks):
+def test_allocations_do_wait_for_the_lock_that_has_the_queue(group, disks):
     """Half of the loads fault in anonymous memory, and half read files through the cache."""
     for number in range(0, os.cpu_count(), 2):
         group(f"anonymous{number}").start(f"python3 -c '{ALLOCATE}'")
         file = sparse_file(disks["ext4"] / f"scan{number}", 4000)
         group(f"cache{number}").start(f"while cat {file}; do :; done >/dev/null")
     wait_for(lambda: guest.keyed(Path("/proc/vmstat"))["pgsteal_kswapd"], 120)
-    rates = sorted(lock_rates().items(), key=lambda item: -item[1].contentions)
-    print(*rates[:10], sep="\n")
+    rates = lock_rates()
+    print(*sorted(rates.items(), key=lambda item: -item[1].waited_usec)[:5], sep="\n")
+    assert rates["&zone->lock"].contentions > 0

@@ -39,8 +39,11 @@ struct pageqos_curve {
  * next shift. So a range of a file has its exact share of samples, which a plain hash would not
  * give it.
  */
-static u32 key_of(u64 seed, pgoff_t run)
+static u32 key_of(const struct inode *inode, pgoff_t run)
 {
+	/* By number, since the inode leaves memory with its last page. */
+	u64 seed = pageqos_mix((u64)inode->i_sb->s_dev << 32 | inode->i_generation,
+			       inode->i_ino * GOLDEN_RATIO_64) ^ inode->i_rdev;
 	unsigned int shift = PAGEQOS_SHIFT_MIN;
 
 	for (pgoff_t at = run; shift < PAGEQOS_KEY_SHIFT_MASK; at >>= 1, shift++)
@@ -78,12 +81,13 @@ static void drain(struct pageqos_group *group, struct pageqos_curve *curve, stru
 /* The reads of different CPUs are out of order by no more than a batch, or this long. */
 #define BATCH_JIFFIES DIV_ROUND_UP(HZ, 100)
 
-void pageqos_curve_sample(struct pageqos_group *group, u64 seed, pgoff_t run, bool remember)
+void pageqos_curve_sample(struct pageqos_group *group, struct file *file, pgoff_t run)
 {
 	/* Pairs with the exchange in start_curve(). */
 	struct pageqos_curve *curve = smp_load_acquire(&group->curve);
 	struct batch *batch = curve ? raw_cpu_ptr(curve->batches) : NULL;
-	u32 key = key_of(seed, run);
+	bool remember = !(READ_ONCE(file->f_mode) & FMODE_NOREUSE);
+	u32 key = key_of(file->f_mapping->host, run);
 
 	if (!batch || !spin_trylock(&batch->lock))
 		return;

@@ -9,8 +9,8 @@
 #include "curve-stack.h"
 #include "group.h"
 
-/* Under RCU. The group's task has read that run's sampled page, of the file with that seed. */
-void pageqos_curve_sample(struct pageqos_group *group, u64 seed, pgoff_t run, bool remember);
+/* Under RCU. The group's task has read the sampled page of that run of the file. */
+void pageqos_curve_sample(struct pageqos_group *group, struct file *file, pgoff_t run);
 
 static inline u64 pageqos_mix(u64 seed, u64 value)
 {
@@ -25,10 +25,7 @@ static __always_inline void pageqos_curve_read(struct pageqos_group *group, stru
 					       loff_t pos, size_t bytes)
 {
 	pgoff_t first = pos >> PAGE_SHIFT, last = (pos + bytes - 1) >> PAGE_SHIFT;
-	struct inode *inode = file->f_mapping->host;
-	/* By number, since the inode leaves memory with its last page. */
-	u64 seed = pageqos_mix((u64)inode->i_sb->s_dev << 32 | inode->i_generation,
-			       inode->i_ino * GOLDEN_RATIO_64) ^ inode->i_rdev;
+	u64 seed = file->f_mapping->host->i_ino * GOLDEN_RATIO_64;
 
 	pageqos_count_own(group, PAGEQOS_READ_PAGES, last - first + 1);
 	for (pgoff_t run = first >> PAGEQOS_SHIFT_MIN; run <= last >> PAGEQOS_SHIFT_MIN; run++) {
@@ -36,8 +33,7 @@ static __always_inline void pageqos_curve_read(struct pageqos_group *group, stru
 				pageqos_mix(seed, run) % BIT(PAGEQOS_SHIFT_MIN);
 
 		if (unlikely(index >= first && index <= last))
-			pageqos_curve_sample(group, seed, run,
-					     !(READ_ONCE(file->f_mode) & FMODE_NOREUSE));
+			pageqos_curve_sample(group, file, run);
 	}
 }
 
