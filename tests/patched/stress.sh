@@ -5,7 +5,6 @@
 # mechanism never came into play.
 set -euo pipefail
 
-end=$((SECONDS + $1))
 pod=/sys/fs/cgroup/stress
 switches=/sys/kernel/mm/pageqos
 colors=(none green yellow red)
@@ -52,16 +51,14 @@ use_other_ways() {
 		--name=spliced --ioengine=splice --rw=read --fadvise_hint=sequential
 }
 
-# A tenth of the allocations that our code asks for fail. Those of others would end the loads.
+# That many percent of our code's allocations fail. Those of others would end the loads.
 fail_allocations() {
-	local range kind
+	local kind
 
-	range=$(awk '$2 ~ /^[tT]$/ && $3 ~ /^(pageqos_weighted_below|__pageqos_lock_zone)$/ {
-		print "0x" $1 }' /proc/kallsyms | sort)
 	for kind in failslab fail_page_alloc; do
 		cd "/sys/kernel/debug/$kind"
-		head -1 <<<"$range" >require-start
-		tail -1 <<<"$range" >require-end
+		awk 'NR == 1 { print "0x" $1 }' /run/our-symbols >require-start
+		awk 'END { print "0x" $1 }' /run/our-symbols >require-end
 		echo 4 >stacktrace-depth
 		echo N >ignore-gfp-wait
 		echo 0 >verbose
@@ -140,15 +137,19 @@ flood() {
 
 # KCSAN also reports the kernel's own races, and names the two functions that meet in each.
 our_races() {
-	awk '$2 ~ /^[tT]$/ { print $3 }' < <(sort /proc/kallsyms |
-		sed -n '/ pageqos_weighted_below$/,/ __pageqos_lock_zone$/p') >/run/ours
-	dmesg | grep 'BUG: KCSAN' | grep -wFf /run/ours >/run/races || return
+	dmesg | grep 'BUG: KCSAN' | grep -wFf <(cut -d' ' -f3 /run/our-symbols) >/run/races || return
 	dmesg | grep -A40 -Ff /run/races
 }
 
+switch_kcsan() {
+	[[ ! -e /sys/kernel/debug/kcsan ]] || echo "$1" >/sys/kernel/debug/kcsan
+}
+
 mountpoint -q /sys/kernel/debug || mount -tdebugfs none /sys/kernel/debug
-[[ ! -e /sys/kernel/debug/kcsan ]] || echo on >/sys/kernel/debug/kcsan
+sed -n '/ pageqos_weighted_below$/,/ __pageqos_lock_zone$/p' /proc/kallsyms >/run/our-symbols
 fail_allocations 10
+switch_kcsan on
+end=$((SECONDS + $1))
 jobs=()
 for job in "churn /data a" "churn /run/overlay b" "churn /mnt c" "churn /mnt d" \
 	"churn /run/btrfs e" "churn /run/overlay f" flip flood swap_out; do
@@ -160,6 +161,7 @@ for job in "${jobs[@]}"; do
 	wait "$job" || ((++failed_jobs))
 done
 
+switch_kcsan off
 fail_allocations 0
 # Flows go within two sweeps, and with them the last hold on the removed cgroups.
 sync
@@ -174,4 +176,5 @@ if dmesg | grep -v 'BUG: KCSAN' | grep -E -A80 'WARNING:|BUG:|oom-kill|not ok' |
 	echo "$failed_jobs of the loads failed." >&2
 	exit 1
 fi
-echo "The kernel's log is clean."
+dmesg | grep -o 'BUG: KCSAN.*' | sort | uniq -c || true
+echo "The kernel's log has no report of our code."

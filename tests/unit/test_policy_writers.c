@@ -224,7 +224,8 @@ TEST(the_kernel_is_left_to_pace_equals_but_not_one_that_wants_little)
 		tick(&world);
 	assert_true(world.plan.disks[0].paced);
 
-	world.flows[0].traffic = writes(DISK_BYTES / 10);
+	world.flows[0].traffic = writes(DISK_BYTES / 3);
+	world.flows[1].traffic = writes(DISK_BYTES * 2 / 3);
 	for (int second = 0; second < 3; second++)
 		tick(&world);
 	assert_false(world.plan.disks[0].paced);

@@ -7,9 +7,8 @@
 #define WRITEBACK_DIRTY_BYTES MIB
 #define WRITEBACK_PART 0.5
 
-/* The kernel gives a flow that wants it its floor. One with less than this part of it wants little.
- */
-#define LITTLE_PART 0.5
+/* The kernel gives a flow its floor to within a tenth, so one under this part of it wants less. */
+#define LITTLE_PART 0.75
 
 /* A need for a short queue counts from its second tick, and outlasts a pause. */
 #define SHORT_QUEUE_SEC 1.5

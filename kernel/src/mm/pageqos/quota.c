@@ -272,7 +272,8 @@ static void advance_clock(struct pageqos_disk *disk, const struct slowest *slowe
 		s64 credit = pageqos_is_recent(flow->backlogged_ns, now) ? rate * CREDIT_TICKS : 0;
 
 		flow->lead = clamp_t(s64, flow->lead - step, -credit, rate * DEBT_TICKS);
-		if (!pageqos_is_recent(disk->paced_ns, now))
+		/* A journal's commit on a full disk stops all writers, and must cancel no debt. */
+		if (!is_active(disk->paced_ns, &disk->load, now))
 			flow->lead = 0;
 	}
 }
