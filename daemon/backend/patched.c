@@ -31,8 +31,7 @@ void patched_tell_costs(const struct snapshot *now, const struct plan *plan)
 			major(disk->device), minor(disk->device),
 			costs[READ_IOS] / costs[READ_BYTES], costs[WRITE_IOS] / costs[READ_BYTES],
 			CLAMP(100 * costs[WRITE_BYTES] / costs[READ_BYTES], 1, WRITE_PERCENT_MAX));
-		/* The kernel refuses a disk on which it has no flow, and then has no use for them.
-		 */
+		/* The kernel refuses a disk on which it has no flow, where it needs no costs. */
 		(void)cgroup_write_at(AT_FDCWD, cgroup_path(COST_FILE).text, line.text);
 	}
 }

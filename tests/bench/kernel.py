@@ -27,7 +27,7 @@ WALKED_MIB, WALKS = 128, 10
 User = tuple[int, str, Path]
 
 
-def share(setup: Setup, control: str, users: Sequence[User], warm_up_sec: float) -> list[float]:
+def share(setup: Setup, control: str, users: Sequence[User]) -> list[float]:
     """Each one's MiB a second on the spare disk."""
     with open_arena(setup, control, SPARE_DISK) as arena:
         containers = [arena.add(f"user{i}", weight) for i, (weight, _, _) in enumerate(users)]
@@ -38,7 +38,7 @@ def share(setup: Setup, control: str, users: Sequence[User], warm_up_sec: float)
                 meters = [stack.enter_context(ways.running(container.cgroup, way, file))
                           for container, (_, way, file) in zip(containers, users)]
                 guest.wait_for(lambda: all(meter() > MIB for meter in meters), 60)
-                time.sleep(warm_up_sec)
+                time.sleep(setup.warm_up_sec)
                 rates = load.rates_of(meters, setup.window_sec)
     run("sync")
     progress(", ".join(f"{way} at {weight}: {rate:.2f}"
@@ -53,16 +53,14 @@ def escapes(setup: Setup, control: str) -> Figures:
         pairs = {name: [(light, way, files[file]), (heavy, "read", files["other"])]
                  for name, (way, file) in ways.ESCAPES.items()}
         pairs["io_uring"] = [(light, "read", files["ext4"]), (heavy, "io_uring", files["other"])]
-        return {f"{name}_error": share_error(WEIGHTS, share(setup, control, users,
-                                                            setup.warm_up_sec / 3))
+        return {f"{name}_error": share_error(WEIGHTS, share(setup, control, users))
                 for name, users in pairs.items()}
 
 
 def small_beside_stream(setup: Setup, control: str) -> Figures:
     with ways.files_on(f"/dev/{SPARE_DISK}") as files:
         small, stream = share(setup, control, [(100, "small-reads", files["device"]),
-                                               (100, "stream", files["other"])],
-                              setup.warm_up_sec / 3)
+                                               (100, "stream", files["other"])])
     return {"total_mib_per_sec": small + stream, "small_reads_per_sec": small * MIB / 4096,
             "stream_mib_per_sec": stream}
 
@@ -78,7 +76,7 @@ def seeded_writers(setup: Setup, control: str) -> Figures:
             for _, _, file in users:
                 run("fallocate", f"--length={2 * setup.arena_mib}M", file)
             variations.append(pv([weight for weight, _, _ in users],
-                                 share(setup, control, users, setup.warm_up_sec)))
+                                 share(setup, control, users)))
     return {"worst_pv": max(variations), "pvs": variations}
 
 

@@ -28,6 +28,8 @@ STATIC_LOOP_PARTS = (0.1, 0.6, 0.7)
 STATIC_SCAN_MIB = 16
 
 POLICY_CACHE_MIB = 64
+# Each has two turns with pageqos and two without, and gives one ratio.
+SMALL_FILES_ROUNDS = 50
 SOURCE_TREE = "/usr/lib/python3"
 
 unmanaged: dict[str, Figures] = {}
@@ -160,7 +162,7 @@ def small_files(setup: Setup, control: str) -> Figures:
         run("tar", "-cf", "/data/tree.tar", SOURCE_TREE)
         pair = {True: stage.start([100])[0], False: Container("plain", 100, runtime="runc")}
         stage.stack.callback(pair[False].remove)
-        for turn in range(setup.window_sec):
+        for turn in range(SMALL_FILES_ROUNDS * 4):
             managed = is_on_in(turn)
             switch_on(*ON_BY_DEFAULT if managed and control == "pageqos" else ())
             run("rm", "-rf", "/data/tree")
@@ -170,8 +172,11 @@ def small_files(setup: Setup, control: str) -> Figures:
                 run("sh", "-c", "mkdir /data/tree && tar -C /data/tree -xf /data/tree.tar && "
                     "grep -rc import /data/tree >/dev/null")
                 seconds[managed].append(time.time() - start)
-    return {"speed_vs_unmanaged": statistics.median(seconds[False]) /
-            statistics.median(seconds[True]), "seconds": seconds[True]}
+    ratios = [sum(seconds[False][i:i + 2]) / sum(seconds[True][i:i + 2])
+              for i in range(0, 2 * SMALL_FILES_ROUNDS, 2)]
+    return {"speed_vs_unmanaged": statistics.geometric_mean(ratios),
+            "standard_error": statistics.stdev(ratios) / len(ratios) ** 0.5,
+            "seconds": seconds[True]}
 
 
 def hit_ratio(container: Container, policy: str, trace: Sequence[int]) -> float:

@@ -18,6 +18,7 @@ FOLIO_BYTES = 1 << 20
 FILE_MIB = 256
 URING = ("fio --name=job --thread --filename=/dev/stdin --rw=randread --bs=64k --invalidate=0 "
          "--time_based --runtime=1h --output=/dev/null --ioengine=io_uring --iodepth=2")
+ALL_AT_ONCE = "--iodepth=512 --iodepth_batch_submit=512 --iodepth_batch_complete_min=512"
 
 
 def size() -> int:
@@ -100,7 +101,11 @@ PROGRAMS: dict[str, Callable[[], None]] = {
     "populate": populate, "refill": refill, "copy": copy}
 COMMANDS = {**{name: f"python3 {__file__} {name}" for name in PROGRAMS}, "io_uring": URING,
             "sqpoll": f"{URING} --sqthread_poll=1",
-            "sqpoll-batches": f"{URING} --sqthread_poll=1 --bs=1m --iodepth=4"}
+            "sqpoll-batches": f"{URING} --sqthread_poll=1 --bs=1m --iodepth=4",
+            "sqpoll-all": f"{URING} --sqthread_poll=1 {ALL_AT_ONCE}",
+            "aio-all": f"{URING} --ioengine=libaio {ALL_AT_ONCE}",
+            # The pause makes fio wait for each request before it submits the next.
+            "io-workers": f"{URING} --force_async=1 --iodepth=8 --thinktime=1 --thinktime_blocks=1"}
 
 # By its name, a light cgroup's way and its file.
 ESCAPES = {"fadvise": ("fadvise", "ext4"), "readahead": ("readahead", "ext4"),

@@ -1,5 +1,6 @@
 """The daemon drives the patched kernel."""
 
+import re
 import time
 from pathlib import Path
 
@@ -97,6 +98,27 @@ def test_a_disk_gets_limits_only_for_what_the_kernel_cannot_pace(container, disk
 
 
 @pytest.mark.thorough
+def test_the_costs_that_it_learns_reach_the_kernel(container, disks):
+    pair, costs = [container, Worker("rival")], guest.CGROUPS / "memory.pageqos.cost"
+    for one in pair:
+        guest.make_file(disks["ext4"] / one.name, 256)
+    run("systemctl", "restart", "pageqosd")
+    try:
+        with guest.disk_rate(500, 20 * MIB, then=(0, 0)):
+            for size in ("4k", "256k"):
+                jobs = [load.fio(one, disks["ext4"] / one.name, f"{load.RANDOM_READS} --bs={size}")
+                        for one in pair]
+                load.wait_until_started(jobs)
+                guest.wait_ticks(10)
+                line = costs.read_text()
+                load.stop_all(jobs)
+    finally:
+        pair[1].remove()
+    # A request takes this disk as long as 40 KiB do.
+    assert 16 << 10 < int(re.search(r"read_request=(\d+)", line)[1]) < 100 << 10
+
+
+@pytest.mark.thorough
 def test_hits_are_counted_exactly(container, disks):
     def read_mib():
         return guest.metric("container_app_read_bytes_total", "driven") / MIB
@@ -112,18 +134,19 @@ def test_hits_are_counted_exactly(container, disks):
     assert read_mib() - before < 72
 
 
-def test_strict_sharing_reaches_the_kernel(container):
+@pytest.mark.parametrize("sharing, file", [("Strict", "strict"), ("disk", "free_hits")])
+def test_the_way_of_sharing_reaches_the_kernel(container, sharing, file):
     config = Path("/etc/pageqos/pageqos.conf")
     config.parent.mkdir(exist_ok=True)
-    config.write_text("[node]\nsharing = Strict\n")
+    config.write_text(f"[node]\nsharing = {sharing}\n")
     run("systemctl", "restart", "pageqosd")
     try:
-        wait_for(lambda: container.read("memory.pageqos.strict") == "1")
-        assert guest.status()["strict"]
+        wait_for(lambda: container.read(f"memory.pageqos.{file}") == "1")
+        assert guest.status()["strict"] == (file == "strict")
     finally:
         config.unlink()
         run("systemctl", "restart", "pageqosd")
-    assert container.read("memory.pageqos.strict") == "0"
+    assert container.read(f"memory.pageqos.{file}") == "0"
 
 
 def test_a_color_reaches_the_kernel_stays_fresh_and_expires_without_the_daemon(container):

@@ -44,6 +44,17 @@ def test_a_sample_that_a_scan_has_thinned_gets_dense_again(group, disks):
     wait_for(lambda: pages_per_sample() < 70)
 
 
+def test_it_is_charged_to_its_cgroup_and_goes_when_that_is_removed(group, disks):
+    pod, one = group("pod"), group("pod/one")
+    one.run(f"cat {sparse_file(disks['ext4'] / 'left', 1)} >/dev/null")
+    one.set(pageqos_weight=100)
+    wait_for(lambda: one.stat("kernel") >= 64 << 10)
+    kernel_bytes = pod.stat("kernel")
+    one.remove()
+    wait_for(lambda: pod.stat("kernel") <= kernel_bytes - (64 << 10))
+    assert pod.cache_mib >= 1
+
+
 @on_and_off
 def test_it_has_a_switch(group, disks, trace, on):
     switch("miss_curve", on)

@@ -7,7 +7,6 @@ from collections import namedtuple
 from contextlib import ExitStack
 from pathlib import Path
 
-import pytest
 from conftest import ALLOCATE, counter, sparse_file
 
 from lib import guest, ways

@@ -88,6 +88,14 @@ def test_it_picks_for_kswapd_and_at_an_ancestors_limit(group, lru, file):
     assert guest.cached_part(hot) > 0.9 and victims_mib(one) > 500
 
 
+@pytest.mark.thorough
+def test_reclaim_does_not_take_from_it_alone(group, lru, file):
+    idle, one = group("idle"), group("one", pageqos_policy="fifo")
+    idle.run(f"cat {sparse_file(file('cold', 'xfs'), 2500)} >/dev/null")
+    one.run(f"cat {sparse_file(file('flood', 'xfs'), 4000)} >/dev/null")
+    assert victims_mib(one) > 1000 and idle.cache_mib < 200
+
+
 def test_a_live_change_takes_over_the_cache_and_gives_it_back(group, lru, file):
     one, hot = limited(group, "lru"), file("hot")
     traces.replay(one.path, hot, HOT)

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from conftest import counter, on_and_off, sparse_file, switch
 
-from lib.guest import MIB, run, wait_for
+from lib.guest import MIB, cached_part, run, wait_for
 
 
 def read(group, file):
@@ -78,6 +78,19 @@ def test_memory_low_comes_before_a_weight(group, lru, disks):
     read(group("spared", pageqos_weight=10000, pageqos_target=4000 * MIB),
          sparse_file(disks["xfs"] / "flood", 4000))
     assert low.cache_mib > 110
+
+
+def test_one_that_has_only_active_pages_does_not_age_those_of_others(group, disks):
+    pod = group("pod", max=160 * MIB)
+    spared = group("pod/spared", pageqos_weight=10000, pageqos_target=1000 * MIB)
+    read(spared, sparse_file(disks["ext4"] / "kept", 16))
+    small, busy = group("pod/small"), group("pod/busy")
+    files = {small: sparse_file(disks["ext4"] / "small", 1),
+             busy: sparse_file(disks["ext4"] / "hot", 16)}
+    for one in [small, busy] * 3:
+        one.run(f"taskset -c 0 cat {files[one]} >/dev/null")
+    busy.run(f"taskset -c 0 cat {sparse_file(disks['ext4'] / 'scan', 640)} >/dev/null")
+    assert cached_part(files[busy]) > 0.9 and pod.stat("max", "memory.events")
 
 
 def negative_dentries():

@@ -10,6 +10,17 @@ from conftest import counter, on_and_off, sparse_file, switch
 from lib.guest import MIB, kernel_complaints, run, wait_for
 
 MAP = "import mmap, os, time; pages = mmap.mmap(0, 0, prot=mmap.PROT_READ); pages[::4096]"
+# Reads its input through a ring, and waits for two completions, of which only one can come.
+READ_AND_WAIT = """
+import ctypes, mmap, struct
+call, params = ctypes.CDLL(None).syscall, ctypes.create_string_buffer(120)
+data = ctypes.create_string_buffer(1 << 20)
+ring = call(425, 2, params)
+queue, entries = mmap.mmap(ring, 4096), mmap.mmap(ring, 128, offset=0x10000000)
+struct.pack_into("BxxxiQQI", entries, 0, 22, 0, 0, ctypes.addressof(data), len(data))
+struct.pack_into("I", queue, struct.unpack_from("I", params, 44)[0], 1)
+call(426, ring, 1, 2, 1, None, ctypes.c_size_t(0))
+"""
 SECURITY = Path("/sys/kernel/security")
 # The kernel takes one IMA policy and keeps it, so this one is for a user whom no other test has.
 HASHED_OWNER = 4242
@@ -37,6 +48,17 @@ def test_it_outlasts_the_cache_of_the_light_one_that_read_it_first(group, lru, d
     light.run(f"cat {flood} {flood} {flood} >/dev/null")
     if on:
         assert cached_mib(shared) > 44
+
+
+def test_a_task_does_not_keep_the_file_while_it_waits_for_its_ring(group, disks):
+    light, heavy = group("light", pageqos_weight=100), group("heavy", pageqos_weight=800)
+    shared = sparse_file(disks["ext4"] / "shared", 1)
+    group("programs", pageqos_weight=10000).run("python3 -c 'import ctypes, mmap, struct'")
+    light.run(f"cat {shared} >/dev/null")
+    before_mib = light.cache_mib
+    waiter = heavy.start(f"exec python3 -c '{READ_AND_WAIT}' <{shared}")
+    wait_for(lambda: light.cache_mib < before_mib - 0.5)
+    assert waiter.poll() is None
 
 
 @pytest.mark.parametrize("filesystem", ["ext4", "xfs"])

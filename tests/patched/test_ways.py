@@ -70,6 +70,18 @@ def test_a_rings_own_completions_do_not_end_its_wait(expect):
            ("read", "other", {"weight": 10000, "strict": 1}), window=4)
 
 
+@pytest.mark.parametrize("way", ["aio-all", pytest.param("sqpoll-all", marks=pytest.mark.thorough)])
+def test_a_batch_of_requests_waits_between_them(expect, way):
+    expect(by_weight, (way, "ext4", {"weight": 100}), ("read", "other", {"weight": 400}))
+
+
+def test_a_worker_that_waits_is_not_replaced_by_a_new_one(expect):
+    """Each of the ring's eight workers would get a request of 64 KiB a second."""
+    expect(lambda light, heavy: 0 < light < 0.2 < heavy,
+           ("io-workers", "ext4", {"weight": 1, "strict": 1}),
+           ("read", "other", {"weight": 10000, "strict": 1}), window=3)
+
+
 def test_a_polling_thread_waits_without_its_lock(group, files):
     """Anyone who reads the ring's fdinfo takes that lock."""
     light, heavy = group("light", pageqos_weight=1), group("heavy", pageqos_weight=10000)

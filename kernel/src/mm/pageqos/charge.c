@@ -142,7 +142,7 @@ static void charge_dirtied(struct pageqos_task *task, struct pageqos_flow *flow,
 	if (prepaid < 0)
 		atomic64_set(&flow->prepaid_bytes, 0);
 	bytes = clamp_t(s64, prepaid, 0, bytes);
-	/* Nobody has waited for what writeback charged, so the task does even if it owes nothing. */
+	/* Nobody has waited for what writeback charged, so it does even if it owes nothing. */
 	pageqos_charge(task, flow, pageqos_bytes_cost(&flow->disk->cost, WRITE, bytes) ?: 1);
 }
 

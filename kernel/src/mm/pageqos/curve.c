@@ -5,6 +5,7 @@
  */
 
 #include <linux/pageqos/reads.h>
+#include <linux/sched/mm.h>
 #include <linux/slab.h>
 #include <trace/events/pageqos.h>
 
@@ -27,6 +28,7 @@ struct batch {
 
 struct pageqos_curve {
 	struct batch __percpu *batches;
+	struct rcu_head rcu;
 	/*
 	 * Guards the stack, and nests inside a batch's. A task that reads a file only tries for it.
 	 */
@@ -148,16 +150,22 @@ static void destroy(struct pageqos_curve *curve)
 	kvfree(curve);
 }
 
+/* It is charged to its cgroup, and must not have anyone killed there. */
+#define CURVE_GFP (GFP_KERNEL_ACCOUNT | __GFP_RETRY_MAYFAIL | __GFP_NOWARN)
+
 static int start_curve(struct pageqos_group *group)
 {
 	struct pageqos_curve *curve;
+	struct mem_cgroup *before;
 	int cpu;
 
 	if (READ_ONCE(group->curve))
 		return 0;
-	curve = kvzalloc(sizeof(*curve), GFP_KERNEL);
+	before = set_active_memcg(group->memcg);
+	curve = kvzalloc(sizeof(*curve), CURVE_GFP);
 	if (curve)
-		curve->batches = alloc_percpu(struct batch);
+		curve->batches = alloc_percpu_gfp(struct batch, CURVE_GFP);
+	set_active_memcg(before);
 	if (!curve || !curve->batches) {
 		destroy(curve);
 		return -ENOMEM;
@@ -171,9 +179,18 @@ static int start_curve(struct pageqos_group *group)
 	return 0;
 }
 
-static void free_curve(struct pageqos_group *group)
+static void destroy_after_readers(struct rcu_head *rcu)
 {
-	destroy(group->curve);
+	destroy(container_of(rcu, struct pageqos_curve, rcu));
+}
+
+/* Its cache can keep a removed cgroup for long. Its files are gone, so only samplers are left. */
+static void stop_curve(struct pageqos_group *group)
+{
+	struct pageqos_curve *curve = xchg(&group->curve, NULL);
+
+	if (curve)
+		call_rcu(&curve->rcu, destroy_after_readers);
 }
 
 static struct attribute *attrs[] = {
@@ -195,6 +212,6 @@ static struct pageqos_mechanism miss_curve = {
 	.attrs = attrs,
 	.files = files,
 	.prepare = start_curve,
-	.free = free_curve,
+	.reset = stop_curve,
 };
 pageqos_mechanism_init(miss_curve);

@@ -28,6 +28,8 @@ struct pageqos_disk {
 	unsigned int passed_over;
 	u64 passed_ns;
 	u64 full_ns;
+	/* Until then, some flow that waits holds nobody back. */
+	u64 ignores_until_ns;
 	/* Smoothed: the virtual time by which a fair tick advances each flow. */
 	u64 rate;
 	u64 slow_rate;
@@ -80,6 +82,7 @@ struct pageqos_flow {
 	unsigned int turns;
 	/* Where it has lately had strict calls. The tick looks only at these CPUs. */
 	cpumask_var_t called_cpus;
+	bool was_ever_called;
 
 	/* One for the lists, and one for each task and each request that refers to it. */
 	refcount_t refs ____cacheline_aligned;
@@ -133,8 +136,10 @@ static inline void pageqos_flow_called(struct pageqos_flow *flow)
 {
 	int cpu = raw_smp_processor_id();
 
-	if (!cpumask_test_cpu(cpu, flow->called_cpus))
-		cpumask_set_cpu(cpu, flow->called_cpus);
+	if (cpumask_test_cpu(cpu, flow->called_cpus))
+		return;
+	cpumask_set_cpu(cpu, flow->called_cpus);
+	WRITE_ONCE(flow->was_ever_called, true);
 }
 
 #define pageqos_for_each_flow(flow, disk) list_for_each_entry_rcu(flow, &(disk)->flows, disk_link)

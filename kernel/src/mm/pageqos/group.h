@@ -41,8 +41,9 @@ struct pageqos_group {
 
 	/* counters.c */
 	u64 __percpu *events;
-	/* policy-entries.c and curve.c. Each is set when first needed, and goes with the cgroup. */
+	/* policy-entries.c: set when first needed, and goes with the cgroup. */
 	struct pageqos_cache *cache;
+	/* curve.c: under RCU. */
 	struct pageqos_curve *curve;
 	/* flow.c */
 	struct list_head flows;

@@ -56,6 +56,7 @@ static void track_cached(struct folio *folio)
 	bool was_hit = folio_test_workingset(folio) ||
 		       (folio_test_active(folio) && !lru_gen_enabled());
 
+	/* Its mapping may change until it is locked, so it is checked again then. */
 	if (data_race(folio_test_anon(folio)) || !folio_trylock(folio))
 		return;
 	if (folio->mapping && folio_is_file_lru(folio))

@@ -128,7 +128,7 @@ static void demote(struct pageqos_cache *cache, struct pageqos_entry *entry, int
 	if ((flags & BIT(PAGEQOS_GO_FIRST)) && READ_ONCE(entry->hits) <= 0) {
 		pageqos_requeue(cache, entry, PAGEQOS_SPENT);
 		entry->stamp -= PAGEQOS_SPENT_GRACE_PAGES;
-		list_move(&entry->link, &cache->queues[entry->nid][PAGEQOS_SPENT]);
+		list_move(&entry->link, &cache->nodes[entry->nid].queues[PAGEQOS_SPENT]);
 	}
 }
 
@@ -177,7 +177,7 @@ static void charge(struct pageqos_cache *cache, long bytes)
 /* The cache itself, which a worker may make on the cgroup's behalf. */
 static long fixed_bytes(struct pageqos_cache *cache)
 {
-	return struct_size(cache, queues, nr_node_ids) +
+	return struct_size(cache, nodes, nr_node_ids) +
 	       num_possible_cpus() * sizeof(struct pageqos_entry_batch);
 }
 
@@ -280,7 +280,7 @@ int pageqos_cache_make(struct pageqos_group *group)
 
 	if (READ_ONCE(group->cache))
 		return 0;
-	cache = kzalloc(struct_size(cache, queues, nr_node_ids), GFP_KERNEL);
+	cache = kzalloc(struct_size(cache, nodes, nr_node_ids), GFP_KERNEL);
 	if (!cache || rhashtable_init(&cache->table, &params)) {
 		kfree(cache);
 		return -ENOMEM;
@@ -299,7 +299,7 @@ int pageqos_cache_make(struct pageqos_group *group)
 		spin_lock_init(&per_cpu_ptr(cache->batches, cpu)->lock);
 	for (int nid = 0; nid < nr_node_ids; nid++)
 		for (int queue = 0; queue <= PAGEQOS_SPENT; queue++)
-			INIT_LIST_HEAD(&cache->queues[nid][queue]);
+			INIT_LIST_HEAD(&cache->nodes[nid].queues[queue]);
 	if (cmpxchg(&group->cache, NULL, cache))
 		destroy(cache);
 	return 0;

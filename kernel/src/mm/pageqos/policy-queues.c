@@ -9,7 +9,7 @@ void pageqos_enqueue(struct pageqos_cache *cache, struct pageqos_entry *entry, u
 {
 	entry->queue = queue;
 	entry->stamp = cache->clock;
-	list_add_tail(&entry->link, &cache->queues[entry->nid][queue]);
+	list_add_tail(&entry->link, &cache->nodes[entry->nid].queues[queue]);
 	cache->pages[queue] += pageqos_entry_pages(entry);
 }
 
@@ -29,7 +29,7 @@ struct pageqos_entry *pageqos_oldest(struct pageqos_cache *cache, int nid, unsig
 
 	for (unsigned int queue = first; queue <= last; queue++) {
 		for (int node = max(nid, 0); cache->pages[queue] && node < end; node++) {
-			head = list_first_entry_or_null(&cache->queues[node][queue],
+			head = list_first_entry_or_null(&cache->nodes[node].queues[queue],
 							struct pageqos_entry, link);
 			if (head && (!oldest || (s32)(head->stamp - oldest->stamp) < 0))
 				oldest = head;

@@ -74,7 +74,11 @@ struct pageqos_cache {
 	/* CAR's target for its first queue. */
 	unsigned long recent_target;
 	/* For each node, so that reclaim on one does not search through the others. */
-	struct list_head queues[][PAGEQOS_QUEUES + 1];
+	struct {
+		struct list_head queues[PAGEQOS_QUEUES + 1];
+		/* policy-reclaim.c, without the lock: scanned in its present turn. */
+		atomic_long_t turn_pages;
+	} nodes[];
 };
 
 void pageqos_enqueue(struct pageqos_cache *cache, struct pageqos_entry *entry, unsigned int queue);

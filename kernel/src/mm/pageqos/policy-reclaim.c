@@ -243,6 +243,21 @@ bool pageqos_has_policy(struct mem_cgroup *memcg)
 	return pageqos_cache_of(memcg) && pageqos_policy_of(memcg);
 }
 
+/* The multi-gen LRU goes on to the next cgroup after about a generation, which is this part. */
+#define TURN_DIVISOR MAX_NR_GENS
+
+bool pageqos_ends_turn(struct lruvec *lruvec, unsigned long scanned)
+{
+	struct pageqos_cache *cache = pageqos_cache_of(lruvec_memcg(lruvec));
+	atomic_long_t *pages = &cache->nodes[lruvec_pgdat(lruvec)->node_id].turn_pages;
+	unsigned long turn = pageqos_lruvec_file_pages(lruvec) / TURN_DIVISOR;
+
+	if (atomic_long_add_return(scanned, pages) < turn)
+		return false;
+	atomic_long_set(pages, 0);
+	return true;
+}
+
 /* Draining reads a cache line of each CPU. When that has not helped, it is left for this long. */
 #define DRAIN_BACKOFF_JIFFIES (HZ / 10)
 

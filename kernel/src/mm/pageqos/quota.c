@@ -70,6 +70,8 @@ static u64 collect_calls(struct pageqos_flow *flow, u64 now)
 	u64 bytes = 0;
 	int cpu;
 
+	if (!READ_ONCE(flow->was_ever_called))
+		return 0;
 	if (is_sweep)
 		flow->swept_ns = now;
 	flow->busy_cpus = 0;
@@ -161,8 +163,10 @@ static bool waits_for_requests(struct pageqos_flow *flow, u64 now)
 static bool may_set_pace(struct pageqos_flow *flow, const struct pageqos_disk_load *load, u64 now)
 {
 	/* If it waits even then, as under io.max, it is not the others that it waits for. */
-	if (leaves_idle(flow, now) && waits_for_requests(flow, now))
+	if (leaves_idle(flow, now) && waits_for_requests(flow, now)) {
 		flow->ignored_until_ns = now + IGNORE_NS;
+		flow->disk->ignores_until_ns = flow->ignored_until_ns;
+	}
 
 	if (!flow->weight || flow->demand < BACKLOGGED_DEMAND ||
 	    !is_active(flow->moved_ns, load, now))
@@ -218,7 +222,7 @@ static s64 vtime_to_bytes(s64 vtime, const struct pageqos_flow *flow)
 #define WINDOW_TICKS TICKS(64)
 
 /* What the flow may be charged before it waits. Returns less than 0 if it must already. */
-static s64 find_quota(struct pageqos_flow *flow, struct pageqos_flow *slowest)
+static s64 find_quota(struct pageqos_flow *flow, struct pageqos_flow *slowest, u64 now)
 {
 	struct pageqos_disk *disk = flow->disk;
 	s64 quota = PAGEQOS_NO_QUOTA;
@@ -226,6 +230,10 @@ static s64 find_quota(struct pageqos_flow *flow, struct pageqos_flow *slowest)
 	if (slowest && flow->weight && (flow->strict || disk->load.full || !slowest->strict))
 		quota = vtime_to_bytes(slowest->lead + disk->rate * WINDOW_TICKS - flow->lead,
 				       flow);
+	/* Beside an ignored flow the disk bounds a reader, but only this bounds a writer. */
+	else if (flow->weight && disk->load.full && now < disk->ignores_until_ns &&
+		 pageqos_is_recent(flow->dirtied_ns, now))
+		quota = disk->load.bytes;
 	if (quota >= 0) {
 		flow->min_rate_bytes = 0;
 		return quota;
@@ -253,6 +261,8 @@ static void set_quota(struct pageqos_flow *flow, s64 quota)
  */
 #define CREDIT_TICKS TICKS(2000)
 #define DEBT_TICKS TICKS(20000)
+/* Writers that start together fill the cache alike, which the lightest must soon have paid for. */
+#define WRITER_DEBT_TICKS TICKS(8000)
 
 /* Leads are kept relative to a clock that follows the slowest flow, but never runs backwards. */
 static void advance_clock(struct pageqos_disk *disk, const struct slowest *slowest, u64 now)
@@ -264,14 +274,17 @@ static void advance_clock(struct pageqos_disk *disk, const struct slowest *slowe
 	if (slowest->first)
 		disk->paced_ns = now;
 	/* A writer's lead is still in the cache, and is not time that slower flows have left. */
-	if (slowest->has_slower && pageqos_is_recent(slowest->first->dirtied_ns, now))
-		step = max(step - rate * DEBT_TICKS / 2, 0LL);
+	if (slowest->first && (slowest->has_slower || now < disk->ignores_until_ns) &&
+	    pageqos_is_recent(slowest->first->dirtied_ns, now))
+		step = max(step - rate * WRITER_DEBT_TICKS / 2, 0LL);
 
 	pageqos_for_each_flow(flow, disk) {
 		/* Time that a flow did not want is not saved up. */
 		s64 credit = pageqos_is_recent(flow->backlogged_ns, now) ? rate * CREDIT_TICKS : 0;
+		s64 debt = rate * (pageqos_is_recent(flow->dirtied_ns, now) ? WRITER_DEBT_TICKS :
+									      DEBT_TICKS);
 
-		flow->lead = clamp_t(s64, flow->lead - step, -credit, rate * DEBT_TICKS);
+		flow->lead = clamp_t(s64, flow->lead - step, -credit, debt);
 		/* A journal's commit on a full disk stops all writers, and must cancel no debt. */
 		if (!is_active(disk->paced_ns, &disk->load, now))
 			flow->lead = 0;
@@ -324,7 +337,7 @@ static bool set_quotas(struct pageqos_disk *disk, u64 now)
 	pageqos_for_each_flow(flow, disk) {
 		bool is_slowest = flow == slowest.first;
 
-		set_quota(flow, find_quota(flow, is_slowest ? slowest.second : slowest.first));
+		set_quota(flow, find_quota(flow, is_slowest ? slowest.second : slowest.first, now));
 		trace_pageqos_quota(cgroup_id(flow->group->memcg->css.cgroup), load->full,
 				    flow->demand, is_slowest,
 				    vtime_to_bytes(flow->lead, flow), flow->quota, flow->share);

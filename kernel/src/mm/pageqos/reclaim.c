@@ -7,6 +7,8 @@
 #include <linux/cgroup.h>
 #include <linux/log2.h>
 #include <linux/math64.h>
+#include <linux/mm.h>
+#include <linux/mm_inline.h>
 #include <linux/pageqos/reclaim.h>
 #include <linux/swap.h>
 #include <trace/events/pageqos.h>
@@ -84,16 +86,34 @@ bool __pageqos_spares(struct mem_cgroup *root, struct mem_cgroup *memcg, int pri
 	return true;
 }
 
+/* What reclaim under @root could scan. The statistics of a cgroup are too old to go by. */
+static unsigned long list_pages(struct mem_cgroup *root, struct pglist_data *pgdat)
+{
+	bool swaps = mem_cgroup_get_nr_swap_pages(root) > 0;
+	unsigned long pages = 0;
+	enum lru_list lru;
+
+	if (!mem_cgroup_is_root(root))
+		return swaps ? page_counter_read(&root->memory) :
+			       pageqos_usage_within(root->pageqos, DOMAIN_JIFFIES);
+
+	for_each_evictable_lru(lru)
+		if (swaps || is_file_lru(lru))
+			pages += current_is_kswapd() ? node_page_state(pgdat, NR_LRU_BASE + lru) :
+						       global_node_page_state(NR_LRU_BASE + lru);
+	return pages;
+}
+
 /*
- * A priority stands for the part of the memory that has been scanned, and slab is shrunk in that
+ * A priority stands for the part of the lists that has been scanned, and slab is shrunk in that
  * proportion. Sparing runs the priority down without scanning, which must not empty the slab.
  */
-int __pageqos_slab_priority(struct mem_cgroup *root, int priority, unsigned long scanned)
+int __pageqos_slab_priority(struct mem_cgroup *root, struct pglist_data *pgdat, int priority,
+			    unsigned long scanned)
 {
-	unsigned long pages = root && !mem_cgroup_is_root(root) ? page_counter_read(&root->memory) :
-								  totalram_pages();
+	unsigned long pages = list_pages(root ?: root_mem_cgroup, pgdat);
 
-	return clamp(scanned ? ilog2(pages / scanned + 1) : DEF_PRIORITY, priority, DEF_PRIORITY);
+	return max(priority, ilog2(pages / (scanned + 1) + 1));
 }
 
 static int target_show(struct seq_file *m, void *v)

@@ -186,7 +186,8 @@ static void take_shared(struct pageqos_task *task)
 		return;
 	if (!(current->flags & PF_EXITING))
 		take_range(task, task->shared.file->f_mapping);
-	fput(task->shared.file);
+	/* A wait may follow, for which the last close must not be put off. */
+	__fput_sync(task->shared.file);
 	task->shared.file = NULL;
 }
 

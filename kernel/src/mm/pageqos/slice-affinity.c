@@ -60,9 +60,9 @@ static void put_pin(struct pin *pin)
 	clear_bit_unlock(0, &pin->busy);
 }
 
-/* A mask that changes meanwhile gives a wrong answer, which the next count of votes corrects. */
 static bool is_within(struct task_struct *task, const struct cpumask *mask)
 {
+	/* If its mask changes meanwhile, the next count of votes corrects the answer. */
 	return data_race(cpumask_subset(&task->cpus_mask, mask));
 }
 
@@ -145,10 +145,10 @@ static void count_migration(unsigned int slice_id)
 static void renew_pin(struct pin *pin, int node, unsigned int slice_id, bool is_pulled)
 {
 	struct task_struct *task = pin->task;
-
 	/* Asking its cpuset would take a lock that the whole machine shares. */
-	if (pin->node == NUMA_NO_NODE &&
-	    !data_race(cpumask_intersects(&task->cpus_mask, cpumask_of_node(node))))
+	bool may_go = data_race(cpumask_intersects(&task->cpus_mask, cpumask_of_node(node)));
+
+	if (pin->node == NUMA_NO_NODE && !may_go)
 		return;
 	if (node != pin->node || !is_within(task, cpumask_of_node(node))) {
 		bool is_away = cpu_to_node(task_cpu(task)) != node;
@@ -174,6 +174,7 @@ static void renew_pin(struct pin *pin, int node, unsigned int slice_id, bool is_
  */
 static bool may_pin(struct task_struct *task)
 {
+	/* The task changes its other flags without a lock. */
 	return !(data_race(task->flags) & (PF_NO_SETAFFINITY | PF_EXITING | PF_IO_WORKER)) &&
 	       !rt_or_dl_task_policy(task);
 }
@@ -259,6 +260,7 @@ static bool release_if_stale(struct pin *pin)
 {
 	bool has_expired = jiffies - pin->renewed_jiffies > PIN_EXPIRY_JIFFIES;
 
+	/* One that is only just exiting is seen the next time. */
 	if (pin->node == NUMA_NO_NODE || (data_race(pin->task->flags) & PF_EXITING))
 		return has_expired;
 	if ((has_expired || !has_slice(pin)) &&

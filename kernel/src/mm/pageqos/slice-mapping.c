@@ -36,6 +36,7 @@ static unsigned int id_above(struct file *file)
 {
 	struct dentry *dentry = file_user_path(file)->dentry;
 
+	/* A rename meanwhile gives the old slice or the new one, until the next stamp. */
 	for (int depth = 0; depth < DEPTH_MAX && !data_race(IS_ROOT(dentry)); depth++) {
 		struct pageqos_slice *slice;
 		struct inode *inode;

@@ -149,8 +149,9 @@ static void evict(struct work_struct *work)
 
 	worked = get_jiffies_64() - start;
 	if (searches && of_removed < SWAP_CLUSTER_MAX)
-		claim->evictor.removed_jiffies = start + max_t(u64, worked * REMOVED_REST_FACTOR,
-							       RETRY_JIFFIES << RETRY_DOUBLINGS_MAX);
+		claim->evictor.removed_jiffies =
+			start + max_t(u64, worked * REMOVED_REST_FACTOR,
+				      RETRY_JIFFIES << RETRY_DOUBLINGS_MAX);
 	rest = max(worked * REST_FACTOR, 1UL);
 	if (evicted >= SWAP_CLUSTER_MAX || excess_pages(claim) <= 0)
 		claim->evictor.failures = 0;

@@ -29,29 +29,34 @@ struct pageqos_task *pageqos_current(void)
 void pageqos_defer(struct pageqos_task *task, enum pageqos_step step, pageqos_step_fn fn)
 {
 	task->steps[step] = fn;
-	task->is_due = true;
 	set_notify_resume(current);
 }
 
-bool __pageqos_is_due(void)
+static int count_steps(bool with_wait)
 {
-	return current->pageqos->is_due;
+	return with_wait ? NR_PAGEQOS_STEPS : PAGEQOS_STEP_PACING;
 }
 
-void __pageqos_resume(void)
+bool __pageqos_is_due(bool with_wait)
+{
+	for (int step = 0; step < count_steps(with_wait); step++)
+		if (current->pageqos->steps[step])
+			return true;
+	return false;
+}
+
+void __pageqos_resume(bool with_wait)
 {
 	struct pageqos_task *task = current->pageqos;
 
-	if (!task->is_due)
-		return;
-	might_sleep();
-	task->is_due = false;
-	for (int step = 0; step < NR_PAGEQOS_STEPS; step++) {
+	for (int step = 0; step < count_steps(with_wait); step++) {
 		pageqos_step_fn fn = task->steps[step];
 
+		if (!fn)
+			continue;
+		might_sleep();
 		task->steps[step] = NULL;
-		if (fn)
-			fn(task);
+		fn(task);
 	}
 }
 
@@ -60,7 +65,7 @@ void __pageqos_task_exit(void)
 {
 	struct pageqos_task *task = current->pageqos;
 
-	__pageqos_resume();
+	__pageqos_resume(true);
 	current->pageqos = NULL;
 	if (task->at_exit)
 		task->at_exit(task);

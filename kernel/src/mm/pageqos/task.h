@@ -37,7 +37,6 @@ struct pageqos_votes {
 struct pageqos_task {
 	/* NULL for a step that is not due. */
 	pageqos_step_fn steps[NR_PAGEQOS_STEPS];
-	bool is_due;
 	pageqos_step_fn at_exit;
 
 	/* reads.c: fetched and not yet read, since its last read and before that. */

@@ -31,6 +31,8 @@ unsigned long __pageqos_isolate(struct mem_cgroup *memcg, int nid, int highest_z
 /* These may only be called after pageqos_evicts(). */
 bool pageqos_has_policy(struct mem_cgroup *memcg);
 void pageqos_folio_kept(struct mem_cgroup *memcg, struct folio *folio);
+/* A policy has scanned that many pages of @lruvec. Returns whether other cgroups should go next. */
+bool pageqos_ends_turn(struct lruvec *lruvec, unsigned long scanned);
 
 #define pageqos_tracks() (IS_ENABLED(CONFIG_PAGEQOS) && unlikely(READ_ONCE(pageqos_is_tracking)))
 #define pageqos_evicts() (pageqos_is_on(policy) && pageqos_tracks())

@@ -13,6 +13,8 @@
  * freed too little. From here on nobody is spared, so whatever could be reclaimed still is.
  */
 #define PAGEQOS_ORDINARY_PRIORITY 3
+/* Here the multi-gen LRU gets to those under memory.low, and so has reached all lists. */
+#define PAGEQOS_LOW_PRIORITY 2
 
 /* One reclaim's descent through the priorities. */
 struct pageqos_scan {
@@ -24,7 +26,8 @@ struct pageqos_scan {
 DECLARE_STATIC_KEY_TRUE(pageqos_reclaim_key);
 
 bool __pageqos_spares(struct mem_cgroup *root, struct mem_cgroup *memcg, int priority);
-int __pageqos_slab_priority(struct mem_cgroup *root, int priority, unsigned long scanned);
+int __pageqos_slab_priority(struct mem_cgroup *root, struct pglist_data *pgdat, int priority,
+			    unsigned long scanned);
 bool pageqos_spared_lately(void);
 
 /* Whether it has swap, and over half of its memory is not cache. */
@@ -43,14 +46,21 @@ static inline bool pageqos_spares(struct pageqos_scan *scan, struct mem_cgroup *
 
 /* The priority for the slab of a cgroup, of whose LRU lists @pages have just been scanned. */
 static inline int pageqos_slab_priority(struct pageqos_scan *scan, struct mem_cgroup *root,
-					int priority, unsigned long pages)
+					struct pglist_data *pgdat, int priority,
+					unsigned long pages)
 {
 	if (!pageqos_is_on(reclaim))
 		return priority;
 	scan->pages += pages;
-	if (!scan->has_spared || priority < PAGEQOS_ORDINARY_PRIORITY)
+	if (!scan->has_spared || priority == DEF_PRIORITY || priority < PAGEQOS_LOW_PRIORITY)
 		return priority;
-	return __pageqos_slab_priority(root, priority, scan->pages);
+	return __pageqos_slab_priority(root, pgdat, priority, scan->pages);
+}
+
+/* Whether this reclaim has passed a cgroup over, and still would. */
+static inline bool pageqos_has_passed_over(struct pageqos_scan *scan, int priority)
+{
+	return pageqos_is_on(reclaim) && scan->has_spared && priority > PAGEQOS_ORDINARY_PRIORITY;
 }
 
 /* Whether any reclaim has lately passed a cgroup over. */

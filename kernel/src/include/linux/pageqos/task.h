@@ -13,20 +13,32 @@
 #define pageqos_has_task_state() false
 #endif
 
-bool __pageqos_is_due(void);
-void __pageqos_resume(void);
+bool __pageqos_is_due(bool with_wait);
+void __pageqos_resume(bool with_wait);
 void __pageqos_task_exit(void);
 
 static inline bool pageqos_is_due(void)
 {
-	return pageqos_has_task_state() && __pageqos_is_due();
+	return pageqos_has_task_state() && __pageqos_is_due(true);
 }
 
 /* The current task holds no lock, and may sleep for seconds. */
 static inline void pageqos_resume(void)
 {
 	if (pageqos_has_task_state())
-		__pageqos_resume();
+		__pageqos_resume(true);
+}
+
+/* These two leave out the wait for its turn. They are for a task that is about to go idle. */
+static inline bool pageqos_is_due_but_wait(void)
+{
+	return pageqos_has_task_state() && __pageqos_is_due(false);
+}
+
+static inline void pageqos_resume_but_wait(void)
+{
+	if (pageqos_has_task_state())
+		__pageqos_resume(false);
 }
 
 static inline void pageqos_task_exit(void)
