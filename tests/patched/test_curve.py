@@ -55,6 +55,12 @@ def test_it_is_charged_to_its_cgroup_and_goes_when_that_is_removed(group, disks)
     assert pod.cache_mib >= 1
 
 
+def test_a_cgroup_without_room_for_it_still_gets_its_weight(group):
+    one = group("one", max=0, pageqos_weight=100)
+    assert (one.path / "memory.pageqos.weight").read_text() == "100\n"
+    assert (one.path / "memory.pageqos.curve").read_text() == ""
+
+
 @on_and_off
 def test_it_has_a_switch(group, disks, trace, on):
     switch("miss_curve", on)

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 import pytest
-from conftest import counter, on_and_off, sparse_file, switch
+from conftest import TRACING, counter, on_and_off, sparse_file, switch
 
 from lib.guest import MIB, cached_part, run, wait_for
 
@@ -60,6 +60,20 @@ def test_a_hog_gets_the_memory_that_a_spared_group_holds_as_cache(group, lru, di
     read(spared, sparse_file(disks["xfs"] / "kept", 900))
     group("hog").run(f"python3 -c 'bytes(1) * {800 * MIB}'")
     assert spared.cache_mib < 600
+
+
+def test_the_shares_are_scanned_gently_at_first(group, disks):
+    """At priority 3, a pass can take an eighth of each cgroup however little is needed."""
+    event = TRACING / "events/vmscan/mm_vmscan_lru_shrink_inactive/enable"
+    pod = group("pod")
+    spared = group("pod/spared", pageqos_weight=100, pageqos_target=1000 * MIB)
+    read(spared, sparse_file(disks["ext4"] / "kept", 64))
+    (TRACING / "trace").write_text("")
+    event.write_text("1")
+    pod.set(reclaim=MIB // 4)
+    event.write_text("0")
+    priorities = re.findall(r"shrink_inactive.* priority=(\d+)", (TRACING / "trace").read_text())
+    assert priorities and min(map(int, priorities)) > 6
 
 
 def test_a_removed_groups_cache_is_not_spared(group, disks):

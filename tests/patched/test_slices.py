@@ -125,6 +125,14 @@ def test_a_helper_can_pull_the_threads_that_it_serves(claims, pull):
     wait_for(lambda: numa.allowed(pid) == numa.allowed(served) == "0-1", 10)
 
 
+def test_short_tasks_get_no_pin(claims, trace):
+    file = sparse_file(claims.tie(1) / "file", 1)
+    claims.group.run(f"for _ in {{1..20}}; do cat {file}; done >/dev/null")
+    assert claims.count(1, "local_bytes") + claims.count(1, "remote_bytes") >= 20 * MIB
+    # One that the host holds up for a quarter of a second is not short.
+    assert trace().count("pageqos_pin") < 5
+
+
 def test_each_of_many_threads_has_a_pin_of_its_own(claims):
     file = sparse_file(claims.tie(1) / "file", 1)
     process = claims.group.start(f"""exec python3 -c 'if True:
@@ -167,7 +175,7 @@ def test_a_node_that_is_full_of_other_cache_makes_room(claims):
     guest.make_file(file, 64)
     with guest.disk_rate(0, 40 * MIB, then=(0, 0)):
         claims.group.run(f"cat {file} >/dev/null")
-    assert numa.part_on(file, 1) > 0.8
+    assert wait_for(lambda: numa.page_nodes(file))[1] > 0.8
     other.unlink()
 
 

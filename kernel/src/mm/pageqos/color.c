@@ -34,37 +34,41 @@ static void set_color(struct pageqos_group *group, enum pageqos_color color)
 /* Reclaim comes by each cgroup more often than this, as long as it is at work. */
 #define RECENT_JIFFIES (HZ / 10)
 
-static bool greener_is_over(struct pageqos_group *domain, enum pageqos_color color)
+/* The whole system is reclaimed node by node, and one node's excess is of no use to another. */
+static unsigned long node_over_jiffies[MAX_NUMNODES][NR_PAGEQOS_COLORS];
+
+/* Notes that reclaim has met an excess of this color. Returns whether it lately met a greener. */
+static bool meet_excess(struct pageqos_group *domain, struct lruvec *lruvec,
+			enum pageqos_color color)
 {
+	unsigned long *over_jiffies = domain->color.over_jiffies;
+
+	if (mem_cgroup_is_root(domain->memcg))
+		over_jiffies = node_over_jiffies[lruvec_pgdat(lruvec)->node_id];
+	/* All reclaimers share that cache line. */
+	if (jiffies != READ_ONCE(over_jiffies[color]) && pageqos_lruvec_file_pages(lruvec))
+		WRITE_ONCE(over_jiffies[color], jiffies);
+
 	while (--color >= PAGEQOS_GREEN)
-		if (jiffies - READ_ONCE(domain->color.over_jiffies[color]) < RECENT_JIFFIES)
+		if (jiffies - READ_ONCE(over_jiffies[color]) < RECENT_JIFFIES)
 			return true;
 	return false;
 }
 
-bool pageqos_color_spares(struct pageqos_group *domain, struct pageqos_group *group,
-			  bool within_share, int priority)
+enum pageqos_color pageqos_spared_until(struct pageqos_group *domain, struct pageqos_group *group,
+					struct lruvec *lruvec, bool within_share)
 {
 	enum pageqos_color color = pageqos_is_on(color) ? color_of(group) : PAGEQOS_NO_COLOR;
-	bool spared;
 
-	if (color == PAGEQOS_NO_COLOR)
-		return within_share;
+	if (within_share)
+		return color ?: PAGEQOS_RED;
+	return color && meet_excess(domain, lruvec, color) ? PAGEQOS_RED : PAGEQOS_NO_COLOR;
+}
 
-	if (within_share) {
-		spared = priority > PAGEQOS_ORDINARY_PRIORITY + PAGEQOS_RED - color;
-	} else {
-		/* All reclaimers share that cache line. */
-		if (jiffies - READ_ONCE(domain->color.over_jiffies[color]) > 0)
-			WRITE_ONCE(domain->color.over_jiffies[color], jiffies);
-		spared = greener_is_over(domain, color);
-	}
-
-	if (spared != within_share) {
-		pageqos_count(group, PAGEQOS_BY_COLOR, 1);
-		trace_pageqos_color(cgroup_id(group->memcg->css.cgroup), color, spared, priority);
-	}
-	return spared;
+void pageqos_note_color_override(struct pageqos_group *group, bool spared, int priority)
+{
+	pageqos_count(group, PAGEQOS_BY_COLOR, 1);
+	trace_pageqos_color(cgroup_id(group->memcg->css.cgroup), color_of(group), spared, priority);
 }
 
 static const char *const names[NR_PAGEQOS_COLORS] = { "none", "green", "yellow", "red" };

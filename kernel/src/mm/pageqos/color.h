@@ -4,8 +4,11 @@
 
 #include "group.h"
 
-/* Whether reclaim under @domain passes @group over, given whether its weight would have it so. */
-bool pageqos_color_spares(struct pageqos_group *domain, struct pageqos_group *group,
-			  bool within_share, int priority);
+/* The first stage of reclaim under @domain that takes from @lruvec, which is one of @group's. */
+enum pageqos_color pageqos_spared_until(struct pageqos_group *domain, struct pageqos_group *group,
+					struct lruvec *lruvec, bool within_share);
+
+/* Its color has decided against its share. */
+void pageqos_note_color_override(struct pageqos_group *group, bool spared, int priority);
 
 #endif /* _MM_PAGEQOS_COLOR_H */

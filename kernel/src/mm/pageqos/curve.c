@@ -150,17 +150,17 @@ static void destroy(struct pageqos_curve *curve)
 	kvfree(curve);
 }
 
-/* It is charged to its cgroup, and must not have anyone killed there. */
+/* It is charged to its cgroup, where it must not have anyone killed. The weight does without. */
 #define CURVE_GFP (GFP_KERNEL_ACCOUNT | __GFP_RETRY_MAYFAIL | __GFP_NOWARN)
 
-static int start_curve(struct pageqos_group *group)
+static void start_curve(struct pageqos_group *group)
 {
 	struct pageqos_curve *curve;
 	struct mem_cgroup *before;
 	int cpu;
 
 	if (READ_ONCE(group->curve))
-		return 0;
+		return;
 	before = set_active_memcg(group->memcg);
 	curve = kvzalloc(sizeof(*curve), CURVE_GFP);
 	if (curve)
@@ -168,7 +168,7 @@ static int start_curve(struct pageqos_group *group)
 	set_active_memcg(before);
 	if (!curve || !curve->batches) {
 		destroy(curve);
-		return -ENOMEM;
+		return;
 	}
 	for_each_possible_cpu(cpu)
 		spin_lock_init(&per_cpu_ptr(curve->batches, cpu)->lock);
@@ -176,7 +176,6 @@ static int start_curve(struct pageqos_group *group)
 	curve->stack.shift = PAGEQOS_SHIFT_MIN;
 	if (cmpxchg(&group->curve, NULL, curve))
 		destroy(curve);
-	return 0;
 }
 
 static void destroy_after_readers(struct rcu_head *rcu)

@@ -16,8 +16,8 @@ struct pageqos_mechanism {
 	/* These two are not called for the root cgroup, which has no settings. */
 	void (*init)(struct pageqos_group *group);
 	void (*online)(struct pageqos_group *group);
-	/* It is about to get a weight. Returns 0 or an error. */
-	int (*prepare)(struct pageqos_group *group);
+	/* It is about to get a weight. */
+	void (*prepare)(struct pageqos_group *group);
 	/* It goes offline, or loses the memory controller. */
 	void (*reset)(struct pageqos_group *group);
 	void (*free)(struct pageqos_group *group);

@@ -84,12 +84,9 @@ static ssize_t weight_write(struct kernfs_open_file *of, char *buf, size_t nbyte
 
 	if (weight < 0)
 		return weight;
-	for_each_mechanism(mechanism) {
-		int err = weight && mechanism->prepare ? mechanism->prepare(group) : 0;
-
-		if (err)
-			return err;
-	}
+	for_each_mechanism(mechanism)
+		if (weight && mechanism->prepare)
+			mechanism->prepare(group);
 	pageqos_set_weight(group, weight);
 	return nbytes;
 }

@@ -130,6 +130,7 @@ static u64 account_tick(struct pageqos_flow *flow, u64 now)
 	flow->total_charged += charged;
 	flow->lead += div_u64(charged << VTIME_SHIFT, flow->share);
 	flow->min_rate_bytes -= charged;
+	flow->bound_bytes -= charged;
 	return charged;
 }
 
@@ -222,7 +223,7 @@ static s64 vtime_to_bytes(s64 vtime, const struct pageqos_flow *flow)
 #define WINDOW_TICKS TICKS(64)
 
 /* What the flow may be charged before it waits. Returns less than 0 if it must already. */
-static s64 find_quota(struct pageqos_flow *flow, struct pageqos_flow *slowest, u64 now)
+static s64 find_quota(struct pageqos_flow *flow, struct pageqos_flow *slowest)
 {
 	struct pageqos_disk *disk = flow->disk;
 	s64 quota = PAGEQOS_NO_QUOTA;
@@ -230,10 +231,6 @@ static s64 find_quota(struct pageqos_flow *flow, struct pageqos_flow *slowest, u
 	if (slowest && flow->weight && (flow->strict || disk->load.full || !slowest->strict))
 		quota = vtime_to_bytes(slowest->lead + disk->rate * WINDOW_TICKS - flow->lead,
 				       flow);
-	/* Beside an ignored flow the disk bounds a reader, but only this bounds a writer. */
-	else if (flow->weight && disk->load.full && now < disk->ignores_until_ns &&
-		 pageqos_is_recent(flow->dirtied_ns, now))
-		quota = disk->load.bytes;
 	if (quota >= 0) {
 		flow->min_rate_bytes = 0;
 		return quota;
@@ -242,6 +239,25 @@ static s64 find_quota(struct pageqos_flow *flow, struct pageqos_flow *slowest, u
 	if (flow->min_rate_bytes <= 0)
 		flow->min_rate_bytes += vtime_to_bytes(disk->min_rate, flow);
 	return flow->min_rate_bytes > 0 ? flow->min_rate_bytes : -1;
+}
+
+/*
+ * Readers that are let go beside an ignored flow are bound by the disk. Writers would run at the
+ * speed of memory, so they share what the disk moves. Returns the lesser of that and @quota.
+ */
+static s64 bound_writer(struct pageqos_flow *flow, s64 quota, u64 writers_weights, u64 now)
+{
+	struct pageqos_disk *disk = flow->disk;
+	s64 part;
+
+	if (!flow->weight || !disk->load.full || now >= disk->ignores_until_ns ||
+	    !pageqos_is_recent(flow->dirtied_ns, now)) {
+		flow->bound_bytes = 0;
+		return quota;
+	}
+	part = DIV64_U64_ROUND_UP(disk->load.bytes * flow->weight, writers_weights);
+	flow->bound_bytes = min(flow->bound_bytes + part, part);
+	return min(quota, flow->bound_bytes);
 }
 
 static void set_quota(struct pageqos_flow *flow, s64 quota)
@@ -336,8 +352,9 @@ static bool set_quotas(struct pageqos_disk *disk, u64 now)
 
 	pageqos_for_each_flow(flow, disk) {
 		bool is_slowest = flow == slowest.first;
+		s64 quota = find_quota(flow, is_slowest ? slowest.second : slowest.first);
 
-		set_quota(flow, find_quota(flow, is_slowest ? slowest.second : slowest.first, now));
+		set_quota(flow, bound_writer(flow, quota, writers_weights, now));
 		trace_pageqos_quota(cgroup_id(flow->group->memcg->css.cgroup), load->full,
 				    flow->demand, is_slowest,
 				    vtime_to_bytes(flow->lead, flow), flow->quota, flow->share);

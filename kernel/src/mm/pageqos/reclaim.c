@@ -8,7 +8,6 @@
 #include <linux/log2.h>
 #include <linux/math64.h>
 #include <linux/mm.h>
-#include <linux/mm_inline.h>
 #include <linux/pageqos/reclaim.h>
 #include <linux/swap.h>
 #include <trace/events/pageqos.h>
@@ -59,13 +58,15 @@ static unsigned long share_pages(struct pageqos_group *domain, struct pageqos_gr
 /* All reclaimers share the cache line of spared_jiffies, so it is written only this often. */
 #define STAMP_JIFFIES (HZ / 10)
 
-bool __pageqos_spares(struct mem_cgroup *root, struct mem_cgroup *memcg, int priority)
+bool __pageqos_spares(struct pageqos_scan *scan, struct mem_cgroup *root, struct lruvec *lruvec,
+		      int priority)
 {
+	struct mem_cgroup *memcg = lruvec_memcg(lruvec);
 	struct pageqos_group *group;
 	unsigned long pages, share;
-	bool spared;
+	enum pageqos_color until;
 
-	if (!memcg || !mem_cgroup_online(memcg))
+	if (!memcg || !mem_cgroup_online(memcg) || scan->stage == PAGEQOS_RED)
 		return false;
 	root = root ?: root_mem_cgroup;
 	group = pageqos_weighted_below(root, memcg);
@@ -74,11 +75,15 @@ bool __pageqos_spares(struct mem_cgroup *root, struct mem_cgroup *memcg, int pri
 
 	share = share_pages(root->pageqos, group);
 	pages = pageqos_recent_usage(group);
-	spared = pageqos_color_spares(root->pageqos, group, pages <= share, priority);
+	until = pageqos_spared_until(root->pageqos, group, lruvec, pages <= share);
+	if ((until > scan->stage) != (pages <= share))
+		pageqos_note_color_override(group, until > scan->stage, priority);
 	/* All its lists are passed over, so its cache must not shield what could be swapped. */
-	if (!spared || pageqos_is_mostly_swappable(group->memcg))
+	if (until <= scan->stage || pageqos_is_mostly_swappable(group->memcg))
 		return false;
 
+	scan->has_spared = true;
+	scan->next_stage = min_not_zero(scan->next_stage, (u8)until);
 	if (jiffies - READ_ONCE(spared_jiffies) > STAMP_JIFFIES)
 		WRITE_ONCE(spared_jiffies, jiffies);
 	pageqos_count(group, PAGEQOS_SPARED, 1);
@@ -86,22 +91,32 @@ bool __pageqos_spares(struct mem_cgroup *root, struct mem_cgroup *memcg, int pri
 	return true;
 }
 
-/* What reclaim under @root could scan. The statistics of a cgroup are too old to go by. */
-static unsigned long list_pages(struct mem_cgroup *root, struct pglist_data *pgdat)
+bool __pageqos_starts_over(struct pageqos_scan *scan, int priority, unsigned long reclaimed,
+			   unsigned long wanted)
 {
-	bool swaps = mem_cgroup_get_nr_swap_pages(root) > 0;
-	unsigned long pages = 0;
-	enum lru_list lru;
+	/* kswapd goes on while others allocate, and by now those may have cache to give again. */
+	bool has_enough = scan->stage && reclaimed - scan->reclaimed_before >= wanted;
 
-	if (!mem_cgroup_is_root(root))
-		return swaps ? page_counter_read(&root->memory) :
-			       pageqos_usage_within(root->pageqos, DOMAIN_JIFFIES);
+	if (has_enough || (scan->next_stage && priority == PAGEQOS_ORDINARY_PRIORITY)) {
+		u8 stage = has_enough ? 0 : scan->next_stage;
 
-	for_each_evictable_lru(lru)
-		if (swaps || is_file_lru(lru))
-			pages += current_is_kswapd() ? node_page_state(pgdat, NR_LRU_BASE + lru) :
-						       global_node_page_state(NR_LRU_BASE + lru);
-	return pages;
+		*scan = (struct pageqos_scan){ .stage = stage, .reclaimed_before = reclaimed };
+		return true;
+	}
+	scan->last_pages = scan->pages;
+	scan->pages = 0;
+	return false;
+}
+
+/* The cache that reclaim under @root could scan. A cgroup's statistics are too old to go by. */
+static unsigned long cache_pages(struct mem_cgroup *root, struct pglist_data *pgdat)
+{
+	if (root && !mem_cgroup_is_root(root))
+		return pageqos_usage_within(root->pageqos, DOMAIN_JIFFIES);
+	if (current_is_kswapd())
+		return node_page_state(pgdat, NR_ACTIVE_FILE) +
+		       node_page_state(pgdat, NR_INACTIVE_FILE);
+	return global_node_page_state(NR_ACTIVE_FILE) + global_node_page_state(NR_INACTIVE_FILE);
 }
 
 /*
@@ -111,9 +126,7 @@ static unsigned long list_pages(struct mem_cgroup *root, struct pglist_data *pgd
 int __pageqos_slab_priority(struct mem_cgroup *root, struct pglist_data *pgdat, int priority,
 			    unsigned long scanned)
 {
-	unsigned long pages = list_pages(root ?: root_mem_cgroup, pgdat);
-
-	return max(priority, ilog2(pages / (scanned + 1) + 1));
+	return max(priority, ilog2(cache_pages(root, pgdat) / (scanned + 1) + 1));
 }
 
 static int target_show(struct seq_file *m, void *v)

@@ -261,7 +261,9 @@ static bool release_if_stale(struct pin *pin)
 	bool has_expired = jiffies - pin->renewed_jiffies > PIN_EXPIRY_JIFFIES;
 
 	/* One that is only just exiting is seen the next time. */
-	if (pin->node == NUMA_NO_NODE || (data_race(pin->task->flags) & PF_EXITING))
+	if (data_race(pin->task->flags) & PF_EXITING)
+		return true;
+	if (pin->node == NUMA_NO_NODE)
 		return has_expired;
 	if ((has_expired || !has_slice(pin)) &&
 	    set_cpus(pin->task, pin->avoids_isolated, NUMA_NO_NODE)) {

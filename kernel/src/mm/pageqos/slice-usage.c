@@ -17,6 +17,9 @@ static void vote(const struct pageqos_claim *claim, size_t bytes)
 	if (!task || !bytes)
 		return;
 	votes = &task->votes;
+	/* A task that ends within its first period gets no pin, which would keep it in memory. */
+	if (unlikely(!votes->counted_jiffies))
+		votes->counted_jiffies = jiffies;
 	/* What it did before a pause says nothing of now. */
 	if (!votes->is_due && jiffies - votes->counted_jiffies > 2 * PAGEQOS_VOTE_JIFFIES)
 		pageqos_forget_votes(votes);

@@ -10,22 +10,33 @@
 
 /*
  * Reclaim that comes down to this priority has scanned about an eighth of all other memory, and has
- * freed too little. From here on nobody is spared, so whatever could be reclaimed still is.
+ * freed too little. If it has spared anyone, it starts over and spares fewer, so that those too are
+ * scanned gently at first. From here on nobody is spared, so whatever could be reclaimed still is.
  */
 #define PAGEQOS_ORDINARY_PRIORITY 3
 /* Here the multi-gen LRU gets to those under memory.low, and so has reached all lists. */
 #define PAGEQOS_LOW_PRIORITY 2
 
-/* One reclaim's descent through the priorities. */
+/* One reclaim's descents through the priorities. */
 struct pageqos_scan {
+	/* 0 in the first. A later one has a color, and takes from the shares up to that. */
+	u8 stage;
+	/* The first stage that would take from any cgroup that this one has spared, or 0. */
+	u8 next_stage;
+	/* This descent has passed over some cgroup, if only for its memory.low. */
 	bool has_spared;
-	/* The pages that it has scanned on the LRU lists. */
-	unsigned long pages;
+	/* The pages that it has scanned on the LRU lists in this pass, and in the one before. */
+	unsigned long pages, last_pages;
+	/* What the earlier descents have reclaimed. */
+	unsigned long reclaimed_before;
 };
 
 DECLARE_STATIC_KEY_TRUE(pageqos_reclaim_key);
 
-bool __pageqos_spares(struct mem_cgroup *root, struct mem_cgroup *memcg, int priority);
+bool __pageqos_spares(struct pageqos_scan *scan, struct mem_cgroup *root, struct lruvec *lruvec,
+		      int priority);
+bool __pageqos_starts_over(struct pageqos_scan *scan, int priority, unsigned long reclaimed,
+			   unsigned long wanted);
 int __pageqos_slab_priority(struct mem_cgroup *root, struct pglist_data *pgdat, int priority,
 			    unsigned long scanned);
 bool pageqos_spared_lately(void);
@@ -33,15 +44,19 @@ bool pageqos_spared_lately(void);
 /* Whether it has swap, and over half of its memory is not cache. */
 bool pageqos_is_mostly_swappable(struct mem_cgroup *memcg);
 
-/* Whether reclaim under @root, NULL for the whole system, leaves @memcg's LRU lists alone. */
+/* Whether reclaim under @root, NULL for the whole system, leaves these LRU lists alone. */
 static inline bool pageqos_spares(struct pageqos_scan *scan, struct mem_cgroup *root,
-				  struct mem_cgroup *memcg, int priority)
+				  struct lruvec *lruvec, int priority)
 {
-	bool spares = pageqos_is_on(reclaim) && priority > PAGEQOS_ORDINARY_PRIORITY &&
-		      __pageqos_spares(root, memcg, priority);
+	return pageqos_is_on(reclaim) && priority > PAGEQOS_ORDINARY_PRIORITY &&
+	       __pageqos_spares(scan, root, lruvec, priority);
+}
 
-	scan->has_spared |= spares;
-	return spares;
+/* After each pass. Returns whether to go back to the first priority, and not on to @priority. */
+static inline bool pageqos_starts_over(struct pageqos_scan *scan, int priority,
+				       unsigned long reclaimed, unsigned long wanted)
+{
+	return pageqos_is_on(reclaim) && __pageqos_starts_over(scan, priority, reclaimed, wanted);
 }
 
 /* The priority for the slab of a cgroup, of whose LRU lists @pages have just been scanned. */
@@ -54,7 +69,7 @@ static inline int pageqos_slab_priority(struct pageqos_scan *scan, struct mem_cg
 	scan->pages += pages;
 	if (!scan->has_spared || priority == DEF_PRIORITY || priority < PAGEQOS_LOW_PRIORITY)
 		return priority;
-	return __pageqos_slab_priority(root, pgdat, priority, scan->pages);
+	return __pageqos_slab_priority(root, pgdat, priority, max(scan->pages, scan->last_pages));
 }
 
 /* Whether this reclaim has passed a cgroup over, and still would. */
@@ -76,9 +91,9 @@ static inline bool pageqos_is_sparing(int priority)
 }
 
 /* Whether reclaim at @priority must get back to cgroups that it passed over. */
-static inline bool pageqos_stopped_sparing(int priority)
+static inline bool pageqos_stopped_sparing(struct pageqos_scan *scan, int priority)
 {
-	return priority <= PAGEQOS_ORDINARY_PRIORITY && pageqos_has_spared();
+	return (scan->stage || priority <= PAGEQOS_ORDINARY_PRIORITY) && pageqos_has_spared();
 }
 
 #endif /* _LINUX_PAGEQOS_RECLAIM_H */
