@@ -46,7 +46,7 @@ static bool meet_excess(struct pageqos_group *domain, struct lruvec *lruvec,
 	if (mem_cgroup_is_root(domain->memcg))
 		over_jiffies = node_over_jiffies[lruvec_pgdat(lruvec)->node_id];
 	/* All reclaimers share that cache line. */
-	if (jiffies != READ_ONCE(over_jiffies[color]) && pageqos_lruvec_file_pages(lruvec))
+	if (jiffies - READ_ONCE(over_jiffies[color]) > 0 && pageqos_lruvec_file_pages(lruvec))
 		WRITE_ONCE(over_jiffies[color], jiffies);
 
 	while (--color >= PAGEQOS_GREEN)
