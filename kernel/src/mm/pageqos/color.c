@@ -46,7 +46,7 @@ static bool meet_excess(struct pageqos_group *domain, struct lruvec *lruvec,
 	if (mem_cgroup_is_root(domain->memcg))
 		over_jiffies = node_over_jiffies[lruvec_pgdat(lruvec)->node_id];
 	/* All reclaimers share that cache line. */
-	if (jiffies - READ_ONCE(over_jiffies[color]) > 0 && pageqos_lruvec_file_pages(lruvec))
+	if (jiffies - READ_ONCE(over_jiffies[color]) > 0 && pageqos_is_worth_a_stage(lruvec))
 		WRITE_ONCE(over_jiffies[color], jiffies);
 
 	while (--color >= PAGEQOS_GREEN)
@@ -62,7 +62,8 @@ enum pageqos_color pageqos_spared_until(struct pageqos_group *domain, struct pag
 
 	if (within_share)
 		return color ?: PAGEQOS_RED;
-	return color && meet_excess(domain, lruvec, color) ? PAGEQOS_RED : PAGEQOS_NO_COLOR;
+	/* No excess outlasts any share. */
+	return color && meet_excess(domain, lruvec, color) ? PAGEQOS_GREEN : PAGEQOS_NO_COLOR;
 }
 
 void pageqos_note_color_override(struct pageqos_group *group, bool spared, int priority)

@@ -65,18 +65,32 @@ static void wait_for_turn(struct pageqos_flow *flow, size_t bytes)
 			   bytes, waited_usec);
 }
 
-static bool must_wait(struct pageqos_task *task)
+static bool must_wait(struct pageqos_flow *flow)
 {
-	return task->excess.flow && !has_turn(task->excess.flow) && !(current->flags & PF_EXITING);
+	return !has_turn(flow) && !(current->flags & PF_EXITING);
 }
 
 static void wait_for_excess(struct pageqos_task *task)
 {
-	if (must_wait(task))
-		wait_for_turn(task->excess.flow, task->excess.bytes);
-	pageqos_flow_put(task->excess.flow);
-	task->excess.flow = NULL;
+	while (task->excess.count) {
+		struct pageqos_flow *flow = task->excess.flows[--task->excess.count];
+
+		if (must_wait(flow))
+			wait_for_turn(flow, task->excess.bytes);
+		pageqos_flow_put(flow);
+	}
 	task->excess.bytes = 0;
+}
+
+static void note_excess(struct pageqos_task *task, struct pageqos_flow *flow)
+{
+	for (unsigned int i = 0; i < task->excess.count; i++)
+		if (task->excess.flows[i] == flow)
+			return;
+	if (task->excess.count == ARRAY_SIZE(task->excess.flows))
+		return;
+	refcount_inc(&flow->refs);
+	task->excess.flows[task->excess.count++] = flow;
 }
 
 static void check_turn(struct pageqos_task *task, struct pageqos_flow *flow, u64 bytes)
@@ -86,11 +100,7 @@ static void check_turn(struct pageqos_task *task, struct pageqos_flow *flow, u64
 	if (!task || !bytes || has_turn(flow))
 		return;
 
-	/* A copy between two disks moves on to another flow before it can wait. */
-	if (!task->excess.flow) {
-		refcount_inc(&flow->refs);
-		task->excess.flow = flow;
-	}
+	note_excess(task, flow);
 	task->excess.bytes += bytes;
 	pageqos_defer(task, PAGEQOS_STEP_PACING, wait_for_excess);
 }
@@ -110,7 +120,12 @@ void pageqos_charge_cpu(struct pageqos_task *task, struct pageqos_flow *flow, u6
 
 bool __pageqos_must_pause(void)
 {
-	return must_wait(current->pageqos);
+	struct pageqos_task *task = current->pageqos;
+
+	for (unsigned int i = 0; i < task->excess.count; i++)
+		if (must_wait(task->excess.flows[i]))
+			return true;
+	return false;
 }
 
 void __pageqos_pause(void)

@@ -122,6 +122,7 @@ static u64 account_tick(struct pageqos_flow *flow, u64 now)
 	flow->demand += ((is_busy ? DEMAND_SCALE : 0) - flow->demand) / (int)DEMAND_TICKS;
 	if (dirtied != flow->seen_dirtied_bytes)
 		flow->dirtied_ns = now;
+	flow->bound_bytes -= dirtied - flow->seen_dirtied_bytes;
 	flow->seen_dirtied_bytes = dirtied;
 	if (!charged || !flow->weight)
 		return 0;
@@ -130,7 +131,6 @@ static u64 account_tick(struct pageqos_flow *flow, u64 now)
 	flow->total_charged += charged;
 	flow->lead += div_u64(charged << VTIME_SHIFT, flow->share);
 	flow->min_rate_bytes -= charged;
-	flow->bound_bytes -= charged;
 	return charged;
 }
 
@@ -241,25 +241,6 @@ static s64 find_quota(struct pageqos_flow *flow, struct pageqos_flow *slowest)
 	return flow->min_rate_bytes > 0 ? flow->min_rate_bytes : -1;
 }
 
-/*
- * Readers that are let go beside an ignored flow are bound by the disk. Writers would run at the
- * speed of memory, so they share what the disk moves. Returns the lesser of that and @quota.
- */
-static s64 bound_writer(struct pageqos_flow *flow, s64 quota, u64 writers_weights, u64 now)
-{
-	struct pageqos_disk *disk = flow->disk;
-	s64 part;
-
-	if (!flow->weight || !disk->load.full || now >= disk->ignores_until_ns ||
-	    !pageqos_is_recent(flow->dirtied_ns, now)) {
-		flow->bound_bytes = 0;
-		return quota;
-	}
-	part = DIV64_U64_ROUND_UP(disk->load.bytes * flow->weight, writers_weights);
-	flow->bound_bytes = min(flow->bound_bytes + part, part);
-	return min(quota, flow->bound_bytes);
-}
-
 static void set_quota(struct pageqos_flow *flow, s64 quota)
 {
 	WRITE_ONCE(flow->quota, quota);
@@ -307,6 +288,31 @@ static void advance_clock(struct pageqos_disk *disk, const struct slowest *slowe
 	}
 }
 
+static bool is_bound_writer(const struct pageqos_flow *flow, u64 now)
+{
+	return flow->weight && now >= flow->ignored_until_ns &&
+	       (flow->bound_bytes < 0 || pageqos_is_recent(flow->dirtied_ns, now));
+}
+
+/*
+ * Readers that are let go beside an ignored flow are bound by the disk. Writers would run at the
+ * speed of memory, so they share what the disk moves. Returns whether this one is within its part.
+ */
+static bool is_within_bound(struct pageqos_flow *flow, u64 bound_weights, u64 now)
+{
+	struct pageqos_disk *disk = flow->disk;
+	s64 part;
+
+	if (!disk->load.full || now >= disk->ignores_until_ns || !is_bound_writer(flow, now)) {
+		flow->bound_bytes = 0;
+		return true;
+	}
+	/* A flow may have joined the list since the weights were summed. */
+	part = DIV64_U64_ROUND_UP(disk->load.bytes * flow->weight, bound_weights ?: 1);
+	flow->bound_bytes = clamp_t(s64, flow->bound_bytes + part, -part * WRITER_DEBT_TICKS, part);
+	return flow->bound_bytes >= 0;
+}
+
 /*
  * The fair rate is smoothed over these. Credit and debt are measured by the slow one too, since
  * writeback stops everyone for seconds.
@@ -324,7 +330,7 @@ static void advance_clock(struct pageqos_disk *disk, const struct slowest *slowe
 static bool set_quotas(struct pageqos_disk *disk, u64 now)
 {
 	struct pageqos_disk_load *load = &disk->load;
-	u64 bytes = 0, shares = 0, writers_weights = 0, vtime;
+	u64 bytes = 0, shares = 0, writers_weights = 0, bound_weights = 0, vtime;
 	struct ranking ranking = {};
 	struct pageqos_flow *flow;
 	struct slowest slowest;
@@ -338,6 +344,7 @@ static bool set_quotas(struct pageqos_disk *disk, u64 now)
 		writers_weights += is_active(flow->dirtied_ns, load, now) ? flow->weight : 0;
 		if (may_set_pace(flow, load, now))
 			rank(&ranking, flow);
+		bound_weights += is_bound_writer(flow, now) ? flow->weight : 0;
 	}
 	slowest = find_slowest(&ranking, load->full ? 0 : disk->passed_over, now);
 	if (bytes)
@@ -354,7 +361,7 @@ static bool set_quotas(struct pageqos_disk *disk, u64 now)
 		bool is_slowest = flow == slowest.first;
 		s64 quota = find_quota(flow, is_slowest ? slowest.second : slowest.first);
 
-		set_quota(flow, bound_writer(flow, quota, writers_weights, now));
+		set_quota(flow, is_within_bound(flow, bound_weights, now) ? quota : -1);
 		trace_pageqos_quota(cgroup_id(flow->group->memcg->css.cgroup), load->full,
 				    flow->demand, is_slowest,
 				    vtime_to_bytes(flow->lead, flow), flow->quota, flow->share);

@@ -59,7 +59,7 @@ static unsigned long share_pages(struct pageqos_group *domain, struct pageqos_gr
 #define STAMP_JIFFIES (HZ / 10)
 
 bool __pageqos_spares(struct pageqos_scan *scan, struct mem_cgroup *root, struct lruvec *lruvec,
-		      int priority)
+		      int priority, bool may_swap)
 {
 	struct mem_cgroup *memcg = lruvec_memcg(lruvec);
 	struct pageqos_group *group;
@@ -79,9 +79,12 @@ bool __pageqos_spares(struct pageqos_scan *scan, struct mem_cgroup *root, struct
 	if ((until > scan->stage) != (pages <= share))
 		pageqos_note_color_override(group, until > scan->stage, priority);
 	/* All its lists are passed over, so its cache must not shield what could be swapped. */
-	if (until <= scan->stage || pageqos_is_mostly_swappable(group->memcg))
+	if (until <= scan->stage || (may_swap && pageqos_is_mostly_swappable(group->memcg)))
 		return false;
 
+	/* No stage is run for lists that it would get nothing from. */
+	if (!pageqos_is_worth_a_stage(lruvec))
+		until = PAGEQOS_RED;
 	scan->has_spared = true;
 	scan->next_stage = min_not_zero(scan->next_stage, (u8)until);
 	if (jiffies - READ_ONCE(spared_jiffies) > STAMP_JIFFIES)

@@ -60,9 +60,11 @@ struct pageqos_task {
 		size_t uncharged_bytes;
 	} call;
 
-	/* pacing.c: charged beyond that flow's quota, and not yet waited for. */
+	/* pacing.c: charged beyond these flows' quotas, and not yet waited for. */
 	struct {
-		struct pageqos_flow *flow;
+		/* Counted. One call can use several disks. */
+		struct pageqos_flow *flows[4];
+		unsigned int count;
 		size_t bytes;
 	} excess;
 

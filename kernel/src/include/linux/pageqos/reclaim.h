@@ -34,7 +34,7 @@ struct pageqos_scan {
 DECLARE_STATIC_KEY_TRUE(pageqos_reclaim_key);
 
 bool __pageqos_spares(struct pageqos_scan *scan, struct mem_cgroup *root, struct lruvec *lruvec,
-		      int priority);
+		      int priority, bool may_swap);
 bool __pageqos_starts_over(struct pageqos_scan *scan, int priority, unsigned long reclaimed,
 			   unsigned long wanted);
 int __pageqos_slab_priority(struct mem_cgroup *root, struct pglist_data *pgdat, int priority,
@@ -46,10 +46,10 @@ bool pageqos_is_mostly_swappable(struct mem_cgroup *memcg);
 
 /* Whether reclaim under @root, NULL for the whole system, leaves these LRU lists alone. */
 static inline bool pageqos_spares(struct pageqos_scan *scan, struct mem_cgroup *root,
-				  struct lruvec *lruvec, int priority)
+				  struct lruvec *lruvec, int priority, bool may_swap)
 {
 	return pageqos_is_on(reclaim) && priority > PAGEQOS_ORDINARY_PRIORITY &&
-	       __pageqos_spares(scan, root, lruvec, priority);
+	       __pageqos_spares(scan, root, lruvec, priority, may_swap);
 }
 
 /* After each pass. Returns whether to go back to the first priority, and not on to @priority. */
@@ -90,10 +90,13 @@ static inline bool pageqos_is_sparing(int priority)
 	return priority > PAGEQOS_ORDINARY_PRIORITY && pageqos_has_spared();
 }
 
-/* Whether reclaim at @priority must get back to cgroups that it passed over. */
+/*
+ * Whether reclaim at @priority must get back to cgroups that any reclaim has passed over. It does
+ * so in its last pass that spares, to learn which stage is next.
+ */
 static inline bool pageqos_stopped_sparing(struct pageqos_scan *scan, int priority)
 {
-	return (scan->stage || priority <= PAGEQOS_ORDINARY_PRIORITY) && pageqos_has_spared();
+	return (scan->stage || priority <= PAGEQOS_ORDINARY_PRIORITY + 1) && pageqos_has_spared();
 }
 
 #endif /* _LINUX_PAGEQOS_RECLAIM_H */
