@@ -145,7 +145,9 @@ def running(cgroup: Path, way: str, file: Path) -> Iterator[Callable[[], int]]:
             ["sh", "-c", f"echo 0 >{cgroup}/cgroup.procs && exec {COMMANDS[way]}"], stdin=opened)
 
     def meter() -> int:
-        return load.moved_bytes(process.pid, ("read_bytes", "write_bytes"))
+        # write_bytes counts all of a large folio each time that one byte makes it dirty.
+        return load.moved_bytes(process.pid,
+                                ("read_bytes", "wchar" if way == "refill" else "write_bytes"))
 
     try:
         yield meter
