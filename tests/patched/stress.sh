@@ -5,7 +5,7 @@
 # mechanism never came into play.
 set -euo pipefail
 
-pod=/sys/fs/cgroup/stress
+pod=/sys/fs/cgroup/stress pod_max=256M
 switches=/sys/kernel/mm/pageqos
 colors=(none green yellow red)
 policies=(lru car fifo mq)
@@ -24,7 +24,7 @@ hashed_owner=4242
 echo "hash fowner=$hashed_owner" >/sys/kernel/security/ima/policy
 mkdir "$pod"
 echo "+memory +io" | tee "$pod"/{..,.}/cgroup.subtree_control >/dev/null
-echo 256M >"$pod/memory.max"
+echo "$pod_max" >"$pod/memory.max"
 mkdir "$pod/anonymous"
 echo 100 >"$pod/anonymous/memory.pageqos.weight"
 head -c 24M /dev/urandom >/run/pattern
@@ -114,13 +114,20 @@ churn() {
 	done
 }
 
+# Linux 6.12 finds nothing to reclaim while it moves folios to the other LRU, and kills at a limit.
+switch_lru() {
+	echo max >"$pod/memory.max"
+	echo $((RANDOM % 2 * 7)) >/sys/kernel/mm/lru_gen/enabled
+	echo "$pod_max" >"$pod/memory.max"
+}
+
 flip() {
 	local files=("$switches"/{weighted_reclaim,color_order,shared_pages,pacing,cache_limit}
 		"$switches"/{lock_queue,eviction_policy,miss_curve,slices})
 
 	while ((SECONDS < end)); do
 		echo $((RANDOM % 4 > 0)) >"${files[RANDOM % ${#files[@]}]}"
-		((RANDOM % 8)) || echo $((RANDOM % 2 * 7)) >/sys/kernel/mm/lru_gen/enabled
+		((RANDOM % 8)) || switch_lru
 		((RANDOM % 8)) || echo "${policies[RANDOM % 4]}" >"$pod/memory.pageqos.policy" || true
 		((RANDOM % 16)) || echo 1 >/proc/sys/vm/compact_memory
 		sleep 0.5
