@@ -76,6 +76,20 @@ def test_the_shares_are_scanned_gently_at_first(group, disks):
     assert priorities and min(map(int, priorities)) > 6
 
 
+def test_one_with_much_anonymous_memory_is_spared_where_nothing_is_swapped(group, disks, request):
+    swap = disks["ext4"] / "swap"
+    run("sh", "-c", f"fallocate -l64M {swap} && chmod 600 {swap} && mkswap {swap} && swapon {swap}")
+    request.addfinalizer(lambda: run("sh", "-c", f"swapoff {swap} && rm {swap} /run/anonymous"))
+    pod = group("pod")
+    spared = group("pod/spared", pageqos_weight=100, pageqos_target=1000 * MIB)
+    spared.run("head -c 48M /dev/zero >/run/anonymous")
+    read(spared, sparse_file(disks["ext4"] / "kept", 24))
+    read(group("pod/scan"), sparse_file(disks["ext4"] / "scan", 64))
+    for _ in range(64):
+        pod.set(reclaim=f"{MIB // 2} swappiness=0")
+    assert spared.cache_mib > 23
+
+
 def test_a_removed_groups_cache_is_not_spared(group, disks):
     pod = group("pod", max=160 * MIB)
     gone = group("pod/gone", pageqos_weight=10000, pageqos_target=1000 * MIB)

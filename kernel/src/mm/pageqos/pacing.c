@@ -45,13 +45,12 @@ static bool sleep_for_turn(struct pageqos_flow *flow, unsigned int turns, long t
 /*
  * Whatever the weights, a task gets a call a second, or a mebibyte of a larger call. A signal ends
  * the wait at its next full second. An interruptible sleep would also end for io_uring's task work,
- * which the call's own requests bring about.
+ * which the call's own requests bring about. Returns the seconds that are left for other disks.
  */
-static void wait_for_turn(struct pageqos_flow *flow, size_t bytes)
+static size_t wait_for_turn(struct pageqos_flow *flow, size_t bytes, size_t seconds)
 {
 	unsigned int turns = READ_ONCE(flow->turns);
 	u64 start_ns = ktime_get_ns(), waited_usec;
-	size_t seconds = max_t(size_t, bytes / SZ_1M, 1);
 
 	atomic_inc(&flow->busy);
 	while (!sleep_for_turn(flow, turns, HZ) && --seconds && !task_sigpending(current))
@@ -63,6 +62,7 @@ static void wait_for_turn(struct pageqos_flow *flow, size_t bytes)
 	pageqos_count(flow->group, PAGEQOS_WAIT_USEC, waited_usec);
 	trace_pageqos_pace(cgroup_id(flow->group->memcg->css.cgroup), flow->disk->bdev->bd_dev,
 			   bytes, waited_usec);
+	return task_sigpending(current) ? 0 : seconds;
 }
 
 static bool must_wait(struct pageqos_flow *flow)
@@ -72,11 +72,13 @@ static bool must_wait(struct pageqos_flow *flow)
 
 static void wait_for_excess(struct pageqos_task *task)
 {
+	size_t seconds = max_t(size_t, task->excess.bytes / SZ_1M, 1);
+
 	while (task->excess.count) {
 		struct pageqos_flow *flow = task->excess.flows[--task->excess.count];
 
-		if (must_wait(flow))
-			wait_for_turn(flow, task->excess.bytes);
+		if (seconds && must_wait(flow))
+			seconds = wait_for_turn(flow, task->excess.bytes, seconds);
 		pageqos_flow_put(flow);
 	}
 	task->excess.bytes = 0;

@@ -122,7 +122,8 @@ static u64 account_tick(struct pageqos_flow *flow, u64 now)
 	flow->demand += ((is_busy ? DEMAND_SCALE : 0) - flow->demand) / (int)DEMAND_TICKS;
 	if (dirtied != flow->seen_dirtied_bytes)
 		flow->dirtied_ns = now;
-	flow->bound_bytes -= dirtied - flow->seen_dirtied_bytes;
+	/* The one has reads too, and the other all of a large folio that one block made dirty. */
+	flow->bound_bytes -= min(charged, dirtied - flow->seen_dirtied_bytes);
 	flow->seen_dirtied_bytes = dirtied;
 	if (!charged || !flow->weight)
 		return 0;
