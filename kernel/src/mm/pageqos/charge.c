@@ -139,6 +139,7 @@ static void charge_dirtied(struct pageqos_task *task, struct pageqos_flow *flow,
 {
 	s64 prepaid = atomic64_add_return(bytes, &flow->prepaid_bytes);
 
+	atomic64_add(bytes, &flow->written_bytes);
 	if (prepaid < 0)
 		atomic64_set(&flow->prepaid_bytes, 0);
 	bytes = clamp_t(s64, prepaid, 0, bytes);

@@ -93,6 +93,8 @@ struct pageqos_flow {
 	atomic_t busy;
 	atomic64_t fetched_bytes;
 	atomic64_t dirtied_bytes;
+	/* Since the last tick: of those, the bytes that were really written to. */
+	atomic64_t written_bytes;
 	/* Charged when they became dirty, less those that have been written. */
 	atomic64_t prepaid_bytes;
 	/* Where its last write ended. */

@@ -45,15 +45,16 @@ static bool sleep_for_turn(struct pageqos_flow *flow, unsigned int turns, long t
 /*
  * Whatever the weights, a task gets a call a second, or a mebibyte of a larger call. A signal ends
  * the wait at its next full second. An interruptible sleep would also end for io_uring's task work,
- * which the call's own requests bring about. Returns the seconds that are left for other disks.
+ * which the call's own requests bring about. Returns false after a signal.
  */
-static size_t wait_for_turn(struct pageqos_flow *flow, size_t bytes, size_t seconds)
+static bool wait_for_turn(struct pageqos_flow *flow, size_t bytes, unsigned long deadline)
 {
 	unsigned int turns = READ_ONCE(flow->turns);
 	u64 start_ns = ktime_get_ns(), waited_usec;
 
 	atomic_inc(&flow->busy);
-	while (!sleep_for_turn(flow, turns, HZ) && --seconds && !task_sigpending(current))
+	while (!sleep_for_turn(flow, turns, min_t(long, deadline - jiffies, HZ)) &&
+	       time_before(jiffies, deadline) && !task_sigpending(current))
 		;
 	atomic_dec(&flow->busy);
 
@@ -62,7 +63,7 @@ static size_t wait_for_turn(struct pageqos_flow *flow, size_t bytes, size_t seco
 	pageqos_count(flow->group, PAGEQOS_WAIT_USEC, waited_usec);
 	trace_pageqos_pace(cgroup_id(flow->group->memcg->css.cgroup), flow->disk->bdev->bd_dev,
 			   bytes, waited_usec);
-	return task_sigpending(current) ? 0 : seconds;
+	return !task_sigpending(current);
 }
 
 static bool must_wait(struct pageqos_flow *flow)
@@ -72,13 +73,14 @@ static bool must_wait(struct pageqos_flow *flow)
 
 static void wait_for_excess(struct pageqos_task *task)
 {
-	size_t seconds = max_t(size_t, task->excess.bytes / SZ_1M, 1);
+	unsigned long deadline = jiffies + max_t(size_t, task->excess.bytes / SZ_1M, 1) * HZ;
+	bool may_wait = true;
 
 	while (task->excess.count) {
 		struct pageqos_flow *flow = task->excess.flows[--task->excess.count];
 
-		if (seconds && must_wait(flow))
-			seconds = wait_for_turn(flow, task->excess.bytes, seconds);
+		if (may_wait && must_wait(flow))
+			may_wait = wait_for_turn(flow, task->excess.bytes, deadline);
 		pageqos_flow_put(flow);
 	}
 	task->excess.bytes = 0;

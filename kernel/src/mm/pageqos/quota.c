@@ -119,11 +119,11 @@ static u64 account_tick(struct pageqos_flow *flow, u64 now)
 	bool is_busy = atomic_read(&flow->busy) > 0 || flow->calls > 0;
 
 	take_settings(flow);
+	if (atomic64_read(&flow->written_bytes))
+		flow->bound_bytes -= atomic64_xchg(&flow->written_bytes, 0);
 	flow->demand += ((is_busy ? DEMAND_SCALE : 0) - flow->demand) / (int)DEMAND_TICKS;
 	if (dirtied != flow->seen_dirtied_bytes)
 		flow->dirtied_ns = now;
-	/* The one has reads too, and the other all of a large folio that one block made dirty. */
-	flow->bound_bytes -= min(charged, dirtied - flow->seen_dirtied_bytes);
 	flow->seen_dirtied_bytes = dirtied;
 	if (!charged || !flow->weight)
 		return 0;
@@ -289,9 +289,10 @@ static void advance_clock(struct pageqos_disk *disk, const struct slowest *slowe
 	}
 }
 
+/* Strict flows are never ignored, so among them nobody is let go. */
 static bool is_bound_writer(const struct pageqos_flow *flow, u64 now)
 {
-	return flow->weight && now >= flow->ignored_until_ns &&
+	return flow->weight && !flow->strict && now >= flow->ignored_until_ns &&
 	       (flow->bound_bytes < 0 || pageqos_is_recent(flow->dirtied_ns, now));
 }
 
