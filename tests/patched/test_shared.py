@@ -113,4 +113,6 @@ def test_a_file_that_ima_reads_at_its_last_close_is_not_held_beyond_it(group, di
     digest = os.getxattr(shared, "security.ima")
     heavy.run(f"cat {shared} >/dev/null")
     assert heavy.cache_mib > 14 and light.cache_mib < 2
-    assert digest.endswith(hashlib.sha1(shared.read_bytes()).digest())
+    # Debian's kernels take the second.
+    assert digest.endswith(tuple(hashlib.new(name, shared.read_bytes()).digest()
+                                 for name in ("sha1", "sha256")))
