@@ -53,9 +53,10 @@ def not_by_weight(light, heavy):
     pytest.param(name, on, marks=[] if on and name in QUICK else [pytest.mark.thorough])
     for name in ways.ESCAPES for on in (True, False)])
 def test_a_light_one_gets_its_share(expect, name, on):
+    """Writeback comes in batches, so a writer is measured over the five seconds between them."""
     switch("pacing", on)
     expect(by_weight if on else not_by_weight, (*ways.ESCAPES[name], {"weight": 100}),
-           ("read", "other", {"weight": 400}), window=2 if on else 5)
+           ("read", "other", {"weight": 400}), window=2 if on and "writes" not in name else 5)
 
 
 @pytest.mark.parametrize("way", ["io_uring", pytest.param("sqpoll", marks=pytest.mark.thorough)])

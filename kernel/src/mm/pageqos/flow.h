@@ -119,7 +119,7 @@ struct pageqos_flow {
 	s64 lead;
 	/* Smoothed: the part of the ticks in which it was busy. */
 	int demand;
-	/* What it may still be charged at the disk's min_rate, and dirty beside an ignored flow. */
+	/* What it may still be charged at the disk's min_rate, and dirty once it is let go. */
 	s64 min_rate_bytes, bound_bytes;
 	u64 seen_dirtied_bytes;
 	u64 swept_ns, moved_ns, dirtied_ns, backlogged_ns, ignored_until_ns;

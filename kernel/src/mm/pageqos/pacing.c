@@ -45,7 +45,7 @@ static bool sleep_for_turn(struct pageqos_flow *flow, unsigned int turns, long t
 /*
  * Whatever the weights, a task gets a call a second, or a mebibyte of a larger call. A signal ends
  * the wait at its next full second. An interruptible sleep would also end for io_uring's task work,
- * which the call's own requests bring about. Returns false after a signal.
+ * which the call's own requests bring about. Returns whether it may wait for another disk.
  */
 static bool wait_for_turn(struct pageqos_flow *flow, size_t bytes, unsigned long deadline)
 {
@@ -63,7 +63,7 @@ static bool wait_for_turn(struct pageqos_flow *flow, size_t bytes, unsigned long
 	pageqos_count(flow->group, PAGEQOS_WAIT_USEC, waited_usec);
 	trace_pageqos_pace(cgroup_id(flow->group->memcg->css.cgroup), flow->disk->bdev->bd_dev,
 			   bytes, waited_usec);
-	return !task_sigpending(current);
+	return !task_sigpending(current) && time_before(jiffies, deadline);
 }
 
 static bool must_wait(struct pageqos_flow *flow)

@@ -296,16 +296,26 @@ static bool is_bound_writer(const struct pageqos_flow *flow, u64 now)
 	       (flow->bound_bytes < 0 || pageqos_is_recent(flow->dirtied_ns, now));
 }
 
+/* Beside an ignored flow, or since a full disk has just begun to look as if it had room. */
+static bool is_let_go(const struct pageqos_flow *flow, u64 now)
+{
+	const struct pageqos_disk *disk = flow->disk;
+
+	if (disk->load.full)
+		return now < disk->ignores_until_ns;
+	return flow->lead > 0 && pageqos_is_recent(disk->full_ns, now);
+}
+
 /*
- * Readers that are let go beside an ignored flow are bound by the disk. Writers would run at the
- * speed of memory, so they share what the disk moves. Returns whether this one is within its part.
+ * Readers that are let go are bound by the disk. Writers would run at the speed of memory, so they
+ * share what the disk moves. Returns whether this one is within its part.
  */
 static bool is_within_bound(struct pageqos_flow *flow, u64 bound_weights, u64 now)
 {
 	struct pageqos_disk *disk = flow->disk;
 	s64 part;
 
-	if (!disk->load.full || now >= disk->ignores_until_ns || !is_bound_writer(flow, now)) {
+	if (!is_let_go(flow, now) || !is_bound_writer(flow, now)) {
 		flow->bound_bytes = 0;
 		return true;
 	}
