@@ -131,7 +131,8 @@ def walks(setup: Setup, control: str) -> Figures:
             with (cgroup / "memory.pageqos.slices").open("wb", buffering=0) as claims:
                 claims.write(f"1 fd={directory} node=0".encode())
                 with traces.inside(cgroup):
-                    run("cp", "--sparse=never", top / "file", "/dev/null")
+                    run("dd", f"if={top / 'file'}", "of=/dev/null", "bs=1M")
+                assert guest.cached_part(top / "file") == 1
                 before = workers_msec()
                 (cgroup / "memory.pageqos.policy").write_text("car")
                 spent["policy_msec"] += (workers_msec() - before) / WALKS
