@@ -33,11 +33,15 @@ def test_a_larger_set_is_sampled_more_thinly_and_its_cliff_stays(group, disks):
 def test_a_sample_that_a_scan_has_thinned_gets_dense_again(group, disks):
     one, hot = group("one", pageqos_weight=100, pageqos_limit=64 * MIB), [*range(256)] * 4
 
-    def pages_per_sample():
-        before = one.stat("samples", "memory.pageqos.stat")
-        traces.replay(one.path, disks["xfs"] / "hot", hot)
+    def samples():
+        """Each CPU's batch is counted only once the curve has been read."""
         (one.path / "memory.pageqos.curve").read_text()
-        return len(hot) * 16 / (one.stat("samples", "memory.pageqos.stat") - before)
+        return one.stat("samples", "memory.pageqos.stat")
+
+    def pages_per_sample():
+        before = samples()
+        traces.replay(one.path, disks["xfs"] / "hot", hot)
+        return len(hot) * 16 / (samples() - before)
 
     one.run(f"cat {sparse_file(disks['xfs'] / 'scan', 2000)} >/dev/null")
     assert pages_per_sample() > 100
