@@ -15,6 +15,8 @@ LANGUAGE := -std=c11 -D_GNU_SOURCE -DPAGEQOS_VERSION='"$(VERSION)"' -I. -isystem
 COMPILE = $(CC) $(LANGUAGE) $(WARNINGS) $(CPPFLAGS) $(CFLAGS) -fPIE -MMD -MP
 
 PROTO := $(BUILD)/gen/api/pageqos.pb-c
+DAEMON_PROTOS := $(patsubst %.proto,$(BUILD)/gen/%.pb-c,$(shell find daemon -name '*.proto'))
+GENERATED_HEADERS := $(addsuffix .h,$(PROTO) $(DAEMON_PROTOS))
 sources = $(sort $(shell find $(1) -name '*.c' ! -name '*.bpf.c'))
 API_SOURCES := $(call sources,api/base api/settings api/protocol)
 CLI_SOURCES := $(call sources,api/cli)
@@ -54,16 +56,16 @@ objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(1))
 
 all: $(PROGRAMS) ## Build the programs into build/bin
 
-$(PROTO).c $(PROTO).h &: api/pageqos.proto
+$(BUILD)/gen/%.pb-c.c $(BUILD)/gen/%.pb-c.h: %.proto
 	@command -v protoc-c >/dev/null || \
 		{ echo "protoc-c is missing; on Debian, run: tests/install-packages build" >&2; exit 1; }
 	@mkdir -p $(BUILD)/gen
 	protoc-c --c_out=$(BUILD)/gen $<
 
-$(PROTO).o: $(PROTO).c
+$(BUILD)/gen/%.pb-c.o: $(BUILD)/gen/%.pb-c.c
 	$(COMPILE) -c -o $@ $<
 
-$(BUILD)/obj/%.o: %.c $(PROTO).h Makefile
+$(BUILD)/obj/%.o: %.c $(GENERATED_HEADERS) Makefile
 	@mkdir -p $(@D)
 	$(COMPILE) -c -o $@ $<
 
@@ -79,7 +81,8 @@ $(BPF_OBJECT): daemon/sense/bpf/object.S $(BUILD)/sensor.bpf.o
 
 $(BUILD)/libapi.a: $(call objects,$(API_SOURCES)) $(PROTO).o
 $(BUILD)/libshim.a: $(call objects,$(filter-out $(MAINS),$(SHIM_SOURCES)))
-$(BUILD)/libdaemon.a: $(call objects,$(filter-out $(MAINS),$(DAEMON_SOURCES))) $(BPF_OBJECT)
+$(BUILD)/libdaemon.a: $(call objects,$(filter-out $(MAINS),$(DAEMON_SOURCES))) $(BPF_OBJECT) \
+	$(DAEMON_PROTOS:=.o)
 $(BUILD)/%.a:
 	rm -f $@
 	$(AR) rcs $@ $^

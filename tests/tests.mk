@@ -25,7 +25,7 @@ test test-all:
 	@tests/install-packages guest
 	@tests/run $(if $(filter test-all,$@),--all)
 
-compile_commands.json: $(PROTO).h ## Write the compilation database for clangd and editors
+compile_commands.json: $(GENERATED_HEADERS) ## Write the compilation database for clangd and editors
 	@$(PYTHON) -m lib.compile_commands $(SOURCES) $(call sources,tests) -- \
 		$(filter-out ccache -MMD -MP,$(COMPILE)) >$(COMPILE_COMMANDS)
 
@@ -101,7 +101,8 @@ $(BUILD)/vm/service-time.so: tests/vm/service-time.c
 	@mkdir -p $(@D)
 	$(CC) $(LANGUAGE) $(WARNINGS) -O2 -shared -fPIC -o $@.$$$$ $< && mv $@.$$$$ $@
 
-$(BUILD)/libproduct.a: $(call objects,$(filter-out $(MAINS),$(SOURCES))) $(PROTO).o $(BPF_OBJECT)
+$(BUILD)/libproduct.a: $(call objects,$(filter-out $(MAINS),$(SOURCES))) $(PROTO).o $(BPF_OBJECT) \
+	$(DAEMON_PROTOS:=.o)
 
 $(BUILD)/unit/%: $(BUILD)/obj/tests/unit/%.o $(BUILD)/libproduct.a
 	@mkdir -p $(@D)
