@@ -14,12 +14,22 @@ WARNINGS := -Wall -Wextra -Wshadow -Wformat=2 -Wstrict-prototypes -Wmissing-prot
 LANGUAGE := -std=c11 -D_GNU_SOURCE -DPAGEQOS_VERSION='"$(VERSION)"' -I. -isystem $(BUILD)/gen
 COMPILE = $(CC) $(LANGUAGE) $(WARNINGS) $(CPPFLAGS) $(CFLAGS) -fPIE -MMD -MP
 
+# One file is in C++, for toml++. A C compiler's driver takes that too, so a cross build needs only CC.
+ifeq ($(origin CXX),default)
+CXX = $(CC)
+endif
+CXXFLAGS ?= $(CFLAGS)
+CXX_LANGUAGE := -std=c++17 -fno-exceptions -I.
+COMPILE_CXX = $(CXX) $(CXX_LANGUAGE) $(filter-out %-prototypes,$(WARNINGS)) $(CPPFLAGS) \
+	$(CXXFLAGS) -fPIE -MMD -MP
+
 PROTO := $(BUILD)/gen/api/pageqos.pb-c
 DAEMON_PROTOS := $(patsubst %.proto,$(BUILD)/gen/%.pb-c,$(shell find daemon -name '*.proto'))
 GENERATED_HEADERS := $(addsuffix .h,$(PROTO) $(DAEMON_PROTOS))
 sources = $(sort $(shell find $(1) -name '*.c' ! -name '*.bpf.c'))
 API_SOURCES := $(call sources,api/base api/settings api/protocol)
 CLI_SOURCES := $(call sources,api/cli)
+CXX_SOURCES := $(wildcard api/cli/setup/*.cpp)
 SHIM_SOURCES := $(call sources,shim)
 PROBE_SOURCES := $(call sources,probes)
 PLACER_SOURCES := $(call sources,daemon/placer)
@@ -43,12 +53,14 @@ COMPLETION = $(DATADIR)/bash-completion/completions/pageqos
 
 API_LIBS := -lyajl -linih -lprotobuf-c -lm
 DAEMON_LIBS := -lsystemd -lcgroup -lmicrohttpd -lnuma -lbpf -pthread
+# Static, so that a node needs no C++ library.
+CXX_LIBS ?= -l:libstdc++.a -static-libgcc
 # libcurl, libmariadb and libpq are loaded by the probes that need them.
 PROBE_LIBS := -lseccomp
 # The shim runs on every container operation, and loading shared libraries would be most of its time.
 SHIM_LIBS ?= -static-pie -lyajl_s -linih -lprotobuf-c
 
-objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(1))
+objects = $(patsubst %,$(BUILD)/obj/%.o,$(basename $(1)))
 
 .PHONY: all install uninstall deb node-bundle kernel kernel-deb kernel-patches clean help
 .DELETE_ON_ERROR:
@@ -68,6 +80,10 @@ $(BUILD)/gen/%.pb-c.o: $(BUILD)/gen/%.pb-c.c
 $(BUILD)/obj/%.o: %.c $(GENERATED_HEADERS) Makefile
 	@mkdir -p $(@D)
 	$(COMPILE) -c -o $@ $<
+
+$(BUILD)/obj/%.o: %.cpp Makefile
+	@mkdir -p $(@D)
+	$(COMPILE_CXX) -c -o $@ $<
 
 $(BUILD)/obj/%.bpf.o: %.bpf.c Makefile
 	@mkdir -p $(@D)
@@ -96,8 +112,8 @@ $(BUILD)/bin/pageqosd: LIBS = $(DAEMON_LIBS) $(API_LIBS)
 $(BUILD)/bin/pageqosd: $(call objects,daemon/main.c) $(BUILD)/libdaemon.a $(BUILD)/libapi.a
 $(BUILD)/bin/pageqos-placer: LIBS = -lnuma $(API_LIBS)
 $(BUILD)/bin/pageqos-placer: $(call objects,$(PLACER_SOURCES)) $(BUILD)/libdaemon.a $(BUILD)/libapi.a
-$(BUILD)/bin/pageqos: LIBS = -lcgroup $(API_LIBS)
-$(BUILD)/bin/pageqos: $(call objects,$(CLI_SOURCES)) $(BUILD)/libapi.a
+$(BUILD)/bin/pageqos: LIBS = -lcgroup $(CXX_LIBS) $(API_LIBS)
+$(BUILD)/bin/pageqos: $(call objects,$(CLI_SOURCES) $(CXX_SOURCES)) $(BUILD)/libapi.a
 $(PROGRAMS):
 	@mkdir -p $(@D)
 	$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $^ $(LIBS)
@@ -142,4 +158,4 @@ help: ## List these targets
 		$(filter-out %.d,$(MAKEFILE_LIST))
 
 include tests/tests.mk
--include $(patsubst %.o,%.d,$(call objects,$(SOURCES) $(BPF_SOURCES)))
+-include $(patsubst %.o,%.d,$(call objects,$(SOURCES) $(CXX_SOURCES) $(BPF_SOURCES)))

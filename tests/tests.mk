@@ -76,7 +76,7 @@ unit-tests: ## Build the unit tests
 
 fuzzer: ## Build the fuzzer
 	@$(MAKE) --no-print-directory BUILD=$(BUILD)/fuzz CC='$(filter ccache,$(CC)) clang' WARNINGS= \
-		CFLAGS='$(SANITIZE) -fsanitize=fuzzer-no-link' $(BUILD)/fuzz/fuzzer
+		CXX='$$(CC)' CFLAGS='$(SANITIZE) -fsanitize=fuzzer-no-link' $(BUILD)/fuzz/fuzzer
 
 fuzz: ## Fuzz each parser for FUZZ_SEC, on a corpus that is kept in build/fuzz
 	@tests/install-packages build test
@@ -101,11 +101,11 @@ $(BUILD)/vm/service-time.so: tests/vm/service-time.c
 	@mkdir -p $(@D)
 	$(CC) $(LANGUAGE) $(WARNINGS) -O2 -shared -fPIC -o $@.$$$$ $< && mv $@.$$$$ $@
 
-$(BUILD)/libproduct.a: $(call objects,$(filter-out $(MAINS),$(SOURCES))) $(PROTO).o $(BPF_OBJECT) \
-	$(DAEMON_PROTOS:=.o)
+$(BUILD)/libproduct.a: $(call objects,$(filter-out $(MAINS),$(SOURCES)) $(CXX_SOURCES)) $(PROTO).o \
+	$(BPF_OBJECT) $(DAEMON_PROTOS:=.o)
 
 $(BUILD)/unit/%: $(BUILD)/obj/tests/unit/%.o $(BUILD)/libproduct.a
 	@mkdir -p $(@D)
-	$(CC) $(CFLAGS) -o $@ $^ -lcmocka $(DAEMON_LIBS) $(PROBE_LIBS) $(API_LIBS)
+	$(CC) $(CFLAGS) -o $@ $^ -lcmocka -lstdc++ $(DAEMON_LIBS) $(PROBE_LIBS) $(API_LIBS)
 
 -include $(patsubst %.o,%.d,$(call objects,$(UNIT_SOURCES) tests/fuzz/targets.c))
