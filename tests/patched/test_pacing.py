@@ -228,3 +228,12 @@ def test_switching_off_releases_whoever_waits(group, files, slow_disk):
     expect(lambda first, second: 0 < first < second / 10, *jobs, window=2)
     switch("pacing", False)
     expect(alike, *jobs, window=1)
+
+
+def test_a_lone_writer_never_waits_though_its_syncs_fill_the_disk(group, disks, slow_disk):
+    one = group("one", pageqos_weight=100)
+    one.run(f"""for round in 1 2 3 4; do
+                    dd if=/dev/zero of={disks["ext4"]}/batch bs=64k count=384 conv=fsync status=none
+                    sleep 0.3
+                done""")
+    assert one.stat("waits", "memory.pageqos.stat") == 0

@@ -123,6 +123,8 @@ struct pageqos_flow {
 	s64 min_rate_bytes, bound_bytes;
 	u64 seen_dirtied_bytes;
 	u64 swept_ns, moved_ns, dirtied_ns, backlogged_ns, ignored_until_ns;
+	/* When it last led another flow at a full disk. */
+	u64 ahead_ns;
 };
 
 #define PAGEQOS_SHARE_SHIFT 8

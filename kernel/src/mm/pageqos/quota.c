@@ -296,14 +296,12 @@ static bool is_bound_writer(const struct pageqos_flow *flow, u64 now)
 	       (flow->bound_bytes < 0 || pageqos_is_recent(flow->dirtied_ns, now));
 }
 
-/* Beside an ignored flow, or since a full disk has just begun to look as if it had room. */
+/* Beside an ignored flow, or since a full disk at which it was ahead has just got room. */
 static bool is_let_go(const struct pageqos_flow *flow, u64 now)
 {
-	const struct pageqos_disk *disk = flow->disk;
-
-	if (disk->load.full)
-		return now < disk->ignores_until_ns;
-	return flow->lead > 0 && pageqos_is_recent(disk->full_ns, now);
+	if (flow->disk->load.full)
+		return now < flow->disk->ignores_until_ns;
+	return flow->lead > 0 && pageqos_is_recent(flow->ahead_ns, now);
 }
 
 /*
@@ -373,6 +371,8 @@ static bool set_quotas(struct pageqos_disk *disk, u64 now)
 		bool is_slowest = flow == slowest.first;
 		s64 quota = find_quota(flow, is_slowest ? slowest.second : slowest.first);
 
+		if (load->full && slowest.first && !is_slowest && flow->lead > 0)
+			flow->ahead_ns = now;
 		set_quota(flow, is_within_bound(flow, bound_weights, now) ? quota : -1);
 		trace_pageqos_quota(cgroup_id(flow->group->memcg->css.cgroup), load->full,
 				    flow->demand, is_slowest,

@@ -94,7 +94,7 @@ static inline bool pageqos_is_sparing(int priority)
  * Whether reclaim at @priority must get back to cgroups that any reclaim has passed over. It does
  * so in its last pass that spares, to learn which stage is next.
  */
-static inline bool pageqos_stopped_sparing(struct pageqos_scan *scan, int priority)
+static inline bool pageqos_must_revisit(struct pageqos_scan *scan, int priority)
 {
 	return (scan->stage || priority <= PAGEQOS_ORDINARY_PRIORITY + 1) && pageqos_has_spared();
 }
