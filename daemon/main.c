@@ -1,6 +1,7 @@
 /* pageqosd: starts the daemon's parts, and passes events between them. tick.c has their routine. */
 #include <errno.h>
 #include <fcntl.h>
+#include <sched.h>
 #include <signal.h>
 #include <sys/file.h>
 #include <sys/resource.h>
@@ -16,14 +17,17 @@
 #include "daemon/helpers/unpin.h"
 #include "daemon/intake/intake.h"
 #include "daemon/os/log.h"
+#include "daemon/os/watchdog.h"
 #include "daemon/sense/sense.h"
 #include "daemon/serve/socket.h"
 #include "daemon/tick.h"
 
-static const char usage[] = "usage: pageqosd [--dry-run | --restore]\n\n"
-			    "Shares the page cache and the disks between containers by weight.\n"
-			    "  --dry-run  plan, and log what would be written, without writing it\n"
-			    "  --restore  put back what a killed daemon had changed, and exit\n";
+static const char usage[] =
+	"usage: pageqosd [--dry-run | --restore | --pod]\n\n"
+	"Shares the page cache and the disks between containers by weight.\n"
+	"  --dry-run  plan, and log what would be written, without writing it\n"
+	"  --restore  put back what a killed daemon had changed, and exit\n"
+	"  --pod      run in a pod, under a parent that does so when the daemon ends\n";
 
 static void on_change(const struct container *container, void *userdata)
 {
@@ -61,9 +65,12 @@ static void describe(const struct container *container, struct arena *arena,
 	placers_describe(&node->placers, container->id, arena, out);
 }
 
-static void describe_sensor(Pageqos__SensorStatus *out, void *node)
+static void describe_node(Pageqos__Status *out, void *userdata)
 {
-	sense_describe_sensor(((struct node *)node)->sensor, out);
+	const struct node *node = userdata;
+
+	sense_describe_sensor(node->sensor, out->sensor);
+	intake_describe(node->intake, out);
 }
 
 static struct config config;
@@ -116,7 +123,7 @@ static int start(struct node *node, sd_event *event, struct server **server)
 		.snapshot = &node->snapshot,
 		.plan = &node->plan,
 		.describe = describe,
-		.describe_sensor = describe_sensor,
+		.describe_node = describe_node,
 		.change = on_request,
 		.userdata = node,
 	};
@@ -205,7 +212,8 @@ static int restore_all(void)
 	return of_knobs;
 }
 
-static int run(bool dry_run, bool restore)
+/* watchdog_fd is -1 outside a pod. */
+static int run(bool dry_run, bool restore, int watchdog_fd)
 {
 	_cleanup_(sd_event_unrefp) sd_event *event = NULL;
 	_cleanup_close_ int lock = -1;
@@ -245,10 +253,36 @@ static int run(bool dry_run, bool restore)
 	if (!restore && (r == 0 || r == -EBADMSG)) {
 		raise_descriptor_limit();
 		r = sd_event_default(&event);
+		if (r >= 0 && watchdog_fd >= 0)
+			r = watchdog_feed(event, watchdog_fd);
 		r = r < 0 ? log_errno(r, "Cannot set up the event loop") :
 			    serve(event, dry_run, alone);
 	}
 	return r < 0 ? EXIT_FAILURE : EXIT_SUCCESS;
+}
+
+/* A pod has a cgroup namespace of its own, in which no other container has a path. */
+static int run_in_pod(void)
+{
+	_cleanup_close_ int namespace_fd = open("/proc/1/ns/cgroup", O_RDONLY | O_CLOEXEC);
+	int r, watchdog_fd = -1, status = EXIT_FAILURE;
+
+	if (getpid() == 1) {
+		log_error("The pod must see the node's processes; give it hostPID: true");
+		return EX_CONFIG;
+	}
+	if (namespace_fd < 0 || setns(namespace_fd, CLONE_NEWCGROUP) < 0) {
+		log_errno(-errno, "Cannot join the node's cgroup namespace, which takes SYS_ADMIN, "
+				  "SYS_PTRACE and no AppArmor profile");
+		return EX_CONFIG;
+	}
+
+	r = watchdog_fork(&watchdog_fd, &status);
+	if (r < 0)
+		log_errno(r, "Cannot start the daemon");
+	if (r == 0)
+		return run(false, false, watchdog_fd);
+	return run(false, true, -1) ?: status;
 }
 
 int main(int argc, char **argv)
@@ -256,7 +290,9 @@ int main(int argc, char **argv)
 	const char *option = argc == 2 ? argv[1] : "";
 
 	if (argc == 1 || streq(option, "--dry-run") || streq(option, "--restore"))
-		return run(streq(option, "--dry-run"), streq(option, "--restore"));
+		return run(streq(option, "--dry-run"), streq(option, "--restore"), -1);
+	if (streq(option, "--pod"))
+		return run_in_pod();
 	if (streq(option, "--version")) {
 		puts("pageqosd " PAGEQOS_VERSION);
 		return EXIT_SUCCESS;

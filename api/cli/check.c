@@ -67,11 +67,37 @@ static void put_units(yajl_gen json, const struct config *config)
 	yajl_gen_array_close(json);
 }
 
+/* A default that is not given must not look like one that is. */
+static void put_pod_rule(yajl_gen json, const struct pod_rule *rule)
+{
+	yajl_gen_map_open(json);
+	json_put_text(json, rule->kind == RULE_QOS ? "qos" : "namespace", rule->pattern);
+	for (int key = 0; key < N_SETTINGS; key++)
+		if (rule->settings.text[key])
+			json_put_text(json, setting_name(key), rule->settings.text[key]);
+	if (rule->has_max_weight)
+		json_put_number(json, "max_weight", rule->bounds.max_weight);
+	if (rule->has_max_cache_min)
+		put_bound(json, "max_cache_min", rule->bounds.max_cache_min_bytes);
+	yajl_gen_map_close(json);
+}
+
+static void put_pod_rules(yajl_gen json, const struct pod_rules *rules)
+{
+	json_string(json, "pods");
+	yajl_gen_array_open(json);
+	for (size_t i = 0; i < rules->count; i++)
+		put_pod_rule(json, &rules->rules[i]);
+	yajl_gen_array_close(json);
+}
+
 static int check_bundle(const char *text, size_t size, yajl_gen json, struct error *error)
 {
 	_cleanup_settings_ struct settings settings = SETTINGS_DEFAULT;
 	_cleanup_config_ struct config config = {};
 	_cleanup_bundle_ struct bundle bundle = {};
+	struct bounds bounds;
+	struct pod pod;
 	int r;
 
 	r = bundle_parse(text, size, &bundle, error);
@@ -84,8 +110,11 @@ static int check_bundle(const char *text, size_t size, yajl_gen json, struct err
 	if (bundle_is_sandbox(&bundle))
 		fputs("pageqos: This is a pod's sandbox, which is never managed\n", stderr);
 
-	settings.weight = MIN(settings.weight, config.max_weight);
-	settings.cache_min_bytes = MIN(settings.cache_min_bytes, config.max_cache_min_bytes);
+	pod = pod_of(bundle.pod_namespace, bundle.cgroups_path);
+	pod_add_defaults(&config.pod_rules, pod, &settings);
+	bounds = pod_bounds(&config.pod_rules, pod, config.bounds);
+	settings.weight = MIN(settings.weight, bounds.max_weight);
+	settings.cache_min_bytes = MIN(settings.cache_min_bytes, bounds.max_cache_min_bytes);
 	yajl_gen_map_open(json);
 	put_settings(json, &settings);
 	yajl_gen_map_close(json);
@@ -104,12 +133,13 @@ static int check_config(const char *text, size_t size, yajl_gen json, struct err
 		listen = format_address(config.metrics_address, config.metrics_port);
 	yajl_gen_map_open(json);
 	json_put_text(json, "path", config.runtime_path);
-	json_put_number(json, "max_weight", config.max_weight);
-	put_bound(json, "max_cache_min", config.max_cache_min_bytes);
+	json_put_number(json, "max_weight", config.bounds.max_weight);
+	put_bound(json, "max_cache_min", config.bounds.max_cache_min_bytes);
 	json_put_flag(json, "allow_env", config.allow_env);
 	json_put_text(json, "sharing", config_sharing(&config));
 	json_put_text(json, "iocost", config.iocost ? "auto" : "off");
 	json_put_text(json, "bpf", config.bpf ? "auto" : "off");
+	json_put_text(json, "nri", config.nri ? "auto" : "off");
 	put_bound(json, "cache_budget", config.cache_budget_bytes);
 	json_put_flag(json, "utility", config.utility);
 	json_put_number(json, "eviction_margin", config.eviction_margin_bytes);
@@ -122,6 +152,7 @@ static int check_config(const char *text, size_t size, yajl_gen json, struct err
 	json_put_number(json, "period", config.color_period_sec);
 	json_put_text(json, "listen", listen.text);
 	put_units(json, &config);
+	put_pod_rules(json, &config.pod_rules);
 	yajl_gen_map_close(json);
 	return 0;
 }

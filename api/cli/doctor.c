@@ -96,10 +96,13 @@ static int check_runtime(struct error *finding)
 {
 	_cleanup_config_ struct config config = {};
 	struct path runtime;
+	int r;
 
 	config_load(&config, finding);
-	return find_runtime(&config, &runtime, finding) ?:
-		       error_set(finding, 0, "%s", printable(runtime.text).text);
+	r = find_runtime(&config, &runtime, finding);
+	if (r == -ENOENT && config.nri && !config.runtime_path)
+		return error_set(finding, 0, "None is in reach, and NRI needs none");
+	return r ?: error_set(finding, 0, "%s", printable(runtime.text).text);
 }
 
 static int check_shim(struct error *finding)
@@ -166,6 +169,20 @@ static int check_sensor(struct error *finding)
 			 describe_sensor(sensor).text);
 }
 
+static int check_nri(struct error *finding)
+{
+	_cleanup_message_ Pageqos__Response *response = NULL;
+	const Pageqos__Status *status =
+		ask_status("", &response, NULL) < 0 ? NULL : response->status;
+
+	if (!status)
+		return error_set(finding, WARNING, "Only a running daemon can tell");
+	if (!status->nri_state[0])
+		return error_set(finding, 0, "Off");
+	return error_set(finding, status->nri_connected ? 0 : -ENOTCONN, "%s",
+			 printable(status->nri_state).text);
+}
+
 static int check_docker(struct error *finding)
 {
 	_cleanup_free_ char *text = NULL, *registered = NULL;
@@ -198,7 +215,7 @@ static const struct check {
 	{ "config", check_config },	{ "runtime", check_runtime },
 	{ "shim", check_shim },		{ "daemon", check_daemon },
 	{ "sensor", check_sensor },	{ "probes", check_probes },
-	{ "docker", check_docker },
+	{ "nri", check_nri },		{ "docker", check_docker },
 };
 
 /* Has a line for each mount, and says nothing while the daemon cannot be asked. */

@@ -203,6 +203,8 @@ static int print_json(const Pageqos__Status *status, struct error *error)
 	json_put_text(json, "sharing", status->sharing ? status->sharing->value : NULL);
 	if (status->sensor)
 		put_sensor(json, status->sensor);
+	put_fields(json, status, "nri_connected");
+	json_put_text(json, "nri_state", null_if_empty(status->nri_state));
 	put_objects(json, "containers", status->containers, status->n_containers, "",
 		    put_container);
 	put_objects(json, "pools", status->pools, status->n_pools, "domain pool_bytes floors_bytes",
@@ -220,8 +222,13 @@ static void print_table(const Pageqos__Status *status)
 	if (status->sharing && status->sharing->not_in_force[0])
 		printf("sharing=%s is not in force: %s\n", status->sharing->value,
 		       status->sharing->not_in_force);
+	if (status->nri_state[0])
+		printf("NRI: %s%s\n", status->nri_connected ? "connected to " : "",
+		       printable(status->nri_state).text);
 	if (status->n_containers == 0) {
-		puts("No managed containers. Start one with: docker run --runtime=pageqos ...");
+		printf("No managed containers. Start one with%s\n",
+		       status->nri_connected ? " a pageqos.io/weight annotation on its pod" :
+					       ": docker run --runtime=pageqos ...");
 		return;
 	}
 

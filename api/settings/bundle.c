@@ -8,6 +8,7 @@
 
 #define ANNOTATION_PREFIX "pageqos.io/"
 #define VARIABLE_PREFIX "PAGEQOS_"
+#define NAME_GAP ".."
 
 /* CRI-O passes on any annotation of a pod, containerd's names among them, so its own override. */
 static const struct {
@@ -17,6 +18,7 @@ static const struct {
 } engine_names[] = {
 	{ "io.kubernetes.cri.container-type", offsetof(struct bundle, container_type), false },
 	{ "io.kubernetes.cri.container-name", offsetof(struct bundle, container_name), false },
+	{ "io.kubernetes.cri.sandbox-id", offsetof(struct bundle, sandbox_id), false },
 	{ "io.kubernetes.cri.sandbox-name", offsetof(struct bundle, pod), false },
 	{ "io.kubernetes.cri.sandbox-namespace", offsetof(struct bundle, pod_namespace), false },
 	{ "io.kubernetes.cri-o.ContainerType", offsetof(struct bundle, container_type), true },
@@ -41,15 +43,19 @@ static int add_entry(struct bundle *bundle, const char *name, size_t name_length
 	return 0;
 }
 
+int bundle_add_annotation(struct bundle *bundle, const char *name, const char *value, size_t length,
+			  struct error *error)
+{
+	if (!after_prefix(name, ANNOTATION_PREFIX))
+		return 0;
+	return add_entry(bundle, name, strlen(name), value, length, error);
+}
+
 static int read_annotation(struct bundle *bundle, const struct json_event *event,
 			   struct error *error)
 {
 	const char *name = event->path[1];
 
-	if (after_prefix(name, ANNOTATION_PREFIX))
-		return add_entry(bundle, name, strlen(name),
-				 event->type == JSON_STRING ? event->text : NULL, event->length,
-				 error);
 	for (size_t i = 0; i < ARRAY_SIZE(engine_names); i++) {
 		char **field = (char **)((char *)bundle + engine_names[i].offset);
 
@@ -57,7 +63,8 @@ static int read_annotation(struct bundle *bundle, const struct json_event *event
 		    (engine_names[i].overrides || !*field))
 			return json_keep(event, "annotations.*", field, error);
 	}
-	return 0;
+	return bundle_add_annotation(bundle, name, event->type == JSON_STRING ? event->text : NULL,
+				     event->length, error);
 }
 
 static int read_variable(struct bundle *bundle, const struct json_event *event, struct error *error)
@@ -84,10 +91,9 @@ static bool is_system_directory(const char *path)
 	return streq(path, "/usr");
 }
 
-static void finish_mount(struct bundle *bundle)
+void bundle_add_mount(struct bundle *bundle, char *new_source, char *new_destination)
 {
-	_cleanup_free_ char *source = TAKE_PTR(bundle->volumes[bundle->n_volumes].source);
-	_cleanup_free_ char *destination = TAKE_PTR(bundle->volumes[bundle->n_volumes].destination);
+	_cleanup_free_ char *source = new_source, *destination = new_destination;
 
 	if (destination && streq(destination, "/etc/hostname")) {
 		free(bundle->hostname_source);
@@ -106,7 +112,8 @@ static int visit(void *userdata, const struct json_event *event, struct error *e
 
 	if (event->type == JSON_END) {
 		if (json_is_at(event, "mounts.*"))
-			finish_mount(bundle);
+			bundle_add_mount(bundle, TAKE_PTR(mount->source),
+					 TAKE_PTR(mount->destination));
 		return 0;
 	}
 	if (json_is_at(event, "annotations.*"))
@@ -117,7 +124,8 @@ static int visit(void *userdata, const struct json_event *event, struct error *e
 	if (json_is_at(event, "linux.resources.blockIO.weight"))
 		parse_whole(printable_bytes(event->text, event->length).text, WEIGHT_MIN,
 			    WEIGHT_MAX, &bundle->block_io_weight);
-	return json_keep(event, "mounts.*.source", &mount->source, error) ?:
+	return json_keep(event, "linux.cgroupsPath", &bundle->cgroups_path, error) ?:
+		       json_keep(event, "mounts.*.source", &mount->source, error)  ?:
 		       json_keep(event, "mounts.*.destination", &mount->destination, error);
 }
 
@@ -143,6 +151,7 @@ enum source {
 	SOURCE_NONE,
 	SOURCE_VARIABLE,
 	SOURCE_POD,
+	SOURCE_SHORTENED_NAME,
 	SOURCE_CONTAINER,
 };
 
@@ -163,6 +172,19 @@ static enum source classify_variable(const struct bundle_entry *entry, int *key)
 	return SOURCE_NONE;
 }
 
+/* An annotation's key has 63 characters at most, so "START..END" may stand for a long name. */
+static enum source classify_name(const char *given, const char *name)
+{
+	const char *gap = strstr(given, NAME_GAP), *end = gap ? gap + strlen(NAME_GAP) : NULL;
+	size_t start_length = gap ? (size_t)(gap - given) : 0;
+
+	if (streq(given, name))
+		return SOURCE_CONTAINER;
+	if (gap && strncmp(given, name, start_length) == 0 && has_suffix(name + start_length, end))
+		return SOURCE_SHORTENED_NAME;
+	return SOURCE_NONE;
+}
+
 /* Returns the source, or an error for a key that does not exist. */
 static int classify_annotation(const struct bundle *bundle, const struct bundle_entry *entry,
 			       int *key, struct error *error)
@@ -175,9 +197,9 @@ static int classify_annotation(const struct bundle *bundle, const struct bundle_
 		return error_wrap(error, *key, "%s", printable(entry->name).text);
 	if (!*container)
 		return SOURCE_POD;
-	return bundle->container_name && streq(container + 1, bundle->container_name) ?
-		       SOURCE_CONTAINER :
-		       SOURCE_NONE;
+	if (!bundle->container_name)
+		return SOURCE_NONE;
+	return (int)classify_name(container + 1, bundle->container_name);
 }
 
 static int apply_entry(const struct bundle_entry *entry, enum setting_key key,
@@ -241,6 +263,7 @@ void bundle_free(struct bundle *bundle)
 	free(bundle->entries);
 	for (size_t i = 0; i < ARRAY_SIZE(engine_names); i++)
 		free(TAKE_PTR(*(char **)((char *)bundle + engine_names[i].offset)));
+	free(bundle->cgroups_path);
 	free(bundle->hostname_source);
 	*bundle = (struct bundle){};
 }

@@ -28,12 +28,15 @@ struct bundle {
 	size_t n_entries;
 	unsigned int block_io_weight;
 
+	char *cgroups_path;
 	char *manager;
 	/* Under Kubernetes. */
 	char *container_type;
 	char *container_name;
 	char *pod;
 	char *pod_namespace;
+	/* Only containerd gives it. */
+	char *sandbox_id;
 
 	/* The engine's file that is mounted on /etc/hostname. */
 	char *hostname_source;
@@ -44,6 +47,13 @@ struct bundle {
 
 /* Fills a zeroed bundle from text, which has a NUL after its size bytes. */
 int bundle_parse(const char *text, size_t size, struct bundle *bundle, struct error *error);
+
+/* Keeps an annotation if it is one of ours. value is NULL if it is not a string. */
+int bundle_add_annotation(struct bundle *bundle, const char *name, const char *value, size_t length,
+			  struct error *error);
+
+/* Takes over both paths, which may be NULL, and keeps the mount if it is of interest. */
+void bundle_add_mount(struct bundle *bundle, char *new_source, char *new_destination);
 
 /* A pod's pause container, which is never managed. */
 bool bundle_is_sandbox(const struct bundle *bundle);

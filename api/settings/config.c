@@ -1,18 +1,17 @@
 #include "api/settings/config.h"
 
-#include <arpa/inet.h>
 #include <ini.h>
-#include <strings.h>
 
 #include "api/base/file.h"
 #include "api/base/parse.h"
 #include "api/base/text.h"
+#include "api/settings/options.h"
 
 #define UNIT_WORD "unit"
+#define NAMESPACE_BYTES "abcdefghijklmnopqrstuvwxyz" DIGITS "-*?[]!"
 
 static const struct config defaults = {
-	.max_weight = WEIGHT_MAX,
-	.max_cache_min_bytes = UNLIMITED,
+	.bounds = { WEIGHT_MAX, UNLIMITED },
 	.allow_env = true,
 	.sharing = SHARING_CONTENDED,
 	.iocost = true,
@@ -27,191 +26,14 @@ static const struct config defaults = {
 	.metrics_port = 9742,
 };
 
-static int set_runtime_path(char *value, struct config *config)
-{
-	if (!value[0] || (value[0] != '/' && strchr(value, '/')))
-		return -EINVAL;
-	free(config->runtime_path);
-	config->runtime_path = strdup(value);
-	return config->runtime_path ? 0 : -ENOMEM;
-}
-
-static int set_max_weight(char *value, struct config *config)
-{
-	return parse_whole(value, WEIGHT_MIN, WEIGHT_MAX, &config->max_weight);
-}
-
-/* A bad value leaves the one that was there. */
-static int set_size(char *value, uint64_t none, uint64_t min_bytes, uint64_t *bytes)
-{
-	uint64_t parsed;
-
-	if (parse_bound(lower_case(value), none, &parsed, NULL) < 0 || parsed < min_bytes)
-		return -EINVAL;
-	*bytes = parsed;
-	return 0;
-}
-
-static int set_max_cache_min(char *value, struct config *config)
-{
-	return set_size(value, UNLIMITED, 0, &config->max_cache_min_bytes);
-}
-
-static int set_allow_env(char *value, struct config *config)
-{
-	/* A mistyped "false" must not let variables in. */
-	config->allow_env = false;
-	return parse_bool(value, &config->allow_env);
-}
-
-static const char *const sharing_names[] = {
-	[SHARING_CONTENDED] = "contended",
-	[SHARING_DISK] = "disk",
-	[SHARING_STRICT] = "strict",
-};
-
-const char *config_sharing(const struct config *config)
-{
-	return sharing_names[config->sharing];
-}
-
-static int set_sharing(char *value, struct config *config)
-{
-	for (size_t i = 0; i < ARRAY_SIZE(sharing_names); i++) {
-		if (strcasecmp(value, sharing_names[i]) == 0) {
-			config->sharing = (enum sharing)i;
-			return 0;
-		}
-	}
-	return -EINVAL;
-}
-
-static int parse_auto(const char *value, bool *is_auto)
-{
-	*is_auto = strcasecmp(value, "auto") == 0;
-	return *is_auto || strcasecmp(value, "off") == 0 ? 0 : -EINVAL;
-}
-
-static int set_iocost(char *value, struct config *config)
-{
-	return parse_auto(value, &config->iocost);
-}
-
-static int set_bpf(char *value, struct config *config)
-{
-	return parse_auto(value, &config->bpf);
-}
-
-/* Each container keeps 16 MiB whatever the budget, so a smaller one is a slip, such as "512". */
-#define BUDGET_MIN_BYTES (16 * MIB)
-
-static int set_cache_budget(char *value, struct config *config)
-{
-	return set_size(value, UNLIMITED, BUDGET_MIN_BYTES, &config->cache_budget_bytes);
-}
-
-static int set_utility(char *value, struct config *config)
-{
-	return parse_bool(value, &config->utility);
-}
-
-static int set_eviction_margin(char *value, struct config *config)
-{
-	return set_size(value, 0, 0, &config->eviction_margin_bytes);
-}
-
-static int set_host_network(char *value, struct config *config)
-{
-	config->host_network = false;
-	return parse_bool(value, &config->host_network);
-}
-
-/* Giving up more than half of a cache in one period would leave no time to see the effect. */
-#define COLOR_PERCENT_MAX 50
-
-static int set_color_rate(char *value, struct config *config)
-{
-	double percent;
-	const char *unit = parse_decimal(value, &percent);
-
-	if (strcasecmp(value, "auto") == 0) {
-		config->color_is_auto = true;
-		return 0;
-	}
-	if (!unit || (unit[0] && !streq(unit, "%")) || percent > COLOR_PERCENT_MAX)
-		return -EINVAL;
-	config->color_is_auto = false;
-	config->color_percent = percent;
-	return 0;
-}
-
-static int set_overload(char *value, struct config *config)
-{
-	if (!is_one_of(lower_case(value), "fair most"))
-		return -EINVAL;
-	config->overload = streq(value, "most") ? OVERLOAD_MOST : OVERLOAD_FAIR;
-	return 0;
-}
-
-#define COLOR_PERIOD_MAX_SEC 3600
-
-static int set_color_period(char *value, struct config *config)
-{
-	char *unit = strpbrk(value, "sS");
-
-	if (unit && !unit[1])
-		*unit = '\0';
-	return parse_whole(trim(value), 1, COLOR_PERIOD_MAX_SEC, &config->color_period_sec);
-}
-
-static int set_listen(char *value, struct config *config)
-{
-	int family = value[0] == '[' ? AF_INET6 : AF_INET;
-	struct in6_addr address;
-	uint16_t port = 0;
-	char *host = "";
-
-	if (strcasecmp(value, "off") != 0 && (parse_host_port(value, &host, &port) < 0 ||
-					      port == 0 || inet_pton(family, host, &address) != 1))
-		return -EINVAL;
-	snprintf(config->metrics_address, sizeof(config->metrics_address), "%s", host);
-	config->metrics_port = port;
-	return 0;
-}
-
-static const struct option {
-	/* NULL for a key whose name is enough, in whichever section it stands. */
-	const char *section;
-	const char *key;
-	int (*set)(char *value, struct config *config);
-	const char *allowed;
-} options[] = {
-	{ "runtime", "path", set_runtime_path, "an absolute path or a program's name" },
-	{ NULL, "max_weight", set_max_weight, "a number from 1 to 10000" },
-	{ NULL, "max_cache_min", set_max_cache_min, "none, or a size such as 512Mi or 1.5G" },
-	{ NULL, "allow_env", set_allow_env, "true or false" },
-	{ NULL, "sharing", set_sharing, "contended, disk or strict" },
-	{ NULL, "iocost", set_iocost, "auto or off" },
-	{ NULL, "cache_budget", set_cache_budget,
-	  "none, or a size from 16Mi up, such as 512Mi or 1.5G" },
-	{ "node", "bpf", set_bpf, "auto or off" },
-	{ "node", "utility", set_utility, "true or false" },
-	{ "node", "eviction_margin", set_eviction_margin, "none, or a size such as 200Mi" },
-	{ "probes", "host_network", set_host_network, "true or false" },
-	{ "colors", "rate", set_color_rate,
-	  "auto, or a percentage from 0 to 50, such as 2% or 0.5%" },
-	{ "colors", "overload", set_overload, "fair or most" },
-	{ "colors", "period", set_color_period, "whole seconds from 1 to 3600, such as 5s" },
-	{ "metrics", "listen", set_listen,
-	  "off, or an address such as 127.0.0.1:9742 or [::]:9742" },
-};
-
 struct parser {
 	struct config *config;
 	const char *rest;
 	int line;
-	/* The section is the last of the configuration's units. */
-	bool in_unit;
+	/* In a section that takes a container's settings, where those go; else NULL. */
+	struct settings *settings;
+	/* In one for pods, its rule. */
+	struct pod_rule *pod_rule;
 	/* The first bad line that inih did not find itself, or 0. */
 	int bad_line;
 	struct error error;
@@ -236,31 +58,70 @@ static char *unquote(char *value)
 	return value + 1;
 }
 
+static struct settings *add_unit_rule(struct parser *parser, char *pattern)
+{
+	struct config *config = parser->config;
+	struct unit_rule *rule = APPEND(config->units, config->n_units);
+
+	if (!pattern[0])
+		error_set(fault(parser), -EINVAL, "It needs a pattern, as in [unit nginx.service]");
+	if (!rule)
+		return NULL;
+	*rule = (struct unit_rule){ pattern, SETTINGS_DEFAULT };
+	return &rule->settings;
+}
+
+static struct settings *add_pod_rule(struct parser *parser, enum pod_rule_kind kind, char *pattern)
+{
+	struct pod_rules *rules = &parser->config->pod_rules;
+	struct pod_rule *rule = parser->pod_rule = APPEND(rules->rules, rules->count);
+
+	/* Kubernetes has no namespace with a capital. */
+	lower_case(pattern);
+	if (kind == RULE_QOS && !is_one_of(pattern, QOS_CLASSES))
+		error_set(
+			fault(parser), -EINVAL,
+			"\"%s\" is not a QoS class; they are Guaranteed, Burstable and BestEffort",
+			printable(pattern).text);
+	if (kind == RULE_NAMESPACE && (!pattern[0] || pattern[strspn(pattern, NAMESPACE_BYTES)]))
+		error_set(fault(parser), -EINVAL,
+			  "\"%s\" is not one namespace, or one pattern such as team-*",
+			  printable(pattern).text);
+	if (!rule)
+		return NULL;
+	*rule = (struct pod_rule){ .kind = kind, .pattern = pattern, .settings = SETTINGS_DEFAULT };
+	return &rule->settings;
+}
+
 /* inih would cut a long name, end one at the "]" of a pattern, and pass over an empty section. */
 static void start_section(struct parser *parser, char *line)
 {
-	struct config *config = parser->config;
-	char *end = line + strlen(line) - 1, *name = line + 1 + strspn(line + 1, " \t");
-	struct unit_rule *rule;
+	char *end = line + strlen(line) - 1, *start = line + 1 + strspn(line + 1, " \t");
+	char *rest = start + strcspn(start, " \t]");
+	struct short_text word = printable_bytes(start, (size_t)(rest - start));
+	bool is_for_units = streq(lower_case(word.text), UNIT_WORD);
+	/* A plain [qos] or [namespace] is a section like any other. */
+	bool is_for_pods =
+		is_one_of(word.text, "qos namespace") && rest + strspn(rest, " \t") < end;
+	char *pattern;
 
-	parser->in_unit = *end == ']' && strncasecmp(name, UNIT_WORD, strlen(UNIT_WORD)) == 0 &&
-			  strchr(" \t]", name[strlen(UNIT_WORD)]);
-	if (!parser->in_unit)
+	parser->settings = NULL;
+	parser->pod_rule = NULL;
+	if (*end != ']' || (!is_for_units && !is_for_pods))
 		return;
 
 	*end = '\0';
-	name = strdup(unquote(trim(name + strlen(UNIT_WORD))));
+	pattern = strdup(unquote(trim(rest)));
 	line[0] = '\0';
-	rule = name ? APPEND(config->units, config->n_units) : NULL;
-	parser->in_unit = rule;
-	if (!rule) {
+	if (pattern && is_for_units)
+		parser->settings = add_unit_rule(parser, pattern);
+	else if (pattern)
+		parser->settings = add_pod_rule(
+			parser, streq(word.text, "qos") ? RULE_QOS : RULE_NAMESPACE, pattern);
+	if (!parser->settings) {
 		error_errno(fault(parser), -ENOMEM, "Cannot hold it");
-		free(name);
-		return;
+		free(pattern);
 	}
-	*rule = (struct unit_rule){ name, SETTINGS_DEFAULT };
-	if (!name[0])
-		error_set(fault(parser), -EINVAL, "It needs a pattern, as in [unit nginx.service]");
 }
 
 /* inih would split a long line, join an indented one to the last, and keep a "#" comment. */
@@ -281,7 +142,7 @@ static char *read_line(char *line, int size, void *userdata)
 			length = i;
 	if (length + 1 >= (size_t)size) {
 		error_set(fault(parser), -EINVAL, "It is longer than %d bytes", size - 2);
-		parser->config->runtime_in_doubt |= !parser->in_unit || start[0] == '[';
+		parser->config->runtime_in_doubt |= !parser->settings || start[0] == '[';
 		length = 0;
 	}
 	snprintf(line, (size_t)size, "%.*s", (int)length, start);
@@ -292,21 +153,9 @@ static char *read_line(char *line, int size, void *userdata)
 	return line;
 }
 
-static const struct option *find_option(const char *section, const char *key)
+static void set_container_setting(struct parser *parser, const char *key, const char *value)
 {
-	struct short_text plain_section = printable(section), plain_key = printable(key);
-
-	section = lower_case(trim(plain_section.text));
-	key = lower_case(trim(plain_key.text));
-	for (size_t i = 0; i < ARRAY_SIZE(options); i++)
-		if (streq(key, options[i].key) && streq(section, options[i].section ?: section))
-			return &options[i];
-	return NULL;
-}
-
-static void set_for_unit(struct parser *parser, const char *key, const char *value)
-{
-	struct settings *settings = &parser->config->units[parser->config->n_units - 1].settings;
+	struct settings *settings = parser->settings;
 	struct short_text plain_key = printable(key);
 	const char *name = with_dashes(lower_case(trim(plain_key.text)));
 	struct error error;
@@ -317,34 +166,52 @@ static void set_for_unit(struct parser *parser, const char *key, const char *val
 		error_set(fault(parser), -EINVAL, "%s", error.text);
 }
 
-/* In a unit's section these would pass for the unit's, and bind the whole node. */
-static bool is_refused_in_unit(const struct option *option)
+/* Among a container's settings these would pass for the container's, and bind the whole node. */
+static bool is_refused_here(const struct parser *parser, const struct node_option *option)
 {
-	return option->set == set_cache_budget || option->set == set_max_cache_min ||
-	       option->set == set_iocost;
+	if (parser->pod_rule)
+		return !is_one_of(option->key, "max_weight max_cache_min");
+	return is_one_of(option->key, "cache_budget max_cache_min iocost");
+}
+
+/* A pod's bounds are read as the node's are. */
+static int set_pod_bound(struct pod_rule *rule, const struct node_option *option, char *value)
+{
+	struct config holder = { .bounds = rule->bounds };
+	int r = option->set(value, &holder);
+
+	rule->bounds = holder.bounds;
+	rule->has_max_weight |= r == 0 && streq(option->key, "max_weight");
+	rule->has_max_cache_min |= r == 0 && streq(option->key, "max_cache_min");
+	return r;
 }
 
 static int on_option(void *userdata, const char *section, const char *key, const char *value)
 {
 	struct parser *parser = userdata;
-	const struct option *option = find_option(parser->in_unit ? UNIT_WORD : section, key);
+	const struct node_option *option = option_find(parser->settings ? UNIT_WORD : section, key);
 	_cleanup_free_ char *copy = strdup(value);
+	char *plain = copy ? unquote(trim(copy)) : NULL;
 
-	if (copy && parser->in_unit && (!option || is_refused_in_unit(option))) {
-		set_for_unit(parser, key, unquote(trim(copy)));
+	if (plain && parser->settings && (!option || is_refused_here(parser, option))) {
+		set_container_setting(parser, key, plain);
 		return true;
 	}
-	if (option && copy && option->set(unquote(trim(copy)), parser->config) == 0)
+	if (option && plain &&
+	    (parser->pod_rule ? set_pod_bound(parser->pod_rule, option, plain) :
+				option->set(plain, parser->config)) == 0)
 		return true;
 
-	parser->config->runtime_in_doubt |= !option || option->set == set_runtime_path;
+	parser->config->runtime_in_doubt |= !option || streq(option->key, "path");
 	if (!option)
 		error_set(fault(parser), -EINVAL,
 			  "\"%s\" is not an option of [%s]; the options are [runtime] path, "
-			  "[node] max_weight, max_cache_min, allow_env, sharing, iocost, bpf, "
+			  "[node] max_weight, max_cache_min, allow_env, sharing, iocost, bpf, nri, "
 			  "cache_budget, utility and eviction_margin, "
-			  "[probes] host_network, [colors] rate and period, [metrics] listen, and "
-			  "a container's settings under [unit PATTERN]",
+			  "[probes] host_network, [colors] rate, overload and period, [metrics] "
+			  "listen, "
+			  "and a container's settings under [unit PATTERN], [qos CLASS] and "
+			  "[namespace PATTERN]",
 			  printable(key).text, printable(section).text);
 	else
 		error_set(fault(parser), -EINVAL, "%s: \"%s\" is not %s%s", option->key,
@@ -411,5 +278,6 @@ void unit_rules_free(struct unit_rule *rules, size_t n_rules)
 void config_free(struct config *config)
 {
 	unit_rules_free(TAKE_PTR(config->units), TAKE(config->n_units, 0));
+	pod_rules_free(&config->pod_rules);
 	free(TAKE_PTR(config->runtime_path));
 }

@@ -90,5 +90,14 @@ int settings_check(const struct settings *settings, struct error *error);
 /* The value that was given, else the default's. */
 const char *setting_text(const struct settings *settings, enum setting_key key);
 
+/* Whether no value at all was given. */
+static inline bool settings_are_empty(const struct settings *settings)
+{
+	for (int key = 0; key < N_SETTINGS; key++)
+		if (settings->text[key])
+			return false;
+	return true;
+}
+
 /* Whether the value was given and asks for something other than the default. */
 bool setting_differs_from_default(const struct settings *settings, enum setting_key key);

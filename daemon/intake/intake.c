@@ -1,6 +1,7 @@
 #include "daemon/intake/intake.h"
 
 #include "api/settings/nodes.h"
+#include "daemon/intake/nri/nri.h"
 #include "daemon/intake/records.h"
 #include "daemon/intake/units.h"
 #include "daemon/os/timer.h"
@@ -11,6 +12,7 @@
 struct intake {
 	struct registry *registry;
 	struct records records;
+	struct nri nri;
 	struct units units;
 	sd_event_source *sweep;
 };
@@ -40,6 +42,8 @@ int intake_start(sd_event *event, struct registry *registry, struct intake **sta
 		return -ENOMEM;
 	intake->registry = intake->records.registry = registry;
 	records_scan(&intake->records);
+	intake->nri = (struct nri){ .records = &intake->records, .event = event };
+	nri_restart(&intake->nri);
 	units_start(&intake->units, registry, event);
 	return sd_event_add_time_relative(event, &intake->sweep, CLOCK_MONOTONIC, SWEEP_USEC,
 					  USEC_PER_MSEC, on_sweep, intake);
@@ -64,7 +68,7 @@ static int set(struct intake *intake, const Pageqos__Request__Set *request,
 {
 	_cleanup_settings_ struct settings settings = SETTINGS_DEFAULT;
 	int r = registry_find(intake->registry, request->container, container, error) ?:
-			change(&(*container)->settings, request, &settings, error);
+			change(&(*container)->own_settings, request, &settings, error);
 
 	if (r == 0 && container_is_unit(*container))
 		r = added_put(&intake->units.added, (*container)->cgroup->path, &settings, error);
@@ -101,6 +105,12 @@ void intake_reconfigure(struct intake *intake)
 {
 	units_reconfigure(&intake->units);
 	registry_reconfigure(intake->registry);
+	nri_restart(&intake->nri);
+}
+
+void intake_describe(const struct intake *intake, Pageqos__Status *out)
+{
+	nri_describe(&intake->nri, out);
 }
 
 void intake_free(struct intake *intake)
@@ -108,6 +118,7 @@ void intake_free(struct intake *intake)
 	if (!intake)
 		return;
 	sd_event_source_disable_unref(intake->sweep);
+	nri_stop(&intake->nri);
 	records_free(&intake->records);
 	units_free(&intake->units);
 	free(intake);

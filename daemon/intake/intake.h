@@ -17,4 +17,7 @@ int intake_request(struct intake *intake, const Pageqos__Request *request,
 /* The registry's configuration has just been replaced. */
 void intake_reconfigure(struct intake *intake);
 
+/* Says whether the NRI plugin is connected. */
+void intake_describe(const struct intake *intake, Pageqos__Status *out);
+
 void intake_free(struct intake *intake);

@@ -7,16 +7,27 @@
 /* File times are coarse: a change this recent could be followed by one with the same time. */
 #define SETTLED_SEC 2
 
+/* A hook that was held up can register a container that the NRI plugin has registered. */
+static bool is_duplicate(const struct registry *registry, const Pageqos__Record *record)
+{
+	const struct container *known = id_map_get(&registry->containers, record->cgroup_id);
+
+	return known && !container_is_unit(known) && streq(known->record->id, record->id);
+}
+
 /* Returns false if the file deserves another try. */
 static bool adopt(struct registry *registry, const char *file_name)
 {
 	_cleanup_settings_ struct settings settings = SETTINGS_DEFAULT;
 	_cleanup_message_ Pageqos__Record *record = NULL;
 	struct error error;
-	int r = record_read(file_name, &record, &settings, &error) ?:
-			registry_add(registry, record, file_name, &settings, &error);
+	int r = record_read(file_name, &record, &settings, &error);
 
-	/* Engines do not always run the poststop hook. */
+	if (r == 0)
+		r = is_duplicate(registry, record) ?
+			    -ESTALE :
+			    registry_add(registry, record, file_name, &settings, &error);
+	/* Engines do not always run the poststop hook, and the NRI plugin has none. */
 	if (r == -ESTALE && !registry->dry_run)
 		unlink(record_path(file_name).text);
 	if (r < 0 && r != -ESTALE && r != -ENOENT)

@@ -1,7 +1,6 @@
 #include "daemon/os/worker.h"
 
 #include <errno.h>
-#include <pthread.h>
 #include <semaphore.h>
 #include <signal.h>
 #include <stdatomic.h>
@@ -70,24 +69,33 @@ static void *work_once(void *argument)
 	return NULL;
 }
 
+int thread_create(pthread_t *thread, void *(*run)(void *argument), void *argument)
+{
+	sigset_t all, before;
+	int r;
+
+	/* A signal that went to this thread would end the daemon, and not reach its event loop. */
+	sigfillset(&all);
+	pthread_sigmask(SIG_BLOCK, &all, &before);
+	r = pthread_create(thread, NULL, run, argument);
+	pthread_sigmask(SIG_SETMASK, &before, NULL);
+	return -r;
+}
+
 static struct job *start_thread(void *(*run)(void *job), const struct job_type *type, void *data)
 {
 	_cleanup_free_ struct job *job = malloc(sizeof(*job));
-	sigset_t all, before;
 	pthread_t thread;
-	bool is_started;
 
 	if (!job)
 		return NULL;
 	*job = (struct job){ .type = type, .data = data, .state = RUNNING, .references = 2 };
 	sem_init(&job->started, 0, 0);
 	sem_init(&job->ended, 0, 0);
-	/* A signal that went to this thread would end the daemon, and not reach its event loop. */
-	sigfillset(&all);
-	pthread_sigmask(SIG_BLOCK, &all, &before);
-	is_started = pthread_create(&thread, NULL, run, job) == 0 && pthread_detach(thread) == 0;
-	pthread_sigmask(SIG_SETMASK, &before, NULL);
-	return is_started ? TAKE_PTR(job) : NULL;
+	if (thread_create(&thread, run, job) < 0)
+		return NULL;
+	pthread_detach(thread);
+	return TAKE_PTR(job);
 }
 
 static bool ends_in_time(struct job *job)

@@ -4,7 +4,12 @@
  */
 #pragma once
 
+#include <pthread.h>
+
 #include "api/base/util.h"
+
+/* pthread_create() for a thread that takes no signal. Returns a negative errno value or 0. */
+int thread_create(pthread_t *thread, void *(*run)(void *argument), void *argument);
 
 struct job_type {
 	/* Works on a copy of the data, and touches nothing else of the daemon's. */

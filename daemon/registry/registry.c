@@ -8,6 +8,7 @@
 static void container_free(struct container *container)
 {
 	cgroup_unref(container->cgroup);
+	settings_free(&container->own_settings);
 	settings_free(&container->settings);
 	message_freep(&container->record);
 	free(container->file_name);
@@ -45,11 +46,26 @@ static int make_room(struct registry *registry, const struct container *new, str
 	return 0;
 }
 
+/* Finds the settings in force, from its own and from the configuration. */
+static void resolve(const struct config *config, struct container *container)
+{
+	const struct pod pod = pod_of(container->record->pod_namespace, container->record->cgroup);
+	const struct bounds bounds = pod_bounds(&config->pod_rules, pod, config->bounds);
+	struct settings *settings = &container->settings;
+	struct error error;
+
+	settings_free(settings);
+	if (settings_copy(&container->own_settings, settings, &error) < 0)
+		log_error("Some settings of %s are not in force: %s", container->name.text,
+			  error.text);
+	pod_add_defaults(&config->pod_rules, pod, settings);
+	container->weight = MIN(settings->weight, bounds.max_weight);
+	container->cache_min_bytes = MIN(settings->cache_min_bytes, bounds.max_cache_min_bytes);
+}
+
 static void announce(struct registry *registry, struct container *container)
 {
-	container->weight = MIN(container->settings.weight, registry->config->max_weight);
-	container->cache_min_bytes =
-		MIN(container->settings.cache_min_bytes, registry->config->max_cache_min_bytes);
+	resolve(registry->config, container);
 	registry->n_events++;
 	registry->on_change(container, registry->userdata);
 }
@@ -64,11 +80,12 @@ int registry_add(struct registry *registry, const Pageqos__Record *record, const
 	    (file_name && !(container->file_name = strdup(file_name))))
 		return error_errno(error, -ENOMEM, "Cannot hold it");
 	container->id = record->cgroup_id;
+	container->own_settings = SETTINGS_DEFAULT;
 	container->name = printable(record->name);
 	r = cgroup_open(record->cgroup, record->cgroup_id, &container->cgroup);
 	if (r < 0)
 		return error_errno(error, r == -ENOENT ? -ESTALE : r, "Cannot open its cgroup");
-	r = settings_copy(settings, &container->settings, error) ?:
+	r = settings_copy(settings, &container->own_settings, error) ?:
 		    make_room(registry, container, error);
 	if (r != 0)
 		return r;
@@ -80,9 +97,9 @@ int registry_add(struct registry *registry, const Pageqos__Record *record, const
 		return error_errno(error, r, "Cannot enable the memory and io controllers for it");
 	if (id_map_put(&registry->containers, container->id, container) < 0)
 		return error_errno(error, -ENOMEM, "Cannot hold it");
-	log_info("Managing %s with weight %u", container->name.text,
-		 MIN(settings->weight, registry->config->max_weight));
-	announce(registry, TAKE_PTR(container));
+	announce(registry, container);
+	log_info("Managing %s with weight %u", container->name.text, container->weight);
+	container = NULL;
 	return 0;
 }
 
@@ -146,8 +163,8 @@ int registry_set(struct registry *registry, struct container *container, struct 
 			return r;
 	}
 
-	settings_free(&container->settings);
-	container->settings = TAKE(*settings, SETTINGS_DEFAULT);
+	settings_free(&container->own_settings);
+	container->own_settings = TAKE(*settings, SETTINGS_DEFAULT);
 	log_info("Changed the settings of %s", container->name.text);
 	announce(registry, container);
 	return 0;

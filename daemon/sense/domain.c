@@ -127,33 +127,55 @@ static ssize_t find_domain(struct cgroup *cgroup, struct id_map *known, struct s
 	return kept ? (*kept = domain) : -ENOMEM;
 }
 
-/*
- * The limit of a pod is the sum of its containers', so it binds no more than their own. As a domain
- * it would keep the pod from lending to others, and from borrowing.
- */
-static struct cgroup *surroundings(const struct container *container)
+static struct cgroup *pod_cgroup(const struct container *container)
 {
 	struct cgroup *parent = container->cgroup->parent;
 
-	if (container->record->pod[0] && parent && parent->parent &&
-	    cgroup_memory_limit(container->cgroup) <= cgroup_memory_limit(parent))
-		return parent->parent;
-	return parent;
+	return container->record->pod[0] && parent && parent->parent ? parent : NULL;
+}
+
+/* Adds up the limits of each pod's containers, by the id of the pod's cgroup. */
+static int sum_limits(const struct id_map *containers, struct id_map *sums)
+{
+	for (size_t i = 0; i < containers->count; i++) {
+		const struct container *container = containers->values[i];
+		const struct cgroup *pod = pod_cgroup(container);
+		uint64_t *sum = pod ? id_map_ensure(sums, pod->id, sizeof(*sum)) : NULL;
+
+		if (pod && !sum)
+			return -ENOMEM;
+		if (sum)
+			*sum = add_or_unlimited(*sum, cgroup_memory_limit(container->cgroup));
+	}
+	return 0;
+}
+
+/*
+ * A pod's limit is mostly the sum of its containers', and then binds no more than their own. As a
+ * domain it would keep the pod from lending to others, and from borrowing. A lower one is a pool.
+ */
+static struct cgroup *surroundings(const struct container *container, const struct id_map *sums)
+{
+	struct cgroup *pod = pod_cgroup(container);
+	const uint64_t *sum = pod ? id_map_get(sums, pod->id) : NULL;
+
+	return sum && *sum <= cgroup_memory_limit(pod) ? pod->parent : container->cgroup->parent;
 }
 
 int sense_domains(struct memory_counters *counters, const struct id_map *containers,
 		  struct snapshot *now)
 {
-	ssize_t domain = add_node(counters, now);
-	struct id_map known = {};
+	struct id_map known = {}, sums = {};
+	ssize_t domain = add_node(counters, now) ?: sum_limits(containers, &sums);
 
 	for (size_t i = 0; domain >= 0 && i < containers->count; i++) {
 		const struct container *container = containers->values[i];
 
 		now->domains[NODE_DOMAIN].is_kubelets |= !!container->record->pod[0];
-		domain = find_domain(surroundings(container), &known, now);
+		domain = find_domain(surroundings(container, &sums), &known, now);
 		now->containers[i].domain = (size_t)domain;
 	}
 	id_map_free(&known, free);
+	id_map_free(&sums, free);
 	return (int)MIN(domain, 0);
 }

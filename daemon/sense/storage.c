@@ -121,7 +121,7 @@ static int examine(struct scan *scan, int process_fd)
 		return error_errno(&scan->error, -errno, "Cannot open /sys");
 	r = read_mounts(process_fd, "mountinfo", &text, &mounts, &scan->error);
 	if (r == 0 && has_overlay(&mounts))
-		r = read_mounts(AT_FDCWD, "/proc/self/mountinfo", &node_text, &node_mounts,
+		r = read_mounts(AT_FDCWD, "/proc/1/mountinfo", &node_text, &node_mounts,
 				&scan->error);
 	if (r < 0)
 		return r;

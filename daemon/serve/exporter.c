@@ -101,15 +101,14 @@ static int on_ready(_unused_ sd_event_source *source, _unused_ int fd, _unused_ 
 }
 
 /* Returns the descriptor. The library would not say why an address cannot be used. */
-static int open_listener(const struct config *config)
+static int open_listener(const char *host, uint16_t port)
 {
 	const struct addrinfo hints = { .ai_flags = AI_NUMERICHOST, .ai_socktype = SOCK_STREAM };
 	_cleanup_close_ int fd = -1;
 	struct addrinfo *address;
 	int r = 0;
 
-	if (getaddrinfo(config->metrics_address, format_text("%u", config->metrics_port).text,
-			&hints, &address) != 0)
+	if (getaddrinfo(host, format_text("%u", port).text, &hints, &address) != 0)
 		return -EADDRNOTAVAIL;
 	fd = socket(address->ai_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
 	if (fd < 0 || setsockopt(fd, SOL_SOCKET, SO_REUSEADDR, &(int){ 1 }, sizeof(int)) < 0 ||
@@ -121,8 +120,12 @@ static int open_listener(const struct config *config)
 
 static int start(struct exporter *exporter)
 {
-	int r = open_listener(exporter->service->registry->config);
+	const struct config *config = exporter->service->registry->config;
+	int r = open_listener(config->metrics_address, config->metrics_port);
 
+	/* That stands for all addresses, on a kernel without IPv6 too. */
+	if (r == -EAFNOSUPPORT && streq(config->metrics_address, "::"))
+		r = open_listener("0.0.0.0", config->metrics_port);
 	if (r < 0)
 		return r;
 	exporter->http = MHD_start_daemon(MHD_USE_EPOLL, 0, NULL, NULL, on_request, exporter,

@@ -262,6 +262,8 @@ static const struct metric metrics[] = {
 	{ "ticks_total", OF_NODE(ticks), "Ticks since the daemon started." },
 	{ "tick_duration_seconds", OF_NODE(tick_usec), "How long the last tick took." },
 	{ "errors_total", OF_NODE(errors), "Errors since the daemon started." },
+	{ "nri_connected", OF_NODE(nri_connected),
+	  "1 while the runtime reports its pods through NRI." },
 	{ "sensor_running", OF_SENSOR(has_bpf), "1 while the eBPF programs run." },
 	{ "sensor_lost_samples_total", OF_SENSOR(lost_samples),
 	  "Sampled page reads that were over a container's budget, or found the ring full." },

@@ -18,7 +18,8 @@ struct service {
 	/* Adds what the other parts know of a container to its identity and settings. */
 	void (*describe)(const struct container *container, struct arena *arena,
 			 Pageqos__ContainerStatus *out, void *userdata);
-	void (*describe_sensor)(Pageqos__SensorStatus *out, void *userdata);
+	/* The same for the node. */
+	void (*describe_node)(Pageqos__Status *out, void *userdata);
 	/* Carries out a request from root that changes something. See intake_request(). */
 	int (*change)(const Pageqos__Request *request, struct container **changed,
 		      struct error *error, void *userdata);

@@ -86,7 +86,7 @@ Pageqos__Status *status_build(const struct service *service, const struct contai
 	if (!status || !(status->sharing = arena_new(arena, &pageqos__setting__descriptor)) ||
 	    !(status->sensor = arena_new(arena, &pageqos__sensor_status__descriptor)))
 		return NULL;
-	service->describe_sensor(status->sensor, service->userdata);
+	service->describe_node(status, service->userdata);
 	status->backend = (char *)service->backend_name;
 	status->dry_run = service->registry->dry_run;
 	status->ticks = service->ticks;

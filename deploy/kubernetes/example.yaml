@@ -1,4 +1,5 @@
 # A database with an SLO, and beside it a backup that gets a quarter of its share.
+# On nodes without NRI, add `runtimeClassName: pageqos` to each pod's spec.
 apiVersion: v1
 kind: Pod
 metadata:
@@ -10,7 +11,6 @@ metadata:
     pageqos.io/probe.mariadb: mysql:///run/mysqld/mysqld.sock?user=root
     pageqos.io/slo.mariadb: p95<=50ms
 spec:
-  runtimeClassName: pageqos
   containers:
     - name: mariadb
       image: mariadb:11
@@ -32,7 +32,6 @@ metadata:
     pageqos.io/weight: "100"
     pageqos.io/cache-max: 256Mi
 spec:
-  runtimeClassName: pageqos
   affinity:
     podAffinity:
       requiredDuringSchedulingIgnoredDuringExecution:

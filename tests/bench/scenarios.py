@@ -9,7 +9,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from bench import (kernel, memoplight, pairs, partitions, pods, scale, sensor, slices, slo,
+from bench import (kernel, memoplight, pairs, partitions, pods, scale, sensor, shield, slices, slo,
                    three_services, writers)
 from bench.catalog import FULL_DISK_TIME, Figures, Setup, scenarios
 from bench.rig import MANAGED, SLICE, Rig, is_on_in, progress, switch_on
@@ -19,7 +19,8 @@ from lib.guest import MIB, ON_BY_DEFAULT, Container, run
 from lib.load import Load
 
 # Their scenarios start containers of their own.
-STAGED = (memoplight, three_services, slo, partitions, slices, pods, scale, sensor, writers, kernel)
+STAGED = (memoplight, three_services, slo, partitions, slices, pods, shield, scale, sensor, writers,
+          kernel)
 
 # After a change, the shares are judged over a window that opens this much later.
 SETTLE_SEC = 10

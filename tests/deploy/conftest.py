@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from lib import guest
+from lib.cri import Pod
 from lib.guest import run
 
 # The host puts deploy/, the node bundle, two versions of the package and the last release's here.
@@ -33,8 +34,8 @@ def ctr_remove(name):
 def files_of_pageqos():
     return run("find", "/etc", "/opt", "/usr", "/var/lib/systemd", "/var/lib/dpkg",
                *Path("/run").glob("pageqos*"),
-               "-path", "/opt/pageqos/tests", "-prune", "-o", "-path", "*pageqos*", "!", "-path",
-               "/opt/pageqos", "-print", check=False).stdout.split()
+               "-regex", r"/opt/pageqos/\(tests\|deploy\)", "-prune", "-o", "-path", "*pageqos*",
+               "!", "-path", "/opt/pageqos", "-print", check=False).stdout.split()
 
 
 @pytest.fixture
@@ -60,3 +61,18 @@ def configure():
     guest.image()
     yield write
     CONF.unlink(missing_ok=True)
+
+
+@pytest.fixture
+def pod():
+    made = []
+
+    def start(name, qos="burstable", annotations=(), **options):
+        made.append(Pod(name, qos, {f"pageqos.io/{key}": value
+                                    for key, value in dict(annotations).items()}, **options))
+        return made[-1]
+
+    yield start
+    for one in made:
+        one.remove()
+    run("systemctl", "set-property", "--runtime", "kubepods.slice", "MemoryMax=infinity")

@@ -8,7 +8,7 @@ import yaml
 from conftest import SHARE, files_of_pageqos, managed
 
 from lib import cri, guest, load
-from lib.cri import CONFIG, NODES_CONFIG, Pod, PodContainer, restart_containerd
+from lib.cri import CONFIG, NODES_CONFIG, PodContainer, restart_containerd
 from lib.guest import CGROUPS, MIB, run, wait_for
 
 KUBEPODS = CGROUPS / "kubepods.slice"
@@ -19,21 +19,6 @@ def node():
     cri.set_up_node()
     yield
     run("pageqos", "setup", "containerd", "--undo")
-
-
-@pytest.fixture
-def pod():
-    made = []
-
-    def start(name, qos="burstable", annotations=(), **options):
-        made.append(Pod(name, qos, {f"pageqos.io/{key}": value
-                                    for key, value in dict(annotations).items()}, **options))
-        return made[-1]
-
-    yield start
-    for one in made:
-        one.remove()
-    run("systemctl", "set-property", "--runtime", "kubepods.slice", "MemoryMax=infinity")
 
 
 def test_a_pod_through_its_life(pod):
@@ -68,6 +53,29 @@ def test_a_pod_through_its_life(pod):
     shop.remove()
     wait_for(lambda: not guest.status()["containers"] and
              (KUBEPODS / "memory.low").read_text() == "0\n")
+
+
+def test_a_pods_own_limit_is_a_pool_once_it_is_below_the_sum_of_its_containers(pod):
+    def domains():
+        guest.wait_ticks(2)
+        return [Path(pool["domain"]).name for pool in guest.status()["pools"]]
+
+    one = pod("limited")
+    for name in "ab":
+        one.start(name, ["sleep", "1000"], resources={"memory_limit": 200 * MIB})
+    guest.limit_slice(one.slice, 400)
+    assert domains() == [""]
+    guest.limit_slice(one.slice, 200)
+    assert domains() == ["", one.slice]
+    assert sum(entry["cache_target_bytes"] for entry in guest.status()["containers"]) < 200 * MIB
+
+
+def test_a_mistyped_annotation_on_a_running_pod_fails_no_restart(pod):
+    one = pod("edited", annotations={"weight": "300"})
+    one.config["annotations"] = {"pageqos.io/weight": "heavy"}
+    assert managed(one.start("app", ["sleep", "1000"], attempt=1))["weight"] == 300
+    one.config["annotations"] = {"pageqos.io/weight": "500"}
+    assert managed(one.start("app", ["sleep", "1000"], attempt=2))["weight"] == 500
 
 
 @pytest.mark.thorough

@@ -27,6 +27,17 @@ def test_the_base_and_the_podmonitor_fit_together():
     assert f":{port['containerPort']}\n" in base["ConfigMap"]["data"]["pageqos.conf"]
 
 
+def test_the_manifests_for_nri_fit_together_and_have_the_charts_configuration(node):
+    made, monitor = kustomize("nri"), kustomize("monitoring")["PodMonitor"]["spec"]
+    pod, text = made["DaemonSet"]["spec"]["template"], made["ConfigMap"]["data"]["pageqos.conf"]
+    assert pod["spec"]["volumes"][0]["configMap"]["name"] == made["ConfigMap"]["metadata"]["name"]
+    assert monitor["selector"]["matchLabels"] == pod["metadata"]["labels"]
+    assert text == yaml.safe_load((KUBERNETES / "chart/values.yaml").read_text())["config"]
+    config = json.loads(node.run("pageqos", "check", KUBERNETES / "nri/pageqos.conf").stdout)
+    port = pod["spec"]["containers"][0]["ports"][0]["containerPort"]
+    assert (config["nri"], config["listen"]) == ("auto", f"[::]:{port}")
+
+
 def test_the_examples_annotations_are_valid(node):
     weights = []
     for pod in yaml.safe_load_all((KUBERNETES / "example.yaml").read_text()):

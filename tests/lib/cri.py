@@ -29,6 +29,12 @@ NODES_CONFIG = """version = 2
 [plugins."io.containerd.grpc.v1.cri".containerd.runtimes.runc.options]
   SystemdCgroup = true
 """
+WITH_NRI = """[plugins."io.containerd.nri.v1.nri"]
+  disable = false
+"""
+# In the Debian 12 guest.
+NEWER_CONTAINERD = Path("/opt/containerd-1.7/usr/bin")
+DROP_IN = Path("/run/systemd/system/containerd.service.d/newer.conf")
 
 
 @cache
@@ -64,35 +70,61 @@ def import_images() -> None:
 
 
 def restart_containerd() -> None:
-    run("systemctl", "restart", "containerd")
+    run("systemctl", "restart", "--job-mode=ignore-dependencies", "containerd")
     wait_for(is_serving, 60)
 
 
 @cache
-def set_up_node() -> None:
+def prepare_node() -> None:
+    Path("/etc/cni/net.d").mkdir(parents=True, exist_ok=True)
     Path("/etc/cni/net.d/10-pods.conflist").write_text(json.dumps({
         "cniVersion": "1.0.0", "name": "pods", "plugins": [
-            {"type": "bridge", "ipam": {"type": "host-local", "subnet": "10.88.0.0/24"}}]}))
+            {"type": "bridge", "isGateway": True,
+             "ipam": {"type": "host-local", "subnet": "10.88.0.0/24"}}]}))
     import_images()
-    CONFIG.write_text(NODES_CONFIG)
-    run("pageqos", "setup", "containerd")
+
+
+def set_up_node(nri: bool = False) -> None:
+    """With NRI, or else with the wrapper as the runtime that is called pageqos."""
+    prepare_node()
+    CONFIG.write_text(NODES_CONFIG + WITH_NRI * nri)
+    DROP_IN.unlink(missing_ok=True)
+    if not nri:
+        run("pageqos", "setup", "containerd")
+    elif NEWER_CONTAINERD.exists():
+        DROP_IN.parent.mkdir(exist_ok=True)
+        DROP_IN.write_text(f"[Service]\nExecStart=\nExecStart={NEWER_CONTAINERD}/containerd\n"
+                           f"Environment=PATH={NEWER_CONTAINERD}:/usr/sbin:/usr/bin\n")
+    run("systemctl", "daemon-reload")
     restart_containerd()
+
+
+def wait_for_plugin() -> None:
+    wait_for(lambda: guest.status()["nri_connected"], 60)
 
 
 class Pod:
     def __init__(self, name: str, qos: str, annotations: Mapping[str, str],
-                 handler: str = "pageqos", on_node: bool = False):
-        """qos is guaranteed, burstable or besteffort. on_node is privileged, in its namespaces."""
+                 handler: str = "pageqos", on_node: bool = False, namespace: str = "shop",
+                 first_id: int = 0):
+        """qos is guaranteed, burstable or besteffort. on_node is privileged, in its namespaces.
+
+        With first_id it has a user namespace, whose root is that user of the node.
+        """
         uid = str(uuid.uuid4())
         parents = ["kubepods"] + [f"kubepods-{qos}"] * (qos != "guaranteed")
         self.slice = f"{parents[-1]}-pod{uid.replace('-', '_')}.slice"
         self.cgroup = CGROUPS.joinpath(*(f"{parent}.slice" for parent in parents), self.slice)
         run("systemctl", "start", self.slice)
-        self.security = {"privileged": on_node, "namespaces": {
-            "network": NODES * on_node, "pid": NODES if on_node else OWN}}
+        namespaces: dict[str, object] = {"network": NODES * on_node,
+                                         "pid": NODES if on_node else OWN}
+        if first_id:
+            ids = [{"first_on_node": first_id, "count": 1 << 16}]
+            namespaces["users"] = {"user_ids": ids, "group_ids": ids}
+        self.security = {"privileged": on_node, "namespaces": namespaces}
         self.logs = Path(tempfile.mkdtemp(dir="/run"))
         self.config = {
-            "metadata": {"name": name, "uid": uid, "namespace": "shop"},
+            "metadata": {"name": name, "uid": uid, "namespace": namespace},
             "annotations": annotations, "log_directory": str(self.logs),
             "linux": {"cgroup_parent": f"/{self.cgroup.relative_to(CGROUPS)}",
                       "security": self.security}}
@@ -105,6 +137,7 @@ class Pod:
         config = {
             "metadata": {"name": name, "attempt": attempt}, "image": {"image": guest.image()},
             "command": command, "log_path": f"{name}.log",
+            "annotations": {"io.kubernetes.container.restartCount": str(attempt)},
             "envs": [{"key": key, "value": value} for key, value in variables.items()],
             "mounts": [{"container_path": inside, "host_path": str(outside)}
                        for inside, outside in trees.items()],

@@ -38,6 +38,20 @@ TEST(the_strongest_source_wins)
 			 500);
 }
 
+TEST(a_long_name_may_be_given_by_its_start_and_its_end)
+{
+#define LONG "\"io.kubernetes.cri.container-name\":\"orders-database-primary\""
+	assert_int_equal(resolve("\"pageqos.io/weight.orders..primary\":\"7\"," LONG, "", 0, true),
+			 7);
+	assert_int_equal(resolve("\"pageqos.io/weight.orders..replica\":\"7\"," LONG, "", 0, true),
+			 100);
+	assert_int_equal(resolve("\"pageqos.io/weight.db..b\":\"7\"," IN_POD, "", 0, true), 100);
+	assert_int_equal(
+		resolve("\"pageqos.io/weight.db\":\"8\",\"pageqos.io/weight.d..b\":\"7\"," IN_POD,
+			"", 0, true),
+		8);
+}
+
 TEST(variables_count_only_where_the_node_trusts_them)
 {
 	assert_int_equal(resolve("", "\"PAGEQOS_WEIGHT=300\"", 0, false), 100);
@@ -112,6 +126,7 @@ int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(the_strongest_source_wins),
+		cmocka_unit_test(a_long_name_may_be_given_by_its_start_and_its_end),
 		cmocka_unit_test(variables_count_only_where_the_node_trusts_them),
 		cmocka_unit_test(podmans_pods_are_not_kubernetes),
 		cmocka_unit_test(a_pod_cannot_call_its_container_a_sandbox),

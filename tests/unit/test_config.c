@@ -12,7 +12,7 @@ TEST(an_empty_file_gives_the_defaults)
 
 	assert_int_equal(config_parse("", 0, &config, &error), 0);
 	assert_null(config.runtime_path);
-	assert_int_equal(config.max_weight, 10000);
+	assert_int_equal(config.bounds.max_weight, 10000);
 	assert_true(config.allow_env);
 	assert_string_equal(config.metrics_address, "127.0.0.1");
 	assert_int_equal(config.metrics_port, 9742);
@@ -63,7 +63,7 @@ TEST(the_options_for_disks_and_floors_are_read)
 			config_parse(cases[i].text, strlen(cases[i].text), &config, &error), 0);
 		assert_int_equal(config.sharing, cases[i].sharing);
 		assert_int_equal(config.iocost, cases[i].iocost);
-		assert_int_equal(config.max_cache_min_bytes, cases[i].max_cache_min_bytes);
+		assert_int_equal(config.bounds.max_cache_min_bytes, cases[i].max_cache_min_bytes);
 	}
 }
 
@@ -83,7 +83,7 @@ TEST(every_way_of_saving_gives_the_same_result)
 		if (config_parse(files[i], strlen(files[i]), &config, &error) < 0)
 			fail_msg("%s", error.text);
 		assert_string_equal(config.runtime_path, "/a#b");
-		assert_int_equal(config.max_weight, 500);
+		assert_int_equal(config.bounds.max_weight, 500);
 		assert_false(config.allow_env);
 	}
 }
@@ -133,7 +133,7 @@ TEST(a_unit_has_its_whole_pattern_and_a_containers_settings)
 	assert_int_equal(config.units[0].settings.cache_max_bytes, 2048 * MIB);
 	assert_int_equal(config.units[0].settings.cache_policy, POLICY_MQ);
 	assert_int_equal(config.units[1].settings.weight, WEIGHT_DEFAULT);
-	assert_int_equal(config.max_weight, 9);
+	assert_int_equal(config.bounds.max_weight, 9);
 	assert_int_equal(config.cache_budget_bytes, 1024 * MIB);
 }
 

@@ -37,7 +37,7 @@ static struct registry registry;
 
 static void start(void)
 {
-	config = (struct config){ .max_weight = 50, .max_cache_min_bytes = UNLIMITED };
+	config = (struct config){ .bounds = { 50, UNLIMITED } };
 	registry = (struct registry){ .config = &config,
 				      .dry_run = true,
 				      .on_change = note_change,
@@ -76,7 +76,7 @@ TEST(a_unit_makes_way_for_a_container_and_no_other_overlap_is_managed)
 	assert_int_equal(add("scope", "/a", true), -EEXIST);
 	expect_events("+scope:50 -scope +web:50 ");
 
-	config.max_weight = 70;
+	config.bounds.max_weight = 70;
 	registry_reconfigure(&registry);
 	registry_free(&registry);
 	expect_events("+web:70 -web ");

@@ -10,5 +10,5 @@ spec:
       app.kubernetes.io/name: pageqos
   podMetricsEndpoints:
     - port: metrics
-      # Or the installer's own container, pod and namespace would replace those of each series.
+      # Or the DaemonSet's own container, pod and namespace would replace those of each series.
       honorLabels: true
