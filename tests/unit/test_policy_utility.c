@@ -29,6 +29,8 @@ struct world {
 	struct reader readers[CONTAINERS_MAX];
 	/* What each has read before it turned to its present pattern. */
 	uint64_t earlier_mib;
+	/* The part of each one's reads that are of the page at which the last read ended. */
+	double repeated_part;
 	struct snapshot now;
 	struct history *history;
 	struct plan plan;
@@ -79,6 +81,10 @@ static void run(struct world *world, int ticks)
 		for (size_t i = 0; i < world->now.n_containers; i++) {
 			sense(&world->readers[i], world->now.kernel_has_curves,
 			      &world->containers[i]);
+			world->containers[i].curve.gain_bytes[0] +=
+				(float)(world->repeated_part * RATE);
+			world->containers[i].curve.read_bytes +=
+				(float)(world->repeated_part * RATE);
 			world->containers[i].footprint_bytes =
 				(world->earlier_mib + world->readers[i].data_mib) * MIB;
 		}
@@ -345,6 +351,17 @@ TEST(a_scan_keeps_room_for_its_read_ahead)
 	world_free(&world);
 }
 
+TEST(a_scan_whose_reads_end_within_pages_is_a_scan)
+{
+	struct world world;
+
+	start(&world, true, 2, (struct reader[]){ { SCAN, 9000 }, { UNIFORM, 4000 } });
+	world.repeated_part = 0.25;
+	run(&world, 30);
+	assert_in_range(target_mib(&world, 1), 1400, 1500);
+	world_free(&world);
+}
+
 TEST(cache_does_not_change_hands_for_a_little_more_gain)
 {
 	struct world world;
@@ -375,6 +392,7 @@ int main(void)
 		cmocka_unit_test(no_tail_is_lent_by_a_curve_that_does_not_explain_the_hits),
 		cmocka_unit_test(a_lender_keeps_more_where_its_curve_is_coarse),
 		cmocka_unit_test(a_scan_keeps_room_for_its_read_ahead),
+		cmocka_unit_test(a_scan_whose_reads_end_within_pages_is_a_scan),
 		cmocka_unit_test(cache_does_not_change_hands_for_a_little_more_gain),
 	};
 

@@ -70,6 +70,13 @@ static void follow_curve(const struct curve *sample, double seconds, struct patt
 	utility->confidence = 1;
 }
 
+/* Reads that do not end with a page, such as tar's, touch it twice, which takes no cache. */
+static double gain_over_scan(const struct curve *curve, uint64_t cache_bytes)
+{
+	return curve_miss_ratio(curve, MIN(SCAN_KEPT_BYTES, cache_bytes)) -
+	       curve_miss_ratio(curve, cache_bytes);
+}
+
 static void follow_rates(const struct container_sample *container, double seconds,
 			 uint64_t entitlement_bytes, struct pattern_state *state)
 {
@@ -89,8 +96,7 @@ static void follow_rates(const struct container_sample *container, double second
 	if (now->bytes == 0)
 		return;
 	if (container->has_curve && container->curve.read_bytes > 0)
-		possible_bytes =
-			now->bytes * (1 - curve_miss_ratio(&container->curve, entitlement_bytes));
+		possible_bytes = now->bytes * gain_over_scan(&container->curve, entitlement_bytes);
 	smooth(&state->possible_bytes, possible_bytes, RATE_SMOOTHING);
 	smooth(&mean->bytes, now->bytes, RATE_SMOOTHING);
 	smooth(&mean->hit_bytes, now->hit_bytes, RATE_SMOOTHING);
