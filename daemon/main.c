@@ -1,7 +1,6 @@
 /* pageqosd: starts the daemon's parts, and passes events between them. tick.c has their routine. */
 #include <errno.h>
 #include <fcntl.h>
-#include <sched.h>
 #include <signal.h>
 #include <sys/file.h>
 #include <sys/resource.h>
@@ -17,6 +16,7 @@
 #include "daemon/helpers/unpin.h"
 #include "daemon/intake/intake.h"
 #include "daemon/os/log.h"
+#include "daemon/os/pod.h"
 #include "daemon/os/watchdog.h"
 #include "daemon/sense/sense.h"
 #include "daemon/serve/socket.h"
@@ -261,22 +261,12 @@ static int run(bool dry_run, bool restore, int watchdog_fd)
 	return r < 0 ? EXIT_FAILURE : EXIT_SUCCESS;
 }
 
-/* A pod has a cgroup namespace of its own, in which no other container has a path. */
 static int run_in_pod(void)
 {
-	_cleanup_close_ int namespace_fd = open("/proc/1/ns/cgroup", O_RDONLY | O_CLOEXEC);
 	int r, watchdog_fd = -1, status = EXIT_FAILURE;
 
-	if (getpid() == 1) {
-		log_error("The pod must see the node's processes; give it hostPID: true");
+	if (pod_prepare() < 0)
 		return EX_CONFIG;
-	}
-	if (namespace_fd < 0 || setns(namespace_fd, CLONE_NEWCGROUP) < 0) {
-		log_errno(-errno, "Cannot join the node's cgroup namespace, which takes SYS_ADMIN, "
-				  "SYS_PTRACE and no AppArmor profile");
-		return EX_CONFIG;
-	}
-
 	r = watchdog_fork(&watchdog_fd, &status);
 	if (r < 0)
 		log_errno(r, "Cannot start the daemon");

@@ -97,7 +97,6 @@ static int check_bundle(const char *text, size_t size, yajl_gen json, struct err
 	_cleanup_config_ struct config config = {};
 	_cleanup_bundle_ struct bundle bundle = {};
 	struct bounds bounds;
-	struct pod pod;
 	int r;
 
 	r = bundle_parse(text, size, &bundle, error);
@@ -110,9 +109,9 @@ static int check_bundle(const char *text, size_t size, yajl_gen json, struct err
 	if (bundle_is_sandbox(&bundle))
 		fputs("pageqos: This is a pod's sandbox, which is never managed\n", stderr);
 
-	pod = pod_of(bundle.pod_namespace, bundle.cgroups_path);
-	pod_add_defaults(&config.pod_rules, pod, &settings);
-	bounds = pod_bounds(&config.pod_rules, pod, config.bounds);
+	bounds = pod_apply_rules(&config.pod_rules,
+				 pod_of(bundle.pod_namespace, bundle.cgroups_path), config.bounds,
+				 &settings);
 	settings.weight = MIN(settings.weight, bounds.max_weight);
 	settings.cache_min_bytes = MIN(settings.cache_min_bytes, bounds.max_cache_min_bytes);
 	yajl_gen_map_open(json);

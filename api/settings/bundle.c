@@ -10,22 +10,22 @@
 #define VARIABLE_PREFIX "PAGEQOS_"
 #define NAME_GAP ".."
 
-/* CRI-O passes on any annotation of a pod, containerd's names among them, so its own override. */
+#define FIELD(name) offsetof(struct bundle, name)
+
 static const struct {
 	const char *annotation;
 	size_t offset;
-	bool overrides;
 } engine_names[] = {
-	{ "io.kubernetes.cri.container-type", offsetof(struct bundle, container_type), false },
-	{ "io.kubernetes.cri.container-name", offsetof(struct bundle, container_name), false },
-	{ "io.kubernetes.cri.sandbox-id", offsetof(struct bundle, sandbox_id), false },
-	{ "io.kubernetes.cri.sandbox-name", offsetof(struct bundle, pod), false },
-	{ "io.kubernetes.cri.sandbox-namespace", offsetof(struct bundle, pod_namespace), false },
-	{ "io.kubernetes.cri-o.ContainerType", offsetof(struct bundle, container_type), true },
-	{ "io.kubernetes.container.name", offsetof(struct bundle, container_name), true },
-	{ "io.kubernetes.pod.name", offsetof(struct bundle, pod), true },
-	{ "io.kubernetes.pod.namespace", offsetof(struct bundle, pod_namespace), true },
-	{ "io.container.manager", offsetof(struct bundle, manager), true },
+	{ "io.kubernetes.cri.container-type", FIELD(container_type) },
+	{ "io.kubernetes.cri.container-name", FIELD(container_name) },
+	{ "io.kubernetes.cri.sandbox-id", FIELD(sandbox_id) },
+	{ "io.kubernetes.cri.sandbox-name", FIELD(pod) },
+	{ "io.kubernetes.cri.sandbox-namespace", FIELD(pod_namespace) },
+	{ "io.kubernetes.cri-o.ContainerType", FIELD(of_crio.container_type) },
+	{ "io.kubernetes.container.name", FIELD(of_crio.container_name) },
+	{ "io.kubernetes.pod.name", FIELD(of_crio.pod) },
+	{ "io.kubernetes.pod.namespace", FIELD(of_crio.pod_namespace) },
+	{ "io.container.manager", FIELD(manager) },
 };
 
 static int add_entry(struct bundle *bundle, const char *name, size_t name_length, const char *value,
@@ -59,8 +59,7 @@ static int read_annotation(struct bundle *bundle, const struct json_event *event
 	for (size_t i = 0; i < ARRAY_SIZE(engine_names); i++) {
 		char **field = (char **)((char *)bundle + engine_names[i].offset);
 
-		if (streq(name, engine_names[i].annotation) &&
-		    (engine_names[i].overrides || !*field))
+		if (streq(name, engine_names[i].annotation))
 			return json_keep(event, "annotations.*", field, error);
 	}
 	return bundle_add_annotation(bundle, name, event->type == JSON_STRING ? event->text : NULL,
@@ -129,9 +128,37 @@ static int visit(void *userdata, const struct json_event *event, struct error *e
 		       json_keep(event, "mounts.*.destination", &mount->destination, error);
 }
 
+static void prefer(char **field, char **preferred)
+{
+	if (!*preferred)
+		return;
+	free(*field);
+	*field = TAKE_PTR(*preferred);
+}
+
+/*
+ * CRI-O passes on any annotation of a pod, and containerd can be made to, so a pod may bring the
+ * other engine's names. The path of its cgroup is not its to choose.
+ */
+static void choose_names(struct bundle *bundle)
+{
+	const char *path = bundle->cgroups_path;
+
+	if (bundle->container_type && path && !strstr(path, "crio") && !strstr(path, "libpod"))
+		return;
+	prefer(&bundle->container_type, &bundle->of_crio.container_type);
+	prefer(&bundle->container_name, &bundle->of_crio.container_name);
+	prefer(&bundle->pod, &bundle->of_crio.pod);
+	prefer(&bundle->pod_namespace, &bundle->of_crio.pod_namespace);
+	free(TAKE_PTR(bundle->sandbox_id));
+}
+
 int bundle_parse(const char *text, size_t size, struct bundle *bundle, struct error *error)
 {
-	return json_walk(text, size, visit, bundle, error);
+	int r = json_walk(text, size, visit, bundle, error);
+
+	choose_names(bundle);
+	return r;
 }
 
 bool bundle_is_sandbox(const struct bundle *bundle)

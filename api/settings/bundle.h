@@ -37,6 +37,10 @@ struct bundle {
 	char *pod_namespace;
 	/* Only containerd gives it. */
 	char *sandbox_id;
+	/* The same four as CRI-O gives them, until the parser knows which engine this is. */
+	struct {
+		char *container_type, *container_name, *pod, *pod_namespace;
+	} of_crio;
 
 	/* The engine's file that is mounted on /etc/hostname. */
 	char *hostname_source;

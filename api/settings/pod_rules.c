@@ -35,26 +35,21 @@ bool pod_has_defaults(const struct pod_rules *rules, struct pod pod)
 	return false;
 }
 
-static void add_defaults(const struct settings *defaults, struct settings *settings)
+static void add_defaults(const struct settings *defaults, struct bounds bounds,
+			 struct settings *settings)
 {
 	struct error error;
 
 	for (int key = 0; key < N_SETTINGS; key++)
 		if (defaults->text[key] && !settings->text[key] &&
 		    settings_set(settings, key, defaults->text[key], &error) == 0 &&
-		    settings_check(settings, &error) < 0)
+		    MIN(settings->cache_min_bytes, bounds.max_cache_min_bytes) >
+			    settings->cache_max_bytes)
 			settings_set(settings, key, NULL, &error);
 }
 
-void pod_add_defaults(const struct pod_rules *rules, struct pod pod, struct settings *settings)
-{
-	for (enum pod_rule_kind kind = 0; kind < N_POD_RULE_KINDS; kind++)
-		for (size_t i = 0; i < rules->count; i++)
-			if (rules->rules[i].kind == kind && matches(&rules->rules[i], pod))
-				add_defaults(&rules->rules[i].settings, settings);
-}
-
-struct bounds pod_bounds(const struct pod_rules *rules, struct pod pod, struct bounds of_node)
+static struct bounds find_bounds(const struct pod_rules *rules, struct pod pod,
+				 struct bounds of_node)
 {
 	struct bounds of_kind[N_POD_RULE_KINDS] = { of_node, of_node }, lowest = of_node;
 
@@ -73,6 +68,18 @@ struct bounds pod_bounds(const struct pod_rules *rules, struct pod pod, struct b
 			MIN(lowest.max_cache_min_bytes, of_kind[kind].max_cache_min_bytes);
 	}
 	return lowest;
+}
+
+struct bounds pod_apply_rules(const struct pod_rules *rules, struct pod pod, struct bounds of_node,
+			      struct settings *settings)
+{
+	const struct bounds bounds = find_bounds(rules, pod, of_node);
+
+	for (enum pod_rule_kind kind = 0; kind < N_POD_RULE_KINDS; kind++)
+		for (size_t i = 0; i < rules->count; i++)
+			if (rules->rules[i].kind == kind && matches(&rules->rules[i], pod))
+				add_defaults(&rules->rules[i].settings, bounds, settings);
+	return bounds;
 }
 
 void pod_rules_free(struct pod_rules *rules)

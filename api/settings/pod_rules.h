@@ -49,10 +49,11 @@ struct pod pod_of(const char *pod_namespace, const char *cgroup);
 /* Whether any section gives it a setting. */
 bool pod_has_defaults(const struct pod_rules *rules, struct pod pod);
 
-/* Adds those that the settings lack, unless they would put cache-min above cache-max. */
-void pod_add_defaults(const struct pod_rules *rules, struct pod pod, struct settings *settings);
-
-/* The lowest of the node's bounds, its namespace's and its class's. */
-struct bounds pod_bounds(const struct pod_rules *rules, struct pod pod, struct bounds of_node);
+/*
+ * Adds the defaults that the settings lack, unless they would put cache-min above cache-max.
+ * Returns the lowest of the node's bounds, its namespace's and its class's.
+ */
+struct bounds pod_apply_rules(const struct pod_rules *rules, struct pod pod, struct bounds of_node,
+			      struct settings *settings);
 
 void pod_rules_free(struct pod_rules *rules);

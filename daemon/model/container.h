@@ -11,7 +11,7 @@ struct container {
 	uint64_t id;
 	struct cgroup *cgroup;
 	struct Pageqos__Record *record;
-	/* The record's, made fit for the log. */
+	/* The record's, after its pod's if it has one, made fit for the log. */
 	struct short_text name;
 	/* NULL for a unit, whose record is in memory alone. */
 	char *file_name;

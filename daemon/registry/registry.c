@@ -50,15 +50,15 @@ static int make_room(struct registry *registry, const struct container *new, str
 static void resolve(const struct config *config, struct container *container)
 {
 	const struct pod pod = pod_of(container->record->pod_namespace, container->record->cgroup);
-	const struct bounds bounds = pod_bounds(&config->pod_rules, pod, config->bounds);
 	struct settings *settings = &container->settings;
+	struct bounds bounds;
 	struct error error;
 
 	settings_free(settings);
 	if (settings_copy(&container->own_settings, settings, &error) < 0)
 		log_error("Some settings of %s are not in force: %s", container->name.text,
 			  error.text);
-	pod_add_defaults(&config->pod_rules, pod, settings);
+	bounds = pod_apply_rules(&config->pod_rules, pod, config->bounds, settings);
 	container->weight = MIN(settings->weight, bounds.max_weight);
 	container->cache_min_bytes = MIN(settings->cache_min_bytes, bounds.max_cache_min_bytes);
 }
@@ -81,7 +81,9 @@ int registry_add(struct registry *registry, const Pageqos__Record *record, const
 		return error_errno(error, -ENOMEM, "Cannot hold it");
 	container->id = record->cgroup_id;
 	container->own_settings = SETTINGS_DEFAULT;
-	container->name = printable(record->name);
+	container->name = record->pod[0] ?
+				  printable(format_path("%s/%s", record->pod, record->name).text) :
+				  printable(record->name);
 	r = cgroup_open(record->cgroup, record->cgroup_id, &container->cgroup);
 	if (r < 0)
 		return error_errno(error, r == -ENOENT ? -ESTALE : r, "Cannot open its cgroup");

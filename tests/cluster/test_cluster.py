@@ -1,5 +1,6 @@
 """The shipped manifests under a real kubelet. The tests share one cluster, and run in this order."""
 
+import json
 import os
 import signal
 import time
@@ -57,6 +58,10 @@ def daemon_pids():
     return [int(run("pgrep", which, "-x", "pageqosd").stdout) for which in ("-o", "-n")]
 
 
+def daemon_scope():
+    return Pod(ready_daemon()["metadata"]["name"], "pageqos").scope()
+
+
 def is_capped(scope):
     return "rbps=" in (scope / "io.max").read_text()
 
@@ -76,6 +81,7 @@ def test_one_command_manages_a_pod_that_runs_already(pod):
     assert [weight_of(f"{name}.service") for name in ("etcd", "kubelet", "containerd")] == [
         2000, 1000, 400]
     wait_for(lambda: guest.status()["sensor"]["bpf"], 120)
+    assert (daemon_scope() / "memory.oom.group").read_text() == "0\n"
 
 
 def test_a_bad_annotation_is_in_the_pods_status_and_a_later_one_fails_no_restart(pod):
@@ -108,7 +114,7 @@ def test_weights_hold_between_qos_classes(pod):
 
 
 def test_the_kubelets_cpusets_and_resized_limits_are_bounds(pod):
-    pinned = pod("pinned", SLEEP, {"numa-home": "0"}, limits("64Mi", "1"))
+    pinned = pod("pinned", SLEEP, {"numa-home": "auto"}, limits("64Mi", "1"))
     sized = pod("sized", "truncate -s 300M /data/sized; while cat /data/sized >/dev/null; "
                 "do sleep 1; done", {"cache-min": "1Gi"},
                 {"requests": {"memory": "32Mi"}, "limits": {"memory": "200Mi"}})
@@ -119,9 +125,11 @@ def test_the_kubelets_cpusets_and_resized_limits_are_bounds(pod):
     wait_for(lambda: managed("sized")[0]["cache_target_bytes"] > 250 * MIB, START_SEC)
     assert (sized.scope() / "memory.max").read_text() == f"{400 * MIB}\n"
     assert sized.state("running")["restartCount"] == 0
-    assert (pinned.scope() / "cpuset.cpus").read_text() == "1\n"
-    assert (sized.scope() / "cpuset.cpus").read_text() == "0\n"
     assert weight_of("pinned") == 100
+    own, shared = pinned.scope() / "cpuset.cpus", sized.scope() / "cpuset.cpus"
+    state = json.loads(Path("/data/kubelet/cpu_manager_state").read_text())
+    assert [{"app": own.read_text().strip()}] == list(state["entries"].values())
+    wait_for(lambda: shared.read_text().strip() == state["defaultCpuSet"], 60)
 
 
 def test_a_pods_own_limit_is_a_pool(pod):
@@ -163,8 +171,7 @@ def test_what_the_daemon_has_set_goes_with_it(pod):
     # When the whole pod is killed, the cap stays until a successor reads the undo log.
     wait_for(lambda: is_capped(scope), START_SEC)
     run("pageqos", "set", managed("capped")[0]["id"], "weight=200")
-    daemon = ready_daemon()
-    (Pod(daemon["metadata"]["name"], "pageqos").scope() / "cgroup.kill").write_text("1")
+    (daemon_scope() / "cgroup.kill").write_text("1")
     assert is_capped(scope)
     ready_daemon(3)
     assert weight_of("capped") == 200
@@ -182,7 +189,7 @@ def test_the_chart_makes_the_same_pod_and_manages_the_example(pod):
     chart = ("pageqos", MANIFESTS / "chart", "--namespace=pageqos")
     assert pod_spec(tool("helm", "template", *chart)) == pod_spec(
         (MANIFESTS / "nri/daemonset.yaml").read_text())
-    tool("helm", "install", *chart, "--set=extraConfig=[namespace default]\nmax_weight = 350")
+    tool("helm", "install", *chart, "--set=config=[namespace default]\nmax_weight = 350")
     ready_daemon()
     tool("kubectl", "apply", "-f", MANIFESTS / "example.yaml")
     assert [weight_of(name) for name in ("database", "backup")] == [350, 100]

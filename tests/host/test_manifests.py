@@ -32,7 +32,8 @@ def test_the_manifests_for_nri_fit_together_and_have_the_charts_configuration(no
     pod, text = made["DaemonSet"]["spec"]["template"], made["ConfigMap"]["data"]["pageqos.conf"]
     assert pod["spec"]["volumes"][0]["configMap"]["name"] == made["ConfigMap"]["metadata"]["name"]
     assert monitor["selector"]["matchLabels"] == pod["metadata"]["labels"]
-    assert text == yaml.safe_load((KUBERNETES / "chart/values.yaml").read_text())["config"]
+    values = yaml.safe_load((KUBERNETES / "chart/values.yaml").read_text())
+    assert text == f"{values['options']}\n{values['defaults']}"
     config = json.loads(node.run("pageqos", "check", KUBERNETES / "nri/pageqos.conf").stdout)
     port = pod["spec"]["containers"][0]["ports"][0]["containerPort"]
     assert (config["nri"], config["listen"]) == ("auto", f"[::]:{port}")

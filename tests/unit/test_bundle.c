@@ -52,6 +52,27 @@ TEST(a_long_name_may_be_given_by_its_start_and_its_end)
 		8);
 }
 
+TEST(a_pod_cannot_name_another_namespace_in_the_other_engines_words)
+{
+	static const char *const cases[][2] = { { "a.slice:cri-containerd:1", "containerd's" },
+						{ "/kubepods/pod1/1", "containerd's" },
+						{ "a.slice:crio:1", "crio's" } };
+	char text[512];
+
+	for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
+		_cleanup_bundle_ struct bundle bundle = {};
+
+		snprintf(text, sizeof(text),
+			 "{\"annotations\":{\"io.kubernetes.cri.container-type\":\"container\","
+			 "\"io.kubernetes.cri.sandbox-namespace\":\"containerd's\","
+			 "\"io.kubernetes.pod.namespace\":\"crio's\"},"
+			 "\"linux\":{\"cgroupsPath\":\"%s\"}}",
+			 cases[i][0]);
+		assert_int_equal(bundle_parse(text, strlen(text), &bundle, &error), 0);
+		assert_string_equal(bundle.pod_namespace, cases[i][1]);
+	}
+}
+
 TEST(variables_count_only_where_the_node_trusts_them)
 {
 	assert_int_equal(resolve("", "\"PAGEQOS_WEIGHT=300\"", 0, false), 100);
@@ -127,6 +148,7 @@ int main(void)
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(the_strongest_source_wins),
 		cmocka_unit_test(a_long_name_may_be_given_by_its_start_and_its_end),
+		cmocka_unit_test(a_pod_cannot_name_another_namespace_in_the_other_engines_words),
 		cmocka_unit_test(variables_count_only_where_the_node_trusts_them),
 		cmocka_unit_test(podmans_pods_are_not_kubernetes),
 		cmocka_unit_test(a_pod_cannot_call_its_container_a_sandbox),

@@ -2,9 +2,11 @@
 #include <errno.h>
 
 #include "api/protocol/message.h"
+#include "daemon/intake/nri/first_process.h"
 #include "daemon/intake/nri/plugin.h"
-#include "tests/unit/check.h"
+#include "daemon/os/cgroup.h"
 #include "tests/unit/random.h"
+#include "tests/unit/scratch.h"
 
 static struct plugin plugin;
 static struct frame_reader runtime;
@@ -145,7 +147,7 @@ TEST(what_cannot_be_read_ends_the_conversation_and_is_not_answered)
 		int code;
 	} cases[] = {
 		{ { 0, 0, 0, 3, 0, 0, 0, 1 }, -EBADMSG },
-		{ { 0, 0, 0, 1, 0, 0, 0, 11, 0, 0x40, 0, 1, 0, 0, 0, 7, 1 }, -EMSGSIZE },
+		{ { 0, 0, 0, 1, 0, 0, 0, 11, 1, 0, 0, 1, 0, 0, 0, 7, 1 }, -EMSGSIZE },
 		{ { 0, 0, 0, 1, 0, 0, 0, 11, 0, 0, 0, 1, 0, 0, 0, 7, 1, 0, 0xff }, -EBADMSG },
 	};
 
@@ -158,12 +160,31 @@ TEST(what_cannot_be_read_ends_the_conversation_and_is_not_answered)
 	}
 }
 
+TEST(without_a_pid_the_process_is_found_by_its_cgroup)
+{
+	assert_int_equal(cgroup_use_mount("."), 0);
+	mkdir("a.slice", 0700);
+	mkdir("a.slice/a-b_c.slice", 0700);
+	mkdir("a.slice/a-b_c.slice/crio-1.scope", 0700);
+	mkdir("a.slice/a-b_c.slice/crio-1.scope/container", 0700);
+	put_file("a.slice/a-b_c.slice/crio-1.scope/cgroup.procs", "");
+	put_file("a.slice/a-b_c.slice/crio-1.scope/container/cgroup.procs", "70\n12\n");
+	put_file("a.slice/cgroup.procs", "5\n");
+	put_file("cgroup.procs", "1\n");
+	assert_int_equal(find_first_process("a-b_c.slice:crio:1"), 70);
+	assert_int_equal(find_first_process("/a.slice"), 5);
+	assert_int_equal(find_first_process("a-b_c.slice:crio:2"), 0);
+	assert_int_equal(find_first_process("a.slice:"), 0);
+	assert_int_equal(find_first_process(""), 0);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(only_a_bad_annotation_fails_a_creation_and_never_a_restart),
 		cmocka_unit_test(a_start_may_have_its_own_call_and_waits_only_for_a_home),
 		cmocka_unit_test(a_container_may_be_listed_in_a_part_before_its_pods),
+		scratch_test(without_a_pid_the_process_is_found_by_its_cgroup),
 		cmocka_unit_test(what_cannot_be_read_ends_the_conversation_and_is_not_answered),
 	};
 

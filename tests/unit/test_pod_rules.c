@@ -17,15 +17,21 @@ static int parse(const char *text)
 	return config_parse(text, strlen(text), &config, &error);
 }
 
+static struct bounds apply(const char *pod_namespace, const char *cgroup, struct settings *settings)
+{
+	return pod_apply_rules(&config.pod_rules, pod_of(pod_namespace, cgroup), config.bounds,
+			       settings);
+}
+
 /* The weight in force. own is NULL without an annotation. */
 static unsigned int weight(const char *pod_namespace, const char *cgroup, const char *own)
 {
 	_cleanup_settings_ struct settings settings = SETTINGS_DEFAULT;
-	const struct pod pod = pod_of(pod_namespace, cgroup);
+	struct bounds bounds;
 
 	assert_int_equal(settings_set(&settings, SETTING_WEIGHT, own, &error), 0);
-	pod_add_defaults(&config.pod_rules, pod, &settings);
-	return MIN(settings.weight, pod_bounds(&config.pod_rules, pod, config.bounds).max_weight);
+	bounds = apply(pod_namespace, cgroup, &settings);
+	return MIN(settings.weight, bounds.max_weight);
 }
 
 TEST(an_annotation_comes_before_the_namespace_and_that_before_the_class)
@@ -56,9 +62,7 @@ TEST(the_lowest_bound_holds_and_none_is_the_nodes)
 	assert_int_equal(weight("shop", GUARANTEED, "9000"), 200);
 	assert_int_equal(weight(NULL, NULL, "9000"), 900);
 	assert_true(config.bounds.max_cache_min_bytes == UNLIMITED);
-	assert_int_equal(pod_bounds(&config.pod_rules, pod_of("prod", NULL), config.bounds)
-				 .max_cache_min_bytes,
-			 1024 * MIB);
+	assert_int_equal(apply("prod", NULL, &SETTINGS_DEFAULT).max_cache_min_bytes, 1024 * MIB);
 	assert_true(pod_has_defaults(&config.pod_rules, pod_of("shop", GUARANTEED)));
 	assert_false(pod_has_defaults(&config.pod_rules, pod_of("prod", BEST_EFFORT)));
 }
@@ -82,9 +86,15 @@ TEST(a_default_that_contradicts_an_annotation_is_left_out)
 
 	assert_int_equal(parse("[namespace *]\ncache-min = 1Gi\ncache_policy = car"), 0);
 	assert_int_equal(settings_set(&settings, SETTING_CACHE_MAX, "64Mi", &error), 0);
-	pod_add_defaults(&config.pod_rules, pod_of("shop", BURSTABLE), &settings);
+	apply("shop", BURSTABLE, &settings);
 	assert_int_equal(settings.cache_min_bytes, 0);
 	assert_int_equal(settings.cache_policy, POLICY_CAR);
+
+	settings_free(&settings);
+	assert_int_equal(parse("[namespace *]\nmax_cache_min = 8Mi\ncache-max = 9Mi"), 0);
+	assert_int_equal(settings_set(&settings, SETTING_CACHE_MIN, "1Gi", &error), 0);
+	apply("shop", BURSTABLE, &settings);
+	assert_int_equal(settings.cache_max_bytes, 9 * MIB);
 }
 
 TEST(a_fault_is_named_and_changes_nothing_for_the_node)

@@ -16,7 +16,10 @@
 
 /* A length, a stream, a type and flags. */
 #define TTRPC_HEADER_SIZE 10
-#define TTRPC_MESSAGE_MAX_SIZE (4 * MIB)
+
+/* ttrpc itself takes 4 MiB, but older runtimes send their whole list in one message of up to this.
+ */
+#define TTRPC_MESSAGE_MAX_SIZE (16 * MIB)
 
 enum nri_connection {
 	/* The runtime calls the plugin. */

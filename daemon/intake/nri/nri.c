@@ -2,6 +2,7 @@
 
 #include "api/protocol/identity.h"
 #include "api/settings/nodes.h"
+#include "daemon/intake/nri/first_process.h"
 #include "daemon/intake/nri/thread.h"
 #include "daemon/os/log.h"
 
@@ -61,7 +62,7 @@ static bool find_cgroup(const struct report *report, char **cgroup, uint64_t *id
 	return r == 0;
 }
 
-static void on_container(struct nri *nri, const struct report *report)
+static void on_container(struct nri *nri, struct report *report)
 {
 	const struct registry *registry = nri->records->registry;
 	const struct container *known;
@@ -70,6 +71,7 @@ static void on_container(struct nri *nri, const struct report *report)
 	bool is_wanted;
 	uint64_t id;
 
+	report->pid = report->pid ?: find_first_process(report->bundle.cgroups_path);
 	if (!find_cgroup(report, &cgroup, &id))
 		return;
 	known = id_map_get(&registry->containers, id);

@@ -151,6 +151,7 @@ static int synchronize(struct call *call)
 	for (size_t i = 0; r == 0 && i < plugin->n_parts; i++)
 		r = report_part(plugin, plugin->parts[i]);
 	forget_parts(plugin);
+	plugin->is_synchronized = true;
 	return r ?: pass_on(plugin, report_state(REPORT_CONNECTED, plugin->runtime));
 }
 

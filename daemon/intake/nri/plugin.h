@@ -19,7 +19,9 @@ struct plugin {
 
 	/* These start as zeroes. */
 	struct frame_reader reader;
+	/* Empty until the runtime has configured the plugin. */
 	struct short_text runtime;
+	bool is_synchronized;
 	/* The list of what runs may come in parts, with a container before its pod. */
 	Nri__SynchronizeRequest **parts;
 	size_t n_parts;

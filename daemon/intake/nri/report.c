@@ -41,11 +41,13 @@ struct report *report_container(const Nri__Pod *pod, const Nri__Container *conta
 	bundle->container_name = strndup(container->name, NAME_MAX);
 	bundle->pod = strndup(pod->name, NAME_MAX);
 	bundle->pod_namespace = strndup(pod->pod_namespace, NAME_MAX);
+	bundle->cgroups_path =
+		strndup(container->linux_part ? container->linux_part->cgroups_path : "", PATH_MAX);
 	for (size_t i = 0; i < container->n_mounts; i++)
 		bundle_add_mount(bundle, strdup(container->mounts[i]->source),
 				 strdup(container->mounts[i]->destination));
 	if (!report->id || !bundle->container_name || !bundle->pod || !bundle->pod_namespace ||
-	    add_annotations(bundle, pod) < 0)
+	    !bundle->cgroups_path || add_annotations(bundle, pod) < 0)
 		return NULL;
 	return TAKE_PTR(report);
 }

@@ -12,6 +12,15 @@
 /* A container that starts meanwhile is unmanaged for this long at most. */
 #define RECONNECT_MSEC 500
 
+/* A runtime starts nothing while it lists its containers, so it is asked ever less often in vain.
+ */
+#define BACKOFF_MAX_MSEC 30000
+
+/* An answer to the list may have missed the runtime's 2 s if the socket was not empty for this
+ * long. */
+#define LATE_USEC (1500 * USEC_PER_MSEC)
+#define SYNCHRONIZE_POLL_MSEC 100
+
 /* Half of the runtime's deadline. Other plugins have their own. */
 #define AWAIT_SEC 1
 
@@ -21,6 +30,7 @@ struct nri_thread {
 	int stop_fd;
 	/* The thread's alone. */
 	int socket_fd;
+	int reconnect_msec;
 
 	/* Guards the rest. */
 	pthread_mutex_t lock;
@@ -59,15 +69,15 @@ static int send_bytes(const uint8_t *bytes, size_t size, void *userdata)
 	return (size_t)sent == size ? 0 : -ENOBUFS;
 }
 
-/* Waits until the descriptor, which may be -1, is readable. Returns false if the thread must end.
- */
-static bool wait_for(const struct nri_thread *thread, int fd, int timeout_msec)
+/* Returns 1 once fd, which may be -1, is readable; 0 after the time; -ECANCELED if the thread must
+ * end. */
+static int wait_for(const struct nri_thread *thread, int fd, int timeout_msec)
 {
 	struct pollfd fds[] = { { .fd = thread->stop_fd, .events = POLLIN },
 				{ .fd = fd, .events = POLLIN } };
 
 	poll(fds, ARRAY_SIZE(fds), timeout_msec);
-	return !fds[0].revents;
+	return fds[0].revents ? -ECANCELED : !!fds[1].revents;
 }
 
 static int connect_to_runtime(struct error *error)
@@ -96,6 +106,26 @@ static int receive(int fd, struct plugin *plugin)
 	return plugin_receive(plugin, bytes, (size_t)size);
 }
 
+/* Older runtimes forget a plugin that answers their list too late, but leave its socket open. */
+static int synchronize(const struct nri_thread *thread, struct plugin *plugin)
+{
+	uint64_t empty_usec = now_usec();
+	int r = plugin_start(plugin);
+
+	while (r == 0 && !plugin->is_synchronized) {
+		uint64_t start_usec = now_usec();
+
+		r = wait_for(thread, thread->socket_fd, SYNCHRONIZE_POLL_MSEC);
+		if (r == 0)
+			empty_usec = start_usec;
+		else if (r > 0)
+			r = receive(thread->socket_fd, plugin);
+	}
+	if (r == 0 && now_usec() - empty_usec > LATE_USEC)
+		return error_set(&plugin->error, -ETIMEDOUT, "The daemon has answered too late");
+	return r;
+}
+
 /* Returns why it has ended. */
 static struct short_text converse(struct nri_thread *thread)
 {
@@ -103,8 +133,12 @@ static struct short_text converse(struct nri_thread *thread)
 	int r = thread->socket_fd = connect_to_runtime(&plugin.error);
 
 	if (r >= 0)
-		r = plugin_start(&plugin);
-	while (r == 0 && wait_for(thread, thread->socket_fd, -1))
+		r = synchronize(thread, &plugin);
+	thread->reconnect_msec =
+		r < 0 && plugin.runtime.text[0] ?
+			CLAMP(2 * thread->reconnect_msec, RECONNECT_MSEC, BACKOFF_MAX_MSEC) :
+			RECONNECT_MSEC;
+	while (r == 0 && wait_for(thread, thread->socket_fd, -1) >= 0)
 		r = receive(thread->socket_fd, &plugin);
 	/* A child between fork and exec has a copy of the descriptor. */
 	shutdown(thread->socket_fd, SHUT_RDWR);
@@ -113,14 +147,16 @@ static struct short_text converse(struct nri_thread *thread)
 	return format_text("%s", plugin.error.text);
 }
 
-static void *run(void *thread)
+static void *run(void *userdata)
 {
+	struct nri_thread *thread = userdata;
+
 	do {
 		struct report *report = report_state(REPORT_DISCONNECTED, converse(thread));
 
 		if (report)
 			queue_report(report, thread);
-	} while (wait_for(thread, -1, RECONNECT_MSEC));
+	} while (wait_for(thread, -1, thread->reconnect_msec) == 0);
 	return NULL;
 }
 

@@ -19,10 +19,9 @@ resources:
 # For a cluster with the Prometheus Operator.
 podMonitor: false
 
-# More of pageqos.conf. It goes before `config`, so its sections for units and pods come first.
-extraConfig: ""
-
-config: |
+# pageqos.conf is made of the next three, in this order. So what you put in `config` comes after the
+# options, of which the last counts, and before the defaults, of which the first does.
+options: |
   [node]
   nri = auto
 
@@ -30,6 +29,9 @@ config: |
   # Whoever reaches the pod can read the metrics.
   listen = [::]:9742
 
+config: ""
+
+defaults: |
   # The node's own daemons go first. A runtime gets less, since it also unpacks images.
   [unit /*.slice/etcd.service]
   weight = 2000

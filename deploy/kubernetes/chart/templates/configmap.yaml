@@ -4,4 +4,4 @@ metadata:
   name: {{ .Release.Name }}
   namespace: {{ .Release.Namespace }}
 data:
-  pageqos.conf: {{ printf "%s\n%s" .Values.extraConfig .Values.config | toJson }}
+  pageqos.conf: {{ include "pageqos.conf" . | toJson }}

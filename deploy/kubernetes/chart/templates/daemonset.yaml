@@ -13,7 +13,7 @@ spec:
       labels:
         app.kubernetes.io/name: pageqos
       annotations:
-        checksum/config: {{ printf "%s\n%s" .Values.extraConfig .Values.config | sha256sum }}
+        checksum/config: {{ include "pageqos.conf" . | sha256sum }}
     spec:
       hostPID: true
       automountServiceAccountToken: false

@@ -1,0 +1,3 @@
+{{- define "pageqos.conf" -}}
+{{ printf "%s\n%s\n%s" .Values.options .Values.config .Values.defaults }}
+{{- end }}
