@@ -2,12 +2,10 @@
 
 #include <ctype.h>
 #include <errno.h>
-#include <strings.h>
 
 #include "api/base/text.h"
 
 #define NO_BREAK_SPACE "\xc2\xa0"
-#define DECIMAL_LENGTH_MAX 31
 
 /* A byte-order mark is as invisible, and comes along with a value that is read from a file. */
 static const char *after_space(const char *text)
@@ -17,7 +15,7 @@ static const char *after_space(const char *text)
 	return after_prefix(text, NO_BREAK_SPACE) ?: after_prefix(text, UTF8_BOM);
 }
 
-static size_t leading_spaces(const char *text)
+size_t leading_spaces(const char *text)
 {
 	const char *at = text;
 
@@ -36,6 +34,18 @@ char *trim(char *text)
 		end = ++at;
 	*end = '\0';
 	return text;
+}
+
+char *trim_quotes(char *text)
+{
+	size_t length;
+
+	text = trim(text);
+	length = strlen(text);
+	if (length < 2 || !strchr("\"'", text[0]) || text[length - 1] != text[0])
+		return text;
+	text[length - 1] = '\0';
+	return trim(text + 1);
 }
 
 char *lower_case(char *text)
@@ -69,60 +79,6 @@ int parse_whole(const char *text, unsigned int min, unsigned int max, unsigned i
 	if (!text[0] || text[strspn(text, DIGITS)] || number < min || number > max)
 		return -EINVAL;
 	*value = (unsigned int)number;
-	return 0;
-}
-
-const char *parse_decimal(const char *text, double *value)
-{
-	size_t length = strspn(text, DIGITS);
-
-	if (text[length] == '.' && isdigit((unsigned char)text[length + 1]))
-		length += 1 + strspn(text + length + 1, DIGITS);
-	if (length == 0 || length > DECIMAL_LENGTH_MAX)
-		return NULL;
-
-	/* strtod() alone would go on into an exponent or a hexadecimal number. */
-	*value = strtod(format_text("%.*s", (int)length, text).text, NULL);
-	return text + length + leading_spaces(text + length);
-}
-
-const char *comma_advice(const char *value)
-{
-	for (const char *at = value; *at; at++)
-		if (isdigit((unsigned char)at[0]) && at[1] == ',' && isdigit((unsigned char)at[2]))
-			return "; a number takes no comma, and a fraction takes a decimal point";
-	return "";
-}
-
-/* Returns the power of 2 that the unit stands for. */
-static int unit_shift(const char *unit)
-{
-	static const char prefixes[] = "kmgtp";
-	const char *prefix = unit[0] ? strchr(prefixes, tolower((unsigned char)unit[0])) : NULL;
-
-	if (prefix)
-		unit += tolower((unsigned char)unit[1]) == 'i' ? 2 : 1;
-	if (unit[0] && strcasecmp(unit, "b") != 0 && (prefix || strcasecmp(unit, "bytes") != 0))
-		return -EINVAL;
-	return prefix ? 10 * (int)(prefix - prefixes + 1) : 0;
-}
-
-int parse_size(const char *text, uint64_t *bytes)
-{
-	const char *point = text + strspn(text, DIGITS);
-	uint64_t whole = strtoull(text, NULL, 10);
-	double number, fraction = 0;
-	const char *unit = parse_decimal(text, &number);
-	int shift = unit ? unit_shift(unit) : -EINVAL;
-
-	if (shift < 0 || (shift == 0 && *point == '.'))
-		return -EINVAL;
-	if (whole > (uint64_t)INT64_MAX >> shift)
-		return -ERANGE;
-	/* The whole part stays an integer, since a double cannot hold every one of them. */
-	if (*point == '.')
-		parse_decimal(point, &fraction);
-	*bytes = (whole << shift) + (uint64_t)(fraction * (double)(UINT64_C(1) << shift));
 	return 0;
 }
 

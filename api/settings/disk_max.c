@@ -18,7 +18,7 @@ static int parse_cap(const char *name, const char *text, uint64_t *value, struct
 
 	if (!is_ios && parse_size(text, value) == 0 && *value >= BYTES_MIN && *value <= BYTES_MAX)
 		return 0;
-	if (is_ios && parse_whole(text, IOS_MIN, IOS_MAX, &ios) == 0) {
+	if (is_ios && parse_count(text, IOS_MIN, IOS_MAX, &ios) == 0) {
 		*value = ios;
 		return 0;
 	}
@@ -50,7 +50,7 @@ static int parse_term(char *text, struct disk_max *max, struct error *error)
 	if (*value != UNLIMITED)
 		return error_set(error, -EINVAL, "names %s twice", name);
 
-	text = trim(text);
+	text = trim_quotes(text);
 	if (has_suffix(text, "/s"))
 		text[strlen(text) - strlen("/s")] = '\0';
 	return parse_cap(name, trim(text), value, error);

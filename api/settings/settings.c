@@ -13,13 +13,13 @@
 #define VALUE_MAX_SIZE (16 * KIB)
 
 /*
- * A parser gets a trimmed copy of the value to cut up, and fills in its fields of settings. Its
- * error is in words that follow the value.
+ * A parser gets a trimmed and unquoted copy of the value to cut up, and fills in its fields of
+ * settings. Its error is in words that follow the value.
  */
 
 static int parse_weight(char *value, struct settings *settings, struct error *error)
 {
-	if (parse_whole(value, WEIGHT_MIN, WEIGHT_MAX, &settings->weight) < 0)
+	if (parse_count(value, WEIGHT_MIN, WEIGHT_MAX, &settings->weight) < 0)
 		return error_set(error, -EINVAL, "is not a number from %u to %u", WEIGHT_MIN,
 				 WEIGHT_MAX);
 	return 0;
@@ -81,7 +81,7 @@ static int parse_numa_home(char *value, struct settings *settings, struct error 
 
 	if (streq(value, "none") || streq(value, "auto"))
 		settings->home = streq(value, "auto") ? HOME_AUTO : HOME_NONE;
-	else if (parse_whole(value, 0, NUMA_NODE_MAX, &node) == 0)
+	else if (parse_count(value, 0, NUMA_NODE_MAX, &node) == 0)
 		settings->home = (int)node;
 	else
 		return error_set(error, -EINVAL, "is not auto, none or a node number from 0 to %u",
@@ -161,7 +161,7 @@ static int parse_value(const struct setting *setting, const char *value, struct 
 	copy = strdup(value);
 	if (!copy)
 		return error_errno(error, -ENOMEM, "cannot be held");
-	trimmed = trim(copy);
+	trimmed = trim_quotes(copy);
 	if (!setting->keeps_case || strcasecmp(trimmed, "none") == 0)
 		lower_case(trimmed);
 	*text = strdup(trimmed);

@@ -21,7 +21,12 @@ static const struct example good[] = {
 	{ SETTING_WEIGHT, "1", "1" },
 	{ SETTING_WEIGHT, " 10000\r\n", "10000" },
 	{ SETTING_WEIGHT, "\u00a0400\u00a0", "400" },
+	{ SETTING_WEIGHT, " ' 400 '\r", "400" },
 	{ SETTING_CACHE_MAX, "None", "none" },
+	{ SETTING_CACHE_MAX, "\"3Gi\"", "3gi" },
+	{ SETTING_NUMA_HOME, "1.0", "1.0" },
+	{ SETTING_SLO, "'p99<=5e1ms,tps>=1e+06'", "p99<=5e1ms,tps>=1e+06" },
+	{ SETTING_PROBE, "\"file:///Color\"", "file:///Color" },
 	{ SETTING_CACHE_POLICY, " CAR ", "car" },
 	{ SETTING_NUMA_HOME, "Auto", "auto" },
 	{ SETTING_NUMA_HOME, "1023", "1023" },
@@ -42,12 +47,22 @@ static const struct example bad[] = {
 	{ SETTING_WEIGHT, "0", "from 1 to 10000" },
 	{ SETTING_WEIGHT, "10001", "from 1 to 10000" },
 	{ SETTING_WEIGHT, "-1", "from 1 to 10000" },
-	{ SETTING_WEIGHT, "1e3", "from 1 to 10000" },
+	{ SETTING_WEIGHT, "1e5", "from 1 to 10000" },
+	{ SETTING_WEIGHT, "400.5", "from 1 to 10000" },
+	{ SETTING_WEIGHT, "1.000", "no point between its thousands" },
+	{ SETTING_WEIGHT, "\"400", "quotes are part of the value" },
+	{ SETTING_WEIGHT, "\u201c400\u201d", "quotes are part of the value" },
+	{ SETTING_WEIGHT, "''", "quotes are part of the value" },
 	{ SETTING_WEIGHT, "4294967396", "from 1 to 10000" },
 	{ SETTING_WEIGHT, "18446744073709551716", "from 1 to 10000" },
 	{ SETTING_WEIGHT, "1\033[2J\n0", "\"1\\x1b[2J\\x0a0\"" },
 	{ SETTING_CACHE_MIN, "1,5G", "decimal point" },
 	{ SETTING_CACHE_MIN, "1.5", "not a size" },
+	{ SETTING_CACHE_MIN, "15e-1", "not a size" },
+	{ SETTING_CACHE_MIN, "1e+", "not a size" },
+	{ SETTING_CACHE_MIN, "512.000", "no point between its thousands" },
+	{ SETTING_CACHE_MIN, "1e19", "too large" },
+	{ SETTING_CACHE_MIN, "8Ei", "too large" },
 	{ SETTING_CACHE_MIN, "-1m", "not a size" },
 	{ SETTING_CACHE_MIN, "0x10", "not a size" },
 	{ SETTING_CACHE_MIN, "1 GiBs", "not a size" },
@@ -164,6 +179,54 @@ TEST(every_unit_is_a_power_of_1024)
 			 "kKmMgGtTpP"[unit], suffixes[random_between(&seed, 0, 3)]);
 		assert_int_equal(size_of(text), number << (10 * (unit / 2 + 1)));
 	}
+}
+
+TEST(a_size_is_read_as_kubernetes_helm_and_compose_print_it)
+{
+	static const struct {
+		const char *text;
+		uint64_t bytes;
+	} sizes[] = {
+		{ "25e7", 250000000 },
+		{ "2.5E8", 250000000 },
+		{ "1e+06", 1000000 },
+		{ "1.073741824e+09", 1024 * MIB },
+		{ "9.007199254740993e+15", 9007199254740993 },
+		{ "1073741824.0", 1024 * MIB },
+		{ "1e+06Ki", 1000000 * KIB },
+		{ "5e-1Gi", 512 * MIB },
+		{ "+1.Gi", 1024 * MIB },
+		{ "1Ei", UINT64_C(1) << 60 },
+		{ "'3Gi'", 3072 * MIB },
+		{ "2gb", 2048 * MIB },
+		{ "2899102924800m", 2899102924 },
+		{ "1153433600m", 1153433 },
+		{ "104857600m", 104857 },
+		{ "107374182400u", 107374 },
+		{ "4194304m", 4194304 * MIB },
+		{ "999999999m", 999999999 * MIB },
+		{ "2899102924800Mi", 2899102924800 * MIB },
+	};
+
+	for (size_t i = 0; i < ARRAY_SIZE(sizes); i++)
+		assert_int_equal(size_of(sizes[i].text), sizes[i].bytes);
+}
+
+TEST(a_whole_number_is_read_as_a_template_prints_it)
+{
+	static const char *const weights[] = { "400.0", "400.000000", "4e2", "4.0E+02", "+400" };
+	_cleanup_settings_ struct settings settings = SETTINGS_DEFAULT;
+	struct error error;
+
+	for (size_t i = 0; i < ARRAY_SIZE(weights); i++) {
+		assert_int_equal(settings_set(&settings, SETTING_WEIGHT, weights[i], &error), 0);
+		assert_int_equal(settings.weight, 400);
+	}
+	assert_int_equal(
+		settings_set(&settings, SETTING_DISK_MAX, "read=\"5e+07\",read-iops=1e+06", &error),
+		0);
+	assert_int_equal(settings.disk_max.read_bytes, 50000000);
+	assert_int_equal(settings.disk_max.read_ios, 1000000);
 }
 
 TEST(a_password_is_refused_and_never_repeated)
@@ -290,6 +353,8 @@ int main(void)
 		cmocka_unit_test(good_values_are_stored_trimmed),
 		cmocka_unit_test(bad_values_say_what_is_allowed),
 		cmocka_unit_test(every_unit_is_a_power_of_1024),
+		cmocka_unit_test(a_size_is_read_as_kubernetes_helm_and_compose_print_it),
+		cmocka_unit_test(a_whole_number_is_read_as_a_template_prints_it),
 		cmocka_unit_test(a_password_is_refused_and_never_repeated),
 		cmocka_unit_test(compound_values_come_apart),
 		cmocka_unit_test(disk_max_is_replaced_whole_or_not_at_all),
