@@ -71,6 +71,7 @@ struct log_value log_read_value(struct span text)
 {
 	struct log_value value;
 	char word[128] = "";
+	const char *bare;
 
 	if (text.length > 1 &&
 	    (text.text[text.length - 1] == ',' || text.text[text.length - 1] == ';'))
@@ -79,8 +80,9 @@ struct log_value log_read_value(struct span text)
 		text = (struct span){ text.text + 1, text.length - 2 };
 	if (text.length >= sizeof(word))
 		return (struct log_value){};
-	value = read_word(memcpy(word, text.text, text.length));
-	return value.kind == VALUE_OTHER ? read_list(word) : value;
+	bare = trim_quotes(memcpy(word, text.text, text.length));
+	value = read_word(bare);
+	return value.kind == VALUE_OTHER ? read_list(bare) : value;
 }
 
 /* Where the name's last word starts: after a separator, or at a capital after a small letter. */

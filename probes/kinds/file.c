@@ -11,11 +11,13 @@ static int measure(const struct probe_url *url, struct sample *sample, struct er
 	const struct path path = url_path(url);
 	_cleanup_free_ char *text = NULL;
 	int r = files_read_text(path.text, &text, error);
+	const char *word;
 
 	if (r != 0)
 		return r;
+	word = trim_quotes(text);
 	for (enum color color = COLOR_GREEN; color <= COLOR_RED; color++)
-		if (strcasecmp(trim(text), color_name(color)) == 0)
+		if (strcasecmp(word, color_name(color)) == 0)
 			sample->judged = color;
 
 	/* Anyone may ask for the status, so what the file holds instead is not repeated. */

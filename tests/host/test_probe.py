@@ -72,8 +72,9 @@ def endless(start, piece, pause=0.0):
     (b"secret", "does not hold green"), (b"", "does not hold green"),
     ("red".encode("utf-16"), "UTF-16"), (b"red" + b" " * 5000, "larger than"),
     ("red".encode("utf-16-le"), "UTF-16"), ("red".encode("utf-16-be"), "UTF-16"),
-    ("\r\n\tred\u00a0\r".encode(), "red"),
-], ids=["plain", "bom", "case", "other", "empty", "utf-16", "large", "le", "be", "spaces"])
+    ("\r\n\tred\u00a0\r".encode(), "red"), (b'"Red"\r\n', "red"),
+], ids=["plain", "bom", "case", "other", "empty", "utf-16", "large", "le", "be", "spaces",
+        "quotes"])
 def test_a_color_file_as_people_save_it(tmp_path, content, expected):
     (tmp_path / "color").write_bytes(content)
     line, status = probe(f"file://{tmp_path}/color")
@@ -99,6 +100,9 @@ def test_an_access_log_as_people_save_it(tmp_path):
     line = '::1 - - [18/Dec/2026:10:00:00 +0000] "GET / HTTP/1.1" 200 612 0.012\n'
     cases = [(line.encode(), "mean=12.0ms"), (b'\xef\xbb\xbf{"RT": 0.012}\r\n', "mean=12.0ms"),
              (line.replace("\n", " \r\n").encode(), "mean=12.0ms"),
+             (b'{"request_time": " 0.012 "}\n', "mean=12.0ms"),
+             (b"status=200 rt='0.012'\n", "mean=12.0ms"),
+             (line.replace("\n", "\u00a0\n").encode(), "mean=12.0ms"),
              (line.replace("\n", "\r").encode() * 2, "CR alone"),
              (line.replace(" 0.0", " rt=0,0").encode(), "have a comma"),
              (line.replace(" 0.012", "").encode(), "no request time"),
