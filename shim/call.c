@@ -1,8 +1,11 @@
 #include "shim/call.h"
 
+#include <syslog.h>
+
 #include "api/base/file.h"
 #include "api/base/json.h"
 #include "api/base/parse.h"
+#include "api/settings/programs.h"
 
 /* The flags of runc and crun that take a value. */
 #define GLOBAL_FLAGS "root log log-format log-level rootless criu cgroup-manager"
@@ -59,6 +62,13 @@ static void parse_verb(char *const *argv, struct call *call)
 	}
 }
 
+/* runc takes a path. crun also takes "file:PATH", "syslog:ID" and "journald:ID". */
+static void parse_log(const char *value, struct call *call)
+{
+	call->syslog_name = after_prefix(value, "syslog:") ?: after_prefix(value, "journald:");
+	call->log = call->syslog_name ? NULL : after_prefix(value, "file:") ?: value;
+}
+
 struct call call_parse(char *const *argv)
 {
 	struct call call = {};
@@ -69,7 +79,7 @@ struct call call_parse(char *const *argv)
 		if (is_one_of(flag.name, PRINTING_FLAGS))
 			return call;
 		if (flag.value && streq(flag.name, "log"))
-			call.log = flag.value;
+			parse_log(flag.value, &call);
 		if (flag.value && streq(flag.name, "log-format"))
 			call.log_is_json = streq(flag.value, "json");
 	}
@@ -101,14 +111,26 @@ static bool append_to_log(const struct call *call, const char *level, const char
 	return true;
 }
 
+/* The journal reads the system log's socket too. */
+static bool send_to_syslog(const struct call *call, int priority, const char *text)
+{
+	if (!call->syslog_name)
+		return false;
+	openlog(call->syslog_name[0] ? call->syslog_name : WRAPPER_NAME, 0, LOG_USER);
+	syslog(priority, "pageqos: %s", text);
+	closelog();
+	return true;
+}
+
 void call_report_error(const struct call *call, const char *text)
 {
 	append_to_log(call, "error", text);
+	send_to_syslog(call, LOG_ERR, text);
 	fprintf(stderr, "pageqos: %s\n", text);
 }
 
 void call_report_warning(const struct call *call, const char *text)
 {
-	if (!append_to_log(call, "warning", text))
+	if (!append_to_log(call, "warning", text) && !send_to_syslog(call, LOG_WARNING, text))
 		fprintf(stderr, "pageqos: %s\n", text);
 }

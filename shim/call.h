@@ -10,6 +10,8 @@ struct call {
 	bool other_config;
 	/* The engine's log file, or NULL. */
 	const char *log;
+	/* In place of a file, the name to log under in the system's log; or NULL. */
+	const char *syslog_name;
 	bool log_is_json;
 };
 

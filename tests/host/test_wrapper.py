@@ -177,6 +177,15 @@ def test_without_its_hook_the_container_starts_unmanaged(node):
     assert not node.hooks()
 
 
+@pytest.mark.parametrize("log, files", [("file:log", ["log"]), ("log:1", ["log:1"]),
+                                        ("journald:log", []), ("syslog:log", [])])
+def test_only_a_log_that_is_a_file_is_opened_as_one(node, log, files):
+    node.write_bundle(annotations={"pageqos.io/weight": "heavy"})
+    assert "is not a number" in node.create("--log", log).stderr
+    assert {file.name: "level=error" in file.read_text()
+            for file in node.root.glob("*log*")} == dict.fromkeys(files, True)
+
+
 def test_the_hooks_path_may_be_any_text(node):
     odd = node.root / 'a "b" \\ é'
     odd.mkdir()
