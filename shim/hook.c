@@ -10,11 +10,11 @@
 
 #include "api/base/file.h"
 #include "api/base/json_walk.h"
-#include "api/base/parse.h"
 #include "api/base/text.h"
 #include "api/protocol/client.h"
 #include "api/protocol/record.h"
 #include "api/settings/programs.h"
+#include "shim/hook_state.h"
 #include "shim/identity.h"
 #include "shim/splice.h"
 #include "shim/volume_location.h"
@@ -35,30 +35,16 @@ static const char usage[] = "usage: " HOOK_NAME " [" STAGE_CREATE " | " STAGE_ST
 			    "An OCI hook, which " WRAPPER_NAME " adds to each container.\n";
 
 struct state {
-	/* Its id, bundle and cgroup are owned here, and start as NULL. */
+	struct hook_state given;
+	/* Its id and bundle are given's. Its cgroup is owned here, and starts as NULL. */
 	Pageqos__Record record;
-	char *status;
 	bool has_home;
 };
 
 static void state_free(struct state *state)
 {
-	free(state->record.id);
-	free(state->record.bundle);
-	free(state->status);
+	hook_state_free(&state->given);
 	free(state->record.cgroup);
-}
-
-static int visit_state(void *userdata, const struct json_event *event, struct error *error)
-{
-	struct state *state = userdata;
-
-	if (json_is_at(event, "pid"))
-		parse_whole(printable_bytes(event->text, event->length).text, 1, INT_MAX,
-			    (unsigned int *)&state->record.pid);
-	return json_keep(event, "id", &state->record.id, error)			?:
-		       json_keep(event, "bundle", &state->record.bundle, error) ?:
-		       json_keep(event, "status", &state->status, error);
 }
 
 static int read_state(struct state *state, struct error *error)
@@ -67,15 +53,15 @@ static int read_state(struct state *state, struct error *error)
 	size_t size;
 	int r;
 
-	state->record.id = state->record.bundle = state->record.cgroup = NULL;
+	state->record.cgroup = NULL;
 	/* The state repeats the bundle's annotations, perhaps with longer escapes. */
 	r = file_read_fd(STDIN_FILENO, 6 * JSON_MAX_SIZE, &text, &size);
 	if (r < 0)
 		return error_errno(error, r, "Cannot read the container's state");
-	r = json_walk(text, size, visit_state, state, error);
-	if (r == 0 && (!state->record.id || !state->record.id[0] || !state->record.bundle ||
-		       !state->record.bundle[0]))
-		r = error_set(error, -EINVAL, "It lacks an id or a bundle");
+	r = hook_state_parse(text, size, &state->given, error);
+	state->record.id = state->given.id;
+	state->record.bundle = state->given.bundle;
+	state->record.pid = state->given.pid;
 	return r < 0 ? error_wrap(error, r, "The container's state") : 0;
 }
 
@@ -158,7 +144,7 @@ static int remove_in_time(const struct state *state, pid_t hook, struct error *e
 	return record_remove(state->record.id, state->record.bundle, error);
 }
 
-/* Without a stage, as from a hooks.d file that serves both, the container's status tells it. */
+/* Without a stage, as from a hooks.d file that serves both, the container's state tells it. */
 static int run(const char *stage, pid_t hook, struct error *error)
 {
 	_cleanup_(state_free) struct state state = { .record = PAGEQOS__RECORD__INIT };
@@ -166,7 +152,7 @@ static int run(const char *stage, pid_t hook, struct error *error)
 
 	if (r < 0)
 		return r;
-	if (stage ? streq(stage, STAGE_STOP) : state.status && streq(state.status, "stopped")) {
+	if (stage ? streq(stage, STAGE_STOP) : hook_state_is_stopped(&state.given)) {
 		r = remove_in_time(&state, hook, error);
 	} else {
 		r = register_container(&state, error);

@@ -14,6 +14,16 @@ def state(node, **more):
     return json.dumps({"id": "c1", "bundle": str(node.bundle), "status": "stopped", **more})
 
 
+def write_record(node):
+    digest = 0xcbf29ce484222325
+    for byte in f"c1\0{node.bundle}\0".encode():
+        digest = (digest ^ byte) * 0x100000001b3 % 2**64
+    record = node.run_dir / f"containers/{digest:016x}-7"
+    record.parent.mkdir(parents=True)
+    record.touch()
+    return record
+
+
 @pytest.fixture
 def listener(node):
     node.run_dir.mkdir()
@@ -49,12 +59,7 @@ def test_input_that_never_ends_is_not_waited_for(node):
 
 @pytest.mark.parametrize("is_late", [False, True])
 def test_a_removal_that_outlasts_the_hook_spares_the_record_of_a_restart(node, listener, is_late):
-    digest = 0xcbf29ce484222325
-    for byte in f"c1\0{node.bundle}\0".encode():
-        digest = (digest ^ byte) * 0x100000001b3 % 2**64
-    record = node.run_dir / f"containers/{digest:016x}-7"
-    record.parent.mkdir()
-    record.touch()
+    record = write_record(node)
     listener.listen()
     with subprocess.Popen([BIN / "pageqos-hook"], env=node.env, stdin=subprocess.PIPE) as hook:
         if is_late:
@@ -62,6 +67,24 @@ def test_a_removal_that_outlasts_the_hook_spares_the_record_of_a_restart(node, l
         hook.stdin.write(state(node).encode())
     listener.accept()[0].close()
     assert record.exists() == is_late
+
+
+@pytest.mark.parametrize("members, is_stopped", [
+    ('"pid": 0, "root": "BUNDLE/rootfs"', True), ('"pid": 0, "bundlePath": "BUNDLE"', True),
+    ('"status": "", "bundle": "BUNDLE"', True), ('"pid": -1, "bundle": "BUNDLE"', True),
+    ('"pid": 7, "root": "/merged", "bundle": "BUNDLE", "status": "stopped"', True),
+    ('"pid": 2147483647, "bundlePath": "BUNDLE"', False),
+    ('"pid": 2147483647, "bundle": "BUNDLE", "status": "", "annotations": null', False),
+    *((f'"pid": 2147483647, "bundle": "BUNDLE", "status": "{status}"', False)
+      for status in ("creating", "created"))])
+def test_the_states_of_old_and_new_runtimes_tell_the_bundle_and_the_stage(node, members,
+                                                                          is_stopped):
+    """No process has that pid, so a registration gets as far as its cgroup."""
+    record = write_record(node)
+    text = '{"id": "c1", %s}\n' % members.replace("BUNDLE", str(node.bundle))
+    stderr = node.run("pageqos-hook", stdin=text).stderr
+    assert record.exists() != is_stopped
+    assert stderr == "" if is_stopped else "c1 runs unmanaged" in stderr and "cgroup" in stderr
 
 
 def test_the_death_of_its_worker_is_reported_and_fails_no_container(node):
