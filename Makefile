@@ -19,7 +19,7 @@ ifeq ($(origin CXX),default)
 CXX = $(CC)
 endif
 CXXFLAGS ?= $(CFLAGS)
-CXX_LANGUAGE := -std=c++17 -fno-exceptions -I.
+CXX_LANGUAGE := -std=c++17 -fno-exceptions -fno-rtti -I.
 COMPILE_CXX = $(CXX) $(CXX_LANGUAGE) $(filter-out %-prototypes,$(WARNINGS)) $(CPPFLAGS) \
 	$(CXXFLAGS) -fPIE -MMD -MP
 

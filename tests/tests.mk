@@ -89,7 +89,8 @@ fuzz: ## Fuzz each parser for FUZZ_SEC, on a corpus that is kept in build/fuzz
 	done
 
 $(BUILD)/fuzzer: $(BUILD)/obj/tests/fuzz/targets.o $(BUILD)/libproduct.a
-	$(CC) $(CFLAGS) -fsanitize=fuzzer -o $@ $^ $(DAEMON_LIBS) $(PROBE_LIBS) $(API_LIBS)
+	$(CC) $(CFLAGS) --driver-mode=g++ -fsanitize=fuzzer -o $@ $^ $(DAEMON_LIBS) $(PROBE_LIBS) \
+		$(API_LIBS)
 
 bench-tools: $(patsubst tests/bench/%.c,$(BUILD)/bench/tools/%,$(wildcard tests/bench/*.c)) ## Build the benchmarks' own programs
 

@@ -182,5 +182,8 @@ static int keep_match(void *userdata, const struct json_event *event, struct err
 
 int json_find(const char *text, size_t size, const char *pattern, char **value, struct error *error)
 {
-	return json_walk(text, size, keep_match, &(struct query){ pattern, value }, error);
+	const char *start = skip_bom(text);
+
+	return json_walk(start, size - (size_t)(start - text), keep_match,
+			 &(struct query){ pattern, value }, error);
 }

@@ -50,6 +50,6 @@ bool json_is_at(const struct json_event *event, const char *pattern);
 int json_keep(const struct json_event *event, const char *pattern, char **text,
 	      struct error *error);
 
-/* Walks the text with json_keep() alone. */
+/* Walks the text with json_keep() alone. It may have a byte-order mark, as Docker's files may. */
 int json_find(const char *text, size_t size, const char *pattern, char **value,
 	      struct error *error);

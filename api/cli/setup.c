@@ -1,45 +1,42 @@
 /* pageqos setup: adds the runtime to an engine's configuration, or takes it out. */
 
 #include "api/base/file.h"
-#include "api/base/json_walk.h"
 #include "api/base/text.h"
 #include "api/cli/commands.h"
-#include "api/cli/setup/engines.h"
+#include "api/cli/setup/edit.h"
+#include "api/cli/setup/installed.h"
 #include "api/settings/programs.h"
 
 #define BACKUP_SUFFIX ".before-pageqos"
 
-static const struct engine {
-	const char *name;
-	const char *path;
-	engine_edit edit;
-	/* What puts a change in force, and leaves its containers running; or NULL. */
-	const char *reload;
-} engines[] = {
-	{ "docker", DOCKER_CONFIG, edit_docker, "systemctl reload docker" },
-	{ "containerd", "/etc/containerd/config.toml", edit_containerd,
-	  "systemctl restart containerd" },
-	{ "podman", "/etc/containers/containers.conf.d/50-pageqos.conf", edit_podman, NULL },
-};
+static const struct engine *const engines[] = { &docker_engine, &containerd_engine,
+						&podman_engine };
 
 struct setup {
 	const struct engine *engine;
 	bool dry_run;
 	bool undo;
+	/* The file as the user named it, and where that leads. */
+	const char *name;
 	struct path path;
 	struct path backup;
-	struct path wrapper;
 };
+
+static const struct engine *find_engine(const char *name)
+{
+	for (size_t i = 0; i < ARRAY_SIZE(engines); i++)
+		if (streq(name, engines[i]->name))
+			return engines[i];
+	return NULL;
+}
 
 static bool parse_arguments(int argc, char **argv, struct setup *setup)
 {
 	const char *path = NULL;
 
 	for (int i = 0; i < argc; i++) {
-		const struct engine *engine = engines;
+		const struct engine *engine = find_engine(argv[i]);
 
-		while (engine < engines + ARRAY_SIZE(engines) && !streq(argv[i], engine->name))
-			engine++;
 		if (streq(argv[i], "--dry-run"))
 			setup->dry_run = true;
 		else if (streq(argv[i], "--undo"))
@@ -48,59 +45,37 @@ static bool parse_arguments(int argc, char **argv, struct setup *setup)
 			path = argv[++i];
 		else if (after_prefix(argv[i], "--config="))
 			path = after_prefix(argv[i], "--config=");
-		else if (engine == engines + ARRAY_SIZE(engines) || TAKE(setup->engine, engine))
+		else if (!engine || TAKE(setup->engine, engine))
 			return false;
 	}
 	if (!setup->engine)
 		return false;
 
 	/* A link stays a link. */
-	path = path ?: setup->engine->path;
+	setup->name = path = path ?: setup->engine->path;
 	if (!realpath(path, setup->path.text))
 		setup->path = format_path("%s", path);
 	return path[0] && snprintf(setup->backup.text, PATH_MAX, "%s" BACKUP_SUFFIX,
 				   setup->path.text) < PATH_MAX;
 }
 
-/* *text is NULL for a file that does not exist. */
-static int read_text(const char *path, char **text, struct error *error)
+/* Whether the installed engine reads the file. */
+static bool is_engines_own(const struct setup *setup)
 {
-	size_t size;
-	int r = file_load(path, JSON_MAX_SIZE, text, &size, error);
-	const char *advice = r == 0 ? foreign_encoding(*text, size) : NULL;
+	const struct engine *engine = setup->engine;
+	struct path own;
 
-	if (advice)
-		return error_set(error, -EINVAL, "%s: %s", printable(path).text, advice);
-	return r == -ENOENT ? 0 : r;
+	return streq(setup->path.text, realpath(engine->path, own.text) ?: engine->path) ||
+	       (engine->imports && engine->imports(setup->name));
 }
 
-static int edit(const struct setup *setup, const char *text, bool undo, char **edited,
-		struct error *error)
-{
-	size_t size;
-	FILE *out = open_memstream(edited, &size);
-	int r;
-
-	if (!out)
-		return error_errno(error, -ENOMEM, "Cannot hold it");
-	r = setup->engine->edit(text ?: "", undo ? NULL : setup->wrapper.text, out, error);
-	if (fclose(out) != 0 && r == 0)
-		r = error_errno(error, -ENOMEM, "Cannot hold it");
-	return r < 0 ? error_wrap(error, r, "%s", printable(setup->path.text).text) : 0;
-}
-
-/* Whether the edit works on text, and makes just that of it. NULL stands for no file. */
-static bool edit_gives(const struct setup *setup, const char *text, bool undo, const char *expected)
+/* NULL stands for no file. */
+static bool lacks_runtime(const struct setup *setup, const char *text)
 {
 	_cleanup_free_ char *edited = NULL;
 
-	return edit(setup, text, undo, &edited, NULL) == 0 && edited &&
-	       streq(edited, expected ?: "");
-}
-
-static bool lacks_runtime(const struct setup *setup, const char *text)
-{
-	return edit_gives(setup, text, true, text);
+	edit_apply(setup->engine, &(struct edit){ .path = setup->name }, text, &edited, NULL);
+	return edited && streq(edited, text ?: "");
 }
 
 /* NULL removes the file. */
@@ -136,6 +111,18 @@ static int finish(const struct setup *setup, const char *text, struct error *err
 	return r;
 }
 
+/* A dry run makes no directory, and does without the engine's word where it may not write. */
+static int validate(const struct setup *setup, const struct edit *edit, const char *edited,
+		    struct error *error)
+{
+	const struct path directory = format_path("%s.", directory_of(setup->name).text);
+
+	if (!edit->program || (setup->dry_run && access(directory.text, W_OK) < 0))
+		return 0;
+	mkdir(directory_of(setup->name).text, 0755);
+	return installed_validate(setup->engine, edit, edited, error);
+}
+
 static int add(const struct setup *setup, const char *text, const char *edited, struct error *error)
 {
 	/* A backup is of the file without the runtime, so a second run keeps the first's. */
@@ -149,39 +136,59 @@ static int add(const struct setup *setup, const char *text, const char *edited, 
 }
 
 /* The old bytes come back, unless the file has changed since; then only the runtime goes. */
-static int undo(const struct setup *setup, const char *text, const char *edited,
-		struct error *error)
+static int undo(const struct setup *setup, const char *edited, struct error *error)
 {
 	_cleanup_free_ char *backup = NULL;
-	int r = read_text(setup->backup.text, &backup, error);
+	int r = edit_read_file(setup->backup.text, &backup, error);
 
-	if (r < 0 || !edit_gives(setup, backup, false, text) || !lacks_runtime(setup, backup))
+	if (r < 0 || !setup->engine->is_restored(backup ?: "", edited) ||
+	    !lacks_runtime(setup, backup))
 		return r ?: finish(setup, edited, error);
 	r = finish(setup, backup, error);
 	return r < 0 || setup->dry_run ? r : store(setup->backup.text, 0, NULL, error);
 }
 
-int command_setup(int argc, char **argv, struct error *error)
+static int run(const struct setup *setup, const struct edit *edit, struct error *error)
 {
 	_cleanup_free_ char *text = NULL, *edited = NULL;
+	const struct short_text path = printable(setup->path.text);
+	int r = edit_read_file(setup->path.text, &text, error);
+
+	if (r < 0)
+		return r;
+	r = edit_apply(setup->engine, edit, text, &edited, error);
+	if (edited && streq(edited, text ?: "")) {
+		printf("%s %s the " RUNTIME_NAME " runtime; nothing to do\n", path.text,
+		       setup->undo ? "does not have" : "already has");
+		return 0;
+	}
+	if (edited)
+		r = validate(setup, edit, edited, error);
+	if (r < 0 || !edited)
+		return error_wrap(error, r, "%s", path.text);
+	return setup->undo ? undo(setup, edited, error) : add(setup, text, edited, error);
+}
+
+int command_setup(int argc, char **argv, struct error *error)
+{
+	struct path wrapper, program;
 	struct setup setup = {};
+	struct edit edit = { .notes = stderr };
 	int r;
 
 	if (!parse_arguments(argc, argv, &setup))
 		return BAD_USAGE;
-	r = find_sibling(WRAPPER_NAME, &setup.wrapper, error);
-	if (r == 0 && !setup.undo && streq(setup.path.text, DOCKER_CONFIG))
-		r = check_dockerd(error);
-	if (r == 0 || setup.undo)
-		r = read_text(setup.path.text, &text, error);
-	if (r == 0)
-		r = edit(&setup, text, setup.undo, &edited, error);
-	if (r != 0 || !edited)
-		return r;
+	edit.path = setup.name;
+	if (setup.undo)
+		return run(&setup, &edit, error);
 
-	if (!streq(edited, text ?: ""))
-		return (setup.undo ? undo : add)(&setup, text, edited, error);
-	printf("%s %s the " RUNTIME_NAME " runtime; nothing to do\n",
-	       printable(setup.path.text).text, setup.undo ? "does not have" : "already has");
-	return 0;
+	r = find_sibling(WRAPPER_NAME, &wrapper, error);
+	if (r < 0)
+		return r;
+	edit.wrapper = wrapper.text;
+	if (is_engines_own(&setup) && find_program(setup.engine->program, &program)) {
+		edit.program = program.text;
+		edit.release = installed_release(program.text);
+	}
+	return run(&setup, &edit, error);
 }

@@ -2,13 +2,14 @@
 
 import json
 import subprocess
+import tomllib
 from functools import partial
 from pathlib import Path
 
 import pytest
 from conftest import DOCKER_CONFIG, SHARE, ctr_remove, ctr_run, managed
 
-from lib import guest
+from lib import cri, guest
 from lib.guest import CGROUPS, MIB, run, wait_for
 
 WRAPPER = "/usr/local/bin/pageqos-runtime"
@@ -129,6 +130,63 @@ def test_containerd(configure, runtime, driver):
     finally:
         ctr_remove(name)
     assert managed(name) is None
+
+
+@pytest.fixture
+def containerds_file():
+    before = cri.CONFIG.read_bytes()
+    yield cri.CONFIG
+    cri.CONFIG.write_bytes(before)
+
+
+def test_containerd_has_the_last_word_on_its_own_file(containerds_file):
+    text = f"oom_score = 'low'\n{cri.NODES_CONFIG}"
+    containerds_file.write_text(text)
+    result = run("pageqos", "setup", "containerd", check=False)
+    assert result.returncode == 1 and "containerd does not take the result" in result.stderr
+    assert containerds_file.read_text() == text
+    assert not list(containerds_file.parent.glob(".pageqos*"))
+
+
+def test_containerd_takes_the_runtime_from_the_import_that_setup_names(containerds_file, tmp_path):
+    drop_in = tmp_path / "cri.toml"
+    drop_in.write_text(cri.NODES_CONFIG.replace("SystemdCgroup", "systemdCgroup"))
+    containerds_file.write_text(f"version = 2\nimports = ['{tmp_path}/*.toml']\n")
+    assert str(drop_in) in run("pageqos", "setup", "containerd", check=False).stderr
+    run("pageqos", "setup", "containerd", "--config", drop_in)
+    cri.restart_containerd()
+    [plugin] = [table for name, table in tomllib.loads(
+        run("containerd", "config", "dump").stdout)["plugins"].items() if name.endswith(".cri")]
+    assert plugin["containerd"]["runtimes"]["pageqos"]["options"] == {"SystemdCgroup": True,
+                                                                      "BinaryName": WRAPPER}
+
+
+@pytest.mark.parametrize("text, reason, is_refused_from_23", [
+    ("\ufeff{}", "byte-order mark", False), ('{"unknown": 1}', "does not take the result", True)])
+def test_dockers_own_file_is_judged_by_its_version(text, reason, is_refused_from_23):
+    is_new = int(run("dockerd", "--version").stdout.split()[2].split(".")[0]) >= 23
+    before = DOCKER_CONFIG.read_text()
+    DOCKER_CONFIG.write_text(text)
+    result = run("pageqos", "setup", "docker", "--dry-run", check=False)
+    DOCKER_CONFIG.write_text(before)
+    assert (result.returncode, reason in result.stderr) == (
+        (1, True) if is_new == is_refused_from_23 else (0, False))
+
+
+def test_podman_has_the_last_word_on_its_own_file():
+    file = Path("/etc/containers/containers.conf.d/50-pageqos.conf")
+    file.parent.mkdir(exist_ok=True)
+    file.write_text("[engine]\nnum_locks = 'many'\n")
+    result = run("pageqos", "setup", "podman", check=False)
+    file.unlink()
+    assert result.returncode == 1 and "podman does not take the result" in result.stderr
+
+
+@pytest.mark.parametrize("kind", ["journald", "syslog"])
+def test_an_error_reaches_the_journal_where_crun_would_log(tmp_path, kind):
+    (tmp_path / "config.json").write_text('{"annotations": {"pageqos.io/weight": "heavy"}}')
+    run(WRAPPER, f"--log={kind}:to-{kind}", "create", "--bundle", tmp_path, "c1", check=False)
+    wait_for(lambda: '"heavy" is not a number' in run("journalctl", "-t", f"to-{kind}").stdout)
 
 
 @pytest.mark.thorough

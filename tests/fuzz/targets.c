@@ -6,7 +6,8 @@
 #include "api/base/idset.h"
 #include "api/base/json_walk.h"
 #include "api/base/process.h"
-#include "api/cli/setup/engines.h"
+#include "api/cli/setup/edit.h"
+#include "api/cli/setup/toml_block.h"
 #include "api/protocol/record.h"
 #include "api/settings/bundle.h"
 #include "api/settings/config.h"
@@ -20,6 +21,7 @@
 #include "probes/formats/logline.h"
 #include "probes/kinds/shared/tail.h"
 #include "shim/call.h"
+#include "shim/hook_state.h"
 #include "shim/identity.h"
 #include "shim/splice.h"
 
@@ -137,34 +139,71 @@ static void fuzz_histogram(char *text, size_t size)
 	histogram_compare(&earlier, &now, histogram_unit_usec(&now) ?: 1e6, &sample);
 }
 
-/* Returns NULL for a refusal. */
-static char *apply(engine_edit edit, const char *text, const char *wrapper)
+/* Returns NULL for a refusal. No other file is read. */
+static char *apply(const struct engine *engine, const char *text, const char *wrapper)
 {
+	struct error error = {};
 	char *edited = NULL;
-	size_t size;
-	FILE *out = open_memstream(&edited, &size);
-	int r = edit(text, wrapper, out, &(struct error){});
 
-	fclose(out);
-	if (r < 0)
-		free(TAKE_PTR(edited));
+	edit_apply(engine, &(struct edit){ .wrapper = wrapper }, text, &edited, &error);
+	require(!strpbrk(error.text, "\033\n"));
 	return edited;
 }
 
 static void fuzz_docker(char *text, _unused_ size_t size)
 {
-	_cleanup_free_ char *with = apply(edit_docker, text, WRAPPER);
-	_cleanup_free_ char *without = with ? apply(edit_docker, with, NULL) : NULL;
+	_cleanup_free_ char *with = apply(&docker_engine, text, WRAPPER);
+	_cleanup_free_ char *without = with ? apply(&docker_engine, with, NULL) : NULL;
 
-	require(!with || (without && is_json(without, strlen(without))));
+	require(!with || (without && is_json(skip_bom(without), strlen(skip_bom(without)))));
+}
+
+/* What an edit adds to a TOML file, a second leaves as it is, and an undo takes out. */
+static void edit_toml(const struct engine *engine, const char *text)
+{
+	_cleanup_free_ char *with = apply(engine, text, WRAPPER), *again = NULL, *without = NULL;
+
+	free(apply(engine, text, NULL));
+	if (!with || strstr(text, BEGIN_MARK) || strstr(text, END_MARK))
+		return;
+	again = apply(engine, with, WRAPPER);
+	without = apply(engine, with, NULL);
+	require(again && streq(again, with));
+	require(without ? engine->is_restored(text, without) : !!strstr(text, RUNTIME_NAME));
 }
 
 static void fuzz_containerd(char *text, _unused_ size_t size)
 {
-	free(apply(edit_containerd, text, WRAPPER));
-	free(apply(edit_containerd, text, NULL));
-	free(apply(edit_podman, text, WRAPPER));
-	free(apply(edit_podman, text, NULL));
+	edit_toml(&containerd_engine, text);
+	edit_toml(&podman_engine, text);
+}
+
+/* Two files, with a NUL between them. What is merged from them and printed is read again. */
+static void fuzz_toml(char *text, size_t size)
+{
+	_cleanup_toml_ struct toml_node *first = NULL, *second = NULL, *again = NULL;
+	_cleanup_free_ char *printed = NULL;
+	struct error error;
+	FILE *out;
+
+	if (toml_read(text, &first, NULL) < 0)
+		return;
+	if (toml_read(text + MIN(strlen(text) + 1, size), &second, NULL) == 0)
+		toml_merge(first, second);
+	out = open_memstream(&printed, &size);
+	fputs("all = ", out);
+	toml_print_value(out, first);
+	fclose(out);
+	require(toml_read(printed, &again, &error) == 0 || strstr(error.text, "nested") ||
+		strstr(error.text, "dots"));
+}
+
+static void fuzz_hook_state(char *text, size_t size)
+{
+	_cleanup_(hook_state_free) struct hook_state state = {};
+
+	if (hook_state_parse(text, size, &state, NULL) == 0)
+		require(state.id[0] && state.bundle[0] && state.pid >= 0);
 }
 
 static void fuzz_kernel(char *text, _unused_ size_t size)
@@ -277,14 +316,23 @@ static const struct {
 	const char *name;
 	void (*run)(char *text, size_t size);
 } targets[] = {
-	{ "bundle", fuzz_bundle },     { "config", fuzz_config },
-	{ "setting", fuzz_setting },   { "call", fuzz_call },
-	{ "logline", fuzz_logline },   { "histogram", fuzz_histogram },
-	{ "docker", fuzz_docker },     { "containerd", fuzz_containerd },
-	{ "kernel", fuzz_kernel },     { "text", fuzz_text },
-	{ "cgroup", fuzz_cgroup },     { "record", fuzz_record },
-	{ "file", fuzz_file },	       { "mountinfo", fuzz_mountinfo },
+	{ "bundle", fuzz_bundle },
+	{ "config", fuzz_config },
+	{ "setting", fuzz_setting },
+	{ "call", fuzz_call },
+	{ "logline", fuzz_logline },
+	{ "histogram", fuzz_histogram },
+	{ "docker", fuzz_docker },
+	{ "containerd", fuzz_containerd },
+	{ "kernel", fuzz_kernel },
+	{ "text", fuzz_text },
+	{ "cgroup", fuzz_cgroup },
+	{ "record", fuzz_record },
+	{ "file", fuzz_file },
+	{ "mountinfo", fuzz_mountinfo },
 	{ "disk-max", fuzz_disk_max },
+	{ "toml", fuzz_toml },
+	{ "hook-state", fuzz_hook_state },
 };
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)

@@ -53,7 +53,7 @@ def test_the_example_conf_shows_the_defaults(node):
         "cache_budget": None, "utility": True, "host_network": False, "rate": "auto",
         "overload": "fair", "period": 1,
         "eviction_margin": 200 << 20, "listen": "127.0.0.1:9742", "units": [],
-        "max_cache_min": None, "iocost": "auto", "bpf": "auto"}
+        "max_cache_min": None, "iocost": "auto", "bpf": "auto", "nri": "off", "pods": []}
 
 
 def test_check_prints_a_budget_and_units(node):

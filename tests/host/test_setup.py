@@ -27,8 +27,8 @@ def round_trip(setup, engine, text):
     shown = setup(engine, "--dry-run").stdout
     assert len(list(setup.file.parent.glob("*"))) == (text is not None)
     assert setup(engine).returncode == 0
-    edited = setup.file.read_text()
-    assert edited == shown and "already has" in setup(engine).stdout
+    edited, again = setup.file.read_text(), setup(engine)
+    assert edited == shown and "already has" in again.stdout and again.stderr == ""
     assert setup(engine, "--undo").returncode == 0
     assert [file.read_bytes().decode() for file in setup.file.parent.iterdir()] == (
         [] if text is None else [text])
@@ -112,6 +112,58 @@ def test_a_second_run_keeps_the_first_backup_and_does_not_name_it(setup, engine,
     assert backup.read_text() == text and WRAPPER in setup.file.read_text()
 
 
+@pytest.mark.parametrize("engine, text", [
+    ("docker", '\ufeff{\r\n\t"debug" : true \r\n}\r\n'), ("podman", "\ufeff# mine\r\n"),
+    ("containerd", "\ufeff 'version'\t=  2 \r\n")])
+def test_a_byte_order_mark_stays_and_new_lines_end_as_the_others(setup, engine, text):
+    assert WRAPPER in round_trip(setup, engine, text)
+    setup(engine)
+    data = setup.file.read_bytes().decode()
+    assert data.startswith("\ufeff") and data.count("\n") == data.count("\r\n")
+
+
+@pytest.mark.parametrize("default, arguments, note", [
+    ({"Path": "runc", "runtimeargs": ["--debug"]}, {"runtimeArgs": ["--debug"]}, None),
+    ({"path": "/opt/youki", "runtimeArgs": ["--debug"]}, {}, '"path = /opt/youki" under [runtime]'),
+    ({"path": "/old/pageqos-runtime", "runtimeArgs": ["-x"]}, {"runtimeArgs": ["-x"]}, None),
+    ({"runtimeType": "io.containerd.kata.v2"}, {}, "mine, cannot run the wrapper")])
+def test_docker_inherits_the_arguments_that_are_for_the_same_program(node, setup, default,
+                                                                     arguments, note):
+    node.conf.unlink()
+    setup.file.parent.mkdir()
+    setup.file.write_text(json.dumps({"runtimes": {"mine": default}, "default-runtime": "mine"}))
+    result = setup("docker")
+    assert json.loads(setup.file.read_text())["runtimes"]["pageqos"] == {"path": WRAPPER,
+                                                                         **arguments}
+    assert note in result.stderr if note else result.stderr == ""
+
+
+RELEASED_LINES = f"""[plugins."{CRI}".containerd.runtimes.runc]
+  runtime_type = "io.containerd.runc.v2"
+# From here on, written by `pageqos setup`.
+[plugins."{CRI}".containerd.runtimes.pageqos]
+  runtime_type = "io.containerd.runc.v2"
+  pod_annotations = ["pageqos.io/*"]
+[plugins."{CRI}".containerd.runtimes.pageqos.options]
+  SystemdCgroup = false
+  BinaryName = "{WRAPPER}"
+# Up to here, written by `pageqos setup`.
+"""
+
+
+@pytest.mark.parametrize("engine, before, after", [
+    *(("containerd", text, text + RELEASED_LINES) for text in (
+        "version = 2\r\n", "version = 2\nimports = ['gone.toml']\n", "version = 2\nroot = '\n",
+        "# DO NOT EDIT\nversion = 2\n")),
+    ("docker", '{\r\n}', '{\n  "runtimes": {\n    "pageqos": {"path": "/old"}\n  }\n\r\n}')])
+def test_what_the_first_release_wrote_is_undone_to_the_byte(setup, engine, before, after):
+    setup.file.parent.mkdir()
+    setup.file.write_bytes(after.encode())
+    setup.file.with_name("config.before-pageqos").write_bytes(before.encode())
+    assert setup(engine, "--undo").returncode == 0
+    assert [file.read_bytes().decode() for file in setup.file.parent.iterdir()] == [before]
+
+
 def test_podman_gets_a_file_of_its_own(setup):
     assert tomllib.loads(round_trip(setup, "podman", None)) == {
         "engine": {"runtimes": {"pageqos": [WRAPPER]}}}
@@ -121,6 +173,9 @@ def test_podman_gets_a_file_of_its_own(setup):
     ("docker", b'{"a": }', "not valid JSON at line 1"), ("docker", b"[]", "not a JSON object"),
     ("docker", b'{"runtimes": []}', "not an object"), ("docker", "{}".encode("utf-16"), "UTF-16"),
     ("docker", b'{"runtimes": {"pageqos": 1', "not valid JSON"),
+    ("docker", b'{"Runtimes": {}}', "lower case"),
+    ("podman", b"[engine", "not valid TOML"), ("podman", b"engine = {}", "inline tables"),
+    ("podman", b"[ Engine . 'runtimes' ]", "has [engine.runtimes] already"),
     ("containerd", b"[plugins.cri.containerd.runtimes.pageqos]\n", "by hand"),
     ("containerd", b"[plugins.cri.containerd]\nruntimes = {}\n", "inline tables"),
     ("containerd", b'disabled_plugins = ["cri"]\n', "is disabled"),

@@ -1,161 +1,184 @@
 /* containerd's config.toml. */
 
 #include "api/base/text.h"
-#include "api/cli/setup/engines.h"
-#include "api/cli/setup/toml.h"
+#include "api/cli/setup/containerd_runtime.h"
+#include "api/cli/setup/edit.h"
+#include "api/cli/setup/generated.h"
+#include "api/cli/setup/installed.h"
+#include "api/cli/setup/toml_block.h"
 
-/* What the user's own lines say. */
-struct containerd_config {
-	unsigned long version;
-	bool is_blank;
-	bool has_ours;
-	bool has_runc;
-	bool has_long_names;
-	bool disables_cri;
-	/* Under the table that a header would have to reopen. */
-	bool has_inline_runtimes;
-	struct short_text default_runtime;
-	bool uses_systemd;
-};
-
-/* Without its comment, spaces and quotes. */
-static struct short_text strip_line(const char *line)
+static int check_not_ours(const struct containerd_file *file, struct error *error)
 {
-	struct short_text plain = {};
-	size_t length = 0;
-
-	for (; *line && !strchr("\n#", *line) && length < sizeof(plain.text) - 1; line++)
-		if (!strchr(" \t\r\"'", *line))
-			plain.text[length++] = *line;
-	return plain;
+	if (!containerd_has_runtime(file, RUNTIME_NAME))
+		return 0;
+	error_set(error, -EEXIST,
+		  "It has a runtime called " RUNTIME_NAME
+		  " that this command did not write there; edit that by hand");
+	return containerd_file_error(file, -EEXIST, error);
 }
 
-static bool is_runtime_table(const char *table, const char *name, const char *suffix)
+/* The lines to add for one release, which is 2 in any case if the first file's version says so. */
+static int compose_for(const struct edit *edit, unsigned int release, const char *text,
+		       char **lines, struct error *error)
 {
-	const char *rest = strstr(table, ".containerd.runtimes.");
+	struct key_reader reader = { .release = release, .error = error };
+	_cleanup_files_ struct containerd_files files = {};
+	struct containerd_config config = {};
+	int r = containerd_files_read(edit->path, text, &files, error);
+	size_t size;
+	FILE *out;
 
-	rest = rest ? after_prefix(rest + strlen(".containerd.runtimes."), name) : NULL;
-	return rest && (*rest == '.' || *rest == ']') && (!suffix || streq(rest, suffix));
+	for (size_t i = 0; r == 0 && i < files.count; i++)
+		r = check_not_ours(&files.list[i], error);
+	if (r == 0 && !edit->release && containerd_version(&files) > 2)
+		reader.release = 2;
+	r = r ?: containerd_merge(edit, &reader, &files, &config);
+	if (r < 0)
+		return r;
+
+	out = open_memstream(lines, &size);
+	r = out ? containerd_print_runtime(edit, &reader, &config, out) : 0;
+	return !out || fclose(out) != 0 ? error_errno(error, -ENOMEM, "Cannot hold it") : r;
 }
 
-static void read_line(const char *table, const char *line, struct containerd_config *config)
+/* If the release that will read the file is unknown, the lines must be right for both. */
+static int compose(const struct edit *edit, const char *text, char **lines, struct error *error)
 {
-	const char *name = after_prefix(line, "default_runtime_name=");
+	const struct edit quiet = { .path = edit->path, .wrapper = edit->wrapper };
+	_cleanup_free_ char *for_2 = NULL;
+	int r = compose_for(edit, edit->release ?: 1, text, lines, error);
 
-	config->is_blank &= !line[0];
-	config->has_ours |= is_runtime_table(table, RUNTIME_NAME, NULL);
-	config->has_runc |= is_runtime_table(table, "runc", NULL);
-	config->has_inline_runtimes |=
-		line[0] != '[' &&
-		(after_prefix(line, "runtimes=") || after_prefix(line, "runtimes.") ||
-		 after_prefix(line, "containerd=") || strstr(line, "containerd.runtimes") ||
-		 strstr(table, ".containerd.runtimes]")) &&
-		strchr(line, '=');
-	if (!table[0] && after_prefix(line, "version="))
-		config->version = strtoul(line + strlen("version="), NULL, 10);
-	config->has_long_names |= !!after_prefix(table, "[plugins.io.containerd.");
-	config->disables_cri |= after_prefix(line, "disabled_plugins=") &&
-				(strstr(line, "cri,") || strstr(line, "cri]"));
-	if (name)
-		config->default_runtime = format_text("%s", name);
-	if (is_runtime_table(table, config->default_runtime.text, ".options]") &&
-	    after_prefix(line, "SystemdCgroup="))
-		config->uses_systemd = streq(line, "SystemdCgroup=true");
+	if (r < 0 || edit->release)
+		return r;
+	r = compose_for(&quiet, 2, text, &for_2, error);
+	if (r == 0 && *lines && for_2 && !streq(*lines, for_2))
+		return error_set(
+			error, -EINVAL,
+			"containerd 1 and 2 would find different default runtimes, since "
+			"only 1 reads [default_runtime] and only 2 merges imports; run this "
+			"on the node, for the file that its containerd reads");
+	return r;
 }
 
-/* Twice, since the default runtime may be named after its own table. */
-static struct containerd_config read_config(const char *text)
+static int remove_runtime(const struct edit *edit, const char *rest, FILE *out, struct error *error)
 {
-	struct containerd_config config = { .version = 1,
-					    .is_blank = true,
-					    .default_runtime.text = "runc" };
+	_cleanup_files_ struct containerd_files files = {};
+	int r = 0;
 
-	for (int pass = 0; pass < 2; pass++) {
-		struct short_text table = {};
+	/* Whatever else is wrong with the files must not stand in the way. */
+	containerd_files_read(edit->path, rest, &files, NULL);
+	for (size_t i = 0; r == 0 && i < files.count; i++) {
+		const struct containerd_file *file = &files.list[i];
 
-		config.uses_systemd = false;
-		for (const char *at = skip_bom(text); *at;
-		     at += strcspn(at, "\n"), at += *at == '\n') {
-			struct short_text line = strip_line(at);
-
-			if (line.text[0] == '[')
-				table = line;
-			read_line(table.text, line.text, &config);
+		if (containerd_defaults_to(file, RUNTIME_NAME)) {
+			error_set(error, -EBUSY,
+				  "default_runtime_name is " RUNTIME_NAME "; change that first");
+			r = containerd_file_error(file, -EBUSY, error);
 		}
+		if (r == 0 && file->is_edited)
+			r = check_not_ours(file, error);
 	}
-	return config;
+	fputs(rest, out);
+	return r;
 }
 
-/* Then the block stays as it is, with whatever the user has changed in it. */
-static bool block_names(const char *text, const char *wrapper)
+static void note_difference(const struct edit *edit, const char *block, const char *rest)
 {
-	const char *begin = strstr(text, BEGIN_MARK), *path = begin ? strstr(begin, wrapper) : NULL;
+	struct edit quiet = *edit;
+	_cleanup_free_ char *lines = NULL;
+	struct error error;
 
-	return path && path[-1] == '"' && path[strlen(wrapper)] == '"' && strstr(path, END_MARK);
+	quiet.notes = NULL;
+	if (compose(&quiet, rest, &lines, &error) < 0)
+		edit_note(edit, "The runtime could not be added today: %s", error.text);
+	else if (lines && !is_same_but_for_line_ends(strstr(lines, BEGIN_MARK), block))
+		edit_note(edit, "The " RUNTIME_NAME " runtime differs from the default one. For a "
+				"new copy, run this with --undo and then once more without");
 }
 
-static void print_runtimes(const struct containerd_config *config, const char *wrapper, FILE *out)
+/* In the table of options, since the runtime's own may have inherited a key of that name. */
+static const char *find_binary_key(const char *block)
 {
-	static const char *const plugins[] = { "cri", "\"io.containerd.grpc.v1.cri\"",
-					       "\"io.containerd.cri.v1.runtime\"" };
-	const char *plugin = plugins[CLAMP(config->version, 1, ARRAY_SIZE(plugins)) - 1];
+	const char *options = strstr(block, ".options]\n") ?: strstr(block, ".options]\r\n");
 
-	/* In 1.x any table of runtimes replaces the built-in one, so this outlasts an undo. */
-	if (!config->has_runc && streq(config->default_runtime.text, "runc"))
-		fprintf(out,
-			"[plugins.%s.containerd.runtimes.runc]\n"
-			"  runtime_type = \"io.containerd.runc.v2\"\n",
-			plugin);
-	fprintf(out,
-		BEGIN_MARK "\n[plugins.%s.containerd.runtimes." RUNTIME_NAME "]\n"
-			   "  runtime_type = \"io.containerd.runc.v2\"\n"
-			   "  pod_annotations = [\"pageqos.io/*\"]\n"
-			   "[plugins.%s.containerd.runtimes." RUNTIME_NAME ".options]\n"
-			   "  SystemdCgroup = %s\n"
-			   "  BinaryName = ",
-		plugin, plugin, config->uses_systemd ? "true" : "false");
-	json_print_string(out, wrapper);
+	return strstr(options ?: block, BINARY_KEY " = \"");
 }
 
-int edit_containerd(const char *text, const char *wrapper, FILE *out, struct error *error)
+/* A block stays as it is, with whatever the user has changed in it, but for the wrapper's path. */
+static int keep_block(const struct edit *edit, const char *text, struct toml_block block,
+		      const char *rest, FILE *out, struct error *error)
 {
-	_cleanup_free_ char *rest = NULL;
-	struct containerd_config config;
-	int r = toml_cut_block(text, &rest, error);
+	_cleanup_free_ char *lines = strndup(text + block.start, block.end - block.start);
+	_cleanup_toml_ struct toml_node *root = NULL;
+	const char *key = lines ? find_binary_key(lines) : NULL;
+	const char *value = key ? key + strlen(BINARY_KEY " = ") : "";
+	const char *end = after_prefix(value + !!key, edit->wrapper);
+	int r = toml_read(text, &root, error);
+
+	if (r < 0)
+		return r;
+	if (key && !(end && *end == '"')) {
+		const size_t at = block.start + (size_t)(value - lines);
+
+		fwrite(text, 1, at, out);
+		toml_print_string(out, edit->wrapper);
+		fputs(text + at + strcspn(text + at, "\r\n"), out);
+		return 0;
+	}
+	if (!lines || !strstr(lines, edit->wrapper))
+		return error_set(error, -EINVAL,
+				 "pageqos's lines have no " BINARY_KEY
+				 "; run this with --undo first");
+	note_difference(edit, lines, rest);
+	fputs(text, out);
+	return 0;
+}
+
+static int edit_containerd(const struct edit *edit, const char *text, FILE *out,
+			   struct error *error)
+{
+	_cleanup_free_ char *rest = NULL, *lines = NULL;
+	struct toml_block block;
+	int r = toml_cut_block(text, &block, &rest, error);
 
 	if (!rest)
 		return r;
-	config = read_config(rest);
-	if (config.has_ours)
-		return error_set(error, -EEXIST,
-				 "It has a runtime called " RUNTIME_NAME
-				 " that this command did not write; edit that by hand");
-	if (!wrapper && streq(config.default_runtime.text, RUNTIME_NAME))
-		return error_set(error, -EBUSY,
-				 "default_runtime_name is " RUNTIME_NAME "; change that first");
-	if (!wrapper || block_names(text, wrapper)) {
-		fputs(wrapper ? text : rest, out);
-		return 0;
-	}
-	if (config.disables_cri)
-		return error_set(
-			error, -EINVAL,
-			"Its CRI plugin is disabled; take that out of disabled_plugins first");
-	if (config.version == 1 && config.has_long_names)
-		return error_set(error, -EINVAL,
-				 "It has the tables of version 2; add \"version = 2\"");
-	if (config.has_inline_runtimes)
-		return error_set(
-			error, -EINVAL,
-			"It lists runtimes with dotted keys or inline tables; add " RUNTIME_NAME
-			" by hand, or give each a [table] of its own");
+	if (!edit->wrapper)
+		return remove_runtime(edit, rest, out, error);
+	if (block.end > block.start)
+		return keep_block(edit, text, block, rest, out, error);
 
-	toml_print_lines(rest, out);
-	if (config.is_blank) {
-		config.version = 2;
-		fputs("version = 2\n", out);
-	}
-	print_runtimes(&config, wrapper, out);
-	fputs("\n" END_MARK "\n", out);
-	return 0;
+	r = check_not_generated(edit->path, text, error) ?: compose(edit, text, &lines, error);
+	return r < 0 || !lines ? r : toml_append(text, lines, out, error);
 }
+
+/*
+ * The dump of containerd 1 also shows whether an import hides the runtime. It cannot for a copy of
+ * a file that is itself imported, since that leads to the original.
+ */
+static int validate(const struct edit *edit, const char *candidate, struct error *error)
+{
+	const char *const argv[] = { edit->program, "--config", candidate, "config", "dump", NULL };
+	_cleanup_files_ struct containerd_files files = {};
+	_cleanup_free_ char *dump = NULL, *text = NULL;
+	int r = installed_run(argv, NULL, &dump, error);
+
+	if (r < 0 || !dump || edit->release != 1 || strstr(dump, ".runtimes." RUNTIME_NAME "]"))
+		return r;
+	edit_read_file(candidate, &text, NULL);
+	if (containerd_files_read(edit->path, text ?: "", &files, NULL) == 0 &&
+	    (files.has_cycle || !files.list[0].is_edited))
+		return 0;
+	return error_set(error, -EINVAL, "The runtime is missing from its `config dump`");
+}
+
+const struct engine containerd_engine = {
+	.name = "containerd",
+	.program = "containerd",
+	.path = CONTAINERD_CONFIG,
+	.reload = "systemctl restart containerd",
+	.edit = edit_containerd,
+	.imports = containerd_imports,
+	.validate = validate,
+	.is_restored = toml_is_restored,
+};

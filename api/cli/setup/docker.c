@@ -2,135 +2,123 @@
 
 #include "api/base/file.h"
 #include "api/base/json.h"
-#include "api/base/json_walk.h"
-#include "api/cli/setup/engines.h"
+#include "api/cli/setup/docker_config.h"
+#include "api/cli/setup/edit.h"
+#include "api/cli/setup/installed.h"
+#include "api/cli/setup/json_cut.h"
 
-#define SPACES " \t\r\n"
+/* The first that takes a byte-order mark, and that has --validate. */
+#define NEW_RELEASE 23
 
-/* Of keys that repeat, the last counts. */
-struct runtimes {
-	bool is_there;
-	enum json_type type;
-	/* After its first token. */
-	size_t opened;
-};
-
-static int note_runtimes(void *runtimes, const struct json_event *event,
-			 _unused_ struct error *error)
+/* The default runtime's arguments, if they are for the program that the wrapper runs; or NULL. */
+static const char *inherit_arguments(const struct edit *edit, const struct docker_config *config)
 {
-	if (event->type != JSON_END && json_is_at(event, "runtimes"))
-		*(struct runtimes *)runtimes = (struct runtimes){ true, event->type, event->end };
-	return 0;
-}
+	const char *arguments = config->default_arguments, *name = config->default_name;
+	bool has_arguments = arguments && arguments[strspn(arguments, JSON_SPACES)];
 
-static bool has_string(const char *text, const char *pattern, const char *value)
-{
-	_cleanup_free_ char *found = NULL;
-
-	return json_find(text, strlen(text), pattern, &found, NULL) == 0 && found &&
-	       streq(found, value);
-}
-
-struct cutter {
-	const char *pattern;
-	const char *text;
-	/* The end of the last token, and of the one before the member that is being cut. */
-	size_t previous_end;
-	size_t start;
-	/* How much of text has been copied or passed over, and where the copy ends. */
-	size_t done;
-	char *out;
-};
-
-static int cut_member(void *userdata, const struct json_event *event, _unused_ struct error *error)
-{
-	struct cutter *cutter = userdata;
-	size_t previous_end = TAKE(cutter->previous_end, event->end);
-	const char *rest = cutter->text + event->end;
-	bool follows_first;
-
-	if (!json_is_at(event, cutter->pattern))
-		return 0;
-	if (event->type != JSON_END)
-		cutter->start = previous_end;
-	if (event->type == JSON_OBJECT || event->type == JSON_ARRAY)
-		return 0;
-
-	/* A first member takes the comma after it along, which makes the next one the first. */
-	follows_first = cutter->start < cutter->done;
-	if (!follows_first)
-		cutter->out = mempcpy(cutter->out, cutter->text + cutter->done,
-				      cutter->start - cutter->done);
-	cutter->done = event->end;
-	if ((cutter->text[cutter->start - 1] == '{' || follows_first) &&
-	    rest[strspn(rest, SPACES)] == ',')
-		cutter->done += strspn(rest, SPACES) + 1;
-	return 0;
-}
-
-/* Takes out every member that pattern names. */
-static int cut(char *text, const char *pattern, struct error *error)
-{
-	_cleanup_free_ char *original = strdup(text);
-	struct cutter cutter = { .pattern = pattern, .text = original, .out = text };
-	int r;
-
-	if (!original)
-		return error_errno(error, -ENOMEM, "Cannot hold it");
-	r = json_walk(original, strlen(original), cut_member, &cutter, error);
-	memcpy(cutter.out, original + cutter.done, strlen(original + cutter.done) + 1);
-	return r;
+	if (config->default_path && config->default_path[0]) {
+		if (edit_keeps_program(edit, config->default_path))
+			return has_arguments ? arguments : NULL;
+		if (has_arguments)
+			edit_note(edit,
+				  "Its runtimeArgs are for that program, so they are copied only "
+				  "if that path is set first");
+	} else if (name && name[0] && !streq(name, RUNTIME_NAME) &&
+		   !strstr(config->default_type ?: name, "runc")) {
+		edit_note(edit,
+			  "The default runtime, %s, cannot run the wrapper. The containers "
+			  "of " RUNTIME_NAME " run as under runc",
+			  printable(name).text);
+	}
+	return NULL;
 }
 
 /* As the first member of "runtimes", which becomes the first of the file if it is new. */
-static int insert(const char *text, const char *wrapper, FILE *out, struct error *error)
+static int insert(const char *text, const char *wrapper, const char *arguments, FILE *out,
+		  struct error *error)
 {
-	struct runtimes runtimes = {};
-	int r = json_walk(text, strlen(text), note_runtimes, &runtimes, error);
-	size_t at = runtimes.is_there ? runtimes.opened : strcspn(text, "{") + 1;
-	bool is_alone = text[at + strspn(text + at, SPACES)] == '}';
+	_cleanup_docker_config_ struct docker_config config = {};
+	int r = docker_config_read(text, &config, error);
+	const char *line_end = line_end_of(text);
+	size_t at;
 
 	if (r < 0)
 		return r;
-	if (runtimes.is_there && runtimes.type != JSON_OBJECT)
+	if (config.has_runtimes && config.runtimes_type != JSON_OBJECT)
 		return error_set(error, -EINVAL, "\"runtimes\" is not an object");
-	fprintf(out, "%.*s%s\n    \"" RUNTIME_NAME "\": {\"path\": ", (int)at, text,
-		runtimes.is_there ? "" : "\n  \"runtimes\": {");
+	at = config.has_runtimes ? config.runtimes_opened : strcspn(text, "{") + 1;
+	fwrite(text, 1, at, out);
+	if (!config.has_runtimes)
+		fprintf(out, "%s  \"runtimes\": {", line_end);
+	fprintf(out, "%s    \"" RUNTIME_NAME "\": {\"path\": ", line_end);
 	r = json_print_string(out, wrapper);
-	fprintf(out, "}%s%s%s", runtimes.is_there ? "" : "\n  }", is_alone ? "\n" : ",", text + at);
+	if (arguments)
+		fprintf(out, ", \"runtimeArgs\": [%s]", arguments);
+	fputc('}', out);
+	if (!config.has_runtimes)
+		fprintf(out, "%s  }", line_end);
+	fprintf(out, "%s%s", text[at + strspn(text + at, JSON_SPACES)] == '}' ? line_end : ",",
+		text + at);
 	return r < 0 ? error_errno(error, r, "Cannot hold it") : 0;
 }
 
-int edit_docker(const char *text, const char *wrapper, FILE *out, struct error *error)
+static int add_runtime(const struct edit *edit, const struct docker_config *config, char *text,
+		       FILE *out, struct error *error)
 {
-	bool is_blank = !text[strspn(text, SPACES)];
-	_cleanup_free_ char *copy = strdup(is_blank && wrapper ? "{}\n" : text);
-	struct runtimes runtimes = {};
 	int r;
 
-	if (!copy)
-		return error_errno(error, -ENOMEM, "Cannot hold it");
-	if (wrapper ? has_string(copy, "runtimes." RUNTIME_NAME ".path", wrapper) : is_blank) {
+	if (config->misspelt_key)
+		return error_set(error, -EINVAL, "dockerd refuses \"%s\"; write it in lower case",
+				 config->misspelt_key);
+	if (config->wrapper && streq(config->wrapper, edit->wrapper)) {
 		fputs(text, out);
 		return 0;
 	}
-	/* First, since offsets hold only in a text that is valid to its end. */
-	r = json_walk(copy, strlen(copy), note_runtimes, &runtimes, error) ?:
-		    cut(copy, "runtimes." RUNTIME_NAME, error);
-	if (r == 0 && wrapper && runtimes.is_there && runtimes.type == JSON_NULL)
-		r = cut(copy, "runtimes", error);
-	if (r < 0 || wrapper)
-		return r ?: insert(copy, wrapper, out, error);
+	r = json_cut(text, "runtimes." RUNTIME_NAME, error);
+	if (r == 0 && config->has_runtimes && config->runtimes_type == JSON_NULL)
+		r = json_cut(text, "runtimes", error);
+	return r ?: insert(text, edit->wrapper, inherit_arguments(edit, config), out, error);
+}
+
+static int remove_runtime(const struct docker_config *config, char *text, FILE *out,
+			  struct error *error)
+{
+	int r = json_cut(text, "runtimes." RUNTIME_NAME, error);
 
 	/* Docker does not start with a default that it does not know. */
-	if (has_string(copy, "default-runtime", RUNTIME_NAME))
-		r = cut(copy, "default-runtime", error);
-	fputs(copy, out);
+	if (r == 0 && config->default_name && streq(config->default_name, RUNTIME_NAME))
+		r = json_cut(text, "default-runtime", error);
+	fputs(text, out);
 	return r;
 }
 
+static int edit_docker(const struct edit *edit, const char *text, FILE *out, struct error *error)
+{
+	const char *json = skip_bom(text);
+	const bool is_blank = !json[strspn(json, JSON_SPACES)];
+	_cleanup_free_ char *copy = strdup(is_blank ? "{}\n" : json);
+	_cleanup_docker_config_ struct docker_config config = {};
+	int r = copy ? docker_config_read(copy, &config, error) :
+		       error_errno(error, -ENOMEM, "Cannot hold it");
+
+	if (r < 0 || !copy)
+		return r;
+	if (is_blank && !edit->wrapper) {
+		fputs(text, out);
+		return 0;
+	}
+	if (json != text && edit->release && edit->release < NEW_RELEASE)
+		return error_set(error, -EINVAL,
+				 "It starts with a byte-order mark, which Docker refuses before "
+				 "version %d; save it without",
+				 NEW_RELEASE);
+	fputs(json != text ? UTF8_BOM : "", out);
+	return edit->wrapper ? add_runtime(edit, &config, copy, out, error) :
+			       remove_runtime(&config, copy, out, error);
+}
+
 /* dockerd refuses to start with an option that is both a flag and in its file. */
-int check_dockerd(struct error *error)
+static int check_flags(struct error *error)
 {
 	_cleanup_free_ char *words = NULL;
 	uintmax_t pid = file_read_number(AT_FDCWD, "/run/docker.pid");
@@ -144,3 +132,32 @@ int check_dockerd(struct error *error)
 				 " that way too");
 	return 0;
 }
+
+static int validate(const struct edit *edit, const char *candidate, struct error *error)
+{
+	const char *const argv[] = { edit->program, "--validate", "--config-file", candidate,
+				     NULL };
+	int r = check_flags(error);
+
+	return r < 0 || edit->release < NEW_RELEASE ? r : installed_run(argv, NULL, NULL, error);
+}
+
+static bool is_restored(const char *backup, const char *undone)
+{
+	_cleanup_free_ char *with = NULL, *without = NULL;
+
+	edit_apply(&docker_engine, &(struct edit){ .wrapper = "" }, backup, &with, NULL);
+	if (with)
+		edit_apply(&docker_engine, &(struct edit){}, with, &without, NULL);
+	return without && is_same_but_for_line_ends(without, undone);
+}
+
+const struct engine docker_engine = {
+	.name = "docker",
+	.program = "dockerd",
+	.path = DOCKER_CONFIG,
+	.reload = "systemctl reload docker",
+	.edit = edit_docker,
+	.validate = validate,
+	.is_restored = is_restored,
+};

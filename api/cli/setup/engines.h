@@ -5,17 +5,40 @@
 
 #define RUNTIME_NAME "pageqos"
 
-/*
- * Writes text, the whole file or "" for none, to out with the runtime as wrapper; for a wrapper of
- * NULL, without it. Every other byte stays.
- */
-typedef int (*engine_edit)(const char *text, const char *wrapper, FILE *out, struct error *error);
-
-int edit_docker(const char *text, const char *wrapper, FILE *out, struct error *error);
-int edit_containerd(const char *text, const char *wrapper, FILE *out, struct error *error);
-int edit_podman(const char *text, const char *wrapper, FILE *out, struct error *error);
-
 #define DOCKER_CONFIG "/etc/docker/daemon.json"
+#define CONTAINERD_CONFIG "/etc/containerd/config.toml"
 
-/* Fails if the running dockerd would refuse runtimes in its file. */
-int check_dockerd(struct error *error);
+/* Of an engine's file, and of each that it imports. */
+#define ENGINE_FILE_MAX_SIZE (16 * MIB)
+
+struct edit {
+	/* As the user named the file. With NULL, no other file is read. */
+	const char *path;
+	/* NULL to take the runtime out. */
+	const char *wrapper;
+	/* The installed engine's program and its major version, if that reads the file; else 0. */
+	const char *program;
+	unsigned int release;
+	/* For what the user should know of an edit that works; or NULL. */
+	FILE *notes;
+};
+
+struct engine {
+	const char *name;
+	const char *program;
+	const char *path;
+	/* What puts a change in force, and leaves its containers running; or NULL. */
+	const char *reload;
+
+	/* Writes text, the whole file or "" for none, to out as edited. Every other byte stays. */
+	int (*edit)(const struct edit *edit, const char *text, FILE *out, struct error *error);
+	/* Whether the engine's own file draws in the one at path. May be NULL. */
+	bool (*imports)(const char *path);
+	/* Asks edit->program about candidate, an edited copy beside the file. */
+	int (*validate)(const struct edit *edit, const char *candidate, struct error *error);
+	/* Whether undone, a text whose runtime was taken out, is backup but for what edits leave.
+	 */
+	bool (*is_restored)(const char *backup, const char *undone);
+};
+
+extern const struct engine docker_engine, containerd_engine, podman_engine;
