@@ -6,6 +6,7 @@ import os
 import random
 import subprocess
 import sys
+import tempfile
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -87,6 +88,14 @@ def refill() -> None:
         os.fdatasync(0)
 
 
+def delete_and_refill() -> None:
+    """What it has been charged for first, it never has written."""
+    for _ in range(40):
+        with tempfile.TemporaryFile(dir=Path(os.readlink("/proc/self/fd/0")).parent) as file:
+            file.write(bytes(16 << 20))
+    refill()
+
+
 def copy() -> None:
     """Each call asks for all the rest of the file."""
     target = os.open(f"{os.readlink('/proc/self/fd/0')}.copy", os.O_WRONLY | os.O_CREAT)
@@ -98,7 +107,7 @@ def copy() -> None:
 PROGRAMS: dict[str, Callable[[], None]] = {
     "read": read, "small-reads": lambda: read(4096), "stream": stream, "write": write,
     "fadvise": fadvise, "readahead": readahead, "madvise": madvise, "mapped-writes": mapped_writes,
-    "populate": populate, "refill": refill, "copy": copy}
+    "populate": populate, "refill": refill, "delete-and-refill": delete_and_refill, "copy": copy}
 COMMANDS = {**{name: f"python3 {__file__} {name}" for name in PROGRAMS}, "io_uring": URING,
             "sqpoll": f"{URING} --sqthread_poll=1",
             "sqpoll-batches": f"{URING} --sqthread_poll=1 --bs=1m --iodepth=4",
@@ -147,7 +156,7 @@ def running(cgroup: Path, way: str, file: Path) -> Iterator[Callable[[], int]]:
     def meter() -> int:
         # write_bytes counts all of a large folio each time that one byte makes it dirty.
         return load.moved_bytes(process.pid,
-                                ("read_bytes", "wchar" if way == "refill" else "write_bytes"))
+                                ("read_bytes", "wchar" if "refill" in way else "write_bytes"))
 
     try:
         yield meter

@@ -32,6 +32,15 @@ def test_a_reader_and_a_writer_stay_at_the_limit(group, lru, disks, trace, files
     assert (counter("cache_limit_reaped_pages") > reaped) == ("pageqos_trim" in trace()) == on
 
 
+def test_a_limit_below_the_dirty_pages_is_met_once_they_are_written(group, disks):
+    one = group("one")
+    with guest.disk_rate(1000, 20 * MIB, then=(0, 0)):
+        one.run(f"dd if=/dev/zero of={disks['ext4']}/dirty bs=1M count=64 status=none")
+        one.set(pageqos_limit=8 * MIB)
+        run("sync")
+    wait_for(lambda: one.cache_mib <= 8, 10)
+
+
 def test_a_lowered_limit_is_met_in_the_background_for_the_whole_subtree(group, lru, disks):
     outer, inner = group("outer"), group("outer/inner")
     inner.run(f"cat {sparse_file(disks['ext4'] / 'file', 160)} >/dev/null")

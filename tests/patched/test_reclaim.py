@@ -62,6 +62,17 @@ def test_a_hog_gets_the_memory_that_a_spared_group_holds_as_cache(group, lru, di
     assert spared.cache_mib < 600
 
 
+@pytest.mark.thorough
+def test_groups_that_are_alike_give_up_their_shares_alike(group, lru, disks):
+    spared = [group(name, pageqos_weight=100, pageqos_target=4000 * MIB, pageqos_policy="fifo")
+              for name in "ab"]
+    for one in spared:
+        read(one, sparse_file(disks["xfs"] / one.path.name, 450))
+    group("hog").run(f"python3 -c 'bytes(1) * {700 * MIB}'")
+    less, more = sorted(450 - one.cache_mib for one in spared)
+    assert less > more / 2 > 30
+
+
 def test_the_shares_are_scanned_gently_at_first(group, disks):
     """At priority 3, a pass can take an eighth of each cgroup however little is needed."""
     event = TRACING / "events/vmscan/mm_vmscan_lru_shrink_inactive/enable"

@@ -59,6 +59,19 @@ def test_a_light_one_gets_its_share(expect, name, on):
            ("read", "other", {"weight": 400}), window=2 if on and "writes" not in name else 5)
 
 
+@pytest.mark.thorough
+def test_dirty_pages_that_were_deleted_pay_for_no_others(group, files):
+    with ExitStack() as stack:
+        light = stack.enter_context(ways.running(group("light", pageqos_weight=100).path,
+                                                 "delete-and-refill", files["xfs"]))
+        wait_for(lambda: light() > 660 * MIB, 120)
+        stack.callback(run, "disk-kind", "--spare2", "volume,iops=0,bps=0")
+        run("disk-kind", "--spare2", f"volume,iops=500,bps={DISK_MIB * MIB}")
+        heavy = group("heavy", pageqos_weight=400, max=64 * MIB)
+        load.expect_rates([light, stack.enter_context(
+            ways.running(heavy.path, "read", files["other"]))], by_weight, seconds=20)
+
+
 @pytest.mark.parametrize("way", ["io_uring", pytest.param("sqpoll", marks=pytest.mark.thorough)])
 def test_a_heavy_one_that_waits_in_no_call_gets_its_share(expect, way):
     expect(by_weight, ("read", "ext4", {"weight": 100}), (way, "other", {"weight": 400}))

@@ -234,6 +234,26 @@ void __pageqos_folio_dirtied(struct address_space *mapping, struct folio *folio)
 		charge_dirtied(task, flow, bytes);
 }
 
+/* What was paid for it must not pay for blocks that become dirty unseen, long afterwards. */
+void __pageqos_folio_cancelled(struct folio *folio)
+{
+	struct address_space *mapping = folio_mapping(folio);
+	struct pageqos_group *owner;
+	struct pageqos_flow *flow;
+	s64 prepaid;
+
+	guard(rcu)();
+	owner = mapping ? owner_of(folio) : NULL;
+	flow = owner ? pageqos_flow_find(owner, disk_under(mapping)) : NULL;
+	if (!flow)
+		return;
+	prepaid = atomic64_read(&flow->prepaid_bytes);
+	while (prepaid > 0 && !atomic64_try_cmpxchg(&flow->prepaid_bytes, &prepaid,
+						    max_t(s64, prepaid - folio_size(folio), 0)))
+		;
+	pageqos_flow_put(flow);
+}
+
 /* The flow is busy until the request ends, however its task waits for that. Takes the reference. */
 static void follow_request(struct bio *bio, struct pageqos_flow *flow)
 {

@@ -73,6 +73,7 @@ struct pageqos_group {
 		/* The last try found nothing to reclaim, so there is no other before this. */
 		unsigned long retry_jiffies;
 		struct work_struct work;
+		struct delayed_work retry;
 	} reaper;
 
 	/* policy-change.c */

@@ -64,6 +64,26 @@ static bool reap_step(struct pageqos_group *group)
 /* After this many steps the reaper queues itself again, so that no run of it is endless. */
 #define REAP_STEPS_MAX 64
 
+/* What is left over the limit may be dirty, and a cgroup that adds nothing wakes nobody. */
+#define RETRY_JIFFIES HZ
+
+static void retry_later(struct pageqos_group *group)
+{
+	struct cgroup_subsys_state *css = &group->memcg->css;
+
+	if (css_tryget_online(css) &&
+	    !queue_delayed_work(system_unbound_wq, &group->reaper.retry, RETRY_JIFFIES))
+		css_put(css);
+}
+
+static void retry(struct work_struct *work)
+{
+	struct pageqos_group *group = container_of(work, struct pageqos_group, reaper.retry.work);
+
+	wake_reaper(group);
+	css_put(&group->memcg->css);
+}
+
 static void reap(struct work_struct *work)
 {
 	struct pageqos_group *group = container_of(work, struct pageqos_group, reaper.work);
@@ -75,6 +95,8 @@ static void reap(struct work_struct *work)
 	}
 	if (steps == REAP_STEPS_MAX)
 		wake_reaper(group);
+	else if (pageqos_is_on(limit) && pageqos_recent_usage(group) > READ_ONCE(group->limit))
+		retry_later(group);
 	css_put(&group->memcg->css);
 }
 
@@ -82,6 +104,7 @@ static void init_reaper(struct pageqos_group *group)
 {
 	group->reaper.retry_jiffies = jiffies;
 	INIT_WORK(&group->reaper.work, reap);
+	INIT_DELAYED_WORK(&group->reaper.retry, retry);
 }
 
 /* The charge that came just before may reclaim with the same @gfp, so this is as safe here. */
@@ -99,8 +122,11 @@ static void help_reap(struct pageqos_group *group, unsigned long charged, gfp_t 
 	psi_memstall_leave(&pflags);
 }
 
-/* Counting a subtree's cache is not free, so it is done once in this many charged pages. */
-#define CHECK_PAGES 64
+/* Counting a subtree's cache walks it, so that is done once in a 256th of the limit. */
+static long pages_between_checks(unsigned long limit)
+{
+	return clamp(limit >> 8, 64UL, 1024UL);
+}
 
 /* Tasks help from a 32nd above the limit, so they do not stall while the reaper keeps up. */
 #define HELP_SHIFT 5
@@ -112,7 +138,8 @@ static void check_limit(struct pageqos_group *group, unsigned long limit, long c
 	if (page_counter_read(&group->memcg->memory) <= limit ||
 	    time_in_range_open(jiffies, after - BACKOFF_JIFFIES, after))
 		return;
-	if (atomic_long_add_return_relaxed(charged, &group->reaper.unchecked_pages) < CHECK_PAGES)
+	if (atomic_long_add_return_relaxed(charged, &group->reaper.unchecked_pages) <
+	    pages_between_checks(limit))
 		return;
 	charged = atomic_long_xchg(&group->reaper.unchecked_pages, 0);
 

@@ -99,4 +99,13 @@ static inline bool pageqos_must_revisit(struct pageqos_scan *scan, int priority)
 	return (scan->stage || priority <= PAGEQOS_ORDINARY_PRIORITY + 1) && pageqos_has_spared();
 }
 
+/*
+ * Whether a walk over the cgroups goes on where the last one stopped, so that the first in the tree
+ * does not always pay. The last passes must see them all.
+ */
+static inline bool pageqos_takes_turns(struct pageqos_scan *scan, int priority)
+{
+	return scan->stage && priority > PAGEQOS_ORDINARY_PRIORITY + 1;
+}
+
 #endif /* _LINUX_PAGEQOS_RECLAIM_H */
