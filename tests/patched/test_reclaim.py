@@ -70,7 +70,7 @@ def test_groups_that_are_alike_give_up_their_shares_alike(group, lru, disks):
         read(one, sparse_file(disks["xfs"] / one.path.name, 450))
     group("hog").run(f"python3 -c 'bytes(1) * {700 * MIB}'")
     less, more = sorted(450 - one.cache_mib for one in spared)
-    assert less > more / 2 > 30
+    assert less > more * 0.6 > 30
 
 
 def test_the_shares_are_scanned_gently_at_first(group, disks):

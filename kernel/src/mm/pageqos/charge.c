@@ -188,10 +188,15 @@ static struct pageqos_group *owner_of(struct folio *folio)
 /* Under RCU. Writeback goes by a folio's owner, who must not pay for what others have written. */
 static void credit_owner(struct pageqos_group *owner, struct address_space *mapping, size_t bytes)
 {
-	struct pageqos_flow *flow = pageqos_flow_find(owner, disk_under(mapping));
+	struct block_device *whole = disk_under(mapping);
+	struct pageqos_flow *flow = whole ? pageqos_flow_get(owner, whole, pageqos_tick) : NULL;
 
-	if (flow)
-		atomic64_add(bytes, &flow->prepaid_bytes);
+	if (!flow)
+		return;
+	atomic64_add(bytes, &flow->credited_bytes);
+	/* What was missing has been charged already, and must not swallow this. */
+	if (atomic64_add_return(bytes, &flow->prepaid_bytes) < (s64)bytes)
+		atomic64_set(&flow->prepaid_bytes, bytes);
 	pageqos_flow_put(flow);
 }
 
@@ -232,26 +237,6 @@ void __pageqos_folio_dirtied(struct address_space *mapping, struct folio *folio)
 		pageqos_charge(task, flow, bytes);
 	else
 		charge_dirtied(task, flow, bytes);
-}
-
-/* What was paid for it must not pay for blocks that become dirty unseen, long afterwards. */
-void __pageqos_folio_cancelled(struct folio *folio)
-{
-	struct address_space *mapping = folio_mapping(folio);
-	struct pageqos_group *owner;
-	struct pageqos_flow *flow;
-	s64 prepaid;
-
-	guard(rcu)();
-	owner = mapping ? owner_of(folio) : NULL;
-	flow = owner ? pageqos_flow_find(owner, disk_under(mapping)) : NULL;
-	if (!flow)
-		return;
-	prepaid = atomic64_read(&flow->prepaid_bytes);
-	while (prepaid > 0 && !atomic64_try_cmpxchg(&flow->prepaid_bytes, &prepaid,
-						    max_t(s64, prepaid - folio_size(folio), 0)))
-		;
-	pageqos_flow_put(flow);
 }
 
 /* The flow is busy until the request ends, however its task waits for that. Takes the reference. */

@@ -97,6 +97,8 @@ struct pageqos_flow {
 	atomic64_t written_bytes;
 	/* Charged when they became dirty, less those that have been written. */
 	atomic64_t prepaid_bytes;
+	/* Of its folios, what other cgroups have made dirty. */
+	atomic64_t credited_bytes;
 	/* Where its last write ended. */
 	sector_t write_sector;
 
@@ -125,6 +127,8 @@ struct pageqos_flow {
 	u64 swept_ns, moved_ns, dirtied_ns, backlogged_ns, ignored_until_ns;
 	/* When it last led another flow at a full disk. */
 	u64 ahead_ns;
+	/* When its prepaid bytes were last checked, and the bytes made dirty until then. */
+	u64 checked_ns, checked_bytes;
 };
 
 #define PAGEQOS_SHARE_SHIFT 8

@@ -26,7 +26,6 @@ extern bool pageqos_has_strict;
 bool __pageqos_call_begin(struct address_space *mapping, int direction);
 void __pageqos_call_end(int direction, size_t bytes);
 void __pageqos_folio_dirtied(struct address_space *mapping, struct folio *folio);
-void __pageqos_folio_cancelled(struct folio *folio);
 void __pageqos_bio_submitted(struct bio *bio);
 void __pageqos_bio_ended(struct bio *bio);
 bool __pageqos_must_pause(void);
@@ -64,13 +63,6 @@ static inline void pageqos_folio_dirtied(struct address_space *mapping, struct f
 {
 	if (pageqos_is_on(pacing))
 		__pageqos_folio_dirtied(mapping, folio);
-}
-
-/* A dirty folio is leaving its mapping unwritten. */
-static inline void pageqos_folio_cancelled(struct folio *folio)
-{
-	if (pageqos_is_on(pacing))
-		__pageqos_folio_cancelled(folio);
 }
 
 static inline void pageqos_bio_submitted(struct bio *bio)
