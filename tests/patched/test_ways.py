@@ -60,11 +60,15 @@ def test_a_light_one_gets_its_share(expect, name, on):
 
 
 @pytest.mark.thorough
-def test_dirty_pages_that_were_deleted_pay_for_no_others(group, files):
+@pytest.mark.parametrize("way, before_mib", [("delete-and-refill", 660), ("refill", 0)],
+                         ids=["after-deleting", "of-the-host"])
+def test_filling_a_large_folio_is_charged_whatever_came_before(group, files, way, before_mib):
+    if not before_mib:
+        run("dd", "if=/dev/zero", f"of={files['xfs']}", "bs=2M", "count=1", "conv=fsync")
     with ExitStack() as stack:
-        light = stack.enter_context(ways.running(group("light", pageqos_weight=100).path,
-                                                 "delete-and-refill", files["xfs"]))
-        wait_for(lambda: light() > 660 * MIB, 120)
+        light = stack.enter_context(ways.running(group("light", pageqos_weight=100).path, way,
+                                                 files["xfs"]))
+        wait_for(lambda: light() > before_mib * MIB, 120)
         stack.callback(run, "disk-kind", "--spare2", "volume,iops=0,bps=0")
         run("disk-kind", "--spare2", f"volume,iops=500,bps={DISK_MIB * MIB}")
         heavy = group("heavy", pageqos_weight=400, max=64 * MIB)

@@ -134,6 +134,19 @@ static size_t take_dirtied(struct pageqos_task *task, size_t written_bytes)
 	return bytes;
 }
 
+/*
+ * Writeback settles only a flow's own large folios. For another cgroup's, all that the flow writes
+ * is charged until that could have filled them.
+ */
+static size_t take_foreign(struct pageqos_flow *flow, size_t written_bytes)
+{
+	s64 bytes = clamp_t(s64, atomic64_read(&flow->foreign_bytes), 0, written_bytes);
+
+	if (bytes)
+		atomic64_sub(bytes, &flow->foreign_bytes);
+	return bytes;
+}
+
 /* Writeback may have come by during a long call, and have had these bytes charged already. */
 static void charge_dirtied(struct pageqos_task *task, struct pageqos_flow *flow, size_t bytes)
 {
@@ -160,8 +173,10 @@ void __pageqos_call_end(int direction, size_t bytes)
 	if (task->call.is_strict) {
 		this_cpu_dec(flow->cpus->calls);
 		pageqos_charge_cpu(task, flow, max(bytes, dirtied));
-	} else if (dirtied) {
-		charge_dirtied(task, flow, dirtied);
+	} else if (direction == WRITE && flow) {
+		dirtied += take_foreign(flow, PAGE_ALIGN(bytes) - dirtied);
+		if (dirtied)
+			charge_dirtied(task, flow, dirtied);
 	}
 
 	guard(rcu)();
@@ -231,8 +246,10 @@ void __pageqos_folio_dirtied(struct address_space *mapping, struct folio *folio)
 	if (READ_ONCE(flow->bdi) != bdi)
 		WRITE_ONCE(flow->bdi, bdi);
 	atomic64_add(bytes, &flow->dirtied_bytes);
-	if (is_deferred(task, flow))
+	if (is_deferred(task, flow) && (owner == group || task->call.is_strict))
 		task->call.uncharged_bytes += bytes;
+	else if (is_deferred(task, flow) && folio_test_large(folio))
+		atomic64_add(bytes, &flow->foreign_bytes);
 	else if (is_strict(group))
 		pageqos_charge(task, flow, bytes);
 	else

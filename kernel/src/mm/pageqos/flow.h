@@ -87,6 +87,7 @@ struct pageqos_flow {
 	/* One for the lists, and one for each task and each request that refers to it. */
 	refcount_t refs ____cacheline_aligned;
 	bool was_used;
+	unsigned int unused_sweeps;
 	atomic64_t charged;
 	wait_queue_head_t turn;
 	/* Its requests that a task waits for, and its tasks that dirty pages or wait for a turn. */
@@ -99,6 +100,8 @@ struct pageqos_flow {
 	atomic64_t prepaid_bytes;
 	/* Of its folios, what other cgroups have made dirty. */
 	atomic64_t credited_bytes;
+	/* Of the others' folios that it has made dirty, what it has not been charged for yet. */
+	atomic64_t foreign_bytes;
 	/* Where its last write ended. */
 	sector_t write_sector;
 

@@ -131,6 +131,9 @@ static void expire_prepaid(struct pageqos_flow *flow, u64 now)
 	most = (most << PAGE_SHIFT) + dirtied - flow->checked_bytes;
 	if (prepaid > most)
 		atomic64_sub(prepaid - most, &flow->prepaid_bytes);
+	most = global_node_page_state(NR_FILE_DIRTY) << PAGE_SHIFT;
+	if (atomic64_read(&flow->foreign_bytes) > most)
+		atomic64_set(&flow->foreign_bytes, most);
 	flow->checked_ns = now;
 	flow->checked_bytes = dirtied;
 }
