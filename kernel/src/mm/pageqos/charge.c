@@ -2,7 +2,7 @@
 /*
  * Charges a weighted cgroup's flows, and tells when they are busy.
  *
- * A read is charged where its request is submitted, and a write where it makes a page dirty. So it
+ * A read is charged where its request is submitted, and a write where it makes data dirty. So it
  * does not matter which call or which file system leads there. Direct I/O and swap are not charged.
  * A strict flow is charged for bytes where others are for disk time, and for its hits too.
  */
@@ -10,9 +10,9 @@
 #include <linux/backing-dev.h>
 #include <linux/bio.h>
 #include <linux/blkdev.h>
+#include <linux/iomap.h>
 #include <linux/pageqos/pacing.h>
 #include <linux/shmem_fs.h>
-#include <linux/sizes.h>
 
 #include "counters.h"
 #include "pacing.h"
@@ -102,8 +102,6 @@ bool __pageqos_call_begin(struct address_space *mapping, int direction)
 		return false;
 
 	flow = find_flow(task, group, mapping);
-	if (flow != task->call.flow)
-		task->call.uncharged_bytes = 0;
 	task->call.flow = flow;
 	task->call.in_call = true;
 	task->call.is_write = direction == WRITE;
@@ -121,50 +119,10 @@ bool __pageqos_call_begin(struct address_space *mapping, int direction)
 }
 EXPORT_SYMBOL_GPL(__pageqos_call_begin);
 
-/* Rewriting what is dirty already must not be charged for long after a large folio. */
-#define UNCHARGED_MAX_BYTES SZ_16M
-
-/* A file system may write back only the dirty blocks of a large folio, so those are what counts. */
-static size_t take_dirtied(struct pageqos_task *task, size_t written_bytes)
-{
-	size_t bytes = min(task->call.uncharged_bytes, PAGE_ALIGN(written_bytes));
-
-	task->call.uncharged_bytes = min_t(size_t, task->call.uncharged_bytes - bytes,
-					   UNCHARGED_MAX_BYTES);
-	return bytes;
-}
-
-/*
- * Writeback settles only a flow's own large folios. For another cgroup's, all that the flow writes
- * is charged until that could have filled them.
- */
-static size_t take_foreign(struct pageqos_flow *flow, size_t written_bytes)
-{
-	s64 bytes = clamp_t(s64, atomic64_read(&flow->foreign_bytes), 0, written_bytes);
-
-	if (bytes)
-		atomic64_sub(bytes, &flow->foreign_bytes);
-	return bytes;
-}
-
-/* Writeback may have come by during a long call, and have had these bytes charged already. */
-static void charge_dirtied(struct pageqos_task *task, struct pageqos_flow *flow, size_t bytes)
-{
-	s64 prepaid = atomic64_add_return(bytes, &flow->prepaid_bytes);
-
-	atomic64_add(bytes, &flow->written_bytes);
-	if (prepaid < 0)
-		atomic64_set(&flow->prepaid_bytes, 0);
-	bytes = clamp_t(s64, prepaid, 0, bytes);
-	/* Nobody has waited for what writeback charged, so it does even if it owes nothing. */
-	pageqos_charge(task, flow, pageqos_bytes_cost(&flow->disk->cost, WRITE, bytes) ?: 1);
-}
-
 void __pageqos_call_end(int direction, size_t bytes)
 {
 	struct pageqos_task *task = current->pageqos;
 	struct pageqos_flow *flow = task->call.flow;
-	size_t dirtied = direction == WRITE && flow ? take_dirtied(task, bytes) : 0;
 	struct pageqos_group *group;
 
 	task->call.in_call = false;
@@ -172,11 +130,9 @@ void __pageqos_call_end(int direction, size_t bytes)
 		atomic_dec(&flow->busy);
 	if (task->call.is_strict) {
 		this_cpu_dec(flow->cpus->calls);
-		pageqos_charge_cpu(task, flow, max(bytes, dirtied));
-	} else if (direction == WRITE && flow) {
-		dirtied += take_foreign(flow, PAGE_ALIGN(bytes) - dirtied);
-		if (dirtied)
-			charge_dirtied(task, flow, dirtied);
+		/* A write of a few bytes can make a whole page dirty. */
+		pageqos_charge_cpu(task, flow,
+				   clamp(task->call.dirtied_bytes, bytes, PAGE_ALIGN(bytes)));
 	}
 
 	guard(rcu)();
@@ -200,43 +156,22 @@ static struct pageqos_group *owner_of(struct folio *folio)
 	return memcg ? pageqos_weighted_group(memcg) : NULL;
 }
 
-/* Under RCU. Writeback goes by a folio's owner, who must not pay for what others have written. */
-static void credit_owner(struct pageqos_group *owner, struct address_space *mapping, size_t bytes)
+/* A strict write is charged at its end, for all that it has written. */
+static bool is_in_strict_write(struct pageqos_task *task, struct pageqos_flow *flow)
 {
-	struct block_device *whole = disk_under(mapping);
-	struct pageqos_flow *flow = whole ? pageqos_flow_get(owner, whole, pageqos_tick) : NULL;
-
-	if (!flow)
-		return;
-	atomic64_add(bytes, &flow->credited_bytes);
-	/* What was missing has been charged already, and must not swallow this. */
-	if (atomic64_add_return(bytes, &flow->prepaid_bytes) < (s64)bytes)
-		atomic64_set(&flow->prepaid_bytes, bytes);
-	pageqos_flow_put(flow);
+	return task->call.in_call && task->call.is_write && task->call.is_strict &&
+	       task->call.flow == flow;
 }
 
-/* A write may not fill its large folios, so this much of them is left for its end to settle. */
-#define DEFERRED_MAX_BYTES SZ_4M
-
-static bool is_deferred(struct pageqos_task *task, struct pageqos_flow *flow)
-{
-	return task->call.in_call && task->call.is_write && task->call.flow == flow &&
-	       (task->call.is_strict || task->call.dirtied_bytes <= DEFERRED_MAX_BYTES);
-}
-
-void __pageqos_folio_dirtied(struct address_space *mapping, struct folio *folio)
+void __pageqos_bytes_dirtied(struct address_space *mapping, size_t bytes)
 {
 	struct backing_dev_info *bdi = inode_to_bdi(mapping->host);
-	size_t bytes = folio_size(folio);
-	struct pageqos_group *group, *owner;
+	struct pageqos_group *group;
 	struct pageqos_task *task;
 	struct pageqos_flow *flow;
 
 	guard(rcu)();
 	group = charged_group();
-	owner = owner_of(folio);
-	if (owner && owner != group)
-		credit_owner(owner, mapping, bytes);
 	task = group ? pageqos_current() : NULL;
 	flow = task ? find_flow(task, group, mapping) : NULL;
 	if (!flow)
@@ -246,14 +181,22 @@ void __pageqos_folio_dirtied(struct address_space *mapping, struct folio *folio)
 	if (READ_ONCE(flow->bdi) != bdi)
 		WRITE_ONCE(flow->bdi, bdi);
 	atomic64_add(bytes, &flow->dirtied_bytes);
-	if (is_deferred(task, flow) && (owner == group || task->call.is_strict))
-		task->call.uncharged_bytes += bytes;
-	else if (is_deferred(task, flow) && folio_test_large(folio))
-		atomic64_add(bytes, &flow->foreign_bytes);
-	else if (is_strict(group))
+	if (!is_strict(group))
+		pageqos_charge(task, flow, pageqos_bytes_cost(&flow->disk->cost, WRITE, bytes));
+	else if (!is_in_strict_write(task, flow))
 		pageqos_charge(task, flow, bytes);
-	else
-		charge_dirtied(task, flow, bytes);
+}
+
+static bool iomap_knows_blocks(struct address_space *mapping, struct folio *folio)
+{
+	return IS_ENABLED(CONFIG_FS_IOMAP) && folio_test_private(folio) &&
+	       mapping->a_ops->dirty_folio == iomap_dirty_folio;
+}
+
+void __pageqos_folio_dirtied(struct address_space *mapping, struct folio *folio)
+{
+	if (!iomap_knows_blocks(mapping, folio))
+		__pageqos_bytes_dirtied(mapping, folio_size(folio));
 }
 
 /* The flow is busy until the request ends, however its task waits for that. Takes the reference. */
@@ -291,19 +234,14 @@ static void charge_read(struct bio *bio)
 	follow_request(bio, flow);
 }
 
-/*
- * Most of its bytes were charged when they became dirty, but nothing tells of more blocks becoming
- * dirty within a large folio. And only now does it show how scattered the writes are.
- */
+/* Its bytes were charged when they became dirty, but only now does their scatter show. */
 static u64 writeback_cost(struct pageqos_flow *flow, struct bio *bio)
 {
-	unsigned int bytes = bio->bi_iter.bi_size;
-	s64 unpaid = -atomic64_sub_return(bytes, &flow->prepaid_bytes);
-	u64 cost = pageqos_bytes_cost(&flow->disk->cost, WRITE, clamp_t(s64, unpaid, 0, bytes));
+	u64 cost = 0;
 
 	/* One that follows on from the last will be merged with it. */
 	if (READ_ONCE(flow->write_sector) != bio->bi_iter.bi_sector)
-		cost += pageqos_request_cost(&flow->disk->cost, WRITE, bytes);
+		cost = pageqos_request_cost(&flow->disk->cost, WRITE, bio->bi_iter.bi_size);
 	WRITE_ONCE(flow->write_sector, bio_end_sector(bio));
 	return cost;
 }

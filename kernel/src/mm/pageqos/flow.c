@@ -131,22 +131,12 @@ void pageqos_flow_put(struct pageqos_flow *flow)
 	refcount_dec(&flow->refs);
 }
 
-/* Pages stay dirty for up to 35 s by default, and a new flow would pay for them again. */
-#define PREPAID_SWEEPS 4
-
-static bool awaits_writeback(struct pageqos_flow *flow)
-{
-	return flow->unused_sweeps <= PREPAID_SWEEPS && atomic64_read(&flow->prepaid_bytes) > 0 &&
-	       mem_cgroup_online(flow->group->memcg);
-}
-
 static void unlink_if_unused(struct pageqos_flow *flow, struct list_head *unused)
 {
 	bool was_used = READ_ONCE(flow->was_used);
 
 	WRITE_ONCE(flow->was_used, false);
-	flow->unused_sweeps = was_used ? 0 : flow->unused_sweeps + 1;
-	if (was_used || awaits_writeback(flow) || !refcount_dec_if_one(&flow->refs))
+	if (was_used || !refcount_dec_if_one(&flow->refs))
 		return;
 	list_del_rcu(&flow->group_link);
 	list_del_rcu(&flow->disk_link);

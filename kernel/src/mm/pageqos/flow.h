@@ -87,21 +87,12 @@ struct pageqos_flow {
 	/* One for the lists, and one for each task and each request that refers to it. */
 	refcount_t refs ____cacheline_aligned;
 	bool was_used;
-	unsigned int unused_sweeps;
 	atomic64_t charged;
 	wait_queue_head_t turn;
 	/* Its requests that a task waits for, and its tasks that dirty pages or wait for a turn. */
 	atomic_t busy;
 	atomic64_t fetched_bytes;
 	atomic64_t dirtied_bytes;
-	/* Since the last tick: of those, the bytes that were really written to. */
-	atomic64_t written_bytes;
-	/* Charged when they became dirty, less those that have been written. */
-	atomic64_t prepaid_bytes;
-	/* Of its folios, what other cgroups have made dirty. */
-	atomic64_t credited_bytes;
-	/* Of the others' folios that it has made dirty, what it has not been charged for yet. */
-	atomic64_t foreign_bytes;
 	/* Where its last write ended. */
 	sector_t write_sector;
 
@@ -130,8 +121,6 @@ struct pageqos_flow {
 	u64 swept_ns, moved_ns, dirtied_ns, backlogged_ns, ignored_until_ns;
 	/* When it last led another flow at a full disk. */
 	u64 ahead_ns;
-	/* When its prepaid bytes were last checked, and the bytes made dirty until then. */
-	u64 checked_ns, checked_bytes;
 };
 
 #define PAGEQOS_SHARE_SHIFT 8

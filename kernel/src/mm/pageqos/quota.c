@@ -111,33 +111,6 @@ static void take_settings(struct pageqos_flow *flow)
 	flow->weight = weight;
 }
 
-/* Linux brings a cgroup's statistics up to date every two seconds. */
-#define PREPAID_CHECK_NS (2500 * NSEC_PER_MSEC)
-
-/*
- * Dirty pages that are deleted, or are another cgroup's, are never written for this flow. What it
- * has paid for them must not pay for other writes later, so no more stays than can still be dirty.
- */
-static void expire_prepaid(struct pageqos_flow *flow, u64 now)
-{
-	s64 prepaid = atomic64_read(&flow->prepaid_bytes), most;
-	struct mem_cgroup *memcg = flow->group->memcg;
-	u64 dirtied;
-
-	if (now - flow->checked_ns < PREPAID_CHECK_NS)
-		return;
-	dirtied = atomic64_read(&flow->dirtied_bytes) + atomic64_read(&flow->credited_bytes);
-	most = memcg_page_state(memcg, NR_FILE_DIRTY) + memcg_page_state(memcg, NR_WRITEBACK);
-	most = (most << PAGE_SHIFT) + dirtied - flow->checked_bytes;
-	if (prepaid > most)
-		atomic64_sub(prepaid - most, &flow->prepaid_bytes);
-	most = global_node_page_state(NR_FILE_DIRTY) << PAGE_SHIFT;
-	if (atomic64_read(&flow->foreign_bytes) > most)
-		atomic64_set(&flow->foreign_bytes, most);
-	flow->checked_ns = now;
-	flow->checked_bytes = dirtied;
-}
-
 /* Takes in what the flow did since the last tick, and returns what it was charged. */
 static u64 account_tick(struct pageqos_flow *flow, u64 now)
 {
@@ -146,9 +119,7 @@ static u64 account_tick(struct pageqos_flow *flow, u64 now)
 	bool is_busy = atomic_read(&flow->busy) > 0 || flow->calls > 0;
 
 	take_settings(flow);
-	expire_prepaid(flow, now);
-	if (atomic64_read(&flow->written_bytes))
-		flow->bound_bytes -= atomic64_xchg(&flow->written_bytes, 0);
+	flow->bound_bytes -= dirtied - flow->seen_dirtied_bytes;
 	flow->demand += ((is_busy ? DEMAND_SCALE : 0) - flow->demand) / (int)DEMAND_TICKS;
 	if (dirtied != flow->seen_dirtied_bytes)
 		flow->dirtied_ns = now;

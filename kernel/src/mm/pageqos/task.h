@@ -54,10 +54,6 @@ struct pageqos_task {
 		bool is_strict, is_busy;
 		/* What it has made dirty since its last call began. */
 		size_t dirtied_bytes;
-		/*
-		 * Of the folios that its writes made dirty, what it has not yet been charged for.
-		 */
-		size_t uncharged_bytes;
 	} call;
 
 	/* pacing.c: charged beyond these flows' quotas, and not yet waited for. */

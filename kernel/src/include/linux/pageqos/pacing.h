@@ -26,6 +26,7 @@ extern bool pageqos_has_strict;
 bool __pageqos_call_begin(struct address_space *mapping, int direction);
 void __pageqos_call_end(int direction, size_t bytes);
 void __pageqos_folio_dirtied(struct address_space *mapping, struct folio *folio);
+void __pageqos_bytes_dirtied(struct address_space *mapping, size_t bytes);
 void __pageqos_bio_submitted(struct bio *bio);
 void __pageqos_bio_ended(struct bio *bio);
 bool __pageqos_must_pause(void);
@@ -63,6 +64,13 @@ static inline void pageqos_folio_dirtied(struct address_space *mapping, struct f
 {
 	if (pageqos_is_on(pacing))
 		__pageqos_folio_dirtied(mapping, folio);
+}
+
+/* In its place, for a folio of which iomap knows the dirty blocks. */
+static inline void pageqos_bytes_dirtied(struct address_space *mapping, size_t bytes)
+{
+	if (pageqos_is_on(pacing) && bytes)
+		__pageqos_bytes_dirtied(mapping, bytes);
 }
 
 static inline void pageqos_bio_submitted(struct bio *bio)
