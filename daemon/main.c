@@ -254,7 +254,7 @@ static int run(bool dry_run, bool restore, int watchdog_fd)
 		raise_descriptor_limit();
 		r = sd_event_default(&event);
 		if (r >= 0 && watchdog_fd >= 0)
-			r = watchdog_feed(event, watchdog_fd);
+			r = pod_maintain(event) ?: watchdog_feed(event, watchdog_fd);
 		r = r < 0 ? log_errno(r, "Cannot set up the event loop") :
 			    serve(event, dry_run, alone);
 	}

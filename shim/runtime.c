@@ -5,9 +5,10 @@
 #include "api/base/text.h"
 #include "api/protocol/paths.h"
 #include "api/settings/bundle.h"
-#include "api/settings/nodes.h"
 #include "api/settings/programs.h"
 #include "shim/call.h"
+#include "shim/crio.h"
+#include "shim/pod_settings.h"
 #include "shim/splice.h"
 
 /* A fault of pageqos's own costs the container its weight, never its start. */
@@ -77,9 +78,9 @@ static int prepare_bundle(const struct call *call, const struct config *config, 
 	if (bundle_is_sandbox(&bundle))
 		return 0;
 
-	r = bundle_settings(&bundle, config->allow_env, &settings, error);
-	if (r == 0)
-		r = settings_check_nodes(SYSTEM_DIR, &settings, error);
+	r = pod_settings(call->bundle, &bundle, config->allow_env, &settings, error);
+	if (r == TOOK_FIRST_ANNOTATIONS)
+		call_report_warning(call, error->text);
 	return r < 0 ? r : add_hooks(call, path.text, text, size, error);
 }
 
@@ -89,7 +90,8 @@ static bool guess_runtime(const struct config *config, struct path *runtime)
 	       find_runtime(&(struct config){}, runtime, NULL) == 0;
 }
 
-static int prepare(const struct call *call, struct path *runtime, struct error *error)
+static int prepare(char *const *argv, const struct call *call, struct path *runtime,
+		   struct error *error)
 {
 	_cleanup_config_ struct config config = {};
 	int r = config_load(&config, error);
@@ -99,7 +101,9 @@ static int prepare(const struct call *call, struct path *runtime, struct error *
 		return r;
 	if (r < 0 && call->bundle)
 		call_report_warning(call, error->text);
-	r = find_runtime(&config, runtime, error);
+	r = !config.runtime_path && crio_find_runtime(argv, runtime) ?
+		    0 :
+		    find_runtime(&config, runtime, error);
 	if (r < 0 && !call->bundle && guess_runtime(&config, runtime))
 		return 0;
 	return r == 0 && call->bundle ? prepare_bundle(call, &config, error) : r;
@@ -114,7 +118,7 @@ int main(int argc, char **argv)
 	if (argc < 1)
 		return EXIT_FAILURE;
 	call = call_parse(argv);
-	if (prepare(&call, &runtime, &error) == 0) {
+	if (prepare(argv, &call, &runtime, &error) == 0) {
 		/* Never a child: conmon ties inherited descriptors to this pid. */
 		argv[0] = runtime.text;
 		execv(runtime.text, argv);

@@ -5,6 +5,10 @@
 #include "api/base/process.h"
 #include "daemon/os/cgroup.h"
 #include "daemon/os/log.h"
+#include "daemon/os/timer.h"
+
+/* A container's resources can be updated at any time, which sets the kubelet's value again. */
+#define REPEAT_USEC USEC_PER_SEC
 
 /*
  * The kubelet has a container killed as a whole when any of its processes is. A probe is meant to
@@ -13,15 +17,26 @@
 static int die_one_by_one(void)
 {
 	_cleanup_free_ char *text = NULL, *own = NULL;
-	int r = file_read(AT_FDCWD, "/proc/self/cgroup", PROCESS_FILE_MAX_SIZE, &text, NULL);
+	static int fd = -1;
 
-	if (r != 0)
-		return r;
-	own = process_cgroup_in(text);
-	if (!own)
-		return -ENOENT;
-	return cgroup_write_at(AT_FDCWD, format_path(CGROUP_MOUNT "%s/memory.oom.group", own).text,
-			       "0");
+	if (fd < 0 &&
+	    file_read(AT_FDCWD, "/proc/self/cgroup", PROCESS_FILE_MAX_SIZE, &text, NULL) == 0)
+		own = process_cgroup_in(text);
+	if (own)
+		fd = open(format_path(CGROUP_MOUNT "%s/memory.oom.group", own).text,
+			  O_WRONLY | O_CLOEXEC);
+	return fd < 0 ? -errno : file_write_all(fd, "0", 1);
+}
+
+static int on_repeat(sd_event_source *source, _unused_ uint64_t due_usec, _unused_ void *userdata)
+{
+	die_one_by_one();
+	return set_timer(source, now_usec() + REPEAT_USEC);
+}
+
+int pod_maintain(sd_event *event)
+{
+	return sd_event_add_time(event, NULL, CLOCK_MONOTONIC, 0, 0, on_repeat, NULL);
 }
 
 int pod_prepare(void)

@@ -81,7 +81,9 @@ def test_one_command_manages_a_pod_that_runs_already(pod):
     assert [weight_of(f"{name}.service") for name in ("etcd", "kubelet", "containerd")] == [
         2000, 1000, 400]
     wait_for(lambda: guest.status()["sensor"]["bpf"], 120)
-    assert (daemon_scope() / "memory.oom.group").read_text() == "0\n"
+    group_kill = daemon_scope() / "memory.oom.group"
+    group_kill.write_text("1")
+    wait_for(lambda: group_kill.read_text() == "0\n")
 
 
 def test_a_bad_annotation_is_in_the_pods_status_and_a_later_one_fails_no_restart(pod):
@@ -141,6 +143,8 @@ def test_a_pods_own_limit_is_a_pool(pod):
 
 
 def test_protected_cache_evicts_no_pod_and_a_leak_is_evicted_as_ever(pod):
+    # Under MGLRU, reads alone make no cache active.
+    guest.use_mglru(False)
     size = int((KUBEPODS / "memory.max").read_text())
     hot = pod("hot", f"truncate -s {size - 64 * MIB} /data/hot; for pass in 1 2 3; do "
               f"cat /data/hot >/dev/null; done; touch /data/read; {SLEEP}", {"cache-min": "2Gi"},
@@ -151,7 +155,7 @@ def test_protected_cache_evicts_no_pod_and_a_leak_is_evicted_as_ever(pod):
     time.sleep(40)
     assert bystander.status["phase"] == "Running"
 
-    leak = pod("leak", f"exec python3 -c 'import time; held = b\"x\" * {size - 150 * MIB}; "
+    leak = pod("leak", f"exec python3 -c 'import time; held = b\"x\" * {size - 75 * MIB}; "
                "time.sleep(10000)'", {}, restartPolicy="Never")
     wait_for(lambda: leak.status["phase"] == "Failed", START_SEC)
     assert leak.status.get("reason") == "Evicted"

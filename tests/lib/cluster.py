@@ -130,10 +130,11 @@ def load_images() -> None:
     run("podman", "import", SHARE / "debian-12-slim.tar", "docker.io/library/debian:12-slim")
     run("podman", "build", "--network=none", "--pull=never", f"--build-context=build={SHARE}/built",
         "-f", MANIFESTS / "Containerfile", "-t", "docker.io/library/pageqos:0.1.0", MANIFESTS)
-    run("sh", "-c", """tar -hc /usr/sbin/mariadbd $(ldd /usr/sbin/mariadbd | grep -o '/[^ ]*') \
+    # Anyone may log in, as the example's empty password has it.
+    server = ["/usr/sbin/mariadbd", "-uroot", "--datadir=/var/lib/mysql", "--skip-grant-tables"]
+    run("sh", "-c", f"""tar -hc {server[0]} $(ldd {server[0]} | grep -o '/[^ ]*') \\
             /var/lib/mysql /etc/passwd --no-recursion /run/mysqld /tmp |
-        podman import -c 'ENTRYPOINT ["/usr/sbin/mariadbd", "-uroot", "-h/var/lib/mysql"]' \
-            - docker.io/library/mariadb:11""")
+        podman import -c 'ENTRYPOINT {json.dumps(server)}' - docker.io/library/mariadb:11""")
     run("sh", "-c", "podman save -m pageqos:0.1.0 debian:12-slim mariadb:11 | "
         "ctr -n k8s.io images import -")
 

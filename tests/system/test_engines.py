@@ -1,7 +1,9 @@
 """From an engine's command to the daemon's list."""
 
 import json
+import shutil
 import socket
+from pathlib import Path
 
 import pytest
 from conftest import RECORDS, managed, number, signal_daemon
@@ -88,6 +90,21 @@ def test_a_pods_container_has_its_own_name_and_weight(bare):
                        "io.kubernetes.cri.sandbox-namespace": "prod"})
     entry = managed("db")
     assert (entry["weight"], entry["pod"], entry["namespace"]) == (900, "shop", "prod")
+
+
+def test_under_crio_the_runtime_is_its_crun_but_for_what_runc_has_started(request):
+    crun, old = Path("/usr/libexec/crio/crun"), Path("/run/pageqos-crio/old/state.json")
+    for file, top in ((crun, crun.parent), (old, old.parents[1])):
+        file.parent.mkdir(parents=True)
+        request.addfinalizer(lambda top=top: shutil.rmtree(top))
+    crun.write_text("#!/bin/sh\necho crun\n")
+    crun.chmod(0o755)
+    old.touch()
+    assert [run("pageqos-runtime", *root, "state", name, check=False).stdout == "crun\n"
+            for root, name in ((["--root", old.parents[1]], "new"),
+                               ([f"--root={old.parents[1]}"], "new"),
+                               (["--root", old.parents[1]], "old"), ([], "new"))
+            ] == [True, True, False, False]
 
 
 def test_containers_start_whatever_state_the_daemon_is_in_and_are_adopted(bare):
