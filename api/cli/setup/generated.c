@@ -25,7 +25,7 @@ static const struct generator {
 	  "a file in /etc/k0s/containerd.d" },
 	{ "MicroK8s", "*/microk8s/*/args/containerd.toml", NULL, NULL,
 	  "containerd-template.toml beside it" },
-	{ "Talos", "*/etc/cri/conf.d/cri.toml", "## /etc/cri/conf.d/*.part*", NULL,
+	{ "Talos", "*/etc/cri/conf.d/cri.toml", "## */etc/cri/conf.d/*.part*", NULL,
 	  "/etc/cri/conf.d/20-customization.part, through the machine's configuration" },
 	{ "Bottlerocket", NULL, NULL, "default_runtime_name*=*shimpei*",
 	  "the template that its image is built with" },
