@@ -12,10 +12,12 @@
 #include "api/base/json_walk.h"
 #include "api/base/text.h"
 #include "api/protocol/client.h"
+#include "api/protocol/identity.h"
 #include "api/protocol/record.h"
 #include "api/settings/programs.h"
 #include "shim/hook_state.h"
-#include "shim/identity.h"
+#include "shim/name.h"
+#include "shim/pod_settings.h"
 #include "shim/splice.h"
 #include "shim/volume_location.h"
 
@@ -81,16 +83,12 @@ static int write_record(const struct state *state, const struct bundle *bundle,
 			const struct settings *settings, struct error *error)
 {
 	Pageqos__Record record = state->record;
-	_cleanup_free_ char *name = identity_name(bundle, state->record.id);
+	_cleanup_free_ char *name = container_name(bundle, state->record.id);
 	char *volumes[VOLUMES_MAX];
 	int r;
 
 	record.name = name ?: state->record.id;
-	record.pod = bundle->pod;
-	record.pod_namespace = bundle->pod_namespace;
-	record.volumes = volumes;
-	for (; record.n_volumes < bundle->n_volumes; record.n_volumes++)
-		volumes[record.n_volumes] = bundle->volumes[record.n_volumes].destination;
+	identity_from_bundle(bundle, volumes, &record);
 	if (settings->home == HOME_AUTO)
 		record.cached_on = (uint32_t)(volumes_find_node(bundle) + 1);
 	r = record_write(&record, settings, error);
@@ -121,7 +119,10 @@ static int register_container(struct state *state, struct error *error)
 
 	r = config_load(&config, error);
 	if (!config.runtime_in_doubt)
-		r = bundle_settings(&bundle, config.allow_env, &settings, error);
+		r = pod_settings(state->record.bundle, &bundle, config.allow_env, &settings, error);
+	/* Without the wrapper, a NUMA node that does not exist is for the daemon to report. */
+	if (r == -ENODEV)
+		r = 0;
 	state->has_home = settings.home != HOME_NONE;
 	return r < 0 ? r : write_record(state, &bundle, &settings, error);
 }

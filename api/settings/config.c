@@ -48,16 +48,6 @@ static struct error *fault(struct parser *parser)
 	return &parser->error;
 }
 
-static char *unquote(char *value)
-{
-	size_t length = strlen(value);
-
-	if (length < 2 || !strchr("\"'", value[0]) || value[length - 1] != value[0])
-		return value;
-	value[length - 1] = '\0';
-	return value + 1;
-}
-
 static struct settings *add_unit_rule(struct parser *parser, char *pattern)
 {
 	struct config *config = parser->config;
@@ -111,7 +101,7 @@ static void start_section(struct parser *parser, char *line)
 		return;
 
 	*end = '\0';
-	pattern = strdup(unquote(trim(rest)));
+	pattern = strdup(trim_quotes(rest));
 	line[0] = '\0';
 	if (pattern && is_for_units)
 		parser->settings = add_unit_rule(parser, pattern);
@@ -191,7 +181,7 @@ static int on_option(void *userdata, const char *section, const char *key, const
 	struct parser *parser = userdata;
 	const struct node_option *option = option_find(parser->settings ? UNIT_WORD : section, key);
 	_cleanup_free_ char *copy = strdup(value);
-	char *plain = copy ? unquote(trim(copy)) : NULL;
+	char *plain = copy ? trim_quotes(copy) : NULL;
 
 	if (plain && parser->settings && (!option || is_refused_here(parser, option))) {
 		set_container_setting(parser, key, plain);

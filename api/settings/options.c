@@ -17,7 +17,7 @@ static int set_runtime_path(char *value, struct config *config)
 
 static int set_max_weight(char *value, struct config *config)
 {
-	return parse_whole(value, WEIGHT_MIN, WEIGHT_MAX, &config->bounds.max_weight);
+	return parse_count(value, WEIGHT_MIN, WEIGHT_MAX, &config->bounds.max_weight);
 }
 
 /* A bad value leaves the one that was there. */
@@ -145,7 +145,7 @@ static int set_color_period(char *value, struct config *config)
 
 	if (unit && !unit[1])
 		*unit = '\0';
-	return parse_whole(trim(value), 1, COLOR_PERIOD_MAX_SEC, &config->color_period_sec);
+	return parse_count(trim(value), 1, COLOR_PERIOD_MAX_SEC, &config->color_period_sec);
 }
 
 static int set_listen(char *value, struct config *config)

@@ -1,5 +1,7 @@
 #include "api/settings/slices.h"
 
+#include <ctype.h>
+
 #include "api/base/parse.h"
 #include "api/base/text.h"
 
@@ -20,10 +22,20 @@ static bool parse_option(const char *text, struct slice *slice)
 	return false;
 }
 
+/* The plus sign in "1e+06" starts no option. */
+static char *last_option(char *text)
+{
+	char *plus = strrchr(text, '+');
+
+	if (plus && plus > text && strchr("eE", plus[-1]) && isdigit((unsigned char)plus[1]))
+		return memrchr(text, '+', (size_t)(plus - text));
+	return plus;
+}
+
 /* From the end, since a directory's name may hold a plus sign. */
 static void cut_options(char *text, struct slice *slice)
 {
-	for (char *plus; (plus = strrchr(text, '+')) && parse_option(plus + 1, slice);)
+	for (char *plus; (plus = last_option(text)) && parse_option(plus + 1, slice);)
 		*plus = '\0';
 }
 

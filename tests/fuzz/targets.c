@@ -8,9 +8,12 @@
 #include "api/base/process.h"
 #include "api/cli/setup/edit.h"
 #include "api/cli/setup/toml_block.h"
+#include "api/protocol/identity.h"
 #include "api/protocol/record.h"
 #include "api/settings/bundle.h"
 #include "api/settings/config.h"
+#include "daemon/intake/nri/first_process.h"
+#include "daemon/intake/nri/plugin.h"
 #include "daemon/os/keyed.h"
 #include "daemon/os/memory_stat.h"
 #include "daemon/sense/unshared.h"
@@ -22,7 +25,6 @@
 #include "probes/kinds/shared/tail.h"
 #include "shim/call.h"
 #include "shim/hook_state.h"
-#include "shim/identity.h"
 #include "shim/splice.h"
 
 #define WRAPPER "/bin/pageqos-runtime"
@@ -206,6 +208,33 @@ static void fuzz_hook_state(char *text, size_t size)
 		require(state.id[0] && state.bundle[0] && state.pid >= 0);
 }
 
+/* Its answers must be frames that the runtime can take. */
+static int take_answer(const uint8_t *bytes, size_t size, _unused_ void *userdata)
+{
+	require(size > NRI_FRAME_HEADER_SIZE && (bytes[6] << 8 | bytes[7]) <= NRI_FRAME_MAX_SIZE);
+	return 0;
+}
+
+static void take_report(struct report *report, _unused_ void *userdata)
+{
+	if (report->bundle.cgroups_path)
+		find_first_process(report->bundle.cgroups_path);
+	report_free(report);
+}
+
+/* What a runtime sends, in two pieces. */
+static void fuzz_nri(char *text, size_t size)
+{
+	_cleanup_(plugin_free) struct plugin plugin = { .send = take_answer,
+							.report = take_report };
+	const uint8_t *bytes = (const uint8_t *)text;
+
+	require(plugin_start(&plugin) == 0);
+	if (plugin_receive(&plugin, bytes, size / 2) < 0 ||
+	    plugin_receive(&plugin, bytes + size / 2, size - size / 2) < 0)
+		require(plugin.error.text[0]);
+}
+
 static void fuzz_kernel(char *text, _unused_ size_t size)
 {
 	struct idset set, again;
@@ -317,6 +346,7 @@ static const struct {
 	void (*run)(char *text, size_t size);
 } targets[] = {
 	{ "bundle", fuzz_bundle },
+	{ "nri", fuzz_nri },
 	{ "config", fuzz_config },
 	{ "setting", fuzz_setting },
 	{ "call", fuzz_call },

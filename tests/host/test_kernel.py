@@ -21,7 +21,7 @@ def test_git_am_takes_the_series_and_gives_the_source_that_is_built(tmp_path):
         cp -r "$work/original" linux
         cd linux
         git() {{ command git -c user.name=test -c user.email=test@localhost "$@"; }}
-        git init -q && git add . && git commit -qm base && git am -q ../series/*.patch
+        git init -q && git add . && git commit -qm base && git am -q -C1 ../series/*.patch
         diff -r --exclude=.git . "$work/stage" || true
         """, tmp_path)
     assert difference == ""

@@ -1,5 +1,5 @@
 /* Which cgroup is the container's. */
-#include "shim/identity.h"
+#include "api/protocol/identity.h"
 #include "tests/unit/check.h"
 
 #define ENGINE "0::/system.slice/containerd.service\n"

@@ -1,4 +1,4 @@
-#include "shim/identity.h"
+#include "shim/name.h"
 
 #include "api/base/file.h"
 #include "api/base/json_walk.h"
@@ -26,7 +26,7 @@ static char *docker_name(const char *hostname_source, const char *id)
 	return strndup(name + 1, NAME_MAX);
 }
 
-char *identity_name(const struct bundle *bundle, const char *id)
+char *container_name(const struct bundle *bundle, const char *id)
 {
 	bool is_hash = strlen(id) == FULL_ID_LENGTH && !id[strspn(id, "0123456789abcdef")];
 
