@@ -21,10 +21,10 @@ static const struct stage {
 	{ .decide = divide_pools },
 	{ .decide = lend_by_utility, .sizes[PER_CONTAINER] = sizeof(struct pattern_state) },
 	{ .decide = find_working_sets, .sizes[PER_CONTAINER] = sizeof(struct working_set_state) },
-	{ .decide = lend_at_rate, .sizes = LOAN_STATE_SIZES },
-	{ .decide = lend_by_forecast, .sizes = FORECAST_STATE_SIZES },
+	{ .decide = lend_at_rate, .sizes = { LOAN_STATE_SIZES } },
+	{ .decide = lend_by_forecast, .sizes = { FORECAST_STATE_SIZES } },
 	{ .decide = settle_targets },
-	{ .decide = share_disks, .steer = steer_disks, .sizes = DISK_STATE_SIZES },
+	{ .decide = share_disks, .steer = steer_disks, .sizes = { DISK_STATE_SIZES } },
 };
 
 struct history {

@@ -86,7 +86,7 @@ def nri_start(setup: Setup, control: str) -> Figures:
             for is_on in map(is_on_in, range(4)):
                 conf.write_text(f"[node]\nnri = {'auto' if is_on else 'off'}\n")
                 os.kill(guest.daemon_pid(), signal.SIGHUP)
-                guest.wait_for(lambda: guest.status()["nri_connected"] == is_on)
+                guest.wait_for(lambda: bool(guest.status()["nri_connected"]) == is_on)
                 seconds[is_on] += sum(time_a_start(pod, f"app{next(names)}")
                                       for _ in range(STARTS_PER_TURN))
             ratios.append(seconds[True] / seconds[False])
@@ -112,7 +112,7 @@ def disturb_daemon(done: threading.Event) -> int:
 
 
 def nri_faults(setup: Setup, control: str) -> Figures:
-    """The runtime restarts between batches, since a call that it drops fails without pageqos too."""
+    """The runtime restarts between batches, since a call that it drops fails in any case."""
     pods: list[cri.Pod] = []
 
     def start(number: int) -> str | None:

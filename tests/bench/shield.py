@@ -33,7 +33,8 @@ def ask(connection: http.client.HTTPConnection, path: str, body: str | None = No
 
 def fsync_buckets(connection: http.client.HTTPConnection) -> dict[float, float]:
     return {float(bound): float(count) for bound, count in re.findall(
-        r'etcd_disk_wal_fsync_duration_seconds_bucket{le="(.*)"} (.*)', ask(connection, "/metrics"))}
+        r'etcd_disk_wal_fsync_duration_seconds_bucket{le="(.*)"} (.*)',
+        ask(connection, "/metrics"))}
 
 
 def quantile(part: float, before: dict[float, float], after: dict[float, float]) -> float:
@@ -99,9 +100,9 @@ def beside(setup: Setup, control: str, make_neighbour: Callable[[], Neighbour]) 
         put_for(etcd, setup.warm_up_sec)
         before, moved, start = fsync_buckets(etcd), neighbour.moved_bytes(disk), time.monotonic()
         rate = put_for(etcd, setup.window_sec)
-        return {"rate": rate, "p99_msec": 1000 * quantile(0.99, before, fsync_buckets(etcd)),
-                "neighbour_mib_per_sec":
-                (neighbour.moved_bytes(disk) - moved) / MIB / (time.monotonic() - start)}
+        p99_sec = quantile(0.99, before, fsync_buckets(etcd))
+        mib_per_sec = (neighbour.moved_bytes(disk) - moved) / MIB / (time.monotonic() - start)
+    return {"rate": rate, "p99_msec": 1000 * p99_sec, "neighbour_mib_per_sec": mib_per_sec}
 
 
 def etcd_beside_writes(setup: Setup, control: str) -> Figures:

@@ -1,4 +1,4 @@
-"""The shipped manifests under a real kubelet. The tests share one cluster, and run in this order."""
+"""The shipped manifests under a real kubelet. The tests share one cluster, in this order."""
 
 import json
 import os

@@ -74,7 +74,8 @@ def test_an_annotated_pod_is_managed_through_its_life(plain):
     wait_for(lambda: weights() == {("cart", "side"): 200, ("cart", "db"): 900})
     assert wait_for((shop.logs / "side.log").read_text).split()[-1] == "1"
     wait_for(lambda: managed(first)["color"] == "green", 60)
-    assert guest.metric("container_weight", 'pod="cart"') in (200, 900) and guest.metric("nri_connected")
+    assert guest.metric("container_weight", 'pod="cart"') in (200, 900)
+    assert guest.metric("nri_connected") == 1
 
     run("pageqos", "set", side, "weight=50")
     run("systemctl", "restart", "pageqosd")

@@ -1,4 +1,4 @@
-"""A Kubernetes cluster of one node, the guest. tests/cluster/prepare has put its parts in /share."""
+"""A Kubernetes cluster of one node, the guest. tests/cluster/prepare puts its parts in /share."""
 
 import json
 import os

@@ -100,7 +100,7 @@ def set_up_node(nri: bool = False) -> None:
 
 
 def wait_for_plugin() -> None:
-    wait_for(lambda: guest.status()["nri_connected"], 60)
+    wait_for(lambda: bool(guest.status()["nri_connected"]), 60)
 
 
 class Pod:

@@ -145,7 +145,7 @@ static inline double end_of_request(struct world *world, double bytes)
 	double start = disk->ios_per_sec > 0 ? leave_buckets(world, bytes) : world->now;
 	double *slot = world->slot_free_at;
 
-	for (size_t i = 1; i<disk->slots && * slot> start; i++)
+	for (size_t i = 1; i < disk->slots && start < *slot; i++)
 		if (world->slot_free_at[i] < *slot)
 			slot = &world->slot_free_at[i];
 	*slot = MAX(*slot, start) + disk->latency_sec * uniform(&world->seed, 0.7, 1.3) +

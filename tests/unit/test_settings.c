@@ -254,7 +254,7 @@ TEST(compound_values_come_apart)
 {
 	char url_text[] = "mysql://127.0.0.2?user=probe&password-file=/run/pw";
 	char slo_text[] = "p99.5<=2ms,tps>=1700",
-	     slices_text[] = "/a=b/ = 3,/c/* + Pull+high: 2 MiB,/d+pull=1";
+	     slices_text[] = "/a=b/ = 3,/c/* + Pull+high: 2.097152e+06,/d+pull=1";
 	struct probe_url url;
 	struct slices slices;
 	struct error error;

@@ -2,6 +2,7 @@
 # The releases of Debian that the tests know, and where this machine gets them.
 
 declare -A codenames=([12]=bookworm [13]=trixie)
+# shellcheck disable=SC2034 # for the scripts that source this
 cache=${PAGEQOS_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/pageqos}
 
 # shellcheck source=/dev/null

@@ -9,8 +9,6 @@
 /* It changes nothing in a container, so it need not come before any other plugin. */
 #define PLUGIN_INDEX "90"
 
-#define EVENT_BIT(event) (1 << ((event)-1))
-
 /* gRPC's codes. */
 #define CODE_INVALID_ARGUMENT 3
 #define CODE_UNIMPLEMENTED 12
@@ -83,6 +81,11 @@ static int pass_on(struct plugin *plugin, struct report *report)
 	return 0;
 }
 
+static int event_bit(Nri__Event event)
+{
+	return 1 << (event - 1);
+}
+
 /* A start can fall between the runtime's list and its first event, and is then heard of late. */
 static int configure(struct call *call)
 {
@@ -91,9 +94,9 @@ static int configure(struct call *call)
 
 	call->plugin->runtime = printable(
 		format_text("%s %s", request->runtime_name, request->runtime_version).text);
-	result.events = EVENT_BIT(NRI__EVENT__CREATE_CONTAINER) |
-			EVENT_BIT(NRI__EVENT__START_CONTAINER) |
-			EVENT_BIT(NRI__EVENT__POST_START_CONTAINER);
+	result.events = event_bit(NRI__EVENT__CREATE_CONTAINER) |
+			event_bit(NRI__EVENT__START_CONTAINER) |
+			event_bit(NRI__EVENT__POST_START_CONTAINER);
 	return answer(call, &result.base);
 }
 

@@ -24,9 +24,7 @@ struct bidder_state {
 };
 
 /* A disk keeps the seconds for which it still counts as short. */
-#define FORECAST_STATE_SIZES                                                               \
-	{                                                                                  \
-		[PER_CONTAINER] = sizeof(struct bidder_state), [PER_DISK] = sizeof(double) \
-	}
+#define FORECAST_STATE_SIZES \
+	[PER_CONTAINER] = sizeof(struct bidder_state), [PER_DISK] = sizeof(double)
 
 stage_fn lend_by_forecast;

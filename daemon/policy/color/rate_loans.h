@@ -20,9 +20,7 @@ struct borrower_state {
 };
 
 /* The node keeps the seconds since the last period ended. */
-#define LOAN_STATE_SIZES                                                                     \
-	{                                                                                    \
-		[PER_NODE] = sizeof(double), [PER_CONTAINER] = sizeof(struct borrower_state) \
-	}
+#define LOAN_STATE_SIZES \
+	[PER_NODE] = sizeof(double), [PER_CONTAINER] = sizeof(struct borrower_state)
 
 stage_fn lend_at_rate;

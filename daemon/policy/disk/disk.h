@@ -7,9 +7,7 @@
 #include "daemon/policy/disk/state.h"
 #include "daemon/policy/stage.h"
 
-#define DISK_STATE_SIZES                                                                       \
-	{                                                                                      \
-		[PER_FLOW] = sizeof(struct flow_state), [PER_DISK] = sizeof(struct disk_state) \
-	}
+#define DISK_STATE_SIZES \
+	[PER_FLOW] = sizeof(struct flow_state), [PER_DISK] = sizeof(struct disk_state)
 
 stage_fn share_disks, steer_disks;
