@@ -94,14 +94,15 @@ int watchdog_fork(int *feed_fd, int *exit_status)
 
 static int on_feed(sd_event_source *source, _unused_ uint64_t due_usec, void *feed_fd)
 {
-	if (write((int)(intptr_t)feed_fd, "", 1) < 0)
+	if (write(*(int *)feed_fd, "", 1) < 0)
 		log_errno(-errno, "Cannot reach the watchdog");
 	return set_timer(source, now_usec() + FEED_USEC);
 }
 
 int watchdog_feed(sd_event *event, int feed_fd)
 {
-	/* NOLINTNEXTLINE(performance-no-int-to-ptr): the source carries only the descriptor. */
-	return sd_event_add_time(event, NULL, CLOCK_MONOTONIC, 0, 0, on_feed,
-				 (void *)(intptr_t)feed_fd);
+	static int kept_fd;
+
+	kept_fd = feed_fd;
+	return sd_event_add_time(event, NULL, CLOCK_MONOTONIC, 0, 0, on_feed, &kept_fd);
 }
