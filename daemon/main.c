@@ -1,7 +1,6 @@
 /* pageqosd: starts the daemon's parts, and passes events between them. tick.c has their routine. */
 #include <errno.h>
 #include <fcntl.h>
-#include <signal.h>
 #include <sys/file.h>
 #include <sys/resource.h>
 #include <sysexits.h>
@@ -17,6 +16,7 @@
 #include "daemon/intake/intake.h"
 #include "daemon/os/log.h"
 #include "daemon/os/pod.h"
+#include "daemon/os/signals.h"
 #include "daemon/os/watchdog.h"
 #include "daemon/sense/sense.h"
 #include "daemon/serve/socket.h"
@@ -93,17 +93,10 @@ static int on_reload(_unused_ sd_event_source *source, _unused_ const struct sig
 
 static int handle_signals(sd_event *event, struct node *node)
 {
-	sigset_t signals;
 	int r;
 
 	signal(SIGPIPE, SIG_IGN);
-	sigemptyset(&signals);
-	sigaddset(&signals, SIGTERM);
-	sigaddset(&signals, SIGINT);
-	sigaddset(&signals, SIGHUP);
-	/* The event loop needs that in order to reap helpers. */
-	sigaddset(&signals, SIGCHLD);
-	sigprocmask(SIG_BLOCK, &signals, NULL);
+	block_signals();
 	r = sd_event_add_signal(event, NULL, SIGTERM, NULL, NULL);
 	if (r >= 0)
 		r = sd_event_add_signal(event, NULL, SIGINT, NULL, NULL);

@@ -3,12 +3,12 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <poll.h>
-#include <signal.h>
 #include <sys/prctl.h>
 #include <sys/signalfd.h>
 #include <sys/wait.h>
 
 #include "daemon/os/log.h"
+#include "daemon/os/signals.h"
 #include "daemon/os/timer.h"
 
 /* The service's TimeoutStartSec and WatchdogSec. */
@@ -63,17 +63,11 @@ static int wait_for_end(pid_t child, int signal_fd, int feed_fd)
 int watchdog_fork(int *feed_fd, int *exit_status)
 {
 	_cleanup_close_ int signal_fd = -1, read_fd = -1, write_fd = -1;
-	sigset_t signals;
+	/* The child keeps them blocked, and so takes any that comes while it starts. */
+	const sigset_t signals = block_signals();
 	int ends[2];
 	pid_t child;
 
-	/* The child blocks the same ones, and so takes any that comes while it starts. */
-	sigemptyset(&signals);
-	sigaddset(&signals, SIGTERM);
-	sigaddset(&signals, SIGINT);
-	sigaddset(&signals, SIGHUP);
-	sigaddset(&signals, SIGCHLD);
-	sigprocmask(SIG_BLOCK, &signals, NULL);
 	signal_fd = signalfd(-1, &signals, SFD_CLOEXEC | SFD_NONBLOCK);
 	if (signal_fd < 0 || pipe2(ends, O_CLOEXEC | O_NONBLOCK) < 0)
 		return -errno;
