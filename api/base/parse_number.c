@@ -156,8 +156,10 @@ int parse_size(const char *text, uint64_t *bytes)
 	const char *unit = read_number(text, &number);
 	const int shift = !unit ? -EINVAL : places ? 0 : unit_shift(unit + leading_spaces(unit));
 
-	/* A fraction of a byte is a slip, such as "1.5" for 1.5Gi. */
-	if (shift < 0 || (shift == 0 && fraction_of(&number) > 0) || has_thousands_point(text))
+	/* A fraction of a byte is a slip, such as "1.5" for 1.5Gi, unless a template has computed
+	 * it. */
+	if (shift < 0 || (shift == 0 && fraction_of(&number) > 0 && whole_part(&number) < MIB) ||
+	    has_thousands_point(text))
 		return -EINVAL;
 	number.point -= places;
 	if (whole_part(&number) > (uint64_t)INT64_MAX >> shift)

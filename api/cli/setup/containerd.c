@@ -7,10 +7,14 @@
 #include "api/cli/setup/installed.h"
 #include "api/cli/setup/toml_block.h"
 
+#define IS_ELSEWHERE "The " RUNTIME_NAME " runtime is in %s; name that with --config"
+
 static int check_not_ours(const struct containerd_file *file, struct error *error)
 {
 	if (!containerd_has_runtime(file, RUNTIME_NAME))
 		return 0;
+	if (file->has_block && !file->is_edited)
+		return error_set(error, -EEXIST, IS_ELSEWHERE, printable(file->path).text);
 	error_set(error, -EEXIST,
 		  "It has a runtime called " RUNTIME_NAME
 		  " that this command did not write there; edit that by hand");
@@ -77,6 +81,8 @@ static int remove_runtime(const struct edit *edit, const char *rest, FILE *out, 
 		}
 		if (r == 0 && file->is_edited)
 			r = check_not_ours(file, error);
+		else if (file->has_block)
+			edit_note(edit, IS_ELSEWHERE, printable(file->path).text);
 	}
 	fputs(rest, out);
 	return r;

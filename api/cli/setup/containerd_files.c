@@ -5,6 +5,7 @@
 
 #include "api/base/file.h"
 #include "api/cli/setup/edit.h"
+#include "api/cli/setup/toml_block.h"
 
 #define FILES_MAX 256
 
@@ -15,8 +16,8 @@ struct loader {
 	const char *text;
 };
 
-/* Without links. The file itself need not exist. */
-static struct path resolve(const char *path)
+/* Without links. Its last part need not exist. */
+static struct path resolve_name(const char *path)
 {
 	struct path resolved;
 
@@ -25,6 +26,23 @@ static struct path resolve(const char *path)
 	if (!realpath(format_path("%s.", directory_of(path).text).text, resolved.text))
 		return format_path("%s", path);
 	return format_path("%s/%s", resolved.text, basename(path));
+}
+
+static struct path resolve_directory_of(const char *path)
+{
+	struct path directory = directory_of(path);
+
+	for (size_t end = strlen(directory.text); end > 1 && directory.text[end - 1] == '/';)
+		directory.text[--end] = '\0';
+	return resolve_name(directory.text[0] ? directory.text : ".");
+}
+
+/* Neither the file nor its directory need exist. */
+static struct path resolve(const char *path)
+{
+	if (access(path, F_OK) == 0)
+		return resolve_name(path);
+	return format_path("%s/%s", resolve_directory_of(path).text, basename(path));
 }
 
 static int enqueue(struct loader *loader, const char *path, struct error *error)
@@ -104,6 +122,7 @@ static int parse_file(const struct loader *loader, struct containerd_file *file,
 		r = error_set(error, -ENOENT, "%s does not exist", printable(file->path).text);
 	if (r < 0 || !text)
 		return error_wrap(error, r, "Cannot follow its imports");
+	file->has_block = strstr(text, BEGIN_MARK);
 	file->has_bom = after_prefix(text, UTF8_BOM);
 	return containerd_file_error(file, toml_read(text, &file->root, error), error);
 }
@@ -136,16 +155,32 @@ bool containerd_imports(const char *path)
 	return is_imported_by(CONTAINERD_CONFIG, path);
 }
 
+/* Once it is mended it may import the file, which would then override it. */
+static int check_can_be_read(const char *above, struct error *error)
+{
+	_cleanup_toml_ struct toml_node *root = NULL;
+	_cleanup_free_ char *text = NULL;
+	int r;
+
+	if (edit_read_file(above, &text, NULL) < 0 || !text || !strcasestr(text, "imports"))
+		return 0;
+	r = toml_read(text, &root, error);
+	return r < 0 ? error_wrap(error, r, "%s, which may import it", printable(above).text) : 0;
+}
+
 int containerd_files_read(const char *path, const char *text, struct containerd_files *files,
 			  struct error *error)
 {
-	const struct path above =
-		resolve(format_path("%s../config.toml", directory_of(path ?: "").text).text);
+	struct path above;
 
-	if (path && containerd_imports(path))
+	if (!path)
+		return load(NULL, NULL, text, files, error);
+	if (containerd_imports(path))
 		return load(CONTAINERD_CONFIG, path, text, files, error);
-	return load(path && is_imported_by(above.text, path) ? above.text : path, path, text, files,
-		    error);
+	above = format_path("%sconfig.toml", directory_of(resolve_directory_of(path).text).text);
+	if (is_imported_by(above.text, path))
+		return load(above.text, path, text, files, error);
+	return load(path, path, text, files, error) ?: check_can_be_read(above.text, error);
 }
 
 void containerd_files_free(struct containerd_files *files)

@@ -7,6 +7,8 @@ struct containerd_file {
 	char *path;
 	struct toml_node *root;
 	bool has_bom;
+	/* Lines that this command has written. */
+	bool has_block;
 	bool is_edited;
 };
 

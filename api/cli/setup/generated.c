@@ -73,6 +73,11 @@ int check_not_generated(const char *path, const char *text, struct error *error)
 			error, -EINVAL,
 			"It is a template, whose placeholders hide the default runtime; add "
 			"the runtime's tables by hand");
+	if (has_suffix(resolved.text, ".tmpl") && !find_line(text, "[!#]*", false).text[0])
+		return error_set(
+			error, -EINVAL,
+			"A template replaces the whole generated file; write it by hand, with "
+			"the runtime's tables after the line {{ template \"base\" . }}");
 	/* A template often begins as a copy of the generated file, with its comments. */
 	if (has_suffix(resolved.text, ".tmpl"))
 		return 0;
