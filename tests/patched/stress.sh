@@ -177,11 +177,17 @@ echo 3 >/proc/sys/vm/drop_caches
 cd "$switches"
 grep . ./*_spared ./*_overrides ./*_taken ./cache_limit_* ./*_waits ./*_overtakes \
 	./*_victim_pages ./*_samples ./slices_*
-if dmesg | grep -v 'BUG: KCSAN' | grep -E -A80 'WARNING:|BUG:|oom-kill|not ok' || our_races ||
-	grep -x 0 ./*_spared ./*_taken ./*_reaped_pages ./*_waits ./*_victim_pages ./*_samples \
-		./slices_migrations ./slices_evicted_pages || ((failed_jobs)); then
-	echo "$failed_jobs of the loads failed." >&2
+dmesg | grep -o 'BUG: KCSAN.*' | sort | uniq -c || true
+# Each is looked for, since one finding must not hide another.
+faults=()
+! dmesg | grep -v 'BUG: KCSAN' | grep -E -A80 'WARNING:|BUG:|oom-kill|not ok' ||
+	faults+=("The kernel has complained.")
+! our_races || faults+=("KCSAN has reported our code.")
+! grep -x 0 ./*_spared ./*_taken ./*_reaped_pages ./*_waits ./*_victim_pages ./*_samples \
+	./slices_migrations ./slices_evicted_pages || faults+=("A mechanism never came into play.")
+((failed_jobs == 0)) || faults+=("$failed_jobs of the loads failed.")
+if ((${#faults[@]})); then
+	printf '%s\n' "${faults[@]}" >&2
 	exit 1
 fi
-dmesg | grep -o 'BUG: KCSAN.*' | sort | uniq -c || true
 echo "The kernel's log has no report of our code."
