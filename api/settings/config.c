@@ -198,10 +198,9 @@ static int on_option(void *userdata, const char *section, const char *key, const
 			  "\"%s\" is not an option of [%s]; the options are [runtime] path, "
 			  "[node] max_weight, max_cache_min, allow_env, sharing, iocost, bpf, nri, "
 			  "cache_budget, utility and eviction_margin, "
-			  "[probes] host_network, [colors] rate, overload and period, [metrics] "
-			  "listen, "
-			  "and a container's settings under [unit PATTERN], [qos CLASS] and "
-			  "[namespace PATTERN]",
+			  "[probes] host_network, [colors] rate, overload and period, "
+			  "[metrics] listen, and a container's settings under [unit PATTERN], "
+			  "[qos CLASS] and [namespace PATTERN]",
 			  printable(key).text, printable(section).text);
 	else
 		error_set(fault(parser), -EINVAL, "%s: \"%s\" is not %s%s", option->key,

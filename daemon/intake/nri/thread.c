@@ -12,12 +12,10 @@
 /* A container that starts meanwhile is unmanaged for this long at most. */
 #define RECONNECT_MSEC 500
 
-/* A runtime starts nothing while it lists its containers, so it is asked ever less often in vain.
- */
+/* A runtime starts nothing while it lists its containers, so a list that fails is not rushed. */
 #define BACKOFF_MAX_MSEC 30000
 
-/* An answer to the list may have missed the runtime's 2 s if the socket was not empty for this
- * long. */
+/* The list may have waited this long since the socket was empty. The runtime allows 2 s. */
 #define LATE_USEC (1500 * USEC_PER_MSEC)
 #define SYNCHRONIZE_POLL_MSEC 100
 
@@ -69,8 +67,7 @@ static int send_bytes(const uint8_t *bytes, size_t size, void *userdata)
 	return (size_t)sent == size ? 0 : -ENOBUFS;
 }
 
-/* Returns 1 once fd, which may be -1, is readable; 0 after the time; -ECANCELED if the thread must
- * end. */
+/* Returns whether fd, which may be -1, is readable; or -ECANCELED if the thread must end. */
 static int wait_for(const struct nri_thread *thread, int fd, int timeout_msec)
 {
 	struct pollfd fds[] = { { .fd = thread->stop_fd, .events = POLLIN },
