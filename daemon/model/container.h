@@ -15,8 +15,7 @@ struct container {
 	struct short_text name;
 	/* NULL for a unit, whose record is in memory alone. */
 	char *file_name;
-	/* Those that it was given; and the same with the defaults of its pod's class and namespace.
-	 */
+	/* Those that it was given; and the same with its pod's defaults. */
 	struct settings own_settings;
 	struct settings settings;
 	/* The settings, capped by max_weight and max_cache_min. */

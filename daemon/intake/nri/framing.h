@@ -17,8 +17,7 @@
 /* A length, a stream, a type and flags. */
 #define TTRPC_HEADER_SIZE 10
 
-/* ttrpc itself takes 4 MiB, but older runtimes send their whole list in one message of up to this.
- */
+/* ttrpc itself takes 4 MiB, but older runtimes send their whole list in one message. */
 #define TTRPC_MESSAGE_MAX_SIZE (16 * MIB)
 
 enum nri_connection {
