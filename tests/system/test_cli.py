@@ -129,7 +129,7 @@ def test_metrics_count_what_a_container_did_and_pass_promtool(bare):
 
 def test_doctor_passes_and_then_names_the_cure():
     guest.wait_for_sensor()
-    assert [line.split()[0] for line in run("pageqos", "doctor").stdout.splitlines()] == ["ok"] * 12
+    assert [line.split()[0] for line in run("pageqos", "doctor").stdout.splitlines()] == ["ok"] * 13
     run("systemctl", "stop", "pageqosd")
     result = run("pageqos", "doctor", check=False)
     assert result.returncode == 1 and "systemctl start pageqosd" in result.stdout

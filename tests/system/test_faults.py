@@ -102,7 +102,8 @@ def test_a_record_that_overlaps_a_container_is_adopted_when_that_is_removed(bare
     bare("twin", 300)
     first = next(RECORDS.iterdir())
     second = first.with_name(f"second-{first.name.split('-')[-1]}")
-    second.write_bytes(first.read_bytes())
+    # With another id, which comes before the name.
+    second.write_bytes(first.read_bytes().replace(b"twin", b"twig", 1))
     request.addfinalizer(second.unlink)
     wait_for(lambda: "overlaps that of twin" in log())
     before = log().count("Managing twin")
