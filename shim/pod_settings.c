@@ -2,14 +2,6 @@
 
 #include "api/base/file.h"
 #include "api/base/json_walk.h"
-#include "api/settings/nodes.h"
-
-static int check_settings(const struct bundle *bundle, bool allow_env, struct settings *settings,
-			  struct error *error)
-{
-	return bundle_settings(bundle, allow_env, settings, error) ?:
-		       settings_check_nodes(SYSTEM_DIR, settings, error);
-}
 
 /* The sandbox's bundle lies beside the container's. */
 static int first_settings(const char *directory, const struct bundle *bundle,
@@ -28,14 +20,14 @@ static int first_settings(const char *directory, const struct bundle *bundle,
 		return -ENOENT;
 	first.entries = sandbox.entries;
 	first.n_entries = sandbox.n_entries;
-	return check_settings(&first, false, settings, &error);
+	return bundle_settings_here(&first, false, settings, &error);
 }
 
 int pod_settings(const char *directory, const struct bundle *bundle, bool allow_env,
 		 struct settings *settings, struct error *error)
 {
 	_cleanup_settings_ struct settings first = SETTINGS_DEFAULT;
-	int r = check_settings(bundle, allow_env, settings, error);
+	int r = bundle_settings_here(bundle, allow_env, settings, error);
 
 	if (r == 0 || first_settings(directory, bundle, &first) < 0)
 		return r;

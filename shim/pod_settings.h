@@ -10,8 +10,8 @@
 #define TOOK_FIRST_ANNOTATIONS 1
 
 /*
- * bundle_settings() and a check of the NUMA nodes, for the bundle in that directory. If they fail
- * but would not with the first annotations, it takes those, and error is a warning that says so.
+ * bundle_settings_here() for the bundle in that directory. If that fails, but would not with the
+ * first annotations, it takes those, and error is a warning that says so.
  */
 int pod_settings(const char *directory, const struct bundle *bundle, bool allow_env,
 		 struct settings *settings, struct error *error);

@@ -5,6 +5,7 @@
 #include "api/base/json_walk.h"
 #include "api/base/parse.h"
 #include "api/base/text.h"
+#include "api/settings/nodes.h"
 
 #define ANNOTATION_PREFIX "pageqos.io/"
 #define VARIABLE_PREFIX "PAGEQOS_"
@@ -275,6 +276,13 @@ int bundle_settings(const struct bundle *bundle, bool allow_env, struct settings
 		if (chosen[key])
 			r = apply_entry(chosen[key], key, settings, error);
 	return r < 0 ? r : settings_check(settings, error);
+}
+
+int bundle_settings_here(const struct bundle *bundle, bool allow_env, struct settings *settings,
+			 struct error *error)
+{
+	return bundle_settings(bundle, allow_env, settings, error) ?:
+		       settings_check_nodes(SYSTEM_DIR, settings, error);
 }
 
 void bundle_free(struct bundle *bundle)

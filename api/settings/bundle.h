@@ -66,5 +66,9 @@ bool bundle_is_sandbox(const struct bundle *bundle);
 int bundle_settings(const struct bundle *bundle, bool allow_env, struct settings *settings,
 		    struct error *error);
 
+/* The same, and then returns -ENODEV for a NUMA node that this machine lacks. */
+int bundle_settings_here(const struct bundle *bundle, bool allow_env, struct settings *settings,
+			 struct error *error);
+
 void bundle_free(struct bundle *bundle);
 #define _cleanup_bundle_ _cleanup_(bundle_free)

@@ -1,7 +1,6 @@
 #include "daemon/intake/nri/nri.h"
 
 #include "api/protocol/identity.h"
-#include "api/settings/nodes.h"
 #include "daemon/intake/nri/first_process.h"
 #include "daemon/intake/nri/thread.h"
 #include "daemon/os/log.h"
@@ -16,8 +15,7 @@ static void read_settings(const struct report *report, struct settings *settings
 {
 	struct error error;
 
-	if (bundle_settings(&report->bundle, false, settings, &error) == 0 &&
-	    settings_check_nodes(SYSTEM_DIR, settings, &error) == 0)
+	if (bundle_settings_here(&report->bundle, false, settings, &error) == 0)
 		return;
 	log_warning("The annotations of %s in the pod %s are ignored: %s", report->text.text,
 		    printable(report->bundle.pod).text, error.text);

@@ -1,7 +1,6 @@
 #include "daemon/intake/nri/plugin.h"
 
 #include "api/protocol/message.h"
-#include "api/settings/nodes.h"
 
 #define PLUGIN_SERVICE "nri.pkg.api.v1alpha1.Plugin"
 #define RUNTIME_SERVICE "nri.pkg.api.v1alpha1.Runtime"
@@ -45,17 +44,20 @@ static int pack(const ProtobufCMessage *message, ProtobufCBinaryData *payload)
 	return 0;
 }
 
+static int respond(const struct call *call, const Nri__Response *response)
+{
+	const struct ttrpc_header header = { NRI_TO_PLUGIN, call->stream, TTRPC_RESPONSE };
+
+	return send_message(call->plugin, header, &response->base);
+}
+
 /* NULL stands for an empty result. */
 static int answer(const struct call *call, const ProtobufCMessage *result)
 {
 	Nri__Response response = NRI__RESPONSE__INIT;
 	int r = result ? pack(result, &response.payload) : 0;
 
-	r = r	  ?:
-		    send_message(
-			    call->plugin,
-			    (struct ttrpc_header){ NRI_TO_PLUGIN, call->stream, TTRPC_RESPONSE },
-			    &response.base);
+	r = r ?: respond(call, &response);
 	free(response.payload.data);
 	return r;
 }
@@ -68,9 +70,7 @@ static int refuse(const struct call *call, int code, const char *text)
 	status.code = code;
 	status.message = (char *)text;
 	response.status = &status;
-	return send_message(call->plugin,
-			    (struct ttrpc_header){ NRI_TO_PLUGIN, call->stream, TTRPC_RESPONSE },
-			    &response.base);
+	return respond(call, &response);
 }
 
 static int pass_on(struct plugin *plugin, struct report *report)
@@ -181,8 +181,7 @@ static int create_container(struct call *call)
 	if (request->pod && request->container && !is_restart(request->container))
 		report = report_container(request->pod, request->container);
 	if (report)
-		r = bundle_settings(&report->bundle, false, &settings, &error) ?:
-			    settings_check_nodes(SYSTEM_DIR, &settings, &error);
+		r = bundle_settings_here(&report->bundle, false, &settings, &error);
 	if (r == -EINVAL || r == -ENODEV)
 		return refuse(call, CODE_INVALID_ARGUMENT, error.text);
 	return answer(call, NULL);
