@@ -13,7 +13,8 @@
 	X(check, "FILE", "Print what a config.json or a pageqos.conf resolves to")         \
 	X(setup, "ENGINE [--dry-run] [--undo] [--config FILE]",                            \
 	  "Add the runtime to docker, containerd or podman")                               \
-	X(doctor, "", "Check this node, and say how to mend it")
+	X(doctor, "", "Check this node, and say how to mend it")                           \
+	X(selftest, "DIR [--json]", "Measure what pageqos gains on DIR's disk")
 
 /* Returned by a command whose arguments do not fit its usage line. */
 #define BAD_USAGE (-4096)

@@ -162,3 +162,14 @@ int ask_status(const char *container, Pageqos__Response **response, struct error
 	request.get_status = &get_status;
 	return ask_daemon(&request, response, error);
 }
+
+int ask_remove(const char *unit, struct error *error)
+{
+	Pageqos__Request__Remove remove = PAGEQOS__REQUEST__REMOVE__INIT;
+	Pageqos__Request request = PAGEQOS__REQUEST__INIT;
+
+	remove.unit = (char *)unit;
+	request.command_case = PAGEQOS__REQUEST__COMMAND_REMOVE;
+	request.remove = &remove;
+	return client_call(&request, CLIENT_TIMEOUT_USEC, NULL, error);
+}

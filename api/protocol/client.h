@@ -42,6 +42,9 @@ int ask_daemon(Pageqos__Request *request, Pageqos__Response **response, struct e
 /* container is a name, an id or the start of one, or "" for all. */
 int ask_status(const char *container, Pageqos__Response **response, struct error *error);
 
+/* Returns -ENOENT if no such unit has been added. */
+int ask_remove(const char *unit, struct error *error);
+
 /* It has no engine, and its id is the path of its cgroup. */
 static inline bool is_unit(const Pageqos__ContainerStatus *container)
 {

@@ -112,8 +112,19 @@ def test_a_missing_daemon_comes_with_advice(node, line):
     assert "systemctl start pageqosd" in result.stderr
 
 
+@pytest.mark.parametrize("directory, cause", [
+    ("missing\033", "missing\\x1b: No such file"), ("pageqos.conf", "Not a directory"),
+    ("/proc", "/proc is not on a disk")])
+def test_selftest_says_what_it_takes_and_refuses_what_is_no_disk(node, directory, cause):
+    result = node.run("pageqos", "selftest", directory)
+    assert (result.returncode, result.stdout) == (1, "")
+    assert result.stderr.startswith("This test puts the disk") and "512.0 MiB" in result.stderr
+    assert cause in result.stderr and "\033" not in result.stderr
+
+
 @pytest.mark.parametrize("line", ["", "frob", "status x", "explain", "set c1", "check", "doctor x",
-                                  "add", "remove", "remove a b"])
+                                  "add", "remove", "remove a b", "selftest", "selftest --json",
+                                  "selftest a b", "selftest --force a"])
 def test_bad_usage_has_its_own_status(node, line):
     result = node.run("pageqos", *line.split())
     assert (result.returncode, result.stdout) == (2, "")
