@@ -2,6 +2,7 @@
 
 #include <math.h>
 
+#include "api/base/id_map.h"
 #include "daemon/backend/iocost.h"
 #include "daemon/backend/knob.h"
 #include "daemon/os/keyed.h"
@@ -14,13 +15,17 @@
 /* Unmanaged processes in a cgroup get room to double their disk time with each tick. */
 #define UNMANAGED_GROWTH 2
 
-#define NO_PARENT SIZE_MAX
+/* No cgroup has this id, so it stands for the root. */
+#define ROOT_ID 0
 
-/* A cgroup with active flows in or below it. A parent comes before its children. */
+/* A cgroup with active flows of one disk in or below it. */
 struct node {
+	/* NULL for the root. */
 	struct cgroup *cgroup;
+	uint64_t id;
 	dev_t device;
-	size_t parent;
+	struct node *parent, *children, *next_sibling;
+	struct node *on_next_disk;
 	bool is_container;
 	unsigned int flows;
 	bool competing;
@@ -28,49 +33,74 @@ struct node {
 	double allocation;
 	/* The disk time of what else is in it, and the counter that this comes from. */
 	double unmanaged;
-	uint64_t id;
 	uint64_t charged_usec;
-	/* The most that its children's weights may be; 0 until its own is known. */
-	double top_weight;
 };
 
 struct tree {
-	struct node *nodes;
-	size_t n_nodes;
+	/* By cgroup id: that cgroup's node on the first of its disks. */
+	struct id_map nodes;
 	uint64_t read_usec;
 };
+
+#define FOREACH_NODE(each, tree)                            \
+	for (size_t at = 0; at < (tree)->nodes.count; at++) \
+		for (struct node *each = (tree)->nodes.values[at]; each; each = each->on_next_disk)
+
+#define FOREACH_CHILD(child, above) \
+	for (const struct node *child = (above)->children; child; child = child->next_sibling)
 
 /* As of the last tick. Its cgroups may be gone, so they are known by id. */
 static struct tree measured;
 
+static void free_nodes(void *first)
+{
+	for (struct node *node = first; node;)
+		free(TAKE(node, node->on_next_disk));
+}
+
 static struct node *find(const struct tree *tree, uint64_t id, dev_t device)
 {
-	for (size_t i = tree->n_nodes; i-- > 0;)
-		if (tree->nodes[i].id == id && tree->nodes[i].device == device)
-			return &tree->nodes[i];
-	return NULL;
+	struct node *node = id_map_get(&tree->nodes, id);
+
+	while (node && node->device != device)
+		node = node->on_next_disk;
+	return node;
+}
+
+/* With the nodes above it. Returns NULL when memory is short. */
+static struct node *find_or_add(struct tree *tree, struct cgroup *cgroup, dev_t device)
+{
+	const uint64_t id = cgroup ? cgroup->id : ROOT_ID;
+	struct node *node = find(tree, id, device), *parent;
+
+	if (node)
+		return node;
+	parent = cgroup ? find_or_add(tree, cgroup->parent, device) : NULL;
+	node = parent || !cgroup ? malloc(sizeof(*node)) : NULL;
+	if (!node)
+		return NULL;
+	*node = (struct node){ .cgroup = cgroup,
+			       .id = id,
+			       .device = device,
+			       .parent = parent,
+			       .on_next_disk = id_map_get(&tree->nodes, id) };
+	if (id_map_put(&tree->nodes, id, node) < 0) {
+		free(node);
+		return NULL;
+	}
+	if (parent)
+		node->next_sibling = TAKE(parent->children, node);
+	return node;
 }
 
 static int add_flow(struct tree *tree, struct cgroup *container, const struct flow_plan *flow)
 {
-	size_t depth = 0, parent = NO_PARENT;
+	struct node *node = find_or_add(tree, container, flow->device);
 
-	for (const struct cgroup *cgroup = container; cgroup; cgroup = cgroup->parent)
-		depth++;
-	while (depth-- > 0) {
-		struct cgroup *cgroup = container;
-		struct node *node;
-
-		for (size_t i = 0; i < depth; i++)
-			cgroup = cgroup->parent;
-		node = find(tree, cgroup->id, flow->device) ?: APPEND(tree->nodes, tree->n_nodes);
-		if (!node)
-			return -ENOMEM;
-		node->cgroup = cgroup;
-		node->id = cgroup->id;
-		node->device = flow->device;
-		node->parent = TAKE(parent, (size_t)(node - tree->nodes));
-		node->is_container |= cgroup == container;
+	if (!node)
+		return -ENOMEM;
+	node->is_container = true;
+	for (; node; node = node->parent) {
 		node->flows++;
 		node->competing |= flow->competing;
 		node->share += flow_burst_share(flow);
@@ -79,18 +109,17 @@ static int add_flow(struct tree *tree, struct cgroup *container, const struct fl
 	return 0;
 }
 
-static bool are_siblings(const struct node *a, const struct node *b)
+static bool has_siblings(const struct node *node)
 {
-	return a->parent == b->parent && a->device == b->device;
+	return node->parent && node->parent->children->next_sibling;
 }
 
 /* Whether some slice or pod competes with another, which is when its weight matters. */
 static bool has_rival_groups(const struct tree *tree)
 {
-	for (size_t i = 0; i < tree->n_nodes; i++)
-		for (size_t j = 0; !tree->nodes[i].is_container && j < tree->n_nodes; j++)
-			if (i != j && are_siblings(&tree->nodes[i], &tree->nodes[j]))
-				return true;
+	FOREACH_NODE(node, tree)
+		if (!node->is_container && has_siblings(node))
+			return true;
 	return false;
 }
 
@@ -109,10 +138,12 @@ static uint64_t read_charged_usec(const struct node *node)
 static void measure_unmanaged(struct tree *tree)
 {
 	tree->read_usec = now_usec();
-	for (struct node *node = tree->nodes; node < tree->nodes + tree->n_nodes; node++) {
+	FOREACH_NODE(node, tree) {
 		const struct node *earlier = find(&measured, node->id, node->device);
 		double usage = 0;
 
+		if (!node->parent)
+			continue;
 		node->charged_usec = read_charged_usec(node);
 		if (earlier && earlier->charged_usec > 0)
 			usage = (double)sub_or_zero(node->charged_usec, earlier->charged_usec) /
@@ -120,14 +151,13 @@ static void measure_unmanaged(struct tree *tree)
 		else
 			usage = node->allocation;
 		node->unmanaged += node->is_container ? 0 : usage;
-		if (node->parent != NO_PARENT)
-			tree->nodes[node->parent].unmanaged -= usage;
+		node->parent->unmanaged -= usage;
 	}
 }
 
 static void keep_unmanaged(struct tree *tree)
 {
-	for (struct node *node = tree->nodes; node < tree->nodes + tree->n_nodes; node++) {
+	FOREACH_NODE(node, tree) {
 		const struct node *earlier = find(&measured, node->id, node->device);
 
 		node->unmanaged = earlier ? earlier->unmanaged : 0;
@@ -150,19 +180,18 @@ static double whole_weight(double weight)
 	return MAX(round(weight), 1);
 }
 
-/* The weight for the highest need among the siblings of first, who follow it. */
-static double choose_top_weight(const struct tree *tree, const struct node *first, double most,
-				double limit)
+/* The weight for the highest need among its children. */
+static double choose_top_weight(const struct node *parent, double most, double limit)
 {
 	double best = whole_weight(limit), least_error = INFINITY;
 
 	for (int top = (int)best; top >= TOP_WEIGHT_PART * limit && top > 0; top--) {
 		double error = 0;
 
-		for (const struct node *node = first; node < tree->nodes + tree->n_nodes; node++) {
+		FOREACH_CHILD(node, parent) {
 			double weight = top * need(node, most) / most;
 
-			if (are_siblings(node, first) && weight > 0)
+			if (weight > 0)
 				error += fabs(log(whole_weight(weight) / weight));
 		}
 		if (error < least_error - 1e-3) {
@@ -182,35 +211,27 @@ static bool is_operators(const struct node *node)
 	       keyed_value(text, "default") != DEFAULT_WEIGHT;
 }
 
-static void weigh_siblings(const struct tree *tree, struct node *first)
+/* limit is the most that their weights may be. */
+static void weigh_children(const struct node *parent, double limit)
 {
-	struct node *end = tree->nodes + tree->n_nodes;
-	double limit =
-		first->parent == NO_PARENT ? DEFAULT_WEIGHT : tree->nodes[first->parent].top_weight;
 	double most = 1e-9, top;
-	size_t count = 0;
 
-	for (const struct node *node = first; node < end; node++) {
-		if (are_siblings(node, first)) {
-			most = MAX(most, managed_need(node));
-			count++;
-		}
-	}
-	top = choose_top_weight(tree, first, most, limit);
+	FOREACH_CHILD(node, parent)
+		most = MAX(most, managed_need(node));
+	top = choose_top_weight(parent, most, limit);
 
-	for (struct node *node = first; node < end; node++) {
+	FOREACH_CHILD(node, parent) {
 		double own = managed_need(node), room = need(node, most) - own;
 		double weight = whole_weight(top * need(node, most) / most);
 
-		if (!are_siblings(node, first))
-			continue;
-		/* The room that was added for unmanaged processes must not go to the containers. */
-		node->top_weight =
-			room > own ? MAX(DEFAULT_WEIGHT * own / room, 1) : DEFAULT_WEIGHT;
-		if ((count == 1 && weight == DEFAULT_WEIGHT) || is_operators(node))
+		if ((!has_siblings(node) && weight == DEFAULT_WEIGHT) || is_operators(node))
 			weight = 0;
 		knob_limit(node->cgroup, KNOB_IO_WEIGHT, node->device,
 			   weight > 0 ? (uint64_t)weight : UNLIMITED);
+		/* The room that was added for unmanaged processes must not go to the containers. */
+		if (node->children)
+			weigh_children(node, room > own ? MAX(DEFAULT_WEIGHT * own / room, 1) :
+							  DEFAULT_WEIGHT);
 	}
 }
 
@@ -239,14 +260,15 @@ void request_io_weights(const struct snapshot *now, const struct plan *plan, boo
 	struct tree tree = {};
 
 	if (build_tree(now, plan, &tree) < 0)
-		tree.n_nodes = 0;
+		id_map_free(&tree.nodes, free_nodes);
 	if (!is_tick)
 		keep_unmanaged(&tree);
 	else if (has_rival_groups(&tree))
 		measure_unmanaged(&tree);
 
-	for (size_t i = 0; i < tree.n_nodes; i++)
-		if (tree.nodes[i].top_weight == 0)
-			weigh_siblings(&tree, &tree.nodes[i]);
-	free(is_tick ? TAKE(measured, tree).nodes : tree.nodes);
+	for (struct node *root = id_map_get(&tree.nodes, ROOT_ID); root; root = root->on_next_disk)
+		weigh_children(root, DEFAULT_WEIGHT);
+	if (is_tick)
+		tree = TAKE(measured, tree);
+	id_map_free(&tree.nodes, free_nodes);
 }
