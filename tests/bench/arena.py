@@ -10,7 +10,7 @@ from bench.rig import MANAGED, take_control
 from bench.trace import traced
 from lib import guest
 from lib.bare import WRAPPER, Worker
-from lib.guest import CGROUPS, MIB, Container
+from lib.guest import CGROUPS, MIB, PAGE_BYTES, Container
 
 SLICE = "arena.slice"
 
@@ -21,6 +21,8 @@ class Arena:
     def __init__(self, setup: Setup, control: str, disk: Disk, stack: ExitStack):
         self.setup, self.control, self.disk, self.stack = setup, control, disk, stack
         self.containers: list[Container] = []
+        # iocost, as the rival, is told the true cost of requests of this size.
+        self.request_bytes = PAGE_BYTES
 
     def add(self, name: str, weight: int, settings: Mapping[str, str] = {}) -> Container:
         container = Worker(name, weight, settings, parent=SLICE, program=(
@@ -50,7 +52,7 @@ class Arena:
             if self.control == "iocost":
                 for container in self.containers:
                     (container.cgroup / "io.weight").write_text(str(container.weight))
-                stack.enter_context(self.disk.under_iocost())
+                stack.enter_context(self.disk.under_iocost(self.request_bytes))
             if self.control in MANAGED:
                 take_control(self.control, self.setup, **overrides)
                 stack.callback(take_control, "none", self.setup)

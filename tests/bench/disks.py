@@ -14,6 +14,7 @@ UNLIMITED = "volume,iops=0,bps=0"
 IOCOST_PERCENT = 90
 # Places in a disk's stat file. Reads and writes each have four fields.
 READS, WRITES, IN_FLIGHT, BUSY_MSEC, FLUSHES = 0, 4, 8, 9, 15
+SECTOR_BYTES = 512
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,12 @@ class Disk:
         stat = {key: value for key, _, value in words}
         return Traffic(*(sum(int(stat.get(f"{way}{unit}", 0)) for way in "rw")
                          for unit in ("ios", "bytes")))
+
+    def all_traffic(self) -> Traffic:
+        """With that of the journal, and of whatever else no container is charged for."""
+        counters = self.counters()
+        return Traffic(counters[READS] + counters[WRITES] - counters[FLUSHES],
+                       (counters[READS + 2] + counters[WRITES + 2]) * SECTOR_BYTES)
 
     def has_iocost_on(self) -> bool:
         return "enable=1" in self.line_in(CGROUPS / "io.cost.qos")

@@ -44,7 +44,9 @@ def run_in_guest(setup: Setup, runs: list[Run], earlier: Sequence[Run] = (),
     print(f"Booting the {setup.kernel} guest", file=sys.stderr, flush=True)
     memory_mib = max(1536, least_memory_mib, 1024 + max(setup.pool_mib, setup.arena_mib),
                      512 + setup.servers * (128 + setup.table_mib // 2))
-    subprocess.run(["make", "-sC", TOP, "bench-tools"], stdout=sys.stderr, check=True)
+    compiler = [TOOLS.relative_to(TOP) / "compiler.tar"] * any(
+        run["scenario"] == "compiling" for run in runs)
+    subprocess.run(["make", "-sC", TOP, "bench-tools", *compiler], stdout=sys.stderr, check=True)
     command = [str(TOP / "tests/vm/run"), f"--kernel={setup.kernel}", f"--iops={setup.iops}",
                f"--bps={setup.bps}", f"--memory={memory_mib}", f"--nodes={setup.nodes}",
                f"--cpus={max(2, setup.nodes)}", f"--share={TOOLS}",

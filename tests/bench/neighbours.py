@@ -6,9 +6,9 @@ from pathlib import Path
 
 from bench import datasets
 from bench.catalog import Setup
-from bench.disks import Disk
+from bench.disks import Disk, Traffic
 from lib import load
-from lib.guest import Container, cache_program
+from lib.guest import MIB, Container, cache_program
 from lib.load import Load
 
 # Their data is this many times the slice, so that they never hit.
@@ -71,7 +71,7 @@ class Reader(Neighbour):
 
 class NewFiles(Neighbour):
     program = "python3"
-    directory = Path("/data/new")
+    directory, file_kib = Path("/data/new"), 8 << 10
 
     def __init__(self, setup: Setup):
         super().__init__(setup)
@@ -79,4 +79,22 @@ class NewFiles(Neighbour):
         self.directory.mkdir()
 
     def start(self, container: Container) -> None:
-        self.job = load.script(container, "newfiles.py", f"{self.directory} {self.mib}")
+        self.job = load.script(container, "newfiles.py",
+                               f"{self.directory} {self.mib} {self.file_kib}")
+
+
+class SmallFiles(NewFiles):
+    directory, file_kib = Path("/data/small"), 4
+
+
+class Leak(Neighbour):
+    """As in resctl-bench, it grows twice as fast as the disk can write."""
+
+    program = "python3"
+
+    def __init__(self, setup: Setup, disk: Disk):
+        super().__init__(setup)
+        self.mib_per_sec = 2 / disk.busy_sec(Traffic(1, MIB))
+
+    def start(self, container: Container) -> None:
+        self.job = load.script(container, "leak.py", str(self.mib_per_sec))

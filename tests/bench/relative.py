@@ -1,8 +1,9 @@
 """The figures that compare a run with the runs of other controls."""
 
+import statistics
 from collections.abc import Callable
 
-from bench.catalog import Figures
+from bench.catalog import MISBEHAVIOURS, Figures
 
 # From a control and a figure to its value; it raises KeyError if there is none.
 Lookup = Callable[[str, str], float]
@@ -48,6 +49,10 @@ FORMULAS: dict[str, Formula] = {
     "part_of_oracles_gain": lambda own, other: divide(
         own["satisfied"] - other("none", "satisfied"),
         other("oracle", "satisfied") - other("none", "satisfied")),
+    "work_conservation": lambda own, other: statistics.mean(
+        min(divide(own[f"disk_busy_{name}"], other("none", f"disk_busy_{name}")), 1)
+        for name in MISBEHAVIOURS),
+    "hit_ratio_above_none": difference("hit_ratio", "none"),
     "hit_ratio_vs_none": ratio("hit_ratio", "none"),
     "hit_ratio_vs_static": ratio("hit_ratio", "static"),
     "rate_vs_iocost": ratio("rate", "iocost"),

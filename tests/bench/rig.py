@@ -1,6 +1,9 @@
 """The containers of a benchmark, and the controls that they run under. Runs in the guest."""
 
+import json
+import subprocess
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from pathlib import Path
@@ -13,6 +16,8 @@ from lib.guest import BLOCK_BYTES, MECHANISMS, ON_BY_DEFAULT, SWITCHES, Containe
 
 SLICE = "bench.slice"
 MANAGED = ("pageqos", "most", "stock", "estimate")
+# It moves a limit every six seconds, by a small step.
+SENPAI_SETTLE_SEC = 120
 
 
 def progress(message: str) -> None:
@@ -55,6 +60,22 @@ def take_control(control: str, setup: Setup, **overrides: object) -> None:
                        **overrides)
     else:
         run("systemctl", "stop", "pageqosd")
+
+
+@contextmanager
+def senpai_over(slice_name: str) -> Iterator[None]:
+    """oomd's Senpai, with its defaults, on each container of the slice."""
+    Path("/run/senpai.json").write_text(json.dumps({"rulesets": [{
+        "name": "senpai", "detectors": [["always", {"name": "continue"}]],
+        "actions": [{"name": "senpai", "args": {"cgroup": f"{slice_name}/*"}}]}]}))
+    with subprocess.Popen(["oomd", "--config=/run/senpai.json", "--interval=1"],
+                          stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as oomd:
+        try:
+            time.sleep(2)
+            assert oomd.poll() is None, "oomd did not start"
+            yield
+        finally:
+            oomd.kill()
 
 
 class Rig:

@@ -1,7 +1,8 @@
-"""The daemon's own cost with many idle cgroups, beside merely reading their files, and oomd."""
+"""The daemon's own cost with many cgroups, beside merely reading their files, and oomd."""
 
 import json
 import resource
+import shutil
 import subprocess
 import time
 from collections.abc import Iterator
@@ -15,6 +16,12 @@ from lib.guest import CGROUPS, run, wait_for
 
 TOP = CGROUPS / "scale"
 COUNTS = (10, 100, 250, 1000)
+# How cost grows with the number of cgroups is taken between these two.
+FEW, MANY = 250, 2500
+# Each busy cgroup asks the disk for a read a second. It does half of that, so that they contend.
+BUSY_SLOWDOWN = 2
+# Sharing a disk has begun by then.
+SETTLE_TICKS = 10
 SETTLE_SEC, WINDOW_SEC = 2, 12
 NODE_FILES = [Path("/proc", name) for name in ("diskstats", "meminfo", "stat")]
 
@@ -71,10 +78,15 @@ def add_cgroup(stack: ExitStack, number: int) -> Path:
     return TOP / str(number)
 
 
+def empty(cgroup: Path) -> None:
+    (cgroup / "cgroup.kill").write_text("1")
+    wait_for(lambda: not guest.keyed(cgroup / "cgroup.events")["populated"], 120)
+
+
 def start_daemon(count: int) -> int:
     run("systemctl", "restart", "pageqosd")
     guest.wait_for_sensor()
-    wait_for(lambda: run("pageqos", "status").stdout.count("\n") == count + 3)
+    wait_for(lambda: run("pageqos", "status").stdout.count("\n") == count + 3, 120)
     return guest.daemon_pid()
 
 
@@ -110,3 +122,50 @@ def scale(setup: Setup, control: str) -> dict[str, float]:
             if number in COUNTS:
                 figures |= {f"{name}_{number}": value for name, value in measure(number).items()}
     return figures
+
+
+def cost_at(count: int) -> dict[str, float]:
+    """Its memory is what it holds itself, and what the kernel holds for it."""
+    pid = start_daemon(count)
+    wait_for(lambda: guest.metric("ticks_total") > SETTLE_TICKS, 120)
+    ticks, start, used_sec = guest.metric("ticks_total"), time.time(), cpu_per_sec(pid)[0]
+    ticks_per_sec = (guest.metric("ticks_total") - ticks) / (time.time() - start)
+    kernel_bytes = guest.keyed(CGROUPS / "system.slice/pageqosd.service/memory.stat")["kernel"]
+    figures = {"tick_msec": 1000 * used_sec / ticks_per_sec, "ticks_per_sec": ticks_per_sec,
+               "memory_mib": counter(pid, "status", "VmRSS:") / 1024 + kernel_bytes / guest.MIB,
+               "contended": any(disk["contended"] for disk in guest.status()["disks"])}
+    assert guest.daemon_pid() == pid, "the daemon was restarted"
+    run("systemctl", "stop", "pageqosd")
+    return figures
+
+
+def growth(setup: Setup, control: str, is_busy: bool) -> dict[str, float]:
+    """A growth of 1 is in proportion to the number of cgroups."""
+    figures: dict[str, float] = {}
+    resource.setrlimit(resource.RLIMIT_NOFILE, (65536, 65536))
+    with staged(setup, control) as stage:
+        run("systemctl", "stop", "pageqosd")
+        make_top(stage.stack)
+        shutil.copy("/share/busy-readers", "/run")
+        guest.make_file(Path("/data/busy"), 64)
+        for first, count in ((0, FEW), (FEW, MANY)):
+            for number in range(first, count):
+                add_cgroup(stage.stack, number)
+            with ExitStack() as stack:
+                if is_busy:
+                    stack.callback(empty, TOP)
+                    run("disk-rate", 0, 0)
+                    run("/run/busy-readers", "/data/busy", *TOP.glob("*/cgroup.procs"))
+                    run("disk-rate", count // BUSY_SLOWDOWN, 0)
+                figures |= {f"{name}_{count}": value for name, value in cost_at(count).items()}
+    return {**figures, **{
+        f"{name}_growth": figures[f"{key}_{MANY}"] / figures[f"{key}_{FEW}"] / (MANY / FEW)
+        for name, key in (("tick", "tick_msec"), ("memory", "memory_mib"))}}
+
+
+def scale_to_2500(setup: Setup, control: str) -> dict[str, float]:
+    return growth(setup, control, False)
+
+
+def scale_busy(setup: Setup, control: str) -> dict[str, float]:
+    return growth(setup, control, True)

@@ -9,8 +9,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from bench import (kernel, memoplight, pairs, partitions, pods, scale, sensor, shield, slices, slo,
-                   three_services, writers)
+from bench import (compiling, isolation, kernel, memoplight, pairs, partitions, pods, scale, sensor,
+                   shield, slices, slo, three_services, writers)
 from bench.catalog import FULL_DISK_TIME, Figures, Setup, scenarios
 from bench.rig import MANAGED, SLICE, Rig, is_on_in, progress, switch_on
 from lib import guest, load
@@ -20,7 +20,7 @@ from lib.load import Load
 
 # Their scenarios start containers of their own.
 STAGED = (memoplight, three_services, slo, partitions, slices, pods, shield, scale, sensor, writers,
-          kernel)
+          kernel, isolation, compiling)
 
 # After a change, the shares are judged over a window that opens this much later.
 SETTLE_SEC = 10
@@ -158,17 +158,37 @@ def re_read(rig: Rig) -> Figures:
     return {**steady(rig, jobs, warm_up=False), "cached_mib": cached}
 
 
-def file_server(rig: Rig) -> Figures:
-    """Between them, the containers have as much data as in the other scenarios."""
-    mib = rig.setup.file_mib * len(rig.files) // len(rig.containers)
-    trees = [Path(f"/data/served{i}") for i in range(len(rig.containers))]
+def trees_of(rig: Rig, script: str, mib: int) -> list[Path]:
+    """One for each container, which the script has filled."""
+    trees = [Path(f"/data/{Path(script).stem}{i}") for i in range(len(rig.containers))]
     with rig.disk_rate(0):
         for tree in trees:
             if not tree.exists():
-                run("python3", Path(load.__file__).with_name("fileserver.py"), "fill", tree, mib)
+                run("python3", Path(load.__file__).with_name(script), "fill", tree, mib)
         guest.drop_caches()
-    return steady(rig, [load.file_server(container, tree, mib)
-                        for container, tree in zip(rig.containers, trees)])
+    return trees
+
+
+def file_server(rig: Rig) -> Figures:
+    """Between them, the containers have as much data as in the other scenarios."""
+    mib = rig.setup.file_mib * len(rig.files) // len(rig.containers)
+    return steady(rig, [load.file_server(container, tree, mib) for container, tree in
+                        zip(rig.containers, trees_of(rig, "fileserver.py", mib))])
+
+
+def web_server(rig: Rig) -> Figures:
+    """Small files fill a cache slowly, so each container starts with its files read once."""
+    mib = rig.setup.file_mib // 2
+    trees = trees_of(rig, "webserver.py", mib)
+    guest.limit_slice(SLICE, rig.setup.pool_mib * 3 // 4)
+    in_each(rig, [f"tar -cf /dev/zero {tree}" for tree in trees])
+    jobs = [load.script(container, "webserver.py", f"serve {tree} {mib}")
+            for container, tree in zip(rig.containers, trees)]
+    load.wait_until_started(jobs)
+    time.sleep(2 * rig.setup.warm_up_sec)
+    figures = partitions.watch(jobs, rig.setup.window_sec)
+    load.stop_all(jobs)
+    return figures
 
 
 one_light = file_server

@@ -15,7 +15,7 @@ from bench.rig import SLICE, is_on_in, progress, restart_daemon
 from bench.servers import staged
 from lib import calls, guest, traces
 from lib.bare import Worker
-from lib.guest import BLOCK_BYTES, MIB, run, wait_for
+from lib.guest import BLOCK_BYTES, MIB, run
 
 TRACE_CACHE_MIB = 64
 COST_FILE_MIB, COST_TURNS, COST_MSEC = 16, 12, 700
@@ -83,11 +83,6 @@ def sensor_cost(setup: Setup, control: str) -> Figures:
     return figures
 
 
-def empty(cgroup: Path) -> None:
-    (cgroup / "cgroup.kill").write_text("1")
-    wait_for(lambda: not guest.keyed(cgroup / "cgroup.events")["populated"])
-
-
 def many_processes(setup: Setup, control: str) -> Figures:
     resource.setrlimit(resource.RLIMIT_NOFILE, (65536, 65536))
     with staged(setup, control) as stage:
@@ -97,7 +92,7 @@ def many_processes(setup: Setup, control: str) -> Figures:
         progress(f"Starting {CGROUPS * PROCESSES} processes")
         for number in range(CGROUPS):
             cgroup = scale.add_cgroup(stage.stack, number)
-            stage.stack.callback(empty, cgroup)
+            stage.stack.callback(scale.empty, cgroup)
             with traces.inside(cgroup):
                 first = subprocess.Popen(["/data/sleepers", str(PROCESSES)], stdout=subprocess.PIPE)
             assert first.stdout and first.stdout.read() == b""

@@ -1,9 +1,7 @@
 """Containers that are started for one run, and the controls that they run under. In the guest."""
 
-import json
 import mmap
 import shutil
-import subprocess
 import threading
 import time
 from collections.abc import Iterator, Sequence
@@ -14,15 +12,11 @@ from bench import datasets
 from bench.catalog import Setup
 from bench.disks import DATA_DISK, UNLIMITED
 from bench.oracle import Split
-from bench.rig import MANAGED, SLICE, progress, take_control
+from bench.rig import MANAGED, SENPAI_SETTLE_SEC, SLICE, progress, senpai_over, take_control
 from lib import guest, services
 from lib.guest import CGROUPS, MIB, Container, run, wait_for
 from lib.services import Database
 
-SENPAI = {"rulesets": [{"name": "senpai", "detectors": [["always", {"name": "continue"}]],
-                        "actions": [{"name": "senpai", "args": {"cgroup": f"{SLICE}/*"}}]}]}
-# It moves a limit every six seconds, by a small step.
-SENPAI_SETTLE_SEC = 120
 TRACE_SEC = 4
 MARIADB_PROGRAM = "/usr/sbin/mariadbd"
 NUMA_BALANCING = Path("/proc/sys/kernel/numa_balancing")
@@ -94,12 +88,7 @@ class Stage:
             (CGROUPS / SLICE / "memory.low").write_text("max")
             self.stack.callback((CGROUPS / SLICE / "memory.low").write_text, "0")
         if self.control == "senpai":
-            Path("/run/senpai.json").write_text(json.dumps(SENPAI))
-            oomd = subprocess.Popen(["oomd", "--config=/run/senpai.json", "--interval=1"],
-                                    stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-            self.stack.callback(oomd.terminate)
-            time.sleep(2)
-            assert oomd.poll() is None, "oomd did not start"
+            self.stack.enter_context(senpai_over(SLICE))
         if self.setup.trace:
             self.trace()
 

@@ -9,10 +9,9 @@ from contextlib import contextmanager, suppress
 from sys import stderr
 from typing import Any
 
-from bench.disks import BUSY_MSEC, IN_FLIGHT, READS, WRITES, Disk, Traffic
+from bench.disks import BUSY_MSEC, IN_FLIGHT, READS, SECTOR_BYTES, WRITES, Disk, Traffic
 from lib.guest import CGROUPS, MIB, Container, run
 
-SECTOR_BYTES = 512
 # The members of a container's status that are shown.
 OF_DISKS = "disk|_per_sec|throttled"
 
@@ -52,6 +51,7 @@ class Tracer:
                 f"{moved.bytes / MIB / seconds:.1f} MiB/s, "
                 f"disk time {self.disk.busy_sec(moved) / seconds:.2f}, "
                 f"cache {container.cache_bytes() // MIB} MiB, "
+                f"memory {int(container.read('memory.current')) // MIB} MiB, "
                 f"memory.low {container.read('memory.low')}, "
                 f"io.weight {', '.join(container.read('io.weight').splitlines())}, "
                 f"io.max {self.disk.line_in(container.cgroup / 'io.max') or 'none'}")
