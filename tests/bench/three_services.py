@@ -1,6 +1,5 @@
 """nginx, PostgreSQL and MariaDB with latency SLOs, beside two batch jobs that come and go."""
 
-import signal
 import statistics
 import subprocess
 import time
@@ -16,7 +15,7 @@ from bench.rig import progress
 from bench.servers import preload, staged
 from bench.slo import make_site, p95_each_second, p95_of
 from lib import guest, load, services
-from lib.guest import Container, wait_for
+from lib.guest import Container
 from lib.services import BY_SOCKET, Database, Sysbench
 
 NAMES = ("nginx", "postgres", "mariadb")
@@ -48,12 +47,6 @@ def postgres_p95_each_second(container: Container, seconds: int) -> list[float]:
         by_second[int(end_sec)].append(int(took_usec) / 1e6)
     report.unlink()
     return [p95_of(by_second[second]) for second in range(min(by_second), max(by_second) + 1)]
-
-
-def stop_postgres(container: Container) -> None:
-    """So that the next run need not recover its data."""
-    container.signal("postgres", signal.SIGINT)
-    wait_for(lambda: not container.pids("postgres"))
 
 
 def mariadb_p95_each_second(database: Database, seconds: int) -> list[float]:
@@ -101,7 +94,7 @@ def measure(setup: Setup, control: str, has_batch_jobs: bool) -> tuple[list[list
         web, postgres, mariadb, *_ = containers = stage.start([100] * 5)
         address = services.start_nginx(web, site)
         services.start_postgres(postgres, directory)
-        stage.stack.callback(stop_postgres, postgres)
+        stage.stack.callback(services.stop_postgres, postgres)
         database = Database(mariadb, mib, f"{services.THROUGH_THE_CACHE} {services.HISTORY}")
         database.wait_until_ready()
         guest.drop_caches()

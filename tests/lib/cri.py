@@ -159,7 +159,9 @@ class PodContainer(guest.Container):
 
     def __init__(self, pod: Pod, name: str, weight: int, **options: Any):
         self.open_mailbox(name, weight)
-        self.id = pod.start(name, guest.OBEY_MAILBOX, mounts={"/mailbox": self.mailbox}, **options)
+        mounts = {"/mailbox": str(self.mailbox),
+                  **{file: file for file in ("/etc/passwd", "/etc/group")}}
+        self.id = pod.start(name, guest.OBEY_MAILBOX, mounts=mounts, **options)
         self.cgroup = pod.cgroup / f"cri-containerd-{self.id}.scope"
 
 

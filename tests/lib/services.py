@@ -2,6 +2,7 @@
 
 import re
 import shutil
+import signal
 import subprocess
 import tempfile
 from dataclasses import dataclass
@@ -148,8 +149,14 @@ def start_postgres(container: Container, directory: Path) -> None:
     """Its socket is in the mailbox."""
     log = container.mailbox / "log"
     container.mailbox.chmod(0o777)
-    log.touch()
+    log.write_text("")
     container.send(f"{AS_POSTGRES} {POSTGRES_PROGRAMS}/postgres -D {directory} -k /mailbox "
                    "2>/mailbox/log")
     wait_for(lambda: re.search("ready to accept|FATAL", log.read_text()), 120)
     assert "FATAL" not in log.read_text(), log.read_text()
+
+
+def stop_postgres(container: Container) -> None:
+    """So that its next start need not recover its data."""
+    container.signal("postgres", signal.SIGINT)
+    wait_for(lambda: not container.pids("postgres"), 120)
