@@ -13,6 +13,7 @@ UNIT_TESTS := $(patsubst tests/unit/%.c,$(BUILD)/unit/%,$(UNIT_SOURCES))
 SANITIZE := -O1 -g -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all
 
 .PHONY: test test-all soak test-kernel-debug test-kernel-deb unit-tests fuzzer fuzz demo bench
+.PHONY: results results-page
 .PHONY: test-kernel-series bench-tools demo-readers bench-numa-here check compile_commands.json
 
 check: ## Lint what changed, and run the unit tests and the quick host tests
@@ -29,10 +30,12 @@ compile_commands.json: $(GENERATED_HEADERS) ## Write the compilation database fo
 	@$(PYTHON) -m lib.compile_commands $(SOURCES) $(call sources,tests) -- \
 		$(filter-out ccache -MMD -MP,$(COMPILE)) >$(COMPILE_COMMANDS)
 
-soak: ## Run all capabilities for SOAK_SEC; KERNEL is stock, patched or debug
+soak: ## Run all capabilities and then faults, for SOAK_SEC; KERNEL is stock, patched or debug
+	@tests/install-packages build guest package
+	@install -D "$$(tests/released/build)/pageqos.deb" $(BUILD)/bench/tools/released.deb
 	@$(if $(filter debug,$(KERNEL)),KERNEL_VARIANT=debug) tests/vm/run --memory=2048 \
-		--kernel=$(KERNEL:debug=patched) --timeout=$$(($(SOAK_SEC) + 3000)) \
-		tests/bench/guest.sh soak $(SOAK_SEC)
+		--kernel=$(KERNEL:debug=patched) --spare-disk --share=$(BUILD)/bench/tools \
+		--timeout=$$(($(SOAK_SEC) + 3000)) tests/bench/guest.sh soak $(SOAK_SEC)
 
 test-kernel-debug: ## Stress the patched kernel under lockdep, KASAN and KCSAN
 	@for variant in debug kcsan; do \
@@ -64,6 +67,14 @@ bench: ## Run the benchmarks, or those in ONLY, REPEAT times
 	@$(PYTHON) -m bench.run --kernel $(KERNEL) $(if $(ONLY),--only $(ONLY)) \
 		$(if $(REPEAT),--repeat $(REPEAT)) $(BENCH_FLAGS)
 
+results: ## Measure what docs/benchmarks.md lacks for this commit, or of that those in ONLY
+	@tests/install-packages build guest bench
+	@$(PYTHON) -m bench.results $(if $(ONLY),--only $(ONLY)) $(BENCH_FLAGS)
+
+results-page: ## Write the tables and the plot of docs/benchmarks.md from docs/results.json
+	@tests/install-packages bench
+	@$(PYTHON) -m bench.page
+
 # On this machine itself, as root, with pageqosd running: for a host with real NUMA nodes.
 bench-numa-here: ## Run the NUMA benchmarks on this machine, in DIR
 	@$(PYTHON) -m bench.numa $(or $(DIR),$(error Name a directory on ext4 or XFS with DIR=)) \
@@ -93,6 +104,10 @@ $(BUILD)/fuzzer: $(BUILD)/obj/tests/fuzz/targets.o $(BUILD)/libproduct.a
 		$(API_LIBS)
 
 bench-tools: $(patsubst tests/bench/%.c,$(BUILD)/bench/tools/%,$(wildcard tests/bench/*.c)) ## Build the benchmarks' own programs
+
+$(BUILD)/bench/tools/compiler.tar: tests/bench/pack-compiler
+	@mkdir -p $(@D)
+	$< $@
 
 $(BUILD)/bench/tools/%: tests/bench/%.c
 	@mkdir -p $(@D)

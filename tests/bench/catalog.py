@@ -25,6 +25,8 @@ PATTERNS = ("read", "randread", "write", "randwrite", "checkpoint")
 NO_RIVALS = ("none", "pageqos")
 WITH_AND_WITHOUT_BPF = ("estimate", "pageqos")
 DISKS_THAT_FILL = ("volume", "burst", "narrow")
+# What the neighbour does in turn, in the scenario of isolation.
+MISBEHAVIOURS = ("scan", "writes", "leak", "small_files")
 # A subject that takes this part of the disk's time by itself fills the disk.
 FULL_DISK_TIME = 0.9
 
@@ -98,6 +100,9 @@ ON_STOCK = (
     on_disks("room", (*UNHINDERED, Target("neighbour_vs_none", at_least=0.97)), NO_RIVALS,
              ("wide",)),
     on_disks("one-container", UNHINDERED, NO_RIVALS, (*DISKS_THAT_FILL, "wide")),
+    on_disks("isolation", (Target("isolation", at_least=0.95),
+                           Target("work_conservation", at_least=0.80), Target("oom_kills", 0)),
+             ("none", "iocost", "senpai", "pageqos"), (f"volume,iops=250,bps={10 << 20}",)),
     on_disks("logical-volumes", BY_WEIGHT, NO_RIVALS),
     on_disks("encrypted-volume", BY_WEIGHT, NO_RIVALS),
     on_disks("writer-joins", BY_WEIGHT, ("pageqos",), ("volume",)),
@@ -121,6 +126,7 @@ ON_STOCK = (
     Scenario("mmap-hits", (Target("share_error", 0.15),), WITH_AND_WITHOUT_BPF, strict=True),
     Scenario("file-server", (Target("pv", 0.25), Target("total_vs_none", at_least=0.95)),
              ("none", *WITH_AND_WITHOUT_BPF), weights=tuple(range(100, 900, 100)), strict=True),
+    Scenario("web-server", (Target("hit_ratio_above_none", at_least=-0.008),), NO_RIVALS),
     Scenario("sampled-curves", (Target("curve_error", 0.03),), ("pageqos",), needs_btf=True),
     Scenario("sensor-cost", (Target("cost_4k", 0.03), Target("cost_64k", 0.01),
                              Target("cost_unmanaged", 0.01)), ("pageqos",), needs_btf=True),
@@ -154,6 +160,8 @@ ON_STOCK = (
                ("none", "iocost", "pageqos"), ("volume",)) for flood in ("writes", "reads")),
     Scenario("scale", (*(Target(f"tick_vs_reading_{count}", 2) for count in (10, 100, 1000)),
                        Target("writes_per_tick_1000", 0), Target("rss_mib_250", 16)), ("pageqos",)),
+    *(Scenario(name, (Target("tick_growth", 1), Target("memory_growth", 1)), ("pageqos",),
+               memory_mib=4096) for name in ("scale-to-2500", "scale-busy")),
     Scenario("capped-reader", (Target("oom_kills", 0),), NO_RIVALS),
     Scenario("smallest-budget", (Target("cache_vs_unmanaged", 0.10),), LRU_RIVALS),
     Scenario("random-beside-scan", (Target("cached_part", at_least=0.95),), LRU_RIVALS),
@@ -162,6 +170,8 @@ ON_STOCK = (
                                Target("hit_ratio_vs_static", at_least=0.90)),
              ("static", *LRU_RIVALS, "estimate")),
     Scenario("small-files", (Target("speed_vs_unmanaged", at_least=0.98),), ("pageqos",)),
+    Scenario("compiling", (Target("time_vs_unmanaged", 0.9), Target("cache_vs_unmanaged", 0.8)),
+             ("pageqos",)),
     Scenario("locality", tuple(Target(f"{name}_local", at_least=0.95) for name in PATTERNS),
              NUMA_RIVALS),
     Scenario("slice-hits", (Target("speed_vs_ideal", at_least=0.98),), ("pageqos",)),
@@ -213,6 +223,18 @@ def scenarios(kernel: str) -> dict[str, Scenario]:
         return {scenario.name: scenario for scenario in ON_STOCK}
     return {scenario.name: scenario for scenario in (*ON_STOCK, *ON_PATCHED)
             if not scenario.needs_btf}
+
+
+# The patched kernel has mechanisms of its own for these, so they are published for both kernels.
+ON_BOTH = ("mariadb-selects", "pgbench", "db-bench", "commits", "isolation", "web-server",
+           "two-databases", "many-databases", "compiling", "small-files", "slice-hits")
+
+
+def published() -> list[tuple[str, str, str]]:
+    """The kernel, scenario and disk of each measurement in docs/benchmarks.md."""
+    return [*(("stock", one.name, disk) for one in ON_STOCK for disk in one.disks),
+            *(("patched", one.name, disk) for one in ON_PATCHED for disk in one.disks),
+            *(("patched", name, scenarios("patched")[name].disks[0]) for name in ON_BOTH)]
 
 
 @dataclass

@@ -27,6 +27,7 @@ class Summary:
     # Set for pageqos's figures that have a target. One that does not apply is neither.
     target: str | None = None
     met: bool | None = None
+    bound: float | None = None
 
 
 def look_up(runs: list[Run], beside: Run, control: str, figure: str) -> float:
@@ -78,6 +79,7 @@ def summarize(runs: list[Run], kernel: str) -> list[Summary]:
         if not target or row.control != target.control:
             continue
         row.target, row.met = describe(target), target.at_least <= row.median <= target.at_most
+        row.bound = bound(target)
         if target.unless and not row.met:
             figure, limit = target.unless
             if rows[row.scenario, row.disk, figure, row.control].median > limit:
@@ -142,17 +144,16 @@ def plot_course(weights: list[int], courses: dict[str, list[list[float]]], path:
     picture.savefig(path, dpi=100)
 
 
-def plot(summaries: list[Summary], kernel: str, path: Path) -> None:
+def plot(summaries: list[Summary], path: Path) -> None:
     """A panel for each figure that has a target: medians as bars, with the spread and the bound."""
     from matplotlib.figure import Figure
 
-    panels = {(row.scenario, row.disk, row.figure): target for row in summaries
-              if row.scenario in scenarios(kernel)
-              and (target := find_target(kernel, row.scenario, row.figure))}
+    panels = {(row.scenario, row.disk, row.figure): row.bound for row in summaries
+              if row.bound is not None}
     columns = max(1, min(4, len(panels)))
     lines = max(1, -(-len(panels) // columns))
     picture = Figure(figsize=(3.2 * columns, 2.4 * lines), layout="constrained")
-    for number, (panel, target) in enumerate(panels.items(), 1):
+    for number, (panel, limit) in enumerate(panels.items(), 1):
         rows = [row for row in summaries if (row.scenario, row.disk, row.figure) == panel
                 and math.isfinite(row.highest)]
         axes = picture.add_subplot(lines, columns, number)
@@ -162,7 +163,7 @@ def plot(summaries: list[Summary], kernel: str, path: Path) -> None:
                   [row.highest - row.median for row in rows]],
             color=["tab:blue" if row.control == "pageqos" else "silver" for row in rows])
         axes.bar_label(bars, fmt="%.2f", fontsize=8)
-        axes.axhline(bound(target), color="tab:red", linestyle="--", linewidth=1)
+        axes.axhline(limit, color="tab:red", linestyle="--", linewidth=1)
         axes.set_xlim(-0.8, len(rows) - 0.2)
         axes.margins(y=0.2)
         axes.tick_params(axis="x", labelsize=7)

@@ -125,7 +125,7 @@ def main() -> None:
 
     summaries = save(runs, setup, arguments.output)
     report.print_table(summaries)
-    report.plot(summaries, setup.kernel, arguments.output / "results.png")
+    report.plot(summaries, arguments.output / "results.png")
     print(f"\nWrote results.json and results.png in {arguments.output}")
 
 

@@ -2,7 +2,8 @@
 
 import pytest
 
-from bench import oracle, report
+from bench import catalog, oracle, page, report
+from bench.papers import EXPERIMENTS
 from lib.fairness import pv, share_error
 
 
@@ -73,3 +74,29 @@ def test_the_neighbour_is_due_the_rivals_rate_or_most_of_what_is_left(rate, disk
 def test_equal_weights_are_due_the_smaller_of_runc_and_half_of_alone():
     assert verdicts("commits", equal=pair(26, 16), none=pair(30, 38), alone=pair(100, 0),
                     neighbour=pair(0, 40)) == {"rate_vs_even": True, "neighbour_vs_even": False}
+
+
+@pytest.mark.parametrize("file", page.PAGES, ids=lambda file: file.name)
+def test_no_generated_table_is_stale(file):
+    text = file.read_text()
+    assert page.BLOCK.search(text) and page.filled(text, page.load()) == text, "make results-page"
+
+
+def test_each_papers_experiment_is_published_and_has_a_target():
+    for one in EXPERIMENTS:
+        assert not one.scenario or (
+            report.find_target(one.kernel, one.scenario, one.figure)
+            and (one.kernel, one.scenario, "volume") in catalog.published())
+
+
+def test_the_page_names_the_best_rival_and_keeps_a_miss():
+    pvs = {"none": (3, 3, 3), "iocost": (0.1, 0.9, 0.8), "stock": (0, 0, 0),
+           "pageqos": (0.2, 0.3, 0.4)}
+    runs = [{"build": "abc1234", "kernel": "patched", "scenario": "file-server", "disk": "volume",
+             "control": control, "repeat": repeat, "figures": {"pv": value}}
+            for control, values in pvs.items() for repeat, value in enumerate(values)]
+    text = page.filled("".join(f"<!-- results: {name} -->\nold\n<!-- end -->\n"
+                               for name in page.BLOCKS), runs)
+    assert "| 1.37 | 0.80, `iocost` | 0.30 (0.20 to 0.40), patched | ≤ 0.25: **missed** |" in text
+    assert "| ≤ 0.25: **missed** | none 3; iocost 0.8; stock 0; pageqos 0.3 |" in text
+    assert "commit abc1234. They have 1 of" in text and "\nold" not in text
