@@ -12,6 +12,7 @@
 /* The daemon waits while the kernel moves all mapped pages. */
 #define MAPPED_MAX_BYTES (64 * MIB)
 
+/* Busy CPU time, homes for each CPU and used memory count alike. Only the order matters. */
 static double load(const struct home_candidate *node)
 {
 	return node->busy + node->homes_per_cpu -

@@ -50,6 +50,9 @@ static double write_bytes_of(const uint64_t counts[N_COUNTS])
  * A page near one that faults is about as popular. So if such pages are cached three times in four,
  * each miss stands for three hits. That is wrong of a reader that never returns to a page, which
  * only reclaim can show.
+ *
+ * No exact count is to be had: touching a mapped page raises no event, Debian's kernels have no
+ * idle page tracking, and their 6.1 has no DAMON.
  */
 static void estimate_mapped_hits(const uint64_t counts[N_COUNTS], struct attribution *history,
 				 struct activity *activity)
