@@ -63,7 +63,7 @@ def postgres(mib: int) -> Path:
                     f"--scale={max(1, mib // PGBENCH_MIB_PER_SCALE)}")
         as_postgres("pg_ctl", "stop", "-D", directory)
 
-    return kept(Path(f"/data/postgres-{mib}"), build)
+    return kept(Path(f"/data/postgres{POSTGRES_PROGRAMS.parent.name}-{mib}"), build)
 
 
 def rocksdb_options(directory: Path, mib: int) -> str:

@@ -92,8 +92,10 @@ def daemon_ending() -> Iterator[None]:
     held.touch()
     try:
         yield
-        wait_for(lambda: run("systemctl", "is-active", "pageqosd", check=False).stdout.strip()
-                 in ("inactive", "failed"))
+        wait_for(lambda: run("systemctl", "show", "--value", "-pSubState", "pageqosd").stdout
+                 .startswith(("dead", "failed", "auto-restart")))
+        # Newer versions of systemd go on calling a unit whose restart was held "activating".
+        run("systemctl", "stop", "pageqosd")
     finally:
         held.unlink()
 

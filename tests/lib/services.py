@@ -26,7 +26,8 @@ HISTORY = ("--performance-schema --performance-schema-consumer-events-statements
            "--performance-schema-consumer-events-statements-history")
 BY_SOCKET = "mysql:///mailbox/mysql.sock?user=probe&password-file=/mailbox/password"
 
-POSTGRES_PROGRAMS = Path("/usr/lib/postgresql/15/bin")
+# Each release of Debian has one version.
+POSTGRES_PROGRAMS = next(Path("/usr/lib/postgresql").glob("*/bin"))
 AS_POSTGRES = "setpriv --reuid=postgres --regid=postgres --clear-groups"
 
 NGINX_CONF = """user root; daemon off; pid /mailbox/pid; error_log /mailbox/errors;

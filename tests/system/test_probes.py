@@ -151,7 +151,7 @@ def test_a_container_starts_red_and_direct_io_is_pointed_out(worker):
 def test_postgres_by_its_socket_and_over_tcp(worker):
     container, directory = worker("postgres"), Path("/data/postgres")
     with guest.disk_rate(0, 0):
-        run("cp", "-a", "/var/lib/postgresql/15/main", directory)
+        run("cp", "-a", *Path("/var/lib/postgresql").glob("*/main"), directory)
         (directory / "postgresql.conf").write_text("dynamic_shared_memory_type = sysv\n")
         (directory / "pg_hba.conf").write_text("local all all trust\n"
                                                "host all all 127.0.0.1/32 scram-sha-256\n")
