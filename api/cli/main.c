@@ -16,9 +16,10 @@ static void print_usage(FILE *out)
 {
 	fputs("usage: pageqos COMMAND [ARGUMENT...]\n\n", out);
 	for (size_t i = 0; i < ARRAY_SIZE(commands); i++)
-		fprintf(out, "  %-7s %-23s%s %s\n", commands[i].name, commands[i].arguments,
-			strlen(commands[i].arguments) > 23 ? "\n                                 " :
-							     "",
+		fprintf(out, "  %-8s %-23s%s %s\n", commands[i].name, commands[i].arguments,
+			strlen(commands[i].arguments) > 23 ?
+				"\n                                  " :
+				"",
 			commands[i].summary);
 }
 

@@ -82,7 +82,8 @@ TEST(the_report_fits_80_columns_and_has_shares_of_both_loads)
 	size_t size;
 	FILE *out = open_memstream(&text, &size);
 
-	results.was_shared = true;
+	results.others_competed = true;
+	results.of[MANAGED][SERVICE].cpu_wait = 0.5;
 	report_print(&results, out);
 	fclose(out);
 	for (const char *line = text; *line; line += strcspn(line, "\n") + 1)
@@ -91,6 +92,7 @@ TEST(the_report_fits_80_columns_and_has_shares_of_both_loads)
 	assert_contains(text, "cache                         -             75%             75%\n");
 	assert_contains(text, "the service had 20% of its rate alone and 1500.0 times its p99");
 	assert_contains(text, "Other containers were competing");
+	assert_contains(text, "waited for a CPU 50% of the time");
 }
 
 int main(void)

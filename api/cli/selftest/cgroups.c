@@ -5,20 +5,13 @@
 #include <sys/wait.h>
 
 #include "api/base/cgroupfs.h"
-#include "api/settings/settings.h"
+#include "api/cli/selftest/daemon.h"
 
 #define STAT_MAX_SIZE MIB
 
 /* A process that was killed leaves its cgroup once its last request to the disk has ended. */
 #define REMOVAL_USEC (60 * USEC_PER_SEC)
 #define REMOVAL_PAUSE_USEC (20 * USEC_PER_MSEC)
-
-static const char *const names[N_ROLES] = { "selftest-service", "selftest-bulk" };
-
-struct short_text cgroup_of(enum role role)
-{
-	return format_text(SELFTEST_CGROUP "/%s", names[role]);
-}
 
 static struct path directory(const struct cgroups *cgroups, const char *cgroup)
 {
@@ -30,40 +23,6 @@ static int write_file(int dir_fd, const char *name, const char *text)
 	_cleanup_close_ int fd = openat(dir_fd, name, O_WRONLY | O_CLOEXEC);
 
 	return fd < 0 ? -errno : file_write_all(fd, text, strlen(text));
-}
-
-int cgroups_add_to_daemon(const unsigned int weights[N_ROLES], struct error *error)
-{
-	int r = 0;
-
-	for (enum role role = 0; r == 0 && role < N_ROLES; role++) {
-		struct short_text cgroup = cgroup_of(role),
-				  value = format_text("%u", weights[role]);
-		Pageqos__Setting weight = PAGEQOS__SETTING__INIT, *settings[] = { &weight };
-		Pageqos__Request__Set add = PAGEQOS__REQUEST__SET__INIT;
-		Pageqos__Request request = PAGEQOS__REQUEST__INIT;
-
-		weight.key = (char *)setting_name(SETTING_WEIGHT);
-		weight.value = value.text;
-		add.container = cgroup.text;
-		add.settings = settings;
-		add.n_settings = ARRAY_SIZE(settings);
-		request.command_case = PAGEQOS__REQUEST__COMMAND_ADD;
-		request.add = &add;
-		r = client_call(&request, CLIENT_TIMEOUT_USEC, NULL, error);
-	}
-	return r;
-}
-
-int cgroups_remove_from_daemon(struct error *error)
-{
-	for (enum role role = 0; role < N_ROLES; role++) {
-		int r = ask_remove(cgroup_of(role).text, error);
-
-		if (r < 0 && r != -ENOENT)
-			return r;
-	}
-	return 0;
 }
 
 static int remove_directory(const struct path *path, uint64_t deadline_usec)
@@ -88,9 +47,8 @@ static _Noreturn void run_remover(const struct cgroups *cgroups, int pipe_fd)
 	setsid();
 	while (read(pipe_fd, &nothing, 1) < 0 && errno == EINTR)
 		;
-	/* A daemon that is down keeps two entries that match no cgroup; the next test drops them.
-	 */
-	cgroups_remove_from_daemon(&(struct error){});
+	/* One that is down keeps two entries that match no cgroup, until the next test. */
+	daemon_remove_cgroups(&(struct error){});
 
 	deadline_usec = now_usec() + REMOVAL_USEC;
 	for (enum role role = 0; r == 0 && role < N_ROLES; role++) {
@@ -138,17 +96,19 @@ static int lock_top(struct cgroups *cgroups, const char *path)
 	return 0;
 }
 
-static int populate(const struct cgroups *cgroups, uint64_t limit_bytes)
+static int populate(int top_fd, uint64_t limit_bytes)
 {
-	int r = write_file(cgroups->top_fd, "../cgroup.subtree_control", "+memory +io") ?:
-			write_file(cgroups->top_fd, "cgroup.subtree_control", "+memory +io");
+	const struct short_text limit = format_text("%ju", (uintmax_t)limit_bytes);
+	int r = write_file(top_fd, "../cgroup.subtree_control", "+memory +io");
 
+	r = r ?: write_file(top_fd, "cgroup.subtree_control", "+memory +io");
+	r = r ?: write_file(top_fd, "memory.max", limit.text);
 	for (enum role role = 0; r == 0 && role < N_ROLES; role++)
-		if (mkdirat(cgroups->top_fd, names[role], 0755) < 0 && errno != EEXIST)
+		if (mkdirat(top_fd, cgroup_name(role), 0755) < 0 && errno != EEXIST)
 			r = -errno;
-	return r     ?:
-		       write_file(cgroups->top_fd, "memory.max",
-				  format_text("%ju", (uintmax_t)limit_bytes).text);
+	/* A reader whose buffer was swapped would time the swap. Some kernels lack this file. */
+	write_file(top_fd, "memory.swap.max", "0");
+	return r;
 }
 
 int cgroups_make(struct cgroups *cgroups, uint64_t limit_bytes, struct error *error)
@@ -167,26 +127,30 @@ int cgroups_make(struct cgroups *cgroups, uint64_t limit_bytes, struct error *er
 	r = start_remover(cgroups);
 	if (r < 0)
 		rmdir(top.text);
-	r = r ?: populate(cgroups, limit_bytes);
+	r = r ?: populate(cgroups->top_fd, limit_bytes);
 	return r < 0 ? error_errno(error, r, "Cannot set up %s", top.text) : 0;
 }
 
-void cgroups_remove(struct cgroups *cgroups)
+int cgroups_remove(struct cgroups *cgroups)
 {
+	int status = 0;
+
 	closep(&cgroups->remover_fd);
 	if (cgroups->remover > 0)
-		waitpid(TAKE(cgroups->remover, 0), NULL, 0);
+		waitpid(TAKE(cgroups->remover, 0), &status, 0);
 	closep(&cgroups->top_fd);
+	return status == 0 ? 0 : -EBUSY;
 }
 
 int cgroups_join(const struct cgroups *cgroups, enum role role)
 {
-	return write_file(cgroups->top_fd, format_path("%s/cgroup.procs", names[role]).text, "0");
+	return write_file(cgroups->top_fd, format_path("%s/cgroup.procs", cgroup_name(role)).text,
+			  "0");
 }
 
 static int read_stat(const struct cgroups *cgroups, enum role role, const char *file, char **text)
 {
-	return file_read(cgroups->top_fd, format_path("%s/%s", names[role], file).text,
+	return file_read(cgroups->top_fd, format_path("%s/%s", cgroup_name(role), file).text,
 			 STAT_MAX_SIZE, text, NULL);
 }
 
@@ -205,7 +169,7 @@ static uint64_t sum_after(const char *text, const char *key)
 int cgroups_read(const struct cgroups *cgroups, enum role role, struct cgroup_counters *counters,
 		 struct error *error)
 {
-	_cleanup_free_ char *memory = NULL, *io = NULL;
+	_cleanup_free_ char *memory = NULL, *io = NULL, *pressure = NULL;
 	int r = read_stat(cgroups, role, "memory.stat", &memory) ?:
 			read_stat(cgroups, role, "io.stat", &io);
 
@@ -215,5 +179,10 @@ int cgroups_read(const struct cgroups *cgroups, enum role role, struct cgroup_co
 	*counters = (struct cgroup_counters){ .cache_bytes = sum_after(memory, "\nfile "),
 					      .disk_reads = sum_after(io, " rios="),
 					      .disk_bytes = sum_after(io, " rbytes=") };
+	/* A kernel may have been booted without this. Its first line is of "some" tasks. */
+	if (read_stat(cgroups, role, "cpu.pressure", &pressure) == 0) {
+		pressure[strcspn(pressure, "\n")] = '\0';
+		counters->cpu_wait_usec = sum_after(pressure, " total=");
+	}
 	return 0;
 }

@@ -6,9 +6,6 @@
 
 #include "api/base/file.h"
 #include "api/cli/selftest/results.h"
-#include "api/protocol/client.h"
-
-#define SELFTEST_CGROUP "/pageqos-selftest"
 
 struct cgroups {
 	struct path mount;
@@ -24,11 +21,8 @@ struct cgroups {
 /* Whatever this returns, cgroups_remove() must follow. */
 int cgroups_make(struct cgroups *cgroups, uint64_t limit_bytes, struct error *error);
 
-/* Returns once they are gone. The loads must have ended. */
-void cgroups_remove(struct cgroups *cgroups);
-
-/* As the daemon knows it. */
-struct short_text cgroup_of(enum role role);
+/* Returns once they are gone, or -EBUSY after saying why not. The loads must have ended. */
+int cgroups_remove(struct cgroups *cgroups);
 
 /* Moves the calling process. */
 int cgroups_join(const struct cgroups *cgroups, enum role role);
@@ -36,11 +30,8 @@ int cgroups_join(const struct cgroups *cgroups, enum role role);
 struct cgroup_counters {
 	uint64_t cache_bytes;
 	uint64_t disk_reads, disk_bytes;
+	uint64_t cpu_wait_usec;
 };
 
 int cgroups_read(const struct cgroups *cgroups, enum role role, struct cgroup_counters *counters,
 		 struct error *error);
-
-/* Has the daemon manage them, as `pageqos add` does, or no longer. */
-int cgroups_add_to_daemon(const unsigned int weights[N_ROLES], struct error *error);
-int cgroups_remove_from_daemon(struct error *error);

@@ -54,11 +54,12 @@ int files_open_directory(const char *path, uint64_t size_bytes, struct error *er
 static int open_nameless(int dir_fd)
 {
 	const struct short_text name = format_text(".pageqos-selftest-%d", getpid());
-	_cleanup_close_ int fd = openat(dir_fd, ".", O_TMPFILE | O_EXCL | O_RDWR | O_CLOEXEC, 0600);
+	_cleanup_close_ int fd =
+		openat(dir_fd, ".", O_TMPFILE | O_EXCL | O_NOATIME | O_RDWR | O_CLOEXEC, 0600);
 
 	if (fd >= 0 || errno != EOPNOTSUPP)
 		return fd < 0 ? -errno : TAKE_FD(fd);
-	fd = openat(dir_fd, name.text, O_CREAT | O_EXCL | O_RDWR | O_CLOEXEC, 0600);
+	fd = openat(dir_fd, name.text, O_CREAT | O_EXCL | O_NOATIME | O_RDWR | O_CLOEXEC, 0600);
 	return fd < 0 || unlinkat(dir_fd, name.text, 0) < 0 ? -errno : TAKE_FD(fd);
 }
 

@@ -12,6 +12,12 @@
 
 #define PRELOAD_READ_BYTES MIB
 
+/* On a slow disk a load starts with what it could read in this long. */
+#define PRELOAD_MAX_USEC (10 * USEC_PER_SEC)
+
+/* Longer than any phase. A test that is stopped, as by Ctrl-S, must not load the disk for good. */
+#define READER_LIFE_SEC 75
+
 struct reader_state {
 	atomic_bool has_preloaded;
 	atomic_uint_least64_t latencies[N_LATENCY_BUCKETS];
@@ -42,13 +48,16 @@ static int read_forever(const struct pattern *pattern, size_t index, int fd,
 	const uint64_t blocks = pattern->file_bytes / pattern->read_bytes;
 	const uint64_t own_blocks = blocks / READERS_PER_LOAD;
 	const uint64_t own_offset = index * own_blocks * pattern->read_bytes;
+	const uint64_t preload_end_usec = now_usec() + PRELOAD_MAX_USEC;
 	uint64_t random = now_nsec() | 1;
 	int r = buffer ? 0 : -ENOMEM;
 
-	for (uint64_t at = 0; r == 0 && at < pattern->preload_bytes / READERS_PER_LOAD;
+	/* No read-ahead: each disk has its own, and some would fill the test's small cache. */
+	posix_fadvise(fd, 0, 0, POSIX_FADV_RANDOM);
+	for (uint64_t at = 0; r == 0 && at < pattern->preload_bytes / READERS_PER_LOAD &&
+			      now_usec() < preload_end_usec;
 	     at += PRELOAD_READ_BYTES)
 		r = read_at(fd, buffer, PRELOAD_READ_BYTES, own_offset + at);
-	posix_fadvise(fd, 0, 0, pattern->is_random ? POSIX_FADV_RANDOM : POSIX_FADV_SEQUENTIAL);
 	state->has_preloaded = true;
 
 	for (uint64_t count = 0; r == 0; count++) {
@@ -66,16 +75,19 @@ static int read_forever(const struct pattern *pattern, size_t index, int fd,
 static _Noreturn void run_reader(const struct load *load, size_t index, int file_fd,
 				 const struct cgroups *cgroups, pid_t parent)
 {
-	int fd, r;
+	sigset_t alarm_only;
+	int r;
 
 	if (prctl(PR_SET_PDEATHSIG, SIGKILL) < 0 || getppid() != parent)
 		_exit(ESRCH);
+	sigemptyset(&alarm_only);
+	sigaddset(&alarm_only, SIGALRM);
+	sigprocmask(SIG_UNBLOCK, &alarm_only, NULL);
+	signal(SIGALRM, SIG_DFL);
+	alarm(READER_LIFE_SEC);
+
 	r = cgroups_join(cgroups, load->role);
-	if (r < 0)
-		_exit(-r);
-	/* The kernel reads ahead for each open file, so readers must not share one. */
-	fd = open(format_path("/proc/self/fd/%d", file_fd).text, O_RDONLY | O_NOATIME | O_CLOEXEC);
-	_exit(fd < 0 ? errno : -read_forever(load->pattern, index, fd, &load->states[index]));
+	_exit(-(r ?: read_forever(load->pattern, index, file_fd, &load->states[index])));
 }
 
 int load_start(struct load *load, int file_fd, const struct cgroups *cgroups, struct error *error)
@@ -87,7 +99,6 @@ int load_start(struct load *load, int file_fd, const struct cgroups *cgroups, st
 	if (states == MAP_FAILED)
 		return error_errno(error, -errno, "Cannot start a load");
 	load->states = states;
-	posix_fadvise(file_fd, 0, 0, POSIX_FADV_DONTNEED);
 
 	for (size_t i = 0; i < READERS_PER_LOAD; i++) {
 		load->readers[i] = fork();
@@ -99,14 +110,19 @@ int load_start(struct load *load, int file_fd, const struct cgroups *cgroups, st
 	return 0;
 }
 
+bool load_has_preloaded(const struct load *load)
+{
+	for (size_t i = 0; i < READERS_PER_LOAD; i++)
+		if (!load->states[i].has_preloaded)
+			return false;
+	return true;
+}
+
 int load_check(struct load *load, struct error *error)
 {
-	bool has_preloaded = true;
-
 	for (size_t i = 0; load->states && i < READERS_PER_LOAD; i++) {
 		int status;
 
-		has_preloaded &= load->states[i].has_preloaded;
 		if (waitpid(load->readers[i], &status, WNOHANG) <= 0)
 			continue;
 		load->readers[i] = 0;
@@ -115,7 +131,7 @@ int load_check(struct load *load, struct error *error)
 				 WIFEXITED(status) ? strerror(WEXITSTATUS(status)) :
 						     strsignal(WTERMSIG(status)));
 	}
-	return has_preloaded;
+	return 0;
 }
 
 int load_sample(const struct load *load, const struct cgroups *cgroups, struct load_sample *sample,
@@ -149,6 +165,8 @@ struct load_figures load_figures(const struct load *load, const struct load_samp
 			(double)sub_or_zero(after->disk_reads, before->disk_reads) / seconds,
 		.disk_bytes_per_sec =
 			(double)sub_or_zero(after->disk_bytes, before->disk_bytes) / seconds,
+		.cpu_wait = (double)(after->cpu_wait_usec - before->cpu_wait_usec) / USEC_PER_SEC /
+			    seconds,
 	};
 }
 

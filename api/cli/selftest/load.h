@@ -30,10 +30,12 @@ struct load_sample {
 	struct cgroup_counters counters;
 };
 
-/* Starts with none of the file in the cache. Whatever this returns, load_stop() must follow. */
+/* Whatever this returns, load_stop() must follow. */
 int load_start(struct load *load, int file_fd, const struct cgroups *cgroups, struct error *error);
 
-/* Returns 1 once it has preloaded, 0 before, and an error if a reader has ended. */
+bool load_has_preloaded(const struct load *load);
+
+/* Fails if a reader has ended. */
 int load_check(struct load *load, struct error *error);
 
 int load_sample(const struct load *load, const struct cgroups *cgroups, struct load_sample *sample,

@@ -8,6 +8,9 @@
 #define LABEL_FORMAT "%-30s"
 #define CELL_FORMAT "%16s"
 
+/* A service that waits for a CPU this part of the time is slowed by more than the disk. */
+#define CPU_WAIT_PART 0.25
+
 /* One load's figures in one phase, with its parts of what both loads had. */
 struct column {
 	struct load_figures figures;
@@ -72,14 +75,16 @@ static const struct row {
 	struct short_text (*format)(double value);
 	bool is_shown[N_ROLES];
 } rows[] = {
-	ROW("reads_per_sec", "reads a second", figures.reads_per_sec, as_count, true, false),
-	ROW("bytes_per_sec", "MiB a second", figures.bytes_per_sec, as_mib, false, true),
-	ROW("p99_seconds", "p99 latency", figures.p99_sec, as_msec, true, false),
-	ROW("cache_share", "share of the cache", cache_share, as_percent, true, true),
-	ROW("disk_requests_share", "share of the disk's requests", disk_reads_share, as_percent,
-	    true, true),
-	ROW("disk_bytes_share", "share of the disk's bytes", disk_bytes_share, as_percent, true,
-	    true),
+	ROW("reads_per_sec", "reads a second", figures.reads_per_sec, as_count, [SERVICE] = true),
+	ROW("bytes_per_sec", "MiB a second", figures.bytes_per_sec, as_mib, [BULK] = true),
+	ROW("p99_seconds", "p99 latency", figures.p99_sec, as_msec, [SERVICE] = true),
+	ROW("cpu_wait", "", figures.cpu_wait, as_percent, false),
+	ROW("cache_share", "share of the cache", cache_share,
+	    as_percent, [SERVICE] = true, [BULK] = true),
+	ROW("disk_requests_share", "share of the disk's requests", disk_reads_share,
+	    as_percent, [SERVICE] = true, [BULK] = true),
+	ROW("disk_bytes_share", "share of the disk's bytes", disk_bytes_share,
+	    as_percent, [SERVICE] = true, [BULK] = true),
 };
 
 static double value_of(const struct results *results, enum phase phase, enum role role,
@@ -119,7 +124,7 @@ static void print_against_alone(const struct results *results, enum phase phase,
 		beside->p99_sec / alone->p99_sec);
 }
 
-static void print_means(const struct results *results, FILE *out)
+static void print_control(const struct results *results, FILE *out)
 {
 	if (!results->disk.text[0])
 		fputs("pageqosd saw no disk in use; `pageqos doctor` may say why.\n", out);
@@ -129,7 +134,18 @@ static void print_means(const struct results *results, FILE *out)
 	else
 		fprintf(out, "pageqosd found room on %s, so it divided only the cache.\n",
 			results->disk.text);
-	if (results->was_shared)
+}
+
+static void print_doubts(const struct results *results, FILE *out)
+{
+	double cpu_wait = results->of[MANAGED][SERVICE].cpu_wait;
+
+	if (cpu_wait >= CPU_WAIT_PART)
+		fprintf(out,
+			"The service waited for a CPU %.0f%% of the time. pageqos does not share "
+			"CPUs.\n",
+			100 * cpu_wait);
+	if (results->others_competed)
 		fputs("Other containers were competing for that disk, so pageqosd also governed "
 		      "it\n"
 		      "in the run without control. Repeat the test when they are quiet.\n",
@@ -145,7 +161,8 @@ void report_print(const struct results *results, FILE *out)
 	fputc('\n', out);
 	print_against_alone(results, UNCONTROLLED, "Without control", out);
 	print_against_alone(results, MANAGED, "With pageqos", out);
-	print_means(results, out);
+	print_control(results, out);
+	print_doubts(results, out);
 	fprintf(out, "\nVerdict: %s\n", verdict_sentence(verdict_of(results)));
 }
 
@@ -181,7 +198,7 @@ int report_print_json(const struct results *results, FILE *out)
 	json_put_text(json, "sharing", results->sharing.text);
 	json_put_text(json, "disk", results->disk.text[0] ? results->disk.text : NULL);
 	json_put_text(json, "control", results->control.text[0] ? results->control.text : NULL);
-	json_put_flag(json, "others_competed", results->was_shared);
+	json_put_flag(json, "others_competed", results->others_competed);
 	put_load(json, results, SERVICE, "service");
 	put_load(json, results, BULK, "bulk");
 	yajl_gen_map_close(json);

@@ -1,4 +1,4 @@
-/* What a selftest measures, and what that comes to. */
+/* A selftest's two loads and three phases, and what it measures of them. */
 #pragma once
 
 #include "api/base/text.h"
@@ -15,6 +15,19 @@ enum phase {
 	N_PHASES
 };
 
+#define SELFTEST_CGROUP "/pageqos-selftest"
+
+static inline const char *cgroup_name(enum role role)
+{
+	return role == SERVICE ? "selftest-service" : "selftest-bulk";
+}
+
+/* From the root of the hierarchy. */
+static inline struct short_text cgroup_of(enum role role)
+{
+	return format_text(SELFTEST_CGROUP "/%s", cgroup_name(role));
+}
+
 /* Of one load in one phase. They come from its own clock and from the kernel's counters. */
 struct load_figures {
 	double reads_per_sec;
@@ -23,6 +36,8 @@ struct load_figures {
 	double cache_bytes;
 	double disk_reads_per_sec;
 	double disk_bytes_per_sec;
+	/* The part of the time in which one of its readers waited for a CPU. */
+	double cpu_wait;
 };
 
 struct results {
@@ -33,5 +48,5 @@ struct results {
 	/* Both are empty if the daemon saw no I/O, and the control is if the disk had room. */
 	struct short_text disk, control;
 	/* Other containers contended for that disk in the phase that was to be without control. */
-	bool was_shared;
+	bool others_competed;
 };
