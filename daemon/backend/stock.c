@@ -12,7 +12,8 @@
  */
 static void protect(const struct container_sample *sample, const struct container_plan *plan)
 {
-	uint64_t bytes = knob_raise(sample->cgroup, plan->protected_bytes + sample->other_bytes,
+	uint64_t other_bytes = sample->other_bytes - plan->unprotected_bytes;
+	uint64_t bytes = knob_raise(sample->cgroup, plan->protected_bytes + other_bytes,
 				    sample->cache_bytes + sample->other_bytes);
 
 	for (struct cgroup *ancestor = sample->cgroup->parent; ancestor;

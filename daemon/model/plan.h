@@ -108,6 +108,9 @@ struct color_plan {
 struct container_plan {
 	uint64_t id;
 
+	/* Of its other memory, the growth that reclaim is to take.
+	 */
+	uint64_t unprotected_bytes;
 	/* Its innermost pool divided by weight alone. */
 	uint64_t share_bytes;
 	/* Smoothed: how fast its cache could grow. And the cache that it could put to use soon. */

@@ -68,6 +68,11 @@ struct container_sample {
 	uint64_t footprint_bytes;
 	/* Anonymous memory, tmpfs and the kernel's own. */
 	uint64_t other_bytes;
+	/* Of that, what its cgroups' limits would let go to swap, and dentries and inodes. */
+	uint64_t swappable_bytes;
+	uint64_t slab_bytes;
+	/* In this tick. */
+	uint64_t swapped_in_bytes;
 	/* The lower of its own memory.max and memory.high. */
 	uint64_t memory_limit_bytes;
 
@@ -182,6 +187,8 @@ struct snapshot {
 	double seconds;
 	/* What a shortage of the whole node sent to swap. */
 	uint64_t swapped_bytes;
+	/* As of the tick before; 0 also if vm.swappiness tells the kernel not to use it. */
+	uint64_t free_swap_bytes;
 
 	/* The kernel counts and paces buffered I/O, and measures curves. */
 	bool kernel_paces;

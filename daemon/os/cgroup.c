@@ -22,6 +22,8 @@ static const char *const file_names[N_CGROUP_FILES] = {
 	[MEMORY_MIN] = "memory.min",
 	[MEMORY_NUMA_STAT] = "memory.numa_stat",
 	[MEMORY_STAT] = "memory.stat",
+	[MEMORY_SWAP_CURRENT] = "memory.swap.current",
+	[MEMORY_SWAP_MAX] = "memory.swap.max",
 	[PAGEQOS_COLOR] = "memory.pageqos.color",
 	[PAGEQOS_CURVE] = "memory.pageqos.curve",
 	[PAGEQOS_FREE_HITS] = "memory.pageqos.free_hits",
@@ -208,6 +210,21 @@ uint64_t cgroup_memory_limit(struct cgroup *cgroup)
 	cgroup_read_u64(cgroup, MEMORY_MAX, &max);
 	cgroup_read_u64(cgroup, MEMORY_HIGH, &high);
 	return MIN(max, high);
+}
+
+uint64_t cgroup_swap_room(struct cgroup *cgroup)
+{
+	uint64_t room_bytes = UNLIMITED;
+
+	for (; cgroup && room_bytes > 0; cgroup = cgroup->parent) {
+		uint64_t max = 0, used = 0;
+
+		cgroup_read_u64(cgroup, MEMORY_SWAP_MAX, &max);
+		if (max != UNLIMITED && max > 0)
+			cgroup_read_u64(cgroup, MEMORY_SWAP_CURRENT, &used);
+		room_bytes = MIN(room_bytes, sub_or_zero(max, used));
+	}
+	return room_bytes;
 }
 
 int cgroup_copy_fd(const struct cgroup *cgroup)

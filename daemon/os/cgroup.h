@@ -27,6 +27,8 @@ enum cgroup_file {
 	MEMORY_MIN,
 	MEMORY_NUMA_STAT,
 	MEMORY_STAT,
+	MEMORY_SWAP_CURRENT,
+	MEMORY_SWAP_MAX,
 	PAGEQOS_COLOR,
 	PAGEQOS_CURVE,
 	PAGEQOS_FREE_HITS,
@@ -84,6 +86,9 @@ int cgroup_read_u64(struct cgroup *cgroup, enum cgroup_file file, uint64_t *valu
 
 /* The lower of its memory.max and memory.high. */
 uint64_t cgroup_memory_limit(struct cgroup *cgroup);
+
+/* How much more its own memory.swap.max and its ancestors' let it swap; 0 if that is not known. */
+uint64_t cgroup_swap_room(struct cgroup *cgroup);
 
 int cgroup_write(struct cgroup *cgroup, enum cgroup_file file, const char *text);
 

@@ -11,6 +11,10 @@ struct memory_stat {
 	uint64_t file_writeback;
 	uint64_t active_file;
 	uint64_t inactive_file;
+	uint64_t active_anon;
+	uint64_t inactive_anon;
+	uint64_t slab_reclaimable;
+	uint64_t workingset_refault_anon;
 	uint64_t workingset_refault_file;
 	uint64_t workingset_activate_file;
 	uint64_t pgsteal;

@@ -1,6 +1,7 @@
 #include "daemon/policy/policy.h"
 
 #include "daemon/policy/cache/entitlement.h"
+#include "daemon/policy/cache/growth.h"
 #include "daemon/policy/cache/pool.h"
 #include "daemon/policy/cache/target.h"
 #include "daemon/policy/cache/utility.h"
@@ -17,6 +18,7 @@ static const struct stage {
 	stage_fn *steer;
 	size_t sizes[N_SCOPES];
 } stages[] = {
+	{ .decide = find_unprotected_growth, .sizes[PER_CONTAINER] = sizeof(struct growth_state) },
 	{ .decide = size_pools },
 	{ .decide = divide_pools },
 	{ .decide = lend_by_utility, .sizes[PER_CONTAINER] = sizeof(struct pattern_state) },

@@ -21,9 +21,31 @@
 
 #define BUSY_CPU_USEC (10 * USEC_PER_MSEC) /* in a tick; an idle server's timers take less */
 
+/* A container's room in swap is read again after so much growth, or so many ticks. */
+#define SWAP_ROOM_STEP_BYTES MIB
+#define SWAP_ROOM_TICKS 10
+
 #define HIT_RATIO_SMOOTHING 0.3 /* about three ticks, for people who watch it */
 
-static int sense_memory(struct counters *counters, struct container_sample *sample,
+/* Only growth is ever left to swap, so the limits of a steady container are seldom read. */
+static void sense_swap(const struct memory_stat *stat, bool has_swap, struct counters *counters,
+		       struct container_sample *sample)
+{
+	uint64_t anon_bytes = stat->active_anon + stat->inactive_anon;
+	/* Before Linux 6.5 the multi-generational LRU counts only the recent ones as refaults. */
+	uint64_t pages = stat->workingset_refault_anon +
+			 (sample->hides_near_refaults ? stat->pgmajfault : 0);
+
+	if (has_swap && (anon_bytes >= counters->anon_bytes + SWAP_ROOM_STEP_BYTES ||
+			 counters->swap_room_ticks++ % SWAP_ROOM_TICKS == 0)) {
+		counters->anon_bytes = anon_bytes;
+		counters->swap_room_bytes = cgroup_swap_room(sample->cgroup);
+	}
+	sample->swappable_bytes = has_swap ? MIN(anon_bytes, counters->swap_room_bytes) : 0;
+	sample->swapped_in_bytes = advance(&counters->swapped_in_pages, pages) * getpagesize();
+}
+
+static int sense_memory(bool has_swap, struct counters *counters, struct container_sample *sample,
 			struct activity *activity)
 {
 	struct memory_stat stat;
@@ -44,6 +66,8 @@ static int sense_memory(struct counters *counters, struct container_sample *samp
 	sample->dirty_bytes = dirty_bytes_in(&stat);
 	sample->mapped_bytes = MIN(stat.file_mapped, sample->cache_bytes);
 	sample->other_bytes = sub_or_zero(used_bytes, sample->cache_bytes);
+	sample->slab_bytes = stat.slab_reclaimable;
+	sense_swap(&stat, has_swap, counters, sample);
 
 	activity->buffered_bytes = (int64_t)(sample->dirty_bytes - counters->dirty_bytes);
 	activity->earlier_dirty_bytes = TAKE(counters->dirty_bytes, sample->dirty_bytes);
@@ -322,7 +346,7 @@ int sense_container(struct counters *counters, const struct traced *traced, size
 	struct activity activity = {};
 	int r;
 
-	r = sense_memory(counters, sample, &activity);
+	r = sense_memory(now->free_swap_bytes > 0, counters, sample, &activity);
 	if (r == 0)
 		r = sense_flows(counters, index, now, &activity);
 	if (r < 0) {

@@ -85,6 +85,10 @@ struct counters {
 	uint64_t dirty_bytes;
 	uint64_t refault_pages;
 	uint64_t near_pages;
+	uint64_t swapped_in_pages;
+	/* Its anonymous memory and tmpfs, when its room in swap was last read; and that room. */
+	uint64_t anon_bytes, swap_room_bytes;
+	unsigned int swap_room_ticks;
 	uint64_t major_faults;
 	uint64_t stall_usec;
 	uint64_t cpu_usec;

@@ -58,8 +58,12 @@ static int add_node(struct memory_counters *counters, struct snapshot *now)
 	if (r < 0)
 		return r;
 
-	if (keyed_value(text, "SwapTotal:") > 0)
+	counters->free_swap_bytes = 0;
+	if (keyed_value(text, "SwapTotal:") > 0) {
 		now->swapped_bytes = read_swapped_bytes(counters);
+		if (file_read_number(AT_FDCWD, "/proc/sys/vm/swappiness") > 0)
+			counters->free_swap_bytes = keyed_value(text, "SwapFree:") * KIB;
+	}
 
 	node->path = "/";
 	memory = node_memory_parse(text);

@@ -8,6 +8,7 @@ struct memory_counters {
 	uint64_t ticks;
 	/* Free memory that the kernel keeps for itself. */
 	uint64_t reserve_bytes;
+	uint64_t free_swap_bytes;
 	bool knows_swap;
 	uint64_t swapped_pages;
 	uint64_t scanned_pages;

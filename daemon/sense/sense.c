@@ -204,6 +204,7 @@ int sense_node(struct sensor *sensor, const struct config *config, const struct 
 	copy_config(config, now);
 	now->kernel_paces = kernel_has("pacing");
 	now->kernel_has_curves = kernel_has("miss_curve");
+	now->free_swap_bytes = sensor->memory.free_swap_bytes;
 	now->has_mglru = kernel_has_mglru();
 	now->seconds = (double)(advance(&sensor->read_usec, now_usec()) ?: 1) / USEC_PER_SEC;
 	now->containers = calloc(containers->count + 1, sizeof(*now->containers));

@@ -140,6 +140,7 @@ void status_add_targets(const struct container_plan *plan, struct arena *arena,
 	out->cache_demand_bytes = plan->demand_bytes;
 	out->cache_ceiling_bytes = plan->ceiling_bytes;
 	out->protection_bytes = plan->protected_bytes;
+	out->unprotected_bytes = plan->unprotected_bytes;
 	out->cache_entitlement_bytes = plan->entitlement_bytes;
 	out->working_set_bytes = plan->color.working_set_bytes;
 	out->lending_floor_bytes = plan->color.floor_bytes;

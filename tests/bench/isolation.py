@@ -10,7 +10,6 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 from bench.arena import Arena, open_arena
 from bench.catalog import MISBEHAVIOURS, Figures, Setup
@@ -19,7 +18,7 @@ from bench.rig import SENPAI_SETTLE_SEC, progress, senpai_over
 from bench.slo import INNODB_PAGE_BYTES
 from bench.subjects import MariaDB
 from lib import guest
-from lib.guest import MIB, run
+from lib.guest import MIB
 from lib.services import Second, Sysbench
 
 # Of what the service does alone when it is asked for all that it can do. resctl-bench has the same.
@@ -28,7 +27,6 @@ LOAD_PART = 0.8
 TABLE_TIMES_THE_SLICE = 1.5
 CALIBRATION_SEC = 15
 CALM_SEC = 5
-SWAP = Path("/data/swap")
 SWAP_MIB = 2048
 
 
@@ -42,21 +40,9 @@ baselines: dict[str, Baseline] = {}
 
 
 @contextmanager
-def swapping() -> Iterator[None]:
-    """To the disk that the service uses."""
-    if not SWAP.exists():
-        run("sh", "-c", f"umask 077; fallocate -l{SWAP_MIB}M {SWAP} && mkswap {SWAP}")
-    run("swapon", SWAP)
-    try:
-        yield
-    finally:
-        run("swapoff", SWAP)
-
-
-@contextmanager
 def serving(setup: Setup, control: str) -> Iterator[tuple[Arena, MariaDB]]:
     """The service starts with the slice full of its table."""
-    with swapping(), open_arena(setup, control) as arena:
+    with guest.swapping(SWAP_MIB), open_arena(setup, control) as arena:
         arena.request_bytes = INNODB_PAGE_BYTES
         service = MariaDB(replace(setup, data_mib=round(TABLE_TIMES_THE_SLICE * setup.arena_mib)),
                           "oltp_point_select")

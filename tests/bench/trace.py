@@ -13,7 +13,7 @@ from bench.disks import BUSY_MSEC, IN_FLIGHT, READS, SECTOR_BYTES, WRITES, Disk,
 from lib.guest import CGROUPS, MIB, Container, run
 
 # The members of a container's status that are shown.
-OF_DISKS = "disk|_per_sec|throttled"
+OF_DISKS = "disk|_per_sec|throttled|pattern|hit_ratio|cache_target"
 
 
 def compact(members: Any) -> str:

@@ -200,6 +200,18 @@ def disk_rate(iops: int, bps: int, then: tuple[int, int] = USUAL_DISK_RATE) -> I
         run("disk-rate", *then)
 
 
+@contextmanager
+def swapping(mib: int) -> Iterator[None]:
+    """To a file on the disk behind /data."""
+    run("sh", "-ec", f"umask 077; fallocate -l{mib}M /data/swap; mkswap /data/swap")
+    run("swapon", "/data/swap")
+    try:
+        yield
+    finally:
+        run("swapoff", "/data/swap")
+        Path("/data/swap").unlink()
+
+
 def set_switches(**values: bool) -> None:
     for name, on in values.items():
         if int((SWITCHES / name).read_text()) != on:

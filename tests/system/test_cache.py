@@ -20,6 +20,28 @@ def files():
         yield
 
 
+@pytest.fixture
+def swap():
+    with guest.swapping(1024):
+        yield
+
+
+def test_a_leak_goes_to_swap_beside_a_heavier_container_and_takes_the_cache_of_an_equal(swap,
+                                                                                        worker):
+    guest.limit_slice("leaky.slice", 200)
+    heavy, leaky = (worker(f"leaky{weight}", weight, parent="leaky.slice") for weight in (800, 100))
+    guest.drop_data()
+    heavy.execute(f"cat {FILES[0]} >/dev/null")
+    load.fio(heavy, FILES[0], "--rw=randread --norandommap --rate=4m")
+    wait_for(lambda: heavy.status()["hit_ratio"], 60)
+    load.script(leaky, "leak.py", "20")
+    wait_for(lambda: number(leaky.cgroup, "memory.swap.current") > 150 * MIB, 60)
+    assert heavy.cache_bytes() > 100 * MIB
+    assert "is not protected" in run("pageqos", "explain", "leaky100").stdout
+    run("pageqos", "set", "leaky100", "weight=800")
+    wait_for(lambda: heavy.cache_bytes() < 50 * MIB, 60)
+
+
 def test_under_pressure_the_cache_follows_the_weights_only_while_the_daemon_runs(worker):
     """The light one reads as fast as it can, and the heavy one slowly."""
     guest.limit_slice("pressed.slice", 200)
@@ -102,12 +124,8 @@ def test_a_dry_run_plans_and_writes_nothing(bare):
 
 
 @pytest.mark.thorough
-def test_the_pool_shrinks_as_anonymous_memory_grows_and_further_when_the_node_swaps(bare):
+def test_the_pool_shrinks_as_anonymous_memory_grows_and_more_when_the_node_swaps(bare, swap):
     bare("pooled")
-    swap = Path("/data/swap")
-    guest.make_file(swap, 1024)
-    run("mkswap", swap)
-    run("swapon", swap)
     before = wait_for(lambda: guest.status()["pools"][0]["pool_bytes"])
     assert "swapped" not in run("pageqos", "explain", "pooled").stdout
     grow = ("import sys\nheld = []\nfor line in sys.stdin:\n"
@@ -123,5 +141,3 @@ def test_the_pool_shrinks_as_anonymous_memory_grows_and_further_when_the_node_sw
         take(600)
         assert guest.status()["pools"][0]["pool_bytes"] < before - 300 * MIB
         assert any(take(100) for _ in range(11))
-    run("swapoff", swap)
-    swap.unlink()

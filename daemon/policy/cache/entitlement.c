@@ -25,6 +25,11 @@ static void find_bounds(const struct container_sample *container, const struct p
 	/* A lender's cache shrinks, which must not cost it the claim that it lends from. */
 	if (plan->color.loan_bytes < 0 || plan->utility.loan_bytes < 0)
 		plan->demand_bytes = MAX(plan->demand_bytes, plan->entitlement_bytes);
+	/* memory.low covers all of its memory, so its growth would fill any room for more cache. */
+	if (plan->unprotected_bytes > 0)
+		plan->demand_bytes = MAX(container->cache_bytes,
+					 MIN(plan->demand_bytes, MAX(container->cache_min_bytes,
+								     2 * container->mapped_bytes)));
 	plan->ceiling_bytes = container->cache_max_bytes;
 	if (container->memory_limit_bytes != UNLIMITED)
 		plan->ceiling_bytes = MIN(plan->ceiling_bytes, room_bytes);

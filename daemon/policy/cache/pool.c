@@ -37,15 +37,22 @@ static uint64_t kept_for_kubelet(const struct snapshot *now, const struct domain
 	return sub_or_zero(margin_bytes, domain->inactive_cache_bytes);
 }
 
-static uint64_t bound_node_pool(const struct snapshot *now, uint64_t pool_bytes,
-				uint64_t *margin_bytes)
+/* What fills a container's own limit is swapped whatever the node has, and a leak is meant to be.
+ */
+static bool swaps_by_itself(const struct container_sample *container,
+			    const struct container_plan *plan)
 {
-	uint64_t swapped_bytes = now->swapped_bytes;
+	return (double)container->other_bytes >
+		       OWN_LIMIT_PART * (double)container->memory_limit_bytes ||
+	       (plan->unprotected_bytes > 0 && container->swappable_bytes > 0);
+}
 
-	/* Anonymous memory that fills a container's own limit is swapped whatever the node has. */
+static uint64_t bound_node_pool(const struct snapshot *now, uint64_t pool_bytes, struct plan *plan)
+{
+	uint64_t swapped_bytes = now->swapped_bytes, *margin_bytes = &plan->swap_margin_bytes;
+
 	for (size_t i = 0; i < now->n_containers; i++)
-		if ((double)now->containers[i].other_bytes >
-		    OWN_LIMIT_PART * (double)now->containers[i].memory_limit_bytes)
+		if (swaps_by_itself(&now->containers[i], &plan->containers[i]))
 			swapped_bytes = 0;
 	*margin_bytes -= howmany(*margin_bytes, SWAP_RECOVERY_DIVISOR);
 	*margin_bytes =
@@ -57,7 +64,7 @@ static void size_pool(const struct snapshot *now, size_t index, struct plan *pla
 {
 	const struct domain_sample *domain = &now->domains[index];
 	uint64_t unmanaged_bytes = domain->active_cache_bytes, held_bytes = 0;
-	uint64_t kept_bytes = kept_for_kubelet(now, domain);
+	uint64_t kept_bytes = kept_for_kubelet(now, domain), growth_bytes = 0, margin_bytes;
 	struct pool_plan *pool = &plan->pools[index];
 	/* The node has none around it, and its own starts out zeroed. */
 	const struct pool_plan *outer = index == NODE_DOMAIN ? pool : &plan->pools[domain->parent];
@@ -70,16 +77,20 @@ static void size_pool(const struct snapshot *now, size_t index, struct plan *pla
 		pool->containers++;
 		pool->total_weight += container->weight;
 		held_bytes += container->cache_bytes;
+		growth_bytes += plan->containers[i].unprotected_bytes;
 		unmanaged_bytes = sub_or_zero(unmanaged_bytes, container->active_cache_bytes);
 	}
 
 	pool->nears_eviction = kept_bytes > 0;
 	pool->is_capped = pool->nears_eviction || outer->is_capped;
+	/* Growth that is not protected serves as the margin, since the kernel reclaims from it. */
+	margin_bytes =
+		sub_or_zero((domain->room_bytes + growth_bytes) / MARGIN_DIVISOR, growth_bytes);
 	pool->pool_bytes =
-		domain->room_bytes - MAX(domain->room_bytes / MARGIN_DIVISOR, kept_bytes) -
+		domain->room_bytes - MAX(margin_bytes, kept_bytes) -
 		MIN(unmanaged_bytes, (domain->room_bytes - kept_bytes) / UNMANAGED_DIVISOR);
 	if (index == NODE_DOMAIN)
-		pool->pool_bytes = bound_node_pool(now, pool->pool_bytes, &plan->swap_margin_bytes);
+		pool->pool_bytes = bound_node_pool(now, pool->pool_bytes, plan);
 	pool->pressure =
 		(double)held_bytes >= FULL_PART * (double)pool->pool_bytes || outer->pressure;
 }
