@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 import yaml
 
-from lib import cluster, guest, load
+from lib import cluster, guest, guides, load
 from lib.cluster import MANIFESTS, START_SEC, Pod, ready_daemon, request, tool
 from lib.fairness import share_error
 from lib.guest import CGROUPS, MIB, run, wait_for
@@ -201,6 +201,40 @@ def test_the_chart_makes_the_same_pod_and_manages_the_example(pod):
     tool("kubectl", "delete", "--grace-period=1", "-f", MANIFESTS / "example.yaml")
     tool("helm", "uninstall", "pageqos", "--namespace=pageqos")
     wait_for(lambda: not cluster.daemon_pods(), START_SEC)
+
+
+def test_the_guide(tmp_path):
+    """The guest has no network, so `podman` has a stand-in. Its `build` takes the first stage from
+    the host, and its `push` hands the image to the node."""
+    environment = guides.stand_ins(tmp_path / "bin", podman=f"""set -o pipefail
+        case $1 in
+        build) /usr/bin/podman build --network=none --pull=never \\
+            --build-context=build={cluster.SHARE}/built "${{@:2}}" ;;
+        push) /usr/bin/podman save "$2" | ctr -n k8s.io images import - ;;
+        *) exit 1 ;;
+        esac""")
+    environment.update(PATH=f"{environment['PATH']}:{cluster.BIN}", REGISTRY="registry.example",
+                       KUBECONFIG=str(cluster.KUBECONFIG))
+    run("cp", "-r", MANIFESTS.parent, tmp_path)
+    # No other test deletes a namespace, which takes this controller.
+    run("systemd-run", "--unit=namespaces", cluster.BIN / "kube-controller-manager",
+        f"--kubeconfig={cluster.KUBECONFIG}", "--leader-elect=false", "--secure-port=0",
+        "--controllers=namespace")
+    guide = guides.Guide("kubernetes", environment, tmp_path, timeout_sec=2 * START_SEC)
+    guide.follow(1, 2, 3)
+    assert ready_daemon()["spec"]["containers"][0]["image"] == "registry.example/pageqos:0.1.0"
+    assert [weight_of(name) for name in ("database", "backup")] == [400, 100]
+    wait_for(lambda: managed("database")[0]["color"] == "green", START_SEC)
+    assert "database/mariadb" in guide.follow(4)
+    guide.follow(5)
+    ready_daemon()
+    assert weight_of("database") == 200
+    guide.undo()
+    assert not any(request("GET", f"/api/v1/namespaces/{name}")
+                   for name in ("pageqos", "pageqos-guide"))
+    wait_for(lambda: run("pgrep", "-x", "pageqosd", check=False).returncode == 1, START_SEC)
+    assert (KUBEPODS / "memory.low").read_text() == "0\n" and not guest.has_iocost_on("vdb")
+    run("systemctl", "stop", "namespaces")
 
 
 def test_the_installer_serves_a_pod_with_the_runtime_class(pod):
