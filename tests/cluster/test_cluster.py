@@ -216,10 +216,6 @@ def test_the_guide(tmp_path):
     environment.update(PATH=f"{environment['PATH']}:{cluster.BIN}", REGISTRY="registry.example",
                        KUBECONFIG=str(cluster.KUBECONFIG))
     run("cp", "-r", MANIFESTS.parent, tmp_path)
-    # No other test deletes a namespace, which takes this controller.
-    run("systemd-run", "--unit=namespaces", cluster.BIN / "kube-controller-manager",
-        f"--kubeconfig={cluster.KUBECONFIG}", "--leader-elect=false", "--secure-port=0",
-        "--controllers=namespace")
     guide = guides.Guide("kubernetes", environment, tmp_path, timeout_sec=2 * START_SEC)
     guide.follow(1, 2, 3)
     assert ready_daemon()["spec"]["containers"][0]["image"] == "registry.example/pageqos:0.1.0"
@@ -234,7 +230,6 @@ def test_the_guide(tmp_path):
                    for name in ("pageqos", "pageqos-guide"))
     wait_for(lambda: run("pgrep", "-x", "pageqosd", check=False).returncode == 1, START_SEC)
     assert (KUBEPODS / "memory.low").read_text() == "0\n" and not guest.has_iocost_on("vdb")
-    run("systemctl", "stop", "namespaces")
 
 
 def test_the_installer_serves_a_pod_with_the_runtime_class(pod):

@@ -114,7 +114,7 @@ def start_api_server() -> None:
 def start_the_rest() -> None:
     client = (f"--kubeconfig={KUBECONFIG}", "--leader-elect=false", "--secure-port=0")
     serve("kube-controller-manager", *client, "--node-monitor-grace-period=10m",
-          "--controllers=daemonset,garbagecollector,nodelifecycle,serviceaccount,"
+          "--controllers=daemonset,garbagecollector,namespace,nodelifecycle,serviceaccount,"
           "root-ca-cert-publisher")
     serve("kube-scheduler", *client)
     wait_for(has_account, START_SEC)
