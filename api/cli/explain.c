@@ -221,7 +221,7 @@ static void explain_flow(const Pageqos__Status *status, const Pageqos__FlowStatu
 static void explain_placement(const Pageqos__ContainerStatus *container)
 {
 	printf("Placement\n  cache     ");
-	print_node_caches(container);
+	puts(describe_node_caches(container).text);
 	if (container->has_home)
 		printf("  home      node %u: %s\n", container->home, container->home_reason);
 	for (size_t i = 0; i < container->n_slices; i++) {

@@ -43,7 +43,7 @@ static void print_table(const Pageqos__Status *status)
 	for (size_t i = 0; i < status->n_containers; i++) {
 		if (is_placed(status->containers[i])) {
 			printf("%s: ", display_name(status->containers[i]).text);
-			print_node_caches(status->containers[i]);
+			puts(describe_node_caches(status->containers[i]).text);
 		}
 		print_setting_notes(status->containers[i]);
 	}

@@ -1,12 +1,11 @@
 /* pageqos top */
-#include <locale.h>
 #include <poll.h>
 #include <signal.h>
-#include <sys/ioctl.h>
 #include <sys/signalfd.h>
 #include <termios.h>
 
 #include "api/base/parse.h"
+#include "api/cli/columns.h"
 #include "api/cli/commands.h"
 #include "api/cli/top_screen.h"
 
@@ -23,18 +22,20 @@
 
 static struct screen measure(bool is_live)
 {
-	struct screen screen = { .columns = PIPE_COLUMNS, .rows = UINT_MAX, .newline = "\n" };
-	struct winsize size = {};
+	struct screen screen = screen_measure();
 
-	parse_whole(getenv("COLUMNS") ?: "", 1, COLUMNS_MAX, &screen.columns);
-	ioctl(STDOUT_FILENO, TIOCGWINSZ, &size);
-	/* Erasing the rest of a full line would take its last character. */
-	if (size.ws_col > 1)
-		screen.columns = size.ws_col - 1U;
+	if (!is_terminal(&screen)) {
+		screen.columns = PIPE_COLUMNS;
+		parse_whole(getenv("COLUMNS") ?: "", 1, COLUMNS_MAX, &screen.columns);
+	} else if (screen.columns > 1) {
+		/* Erasing the rest of a full line would take its last character. */
+		screen.columns--;
+	}
 	if (is_live) {
-		screen.rows = size.ws_row ?: UINT_MAX;
 		screen.newline = "\033[K\n";
-		screen.has_color = !(getenv("NO_COLOR") ?: "")[0];
+	} else {
+		screen.rows = UINT_MAX;
+		screen.has_color = false;
 	}
 	return screen;
 }
@@ -47,8 +48,8 @@ static int draw(bool is_live, struct error *error)
 
 	fputs(is_live ? "\033[H" : "", stdout);
 	if (r == 0)
-		top_screen_print(response->status, &screen, stdout);
-	else if (is_live)
+		r = top_screen_print(response->status, &screen, stdout, error);
+	if (r < 0 && is_live)
 		print_within(error->text, screen.columns, false, stdout);
 	fputs(is_live ? "\033[J" : "", stdout);
 	fflush(stdout);
@@ -106,7 +107,7 @@ int command_top(int argc, char **argv, struct error *error)
 
 	if (argc > 0 && !once)
 		return BAD_USAGE;
-	setlocale(LC_CTYPE, "");
+	columns_set_locale();
 	if (once || !isatty(STDOUT_FILENO) || streq(getenv("TERM") ?: "", "dumb"))
 		return draw(false, error);
 	r = ask_status("", &response, error);

@@ -1,13 +1,12 @@
 #include "api/cli/top_screen.h"
 
 #include <math.h>
-#include <wchar.h>
 
+#include "api/cli/columns.h"
 #include "api/cli/describe.h"
-#include "api/settings/color.h"
+#include "api/cli/roster.h"
 
 /* Each fits its heading and its longest value; names and bars take what is left. */
-#define NAME_COLUMNS_MAX 32U
 #define NAME_COLUMNS_MIN 8U
 #define COLOR_COLUMNS 7U
 #define WEIGHT_COLUMNS 6U
@@ -17,6 +16,20 @@
 #define SHARE_COLUMNS 15U
 #define HITS_COLUMNS 4U
 #define P99_COLUMNS 5U
+
+/* With this much a pod's name can be read, so it comes before the weight and the bars. */
+#define NAME_COLUMNS_ENOUGH 32U
+
+/* The title, the heading, and the row that the cursor rests on. */
+#define FIXED_ROWS 3U
+/* A screen with fewer rows has none to spare for the legend. */
+#define LEGEND_SCREEN_ROWS_MIN 16U
+
+static const char *const legend[] = {
+	"HELD/TARGET: its cache, and what it may hold when memory is short (| in a bar)",
+	"HAS/DUE: its part of all containers' I/O, and its part by weight (| in a bar)",
+	"RATE: its file I/O   HITS: reads from the cache   P99: latency at the disks",
+};
 
 /* Widths, of which 0 leaves a part out. */
 struct layout {
@@ -31,22 +44,6 @@ struct totals {
 	double weight;
 };
 
-void print_within(const char *text, unsigned int columns, bool pads, FILE *out)
-{
-	for (size_t length; *text; text += length) {
-		wchar_t character = L'?';
-		int width;
-
-		length = MAX(utf8_char_length(text, strlen(text)), 1);
-		width = mbtowc(&character, text, length) > 0 ? wcwidth(character) : -1;
-		if (abs(width) > (int)columns)
-			break;
-		fwrite(width < 0 ? "?" : text, 1, width < 0 ? 1 : length, out);
-		columns -= (unsigned int)abs(width);
-	}
-	fprintf(out, "%*s", pads ? (int)columns : 0, "");
-}
-
 /* Gives a part that much more of what is left, with a space before it if it is new. */
 static void grant(unsigned int *part, unsigned int more, unsigned int *left)
 {
@@ -58,40 +55,31 @@ static void grant(unsigned int *part, unsigned int more, unsigned int *left)
 	}
 }
 
-static struct layout lay_out(const Pageqos__Status *status, unsigned int columns)
+/* The bars repeat what the figures say, so they come last. */
+static struct layout lay_out(unsigned int name_columns, unsigned int columns)
 {
 	struct layout layout = { .name = MIN(columns, NAME_COLUMNS_MIN) };
-	unsigned int left = columns - layout.name, longest = layout.name;
-
-	for (size_t i = 0; i < status->n_containers; i++)
-		longest = MAX(longest, strlen(display_name(status->containers[i]).text));
-	longest = MIN(longest, NAME_COLUMNS_MAX);
+	unsigned int left = columns - layout.name, longest = MAX(name_columns, layout.name);
+	unsigned int enough = MIN(longest, NAME_COLUMNS_ENOUGH), bars;
 
 	grant(&layout.color, COLOR_COLUMNS, &left);
-	grant(&layout.cache_bar, BAR_COLUMNS_MIN, &left);
-	grant(&layout.share_bar, BAR_COLUMNS_MIN, &left);
-	grant(&layout.name, MIN(longest - layout.name, left / 4), &left);
+	grant(&layout.name, MIN(enough - layout.name, left / 3), &left);
 	grant(&layout.cache, CACHE_COLUMNS, &left);
 	grant(&layout.share, SHARE_COLUMNS, &left);
-	grant(&layout.weight, WEIGHT_COLUMNS, &left);
 	grant(&layout.hits, HITS_COLUMNS, &left);
 	grant(&layout.p99, P99_COLUMNS, &left);
-	grant(&layout.name, MIN(longest - layout.name, left / 2), &left);
-	if (layout.share_bar) {
-		unsigned int each = MIN(left / 2, BAR_COLUMNS_MAX - BAR_COLUMNS_MIN);
+	grant(&layout.name, MIN(enough - layout.name, left), &left);
+	grant(&layout.weight, WEIGHT_COLUMNS, &left);
+	grant(&layout.cache_bar, BAR_COLUMNS_MIN, &left);
+	grant(&layout.share_bar, BAR_COLUMNS_MIN, &left);
+	grant(&layout.name, MIN(longest - layout.name, left), &left);
 
-		layout.cache_bar += each;
-		layout.share_bar += each;
-	}
+	bars = (layout.cache_bar > 0) + (layout.share_bar > 0);
+	if (bars > 0)
+		layout.cache_bar = MIN(layout.cache_bar + left / bars, BAR_COLUMNS_MAX);
+	if (bars > 1)
+		layout.share_bar = layout.cache_bar;
 	return layout;
-}
-
-static void print_cell(const char *text, unsigned int columns, FILE *out)
-{
-	if (columns > 0) {
-		fputc(' ', out);
-		print_within(text, columns, true, out);
-	}
 }
 
 /* "[####  | ]": filled up to one part of its length, with a mark at another unless that is 0. */
@@ -109,17 +97,6 @@ static struct short_text bar(double filled, double marked, unsigned int columns)
 }
 
 /* Five characters at most. */
-static struct short_text brief_bytes(uint64_t bytes)
-{
-	const char *unit = "KMGTPE";
-	double value = (double)bytes / KIB;
-
-	for (; value >= 1000 && unit[1]; unit++)
-		value /= KIB;
-	return format_text("%.*f%c", value < 10, value, *unit);
-}
-
-/* The same. */
 static struct short_text brief_time(double seconds)
 {
 	if (seconds <= 0)
@@ -129,31 +106,16 @@ static struct short_text brief_time(double seconds)
 	return format_text("%3.*fms", seconds < 0.00995, seconds * 1000);
 }
 
-static void print_color(const char *name, unsigned int columns, bool has_color, FILE *out)
+static void print_row(const struct roster_row *entry, const struct layout *layout,
+		      const struct totals *totals, const struct screen *screen, FILE *out)
 {
-	static const char *const codes[N_COLORS] = {
-		[COLOR_GREEN] = "32", [COLOR_YELLOW] = "33", [COLOR_RED] = "1;31"
-	};
-	const char *code = NULL;
-
-	for (enum color color = 0; has_color && color < N_COLORS; color++)
-		code = streq(name, color_name(color)) ? codes[color] : code;
-	if (code)
-		fprintf(out, "\033[%sm", code);
-	print_cell(printable(name).text, columns, out);
-	if (code)
-		fputs("\033[m", out);
-}
-
-static void print_row(const Pageqos__ContainerStatus *row, const struct layout *layout,
-		      const struct totals *totals, bool has_color, FILE *out)
-{
+	const Pageqos__ContainerStatus *row = entry->container;
 	double share = (double)row->app_bytes_per_sec / totals->bytes_per_sec;
 	double due = row->app_bytes_per_sec > 0 ? row->weight / totals->weight : 0;
 	struct short_text text;
 
-	print_within(display_name(row).text, layout->name, true, out);
-	print_color(row->color, layout->color, has_color, out);
+	print_within(entry->name.text, layout->name, true, out);
+	print_color_cell(row->color, layout->color, screen, out);
 	print_cell(format_text("%6u", row->weight).text, layout->weight, out);
 	text = bar((double)row->cache_bytes / totals->cache_bytes,
 		   (double)row->cache_target_bytes / totals->cache_bytes, layout->cache_bar);
@@ -178,17 +140,14 @@ static void print_heading(const struct layout *layout, FILE *out)
 	print_cell("CACHE", layout->cache_bar, out);
 	print_cell("HELD/TARGET", layout->cache, out);
 	print_cell("I/O", layout->share_bar, out);
-	print_cell("HAS/DUE  RATE", layout->share, out);
+	print_cell("HAS/DUE    RATE", layout->share, out);
 	print_cell("HITS", layout->hits, out);
 	print_cell("  P99", layout->p99, out);
 }
 
-void top_screen_print(const Pageqos__Status *status, const struct screen *screen, FILE *out)
+static struct totals add_up(const Pageqos__Status *status)
 {
-	const struct layout layout = lay_out(status, screen->columns);
-	size_t shown = MIN(status->n_containers, sub_or_zero(screen->rows, 3));
 	struct totals totals = { .cache_bytes = 1, .bytes_per_sec = 1 };
-	char title[256];
 
 	for (size_t i = 0; i < status->n_containers; i++) {
 		const Pageqos__ContainerStatus *row = status->containers[i];
@@ -198,16 +157,44 @@ void top_screen_print(const Pageqos__Status *status, const struct screen *screen
 		totals.bytes_per_sec += (double)row->app_bytes_per_sec;
 		totals.weight += row->app_bytes_per_sec > 0 ? row->weight : 0;
 	}
-	snprintf(
-		title, sizeof(title),
-		"%zu of %zu containers, %.16s backend; | marks the target, and the share by weight",
-		shown, status->n_containers, printable(status->backend).text);
-	print_within(title, screen->columns, false, out);
+	return totals;
+}
+
+static struct short_text title(const Pageqos__Status *status, size_t shown)
+{
+	if (shown < status->n_containers)
+		return format_text("Top %zu of %s", shown, count_colors(status).text);
+	return format_text("%s; %s backend", count_colors(status).text,
+			   printable(status->backend).text);
+}
+
+static void print_line(const char *text, const struct screen *screen, FILE *out)
+{
+	print_within(text, screen->columns, false, out);
 	fputs(screen->newline, out);
+}
+
+int top_screen_print(const Pageqos__Status *status, const struct screen *screen, FILE *out,
+		     struct error *error)
+{
+	size_t legend_rows = screen->rows < LEGEND_SCREEN_ROWS_MIN ? 0 : ARRAY_SIZE(legend);
+	const struct totals totals = add_up(status);
+	_cleanup_roster_ struct roster roster = {};
+	struct layout layout;
+
+	if (roster_make(status, sub_or_zero(screen->rows, FIXED_ROWS + legend_rows), &roster) < 0)
+		return error_errno(error, -ENOMEM, "Cannot list the containers");
+	layout = lay_out(roster_name_columns(&roster), screen->columns);
+	roster_fit_names(&roster, layout.name);
+
+	print_line(title(status, roster.count).text, screen, out);
 	print_heading(&layout, out);
 	fputs(screen->newline, out);
-	for (size_t i = 0; i < shown; i++) {
-		print_row(status->containers[i], &layout, &totals, screen->has_color, out);
+	for (size_t i = 0; i < roster.count; i++) {
+		print_row(&roster.rows[i], &layout, &totals, screen, out);
 		fputs(screen->newline, out);
 	}
+	for (size_t i = 0; i < legend_rows; i++)
+		print_line(legend[i], screen, out);
+	return 0;
 }

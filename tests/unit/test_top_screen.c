@@ -9,6 +9,8 @@ static char *draw(const char *name, unsigned int columns, unsigned int rows)
 	Pageqos__ContainerStatus light = PAGEQOS__CONTAINER_STATUS__INIT, heavy;
 	Pageqos__ContainerStatus *list[] = { &light, &heavy };
 	Pageqos__Status status = PAGEQOS__STATUS__INIT;
+	const struct screen screen = { columns, rows, false, "\n" };
+	struct error error;
 	char *text = NULL;
 	size_t size;
 	FILE *out = open_memstream(&text, &size);
@@ -27,7 +29,7 @@ static char *draw(const char *name, unsigned int columns, unsigned int rows)
 	heavy.cache_bytes = 200 * MIB;
 	status.containers = list;
 	status.n_containers = ARRAY_SIZE(list);
-	top_screen_print(&status, &(struct screen){ columns, rows, false, "\n" }, out);
+	assert_int_equal(top_screen_print(&status, &screen, out, &error), 0);
 	fclose(out);
 	return text;
 }
