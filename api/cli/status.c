@@ -1,59 +1,55 @@
 /* pageqos status */
 
+#include "api/cli/columns.h"
 #include "api/cli/commands.h"
 #include "api/cli/describe.h"
 #include "api/cli/status_json.h"
-#include "api/protocol/indicator.h"
+#include "api/cli/status_listing.h"
+#include "api/cli/status_screen.h"
 
-static void print_table(const Pageqos__Status *status)
+static void print_node(const Pageqos__Status *status, const struct screen *screen)
 {
-	int width = (int)strlen("NAME");
-
-	printf("Backend: %s%s\n", status->backend, status->dry_run ? " (dry run)" : "");
+	screen_say(screen, "Backend: %s%s", status->backend, status->dry_run ? " (dry run)" : "");
 	if (status->sharing && status->sharing->not_in_force[0])
-		printf("sharing=%s is not in force: %s\n", status->sharing->value,
-		       status->sharing->not_in_force);
+		screen_say(screen, "sharing=%s is not in force: %s", status->sharing->value,
+			   status->sharing->not_in_force);
 	if (status->nri_state[0])
-		printf("NRI: %s%s\n", status->nri_connected ? "connected to " : "",
-		       printable(status->nri_state).text);
-	if (status->n_containers == 0) {
-		printf("No managed containers. Start one with%s\n",
-		       status->nri_connected ? " a pageqos.io/weight annotation on its pod" :
-					       ": docker run --runtime=pageqos ...");
-		return;
-	}
+		screen_say(screen, "NRI: %s%s", status->nri_connected ? "connected to " : "",
+			   printable(status->nri_state).text);
+}
 
-	for (size_t i = 0; i < status->n_containers; i++)
-		width = MAX(width, (int)strlen(display_name(status->containers[i]).text));
-	printf("%-12s  %-*s  %-7s  %6s  %-7s  %10s  %10s  %12s  %12s  %s\n", "ID", width, "NAME",
-	       "STATE", "WEIGHT", "COLOR", "CACHE", "TARGET", "APP I/O", "DISK I/O", "SLI");
-	for (size_t i = 0; i < status->n_containers; i++) {
-		const Pageqos__ContainerStatus *row = status->containers[i];
-
-		printf("%-12.12s  %-*s  %-7s  %6u  %-7s  %10s  %10s  %12s  %12s  %s\n",
-		       is_unit(row) ? "-" : printable(row->id).text, width, display_name(row).text,
-		       row->state, row->weight, row->color, format_bytes(row->cache_bytes).text,
-		       format_bytes(row->cache_target_bytes).text,
-		       format_rate(row->app_bytes_per_sec).text,
-		       format_rate(row->disk_bytes_per_sec).text,
-		       row->n_indicators ?
-			       format_indicators(row->indicators, row->n_indicators).text :
-			       "-");
-	}
-	for (size_t i = 0; i < status->n_containers; i++) {
-		if (is_placed(status->containers[i])) {
-			printf("%s: ", display_name(status->containers[i]).text);
-			puts(describe_node_caches(status->containers[i]).text);
-		}
-		print_setting_notes(status->containers[i]);
-	}
+static void print_pool_warnings(const Pageqos__Status *status, const struct screen *screen)
+{
 	for (size_t i = 0; i < status->n_pools; i++)
 		if (status->pools[i]->floors_bytes > status->pools[i]->pool_bytes)
-			printf("%s: warning: the cache-min settings add up to %s, and are cut in "
-			       "proportion to fit the pool of %s\n",
-			       printable(status->pools[i]->domain).text,
-			       format_bytes(status->pools[i]->floors_bytes).text,
-			       format_bytes(status->pools[i]->pool_bytes).text);
+			screen_say(screen,
+				   "%s: warning: the cache-min settings add up to %s, and are cut "
+				   "in proportion to fit the pool of %s",
+				   printable(status->pools[i]->domain).text,
+				   format_bytes(status->pools[i]->floors_bytes).text,
+				   format_bytes(status->pools[i]->pool_bytes).text);
+}
+
+static int print_text(const Pageqos__Status *status, struct error *error)
+{
+	const struct screen screen = screen_measure();
+
+	columns_set_locale();
+	print_node(status, &screen);
+	if (status->n_containers == 0) {
+		screen_say(&screen, "No managed containers. Start one with%s",
+			   status->nri_connected ? " a pageqos.io/weight annotation on its pod" :
+						   ": docker run --runtime=pageqos ...");
+	} else {
+		if (!is_terminal(&screen))
+			status_listing_print(status);
+		else if (status_screen_print(status, &screen) < 0)
+			return error_errno(error, -ENOMEM, "Cannot print the status");
+		print_pool_warnings(status, &screen);
+	}
+	if (status->sensor)
+		screen_say(&screen, "%s", describe_sensor(status->sensor).text);
+	return 0;
 }
 
 int command_status(int argc, char **argv, struct error *error)
@@ -67,10 +63,6 @@ int command_status(int argc, char **argv, struct error *error)
 	r = ask_status("", &response, error);
 	if (r < 0)
 		return r;
-	if (as_json)
-		return status_json_print(response->status, error);
-	print_table(response->status);
-	if (response->status->sensor)
-		puts(describe_sensor(response->status->sensor).text);
-	return 0;
+	return as_json ? status_json_print(response->status, error) :
+			 print_text(response->status, error);
 }
