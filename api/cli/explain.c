@@ -1,31 +1,64 @@
 /* pageqos explain: the arbiter's stages, for one container. */
 #include <inttypes.h>
+#include <stdarg.h>
 
+#include "api/cli/columns.h"
 #include "api/cli/commands.h"
 #include "api/cli/curve_plot.h"
 #include "api/cli/describe.h"
+#include "api/cli/screen.h"
 #include "api/protocol/indicator.h"
-#include "api/settings/color.h"
 
-static void explain_pool(const Pageqos__Status *status, const Pageqos__PoolStatus *pool)
+/* Two spaces, a label of up to nine characters and a space. */
+#define LABEL_FORMAT "  %-9s "
+#define LABEL_COLUMNS 12
+
+static void item(const struct screen *screen, const char *label, const char *format, ...)
+	_printf_(3, 4);
+
+static void item(const struct screen *screen, const char *label, const char *format, ...)
+{
+	struct path value;
+	va_list arguments;
+
+	va_start(arguments, format);
+	vsnprintf(value.text, sizeof(value.text), format, arguments);
+	va_end(arguments);
+	print_wrapped(format_path(LABEL_FORMAT "%s", label, value.text).text, screen->columns,
+		      LABEL_COLUMNS, stdout);
+}
+
+/* A program may look for a line that has the title alone. */
+static void heading(const struct screen *screen, const char *title, const char *meaning)
+{
+	if (is_terminal(screen))
+		screen_say(screen, "%s: %s", title, meaning);
+	else
+		puts(title);
+}
+
+static void explain_pool(const struct screen *screen, const Pageqos__Status *status,
+			 const Pageqos__PoolStatus *pool)
 {
 	bool is_node = streq(pool->domain, "/");
 
-	printf("Pool\n  %s of cache %s%s, for %u container%s with a total weight of %" PRIu64 "\n",
-	       format_bytes(pool->pool_bytes).text, is_node ? "on the node" : "under the limit of ",
-	       is_node ? "" : printable(pool->domain).text, pool->containers,
-	       pool->containers == 1 ? "" : "s", pool->total_weight);
+	heading(screen, "Pool", "the cache that there is to share");
+	item(screen, "size", "%s of cache %s%s, for %u container%s with a total weight of %" PRIu64,
+	     format_bytes(pool->pool_bytes).text, is_node ? "on the node" : "under the limit of ",
+	     is_node ? "" : printable(pool->domain).text, pool->containers,
+	     pool->containers == 1 ? "" : "s", pool->total_weight);
 	if (status->cache_budget_bytes > 0)
-		printf("  budget    %s for the whole node, so each target is also a cap\n",
-		       format_bytes(status->cache_budget_bytes).text);
+		item(screen, "budget", "%s for the whole node, so each target is also a cap",
+		     format_bytes(status->cache_budget_bytes).text);
 	for (size_t i = 0; i < status->n_pools; i++)
 		if (status->pools[i]->nears_eviction)
-			printf("  kubelet   active cache leaves little of %s available, so targets "
-			       "there are caps\n",
-			       printable(status->pools[i]->domain).text);
+			item(screen, "kubelet",
+			     "active cache leaves little of %s available, so targets "
+			     "there are caps",
+			     printable(status->pools[i]->domain).text);
 	if (status->swap_margin_bytes >= MIB)
-		printf("  swap      the node has lately swapped, so its pool is %s smaller\n",
-		       format_bytes(status->swap_margin_bytes).text);
+		item(screen, "swap", "the node has lately swapped, so its pool is %s smaller",
+		     format_bytes(status->swap_margin_bytes).text);
 }
 
 /* A daemon that knows no colors sends no disk weight either. */
@@ -41,38 +74,54 @@ static uint64_t allotment(const Pageqos__ContainerStatus *container)
 	return container->pattern[0] ? container->cache_allotted_bytes : entitlement(container);
 }
 
-static void explain_loan(uint64_t before, uint64_t after, const char *reason)
+static void explain_loan(const struct screen *screen, uint64_t before, uint64_t after,
+			 const char *reason)
 {
-	printf("  %-9s %s: %s\n", after < before ? "lent" : "borrowed",
-	       format_bytes(MAX(before, after) - MIN(before, after)).text, reason);
+	if (after == before)
+		item(screen, "loan", "none: %s", reason);
+	else
+		item(screen, after < before ? "lent" : "borrowed", "%s: %s",
+		     format_bytes(MAX(before, after) - MIN(before, after)).text, reason);
 }
 
-static void explain_curve(const Pageqos__ContainerStatus *container)
+static void explain_curve(const struct screen *screen, const Pageqos__ContainerStatus *container)
 {
-	printf("  misses    by the size of its cache, as %s\n",
-	       container->curve_is_measured ? "measured" : "estimated from hits and refaults");
+	item(screen, "misses", "by the size of its cache, as %s",
+	     container->curve_is_measured ? "measured" : "estimated from hits and refaults");
 	curve_plot_print(container, stdout);
 	if (!container->has_sizes)
 		return;
 	if (container->halving_bytes > 0)
-		printf("  to halve  its misses it needs %s, which is %s more\n",
-		       format_bytes(container->halving_bytes).text,
-		       format_bytes(sub_or_zero(container->halving_bytes, container->cache_bytes))
-			       .text);
+		item(screen, "growing", "to %s, which is %s more, would halve its misses",
+		     format_bytes(container->halving_bytes).text,
+		     format_bytes(sub_or_zero(container->halving_bytes, container->cache_bytes))
+			     .text);
 	else
-		puts("  to halve  its misses, no more cache would help");
-	printf("  could go  %s of its cache, and it would miss no more\n",
-	       format_bytes(sub_or_zero(container->cache_bytes, container->sufficient_bytes)).text);
+		item(screen, "growing", "would not halve its misses");
+	item(screen, "shrinking", "by %s would add next to no misses",
+	     format_bytes(sub_or_zero(container->cache_bytes, container->sufficient_bytes)).text);
 }
 
-static void explain_utility(const Pageqos__ContainerStatus *container)
+static const char *pattern_meaning(const char *pattern)
 {
-	printf("Utility\n  pattern   %s\n", container->pattern);
+	if (streq(pattern, "reuse"))
+		return ": it seems to read the same data again";
+	if (streq(pattern, "scan"))
+		return ": it reads in sequence, and hardly ever from the cache";
+	return streq(pattern, "idle") ? ": it has read next to nothing for a minute" : "";
+}
+
+static void explain_utility(const struct screen *screen, const Pageqos__ContainerStatus *container)
+{
+	heading(screen, "Utility", "cache is lent to those that gain most from it");
+	item(screen, "pattern", "%s%s", container->pattern, pattern_meaning(container->pattern));
 	if (container->has_hit_ratio)
-		printf("  hits      %.0f%% of what it reads\n", container->hit_ratio * 100);
+		item(screen, "hits", "%.0f%% of what it reads comes from the cache",
+		     container->hit_ratio * 100);
 	if (container->n_curve > 0)
-		explain_curve(container);
-	explain_loan(entitlement(container), allotment(container), container->utility_reason);
+		explain_curve(screen, container);
+	explain_loan(screen, entitlement(container), allotment(container),
+		     container->utility_reason);
 }
 
 static const char *target_reason(const Pageqos__ContainerStatus *container)
@@ -94,73 +143,85 @@ static const char *target_reason(const Pageqos__ContainerStatus *container)
 	return "less than its share, because of others' floors or a smaller pool further out";
 }
 
-static void explain_color(const Pageqos__ContainerStatus *container)
+static void explain_color(const struct screen *screen, const Pageqos__ContainerStatus *container)
 {
-	printf("Color\n  now       %s  %s\n  so far   ", container->color,
-	       format_indicators(container->indicators, container->n_indicators).text);
+	struct short_text times = {};
+
+	heading(screen, "Color", "cache and disk time are lent to those that miss their SLO");
+	if (slo_of(container).text[0])
+		item(screen, "SLO", "%s", slo_of(container).text);
+	item(screen, "now", "%s%s%s", container->color, container->n_indicators ? "  " : "",
+	     format_indicators(container->indicators, container->n_indicators).text);
 	for (enum color color = COLOR_GREEN; color < N_COLORS; color++)
-		printf(" %.0f s %s,", seconds_in_color(container, color), color_name(color));
-	printf(" %" PRIu64 " probe errors\n", container->probe_errors);
+		times = format_text("%s%.0f s %s, ", times.text, seconds_in_color(container, color),
+				    color_name(color));
+	item(screen, "so far", "%s%" PRIu64 " probe errors", times.text, container->probe_errors);
 
-	if (container->working_set_bytes > 0)
-		printf("  turned    red at %s, %s%s\n",
-		       format_bytes(container->working_set_bytes).text,
-		       container->lending_floor_bytes ? "and keeps " : "which does not count now",
-		       container->lending_floor_bytes ?
-			       format_bytes(container->lending_floor_bytes).text :
-			       "");
-	explain_loan(allotment(container), container->cache_target_bytes, container->color_reason);
-	printf("  weight    %u at the disks\n", container->disk_weight);
+	if (container->working_set_bytes > 0 && container->lending_floor_bytes > 0)
+		item(screen, "last red", "with %s of cache, so it lends only down to %s",
+		     format_bytes(container->working_set_bytes).text,
+		     format_bytes(container->lending_floor_bytes).text);
+	else if (container->working_set_bytes > 0)
+		item(screen, "last red", "with %s of cache, which does not limit its lending now",
+		     format_bytes(container->working_set_bytes).text);
+	explain_loan(screen, allotment(container), container->cache_target_bytes,
+		     container->color_reason);
+	item(screen, "weight", "%u at the disks", container->disk_weight);
 }
 
-static void explain_entitlement(const Pageqos__ContainerStatus *container, bool is_final)
+static void explain_entitlement(const struct screen *screen,
+				const Pageqos__ContainerStatus *container, bool is_final)
 {
-	printf("Entitlement\n  share     %s, the pool times %u / %" PRIu64 "\n",
-	       format_bytes(container->cache_share_bytes).text, container->weight,
-	       container->pool->total_weight);
-	printf("  can use   %s; it holds %s\n", format_bytes(container->cache_demand_bytes).text,
-	       format_bytes(container->cache_bytes).text);
+	heading(screen, "Entitlement", "its part of the pool, before any loan");
+	item(screen, "share", "%s, for its weight of %u out of %" PRIu64,
+	     format_bytes(container->cache_share_bytes).text, container->weight,
+	     container->pool->total_weight);
+	item(screen, "can use", "%s; it holds %s", format_bytes(container->cache_demand_bytes).text,
+	     format_bytes(container->cache_bytes).text);
 	if (container->cache_floor_bytes > 0)
-		printf("  floor     %s, from cache-min\n",
-		       format_bytes(container->cache_floor_bytes).text);
+		item(screen, "floor", "%s, from cache-min",
+		     format_bytes(container->cache_floor_bytes).text);
 	if (container->cache_ceiling_bytes != UNLIMITED)
-		printf("  ceiling   %s, from cache-max%s or its memory limit\n",
-		       format_bytes(container->cache_ceiling_bytes).text,
-		       container->home_pool ? ", its home's pool" : "");
-	printf("  %-9s %s: %s\n", is_final ? "target" : "entitled",
-	       format_bytes(entitlement(container)).text, target_reason(container));
+		item(screen, "ceiling", "%s, from cache-max%s or its memory limit",
+		     format_bytes(container->cache_ceiling_bytes).text,
+		     container->home_pool ? ", its home's pool" : "");
+	item(screen, is_final ? "target" : "entitled", "%s: %s",
+	     format_bytes(entitlement(container)).text, target_reason(container));
 }
 
-static void explain_protection(const Pageqos__ContainerStatus *container)
+static void explain_protection(const struct screen *screen,
+			       const Pageqos__ContainerStatus *container)
 {
-	printf("  protected %s, as much of the target as it can use\n",
-	       format_bytes(container->protection_bytes).text);
+	item(screen, "protected", "%s, as much of the target as it can use",
+	     format_bytes(container->protection_bytes).text);
 }
 
 /* The target stands under the last stage that can have changed it. */
-static void explain_cache(const Pageqos__ContainerStatus *container)
+static void explain_cache(const struct screen *screen, const Pageqos__ContainerStatus *container)
 {
-	bool by_color = !streq(container->color, color_name(COLOR_NONE)) ||
+	bool by_color = !has_color(container, COLOR_NONE) ||
 			allotment(container) != container->cache_target_bytes;
 	bool has_loans = by_color || allotment(container) != entitlement(container);
 
-	explain_entitlement(container, !has_loans);
+	explain_entitlement(screen, container, !has_loans);
 	if (!has_loans)
-		explain_protection(container);
+		explain_protection(screen, container);
 	if (container->pattern[0])
-		explain_utility(container);
+		explain_utility(screen, container);
 	if (by_color)
-		explain_color(container);
+		explain_color(screen, container);
 	if (has_loans) {
-		printf("  target    %s\n", format_bytes(container->cache_target_bytes).text);
-		explain_protection(container);
+		item(screen, "target", "%s, after loans",
+		     format_bytes(container->cache_target_bytes).text);
+		explain_protection(screen, container);
 	}
 }
 
-static void explain_cost(const char *kind, double request_sec, uint64_t bytes_per_sec)
+static void explain_cost(const struct screen *screen, const char *kind, double request_sec,
+			 uint64_t bytes_per_sec)
 {
-	printf("  %-9s %.3f ms a request, and its bytes at %s\n", kind, request_sec * 1000,
-	       format_rate(bytes_per_sec).text);
+	item(screen, kind, "take %.3f ms each, plus their bytes at %s", request_sec * 1000,
+	     format_rate(bytes_per_sec).text);
 }
 
 static const char *sharing_rule(const Pageqos__Status *status)
@@ -172,105 +233,121 @@ static const char *sharing_rule(const Pageqos__Status *status)
 	return "by weight times miss ratio, above its floor";
 }
 
-static void explain_flow(const Pageqos__Status *status, const Pageqos__FlowStatus *flow,
-			 bool throttled)
+static void explain_flow(const struct screen *screen, const Pageqos__Status *status,
+			 const Pageqos__FlowStatus *flow, bool throttled)
 {
 	const Pageqos__DiskStatus *disk = flow->disk;
 
-	printf("Disk %s\n", printable(disk->name).text);
+	heading(screen, format_text("Disk %s", printable(disk->name).text).text, disk_state(disk));
 	if (disk->capacity_bytes_per_sec > 0)
-		printf("  capacity  %s and %" PRIu64 " requests/s, as measured\n",
-		       format_rate(disk->capacity_bytes_per_sec).text, disk->capacity_ios_per_sec);
+		item(screen, "capacity", "%s and %" PRIu64 " requests/s, as measured",
+		     format_rate(disk->capacity_bytes_per_sec).text, disk->capacity_ios_per_sec);
 	if (disk->read_bytes_per_sec > 0) {
-		explain_cost("reads", disk->read_request_sec, disk->read_bytes_per_sec);
-		explain_cost("writes", disk->write_request_sec, disk->write_bytes_per_sec);
+		explain_cost(screen, "reads", disk->read_request_sec, disk->read_bytes_per_sec);
+		explain_cost(screen, "writes", disk->write_request_sec, disk->write_bytes_per_sec);
 	}
-	printf("  moves     %s, of which %.0f%% reach the disk\n",
-	       format_rate(flow->app_bytes_per_sec).text, flow->miss_ratio * 100);
+	item(screen, "moves", "%s, of which %.0f%% reach the disk",
+	     format_rate(flow->app_bytes_per_sec).text, flow->miss_ratio * 100);
 	if (disk->read_bytes_per_sec > 0)
-		printf("  uses      %.0f%% of the disk's time\n", flow->usage * 100);
+		item(screen, "uses", "%.0f%% of the disk's time", flow->usage * 100);
 	for (size_t i = 0; i < flow->n_waits; i++) {
 		const Pageqos__Wait *wait = flow->waits[i];
 
-		printf("  waits     %.0f%% of its time behind %s\n", wait->part * 100,
-		       wait->name[0] ?
-			       qualified_name(wait->pod_namespace, wait->pod, wait->name).text :
-			       "processes that are not managed");
+		item(screen, "waits", "%.0f%% of its time behind %s", wait->part * 100,
+		     wait->name[0] ?
+			     qualified_name(wait->pod_namespace, wait->pod, wait->name).text :
+			     "processes that are not managed");
 	}
 	if (disk->paced) {
-		printf("  limit     none: the kernel paces this disk, and %s\n",
-		       throttled ? "has it wait its turn" : "it has not had to wait");
+		item(screen, "limit", "none: the kernel paces this disk, and %s",
+		     throttled ? "has it wait its turn" : "it has not had to wait");
 		return;
 	}
 	if (!flow->competing) {
-		printf("  limit     none: %s\n", disk->contended ? "it uses less than its share" :
-								   "no containers compete here");
+		item(screen, "limit", "none: %s",
+		     disk->contended ? "it uses less than its share" :
+				       "no containers compete here");
 		return;
 	}
-	printf("  share     %.0f%% of the disk's time, or %s, %s\n", flow->share * 100,
-	       format_rate(flow->share_bytes_per_sec).text, sharing_rule(status));
+	item(screen, "share", "%.0f%% of the disk's time, or %s, %s", flow->share * 100,
+	     format_rate(flow->share_bytes_per_sec).text, sharing_rule(status));
 	if (flow->read_limit_bytes_per_sec == UNLIMITED)
-		printf("  limit     none: %s has it wait its turn\n",
-		       printable(disk->control).text);
+		item(screen, "limit", "none: %s has it wait its turn",
+		     printable(disk->control).text);
 	else
-		printf("  limit     reads %s, writes %s\n",
-		       format_rate(flow->read_limit_bytes_per_sec).text,
-		       format_rate(flow->write_limit_bytes_per_sec).text);
+		item(screen, "limit", "reads %s, writes %s",
+		     format_rate(flow->read_limit_bytes_per_sec).text,
+		     format_rate(flow->write_limit_bytes_per_sec).text);
 }
 
-static void explain_placement(const Pageqos__ContainerStatus *container)
+static void explain_placement(const struct screen *screen,
+			      const Pageqos__ContainerStatus *container)
 {
-	printf("Placement\n  cache     ");
-	puts(describe_node_caches(container).text);
+	heading(screen, "Placement", "where its cache lies among the NUMA nodes");
+	item(screen, "cache", "%s", describe_node_caches(container).text);
 	if (container->has_home)
-		printf("  home      node %u: %s\n", container->home, container->home_reason);
+		item(screen, "home", "node %u: %s", container->home, container->home_reason);
 	for (size_t i = 0; i < container->n_slices; i++) {
 		const Pageqos__SliceStatus *slice = container->slices[i];
 
-		printf("  slice     %s on node %u, which has %s of its %s\n",
-		       printable(slice->directory).text, slice->node,
-		       format_bytes(slice->placed_bytes).text,
-		       format_bytes(slice->cache_bytes).text);
+		item(screen, "slice", "%s on node %u, which has %s of its %s",
+		     printable(slice->directory).text, slice->node,
+		     format_bytes(slice->placed_bytes).text, format_bytes(slice->cache_bytes).text);
 	}
 }
 
-static void explain(const Pageqos__Status *status, const Pageqos__ContainerStatus *container)
+static void explain_note(_unused_ const Pageqos__ContainerStatus *container, const char *text,
+			 void *screen)
 {
-	printf("%s: weight %u, %s, in %s\n", display_name(container).text, container->weight,
-	       container->state, printable(container->cgroup).text);
-	print_setting_notes(container);
+	item(screen, "note", "%s", text);
+}
+
+static void explain(const struct screen *screen, const Pageqos__Status *status,
+		    const Pageqos__ContainerStatus *container)
+{
+	screen_say(screen, "%s: weight %u, %s, in %s", display_name(container).text,
+		   container->weight, container->state, printable(container->cgroup).text);
+	if (is_terminal(screen))
+		read_notes(container, &(struct note_reader){ explain_note, (void *)screen });
+	else
+		print_setting_notes(container);
 	if (!container->pool) {
-		puts("It has just arrived; its first target is due within a second.");
+		screen_say(screen, "It has just arrived; its first target is due within a second.");
 		return;
 	}
 
-	explain_pool(status, container->pool);
+	explain_pool(screen, status, container->pool);
 	if (container->home_pool)
-		printf("  home      %s on node %u, for the %u at home there\n",
-		       format_bytes(container->home_pool->pool_bytes).text, container->home,
-		       container->home_pool->containers);
-	explain_cache(container);
+		item(screen, "home", "%s on node %u, for the %u container%s at home there",
+		     format_bytes(container->home_pool->pool_bytes).text, container->home,
+		     container->home_pool->containers,
+		     container->home_pool->containers == 1 ? "" : "s");
+	explain_cache(screen, container);
 	if (is_placed(container))
-		explain_placement(container);
+		explain_placement(screen, container);
 	for (size_t i = 0; i < container->n_flows; i++)
 		if (container->flows[i]->disk)
-			explain_flow(status, container->flows[i], container->throttled);
+			explain_flow(screen, status, container->flows[i], container->throttled);
 	if (container->n_flows > 0 && container->disk_p99_sec > 0)
-		printf("  latency   %.1f ms at the 99th percentile, over all its disks\n",
-		       container->disk_p99_sec * 1000);
-	if (container->n_flows == 0)
-		puts("Disk\n  limit     none: it used no disk in the last second");
+		item(screen, "latency", "%.1f ms at the 99th percentile, over all its disks",
+		     container->disk_p99_sec * 1000);
+	if (container->n_flows == 0) {
+		puts("Disk");
+		item(screen, "limit", "none: it used no disk in the last second");
+	}
 }
 
 int command_explain(int argc, char **argv, struct error *error)
 {
 	_cleanup_message_ Pageqos__Response *response = NULL;
+	const struct screen screen = screen_measure();
 	int r;
 
 	if (argc != 1 || !argv[0][0])
 		return BAD_USAGE;
+	columns_set_locale();
 	r = ask_status(argv[0], &response, error);
 	for (size_t i = 0; r == 0 && i < response->status->n_containers; i++)
-		explain(response->status, response->status->containers[i]);
+		explain(&screen, response->status, response->status->containers[i]);
 	return r;
 }

@@ -39,7 +39,7 @@ def test_explain_draws_it_and_says_what_more_or_less_cache_would_do(reader):
     def halves_with_two_thirds():
         nonlocal text
         text = run("pageqos", "explain", "reader").stdout
-        return 58 < said_mib("its misses it needs") < 82
+        return 58 < said_mib("growing +to") < 82
 
     text = ""
     run("pageqos", "set", "reader", "cache-max=32m")
@@ -47,7 +47,7 @@ def test_explain_draws_it_and_says_what_more_or_less_cache_would_do(reader):
     job = load.fio(reader, Path("/data/uniform"), f"{load.RANDOM_READS} --norandommap --rate=60m")
     # With about a third cached, half of the misses go with about two thirds.
     wait_for(halves_with_two_thirds, 60)
-    assert "could go" in text and said_mib("could go") < 8
+    assert "shrinking by" in text and said_mib("shrinking by") < 8
     lines = text.splitlines()
     top = next(i for i, line in enumerate(lines) if line.startswith("      100% |*"))
     assert "as measured" in lines[top - 1] and "^" in lines[top + 9]
