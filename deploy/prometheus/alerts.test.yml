@@ -8,7 +8,7 @@ tests:
       - series: pageqos_container_color_seconds_total{color="red",container="db",instance="n"}
         values: 0+60x9 590+60x10
       - series: pageqos_container_color_seconds_total{color="red",container="web",instance="n"}
-        values: 0+30x20
+        values: 0+25x20
     alert_rule_test:
       - {eval_time: 10m, alertname: PageqosRedForLong}
       - eval_time: 18m
@@ -20,16 +20,17 @@ tests:
               action: Run pageqos explain on n to see whether cache would help.
   - interval: 1m
     input_series:
-      - series: pageqos_container_color{color="unknown",container="db",instance="n"}
+      - series: pageqos_container_color{color="unknown",container="db",namespace="shop",pod="db-0",instance="n"}
         values: 1 1 1 0 1x10
     alert_rule_test:
       - {eval_time: 8m, alertname: PageqosProbeFailing}
       - eval_time: 10m
         alertname: PageqosProbeFailing
         exp_alerts:
-          - exp_labels: {severity: warning, color: unknown, container: db, instance: "n"}
+          - exp_labels:
+              {severity: warning, color: unknown, container: db, namespace: shop, pod: db-0, instance: "n"}
             exp_annotations:
-              summary: The probe of db cannot measure
+              summary: The probe of shop/db-0/db cannot measure
               action: Run pageqos status on n for the reason.
   - interval: 1m
     input_series:
