@@ -118,7 +118,10 @@ static void explain_utility(const struct screen *screen, const Pageqos__Containe
 	if (container->has_hit_ratio)
 		item(screen, "hits", "%.0f%% of what it reads comes from the cache",
 		     container->hit_ratio * 100);
-	if (container->n_curve > 0)
+	if (container->does_direct_io)
+		item(screen, "direct",
+		     "most of its reads are direct I/O, which no cache can serve");
+	else if (container->n_curve > 0)
 		explain_curve(screen, container);
 	explain_loan(screen, entitlement(container), allotment(container),
 		     container->utility_reason);
@@ -194,6 +197,11 @@ static void explain_protection(const struct screen *screen,
 {
 	item(screen, "protected", "%s, as much of the target as it can use",
 	     format_bytes(container->protection_bytes).text);
+	if (container->unprotected_bytes > 0)
+		item(screen, "growth",
+		     "%s of its other memory is not protected, since it would take a heavier "
+		     "container's cache",
+		     format_bytes(container->unprotected_bytes).text);
 }
 
 /* The target stands under the last stage that can have changed it. */

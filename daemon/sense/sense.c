@@ -292,6 +292,7 @@ void sense_describe(const struct sensor *sensor, const struct container *contain
 	out->disk_read_bytes = tracked->counters.total.disk_read_bytes;
 	out->disk_write_bytes = tracked->counters.total.disk_write_bytes;
 	out->refault_pages = tracked->counters.total.refault_pages;
+	out->does_direct_io = tracked->counters.does_direct_io;
 	if (container_has(container, SETTING_PROBE) && !out->probe_warning[0] &&
 	    tracked->counters.does_direct_io)
 		out->probe_warning = DIRECT_IO_WARNING;

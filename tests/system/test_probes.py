@@ -146,6 +146,7 @@ def test_a_container_starts_red_and_direct_io_is_pointed_out(worker):
     guest.make_file(Path("/data/direct"), 16)
     container.send("while dd if=/data/direct of=/dev/null bs=1M iflag=direct; do :; done")
     expect(container, "green", "direct I/O", "probe_warning")
+    assert "direct I/O, which no cache" in run("pageqos", "explain", container.name).stdout
 
 
 def test_postgres_by_its_socket_and_over_tcp(worker):
