@@ -12,11 +12,11 @@ from pathlib import Path
 
 from bench.arena import open_arena
 from bench.catalog import Figures, Setup
-from bench.disks import SPARE_DISK
+from bench.disks import SPARE_DISK, Disk, Traffic
 from bench.rig import is_on_in, progress, switch_on
 from lib import guest, load, stacks, traces, ways
 from lib.fairness import pv, share_error
-from lib.guest import MIB, ON_BY_DEFAULT, run
+from lib.guest import MIB, ON_BY_DEFAULT, PAGE_BYTES, run
 
 WEIGHTS = (100, 400)
 WRITER_RUNS = 10
@@ -61,8 +61,11 @@ def small_beside_stream(setup: Setup, control: str) -> Figures:
     with ways.files_on(f"/dev/{SPARE_DISK}") as files:
         small, stream = share(setup, control, [(100, "small-reads", files["device"]),
                                                (100, "stream", files["other"])])
-    return {"total_mib_per_sec": small + stream, "small_reads_per_sec": small * MIB / 4096,
-            "stream_mib_per_sec": stream}
+    disk, reads = Disk(setup.disk, SPARE_DISK), small * MIB / PAGE_BYTES
+    return {"total_mib_per_sec": small + stream, "small_reads_per_sec": reads,
+            "stream_mib_per_sec": stream,
+            "least_disk_time": min(disk.busy_sec(Traffic(round(reads), round(small * MIB))),
+                                   disk.busy_sec(Traffic(0, round(stream * MIB))))}
 
 
 def seeded_writers(setup: Setup, control: str) -> Figures:

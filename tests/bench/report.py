@@ -82,7 +82,8 @@ def summarize(runs: list[Run], kernel: str) -> list[Summary]:
         row.bound = bound(target)
         if target.unless and not row.met:
             figure, limit = target.unless
-            if rows[row.scenario, row.disk, figure, row.control].median > limit:
+            other = rows.get((row.scenario, row.disk, figure, row.control))
+            if other and other.median > limit:
                 row.target, row.met = f"{row.target} unless {figure} > {limit}", None
     return [*rows.values(), *databases_in_the_mean(list(rows.values()), kernel)]
 

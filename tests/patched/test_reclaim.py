@@ -128,7 +128,12 @@ def test_one_that_has_only_active_pages_does_not_age_those_of_others(group, disk
              busy: sparse_file(disks["ext4"] / "hot", 16)}
     for one in [small, busy] * 3:
         one.run(f"taskset -c 0 cat {files[one]} >/dev/null")
-    busy.run(f"taskset -c 0 cat {sparse_file(disks['ext4'] / 'scan', 640)} >/dev/null")
+    scan = sparse_file(disks["ext4"] / "scan", 640)
+    busy.run(f"taskset -c 0 head -c 100M {scan} >/dev/null")
+    # Reclaim goes by counters that may be 2 s old, and would see no inactive pages. This read
+    # brings them up to date.
+    assert pod.cache_mib > 130
+    busy.run(f"taskset -c 0 dd if={scan} of=/dev/null bs=1M skip=100 status=none")
     assert cached_part(files[busy]) > 0.9 and pod.stat("max", "memory.events")
 
 
