@@ -4,7 +4,7 @@
 #include "api/base/util.h"
 
 #define LATENCY_STEPS_PER_DOUBLING 32
-#define N_LATENCY_BUCKETS (40 * LATENCY_STEPS_PER_DOUBLING)
+#define N_LATENCY_BUCKETS ((size_t)40 * LATENCY_STEPS_PER_DOUBLING)
 
 size_t latency_bucket(uint64_t nsec);
 
