@@ -111,6 +111,8 @@ struct container_plan {
 	/* Of its other memory, the growth that reclaim is to take.
 	 */
 	uint64_t unprotected_bytes;
+	/* It counts as leaking for so much longer, since reclaim may catch up for a tick. */
+	double leaking_sec;
 	/* Its innermost pool divided by weight alone. */
 	uint64_t share_bytes;
 	/* Smoothed: how fast its cache could grow. And the cache that it could put to use soon. */

@@ -59,6 +59,8 @@ struct program {
 	double hit_ratio;
 	bool writes;
 	bool stopped;
+	/* Its memory grows, while the first program holds all of the cache. */
+	bool leaks;
 	/* With a color it has an SLO, for its throughput or else for its latency. */
 	enum color color;
 	bool asks_for_throughput_alone;
@@ -321,6 +323,7 @@ static inline void run_daemon(struct world *world, bool is_tick)
 		.seconds = world->now - world->at_tick.at,
 		.sharing = world->sharing,
 		.domains = &(struct domain_sample){ .room_bytes = 8000 * MIB },
+		.free_swap_bytes = UNLIMITED,
 		.n_domains = 1,
 		.containers = containers,
 		.n_containers = count_programs(world, true),
@@ -355,6 +358,13 @@ static inline void run_daemon(struct world *world, bool is_tick)
 			.hit_bytes = rate * program->request_bytes * program->hit_ratio /
 				     (1 - program->hit_ratio),
 		};
+		if (program->leaks) {
+			containers[i].other_bytes = containers[i].swappable_bytes =
+				(uint64_t)(world->now * 1000) * MIB;
+			containers[0].cache_bytes = now.domains->inactive_cache_bytes =
+				now.domains->room_bytes;
+			containers[0].reads.hit_bytes = 1000 * MIB;
+		}
 		if (is_tick)
 			program->at_tick = program->total;
 	}

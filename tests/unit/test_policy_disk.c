@@ -39,6 +39,25 @@ TEST(small_requests_do_not_wait_behind_a_deep_queue)
 	}
 }
 
+TEST(a_leaks_small_requests_get_no_more_than_its_weights_share_of_the_time)
+{
+	double rates[2];
+
+	for (int leaks = 0; leaks < 2; leaks++) {
+		struct world world = new_world(VOLUME, N_KINDS);
+
+		world.programs[0] = reader(800, 16, 32);
+		world.programs[0].hit_ratio = 0.8;
+		world.programs[1] = reader(100, 16, 4);
+		world.programs[1].leaks = leaks;
+		measure(&world, WARM_UP_SEC, WINDOW_SEC);
+		rates[leaks] = requests_per_sec(&world, 1);
+		world_free(&world);
+	}
+	/* Otherwise the other's floor of a half is what stops it, and here it has its ninth. */
+	assert_in_range(100 * rates[1] / rates[0], 15, 45);
+}
+
 TEST(a_disk_with_room_limits_nobody)
 {
 	FOR_EACH_DISK(seed, 2)
@@ -430,6 +449,8 @@ int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(small_requests_do_not_wait_behind_a_deep_queue),
+		cmocka_unit_test(
+			a_leaks_small_requests_get_no_more_than_its_weights_share_of_the_time),
 		cmocka_unit_test(a_disk_with_room_limits_nobody),
 		cmocka_unit_test(
 			a_disk_with_room_whose_latency_leaps_is_not_throttled_ever_further),

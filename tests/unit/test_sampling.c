@@ -156,6 +156,19 @@ TEST(refaults_show_the_gain_of_more_cache_before_the_sample_does)
 	assert_near(curve_miss_ratio(&sample.curve, 272 * MIB), 0.75, 0.001);
 }
 
+TEST(the_gain_of_refaults_ends_at_all_that_was_ever_cached)
+{
+	struct container_sample sample = {
+		.cache_bytes = 200 * MIB,
+		.footprint_bytes = 384 * MIB,
+		.reads = { .bytes = 100, .hit_bytes = 15, .refault_bytes = 85 },
+		.curve = { .read_bytes = 100, .cold_bytes = 100 },
+	};
+
+	sampling_add_refaults(&sample);
+	assert_near(curve_miss_ratio(&sample.curve, 384 * MIB), 0.15, 0.01);
+}
+
 TEST(the_size_for_a_miss_ratio_is_the_least_that_has_it)
 {
 	struct curve curve = { .read_bytes = 100, .cold_bytes = 10 };
@@ -177,6 +190,7 @@ int main(void)
 		cmocka_unit_test(a_sample_that_a_burst_has_thinned_grows_dense_again),
 		cmocka_unit_test(lost_samples_are_counted_and_taken_for_like_the_others),
 		cmocka_unit_test(refaults_show_the_gain_of_more_cache_before_the_sample_does),
+		cmocka_unit_test(the_gain_of_refaults_ends_at_all_that_was_ever_cached),
 		cmocka_unit_test(the_size_for_a_miss_ratio_is_the_least_that_has_it),
 	};
 

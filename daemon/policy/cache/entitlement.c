@@ -26,7 +26,7 @@ static void find_bounds(const struct container_sample *container, const struct p
 	if (plan->color.loan_bytes < 0 || plan->utility.loan_bytes < 0)
 		plan->demand_bytes = MAX(plan->demand_bytes, plan->entitlement_bytes);
 	/* memory.low covers all of its memory, so its growth would fill any room for more cache. */
-	if (plan->unprotected_bytes > 0)
+	if (plan->leaking_sec > 0)
 		plan->demand_bytes = MAX(container->cache_bytes,
 					 MIN(plan->demand_bytes, MAX(container->cache_min_bytes,
 								     2 * container->mapped_bytes)));

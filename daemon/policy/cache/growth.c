@@ -18,6 +18,9 @@
 #define GROWTH_MIN_BYTES (4 * MIB)
 #define GROWTH_MIN_DIVISOR 16
 
+/* Reclaim works in batches, and a leak that swaps slowly adds little between two of them. */
+#define LEAKING_SEC 10
+
 /* A leak never looks at its memory again. Each byte that comes back from swap protects so many. */
 #define SWAP_IN_FACTOR 8
 
@@ -103,8 +106,14 @@ int find_unprotected_growth(const struct snapshot *now, struct stage_state state
 		totals[container->domain].weight += container->weight;
 		smooth(&states[i].hit_bytes_per_sec, container->reads.hit_bytes, HITS_SMOOTHING);
 	}
-	for (size_t i = 0; i < now->n_containers; i++)
-		plan->containers[i].unprotected_bytes =
+	for (size_t i = 0; i < now->n_containers; i++) {
+		struct container_plan *own = &plan->containers[i];
+
+		own->unprotected_bytes =
 			follow_growth(now, i, states, &totals[now->containers[i].domain]);
+		own->leaking_sec = own->unprotected_bytes > 0 ?
+					   LEAKING_SEC :
+					   MAX(own->leaking_sec - now->seconds, 0);
+	}
 	return 0;
 }

@@ -44,7 +44,7 @@ static bool swaps_by_itself(const struct container_sample *container,
 {
 	return (double)container->other_bytes >
 		       OWN_LIMIT_PART * (double)container->memory_limit_bytes ||
-	       (plan->unprotected_bytes > 0 && container->swappable_bytes > 0);
+	       (plan->leaking_sec > 0 && container->swappable_bytes > 0);
 }
 
 static uint64_t bound_node_pool(const struct snapshot *now, uint64_t pool_bytes, struct plan *plan)

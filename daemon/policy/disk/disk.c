@@ -49,6 +49,8 @@ static int for_each_disk(const struct snapshot *now, struct stage_state state, s
 			flows[at].container = &now->containers[now->flows[at].container];
 			flows[at].plan = &plan->flows[at];
 			flows[at].claim = &claims[at];
+			flows[at].is_leaking =
+				plan->containers[now->flows[at].container].leaking_sec > 0;
 		}
 		disk->flows_end = &flows[at];
 		run(disk);

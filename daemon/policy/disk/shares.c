@@ -45,6 +45,12 @@
 /* A floor that gives a flow this much more than its claim decides alone, and leaves no lead. */
 #define FLOORED_FACTOR 1.05
 
+/*
+ * Swap and inodes are no application's bytes, and their small requests would claim much time. So a
+ * leak claims next to nothing, and has its floor.
+ */
+#define LEAK_CLAIM_PART 1e-3
+
 struct totals {
 	/* The disk time that the flows can have between them, and that of it for the claimants. */
 	double offer, claimable;
@@ -145,6 +151,8 @@ static struct claim plain_claim(const struct disk_state *disk, struct flow_state
 		claim.floor = MAX(claim.floor,
 				  MIN(totals->claimable * claim.weight / totals->claimants_weight,
 				      totals->claimable / totals->claimants));
+	if (flow->is_leaking && disk->now->sharing == SHARING_CONTENDED)
+		claim.weight *= LEAK_CLAIM_PART;
 	/* By the disk time that one of the application's bytes takes. */
 	if (disk->now->sharing != SHARING_DISK)
 		claim.weight *= flow_byte_sec(disk, flow) * flow->plan->miss_ratio;

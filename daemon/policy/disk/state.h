@@ -13,6 +13,7 @@ struct flow_state {
 	const struct container_sample *container;
 	struct flow_plan *plan;
 	struct claim *claim;
+	bool is_leaking;
 
 	/* flow.c. What reached the disk in the last tick. */
 	struct traffic traffic;

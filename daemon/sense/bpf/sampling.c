@@ -118,13 +118,16 @@ void sampling_add_refaults(struct container_sample *sample)
 	double unseen_bytes =
 		MIN(MIN(reads->refault_bytes, reads->bytes - reads->hit_bytes) - MAX(seen_bytes, 0),
 		    curve->cold_bytes);
+	uint64_t data_bytes;
 
+	if (unseen_bytes <= 0 || reads->hit_bytes <= UNIFORM_HIT_PART * reads->bytes)
+		return;
 	/* As for uniform reads, where each byte of cache gains as much as the last. */
-	if (unseen_bytes > 0 && reads->hit_bytes > UNIFORM_HIT_PART * reads->bytes)
-		curve_add_slope(curve, sample->cache_bytes,
-				(uint64_t)(held + held * reads->refault_bytes / reads->hit_bytes) +
-					1,
-				unseen_bytes);
+	data_bytes = (uint64_t)(held + held * reads->refault_bytes / reads->hit_bytes) + 1;
+	/* Read-ahead that is never used hides hits, and makes the data seem more than there is. */
+	if (sample->footprint_bytes > sample->cache_bytes)
+		data_bytes = MIN(data_bytes, sample->footprint_bytes);
+	curve_add_slope(curve, sample->cache_bytes, data_bytes, unseen_bytes);
 }
 
 uint64_t sampling_error_bytes(const struct sampling *sampling)
