@@ -28,7 +28,8 @@ class Ledger:
         self.output = tempfile.TemporaryFile("a+")
         self.client = subprocess.Popen(
             [POSTGRES_PROGRAMS / "pgbench", *self.login, "--no-vacuum", f"--rate={TPS}",
-             "--client=2", "--progress=1", "--time=1000000", "postgres"], stderr=self.output)
+             "--client=2", "--progress=1", "--time=1000000", "postgres"],
+            stdout=subprocess.DEVNULL, stderr=self.output)
 
     def tps_each_second(self) -> list[float]:
         self.output.seek(0)

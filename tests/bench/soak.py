@@ -184,14 +184,14 @@ def bring_faults(scene: Scene, seconds: float) -> Figures:
     return {"faults": len(standstills), "standstill_sec": max(standstills)}
 
 
-def left_set() -> list[str]:
+def left_set(scene: Scene) -> list[str]:
     """Once the daemon has stopped, each cgroup is as a new one, and no thread is pinned."""
     run("systemctl", "stop", "pageqosd")
     (CGROUPS / "untouched").mkdir()
     new = state.controls([CGROUPS / "untouched"])
     controls = state.controls(procs.parent for procs in CGROUPS.glob("*/**/cgroup.procs"))
-    threads = [thread for threads in CGROUPS.glob("workers.slice/*/cgroup.threads")
-               for thread in threads.read_text().split()]
+    # Only the reader has a slice. The kernel itself pins MariaDB's io_uring workers.
+    threads = scene.ensemble.reader.read("cgroup.threads").split()
     return [*(f"{file}: {text}" for file, text in controls.items()
               if text != new.get(f"untouched/{Path(file).name}", text)),
             *(line for line in (CGROUPS / "io.cost.qos").read_text().splitlines()
@@ -219,7 +219,7 @@ def failures_in(figures: Figures) -> list[str]:
 def main(seconds: float) -> int:
     scene = Scene()
     figures = look_for_growth(scene, seconds / 2) | bring_faults(scene, seconds / 2)
-    left = left_set()
+    left = left_set(scene)
     figures |= {name: statistics.median(one[name] for one in scene.rounds)
                 for name in scene.rounds[0]}
     figures |= {
