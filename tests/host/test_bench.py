@@ -98,5 +98,5 @@ def test_the_page_names_the_best_rival_and_keeps_a_miss():
     text = page.filled("".join(f"<!-- results: {name} -->\nold\n<!-- end -->\n"
                                for name in page.BLOCKS), runs)
     assert "| 1.37 | 0.80, `iocost` | 0.30 (0.20 to 0.40), patched | ≤ 0.25: **missed** |" in text
-    assert "| ≤ 0.25: **missed** | none 3; iocost 0.8; stock 0; pageqos 0.3 |" in text
+    assert "| ≤ 0.25: **missed** | none 3; iocost 0.8; pageqos 0.3; stock 0 |" in text
     assert "commit abc1234. They have 1 of" in text and "\nold" not in text
