@@ -47,6 +47,11 @@ struct selftest {
 	struct results results;
 };
 
+static uint64_t length_usec(enum phase phase)
+{
+	return phases[phase].warm_up_usec + phases[phase].window_usec;
+}
+
 static int wait_a_moment(struct selftest *test, struct error *error)
 {
 	int r = progress_wait(POLL_USEC, error);
@@ -60,7 +65,6 @@ static int wait_a_moment(struct selftest *test, struct error *error)
 static int run_until(struct selftest *test, enum phase phase, uint64_t start_usec, uint64_t usec,
 		     struct load_sample samples[N_ROLES], struct error *error)
 {
-	const uint64_t phase_usec = phases[phase].warm_up_usec + phases[phase].window_usec;
 	uint64_t observed_usec = now_usec();
 	int r = 0;
 
@@ -71,7 +75,7 @@ static int run_until(struct selftest *test, enum phase phase, uint64_t start_use
 			r = daemon_observe(phase, &test->seen, &test->results, error);
 		}
 		progress_show(phases[phase].step,
-			      (double)(now_usec() - start_usec) / (double)phase_usec);
+			      (double)(now_usec() - start_usec) / (double)length_usec(phase));
 	}
 	for (enum role role = 0; r == 0 && role < N_ROLES; role++)
 		r = load_sample(&test->loads[role], &test->cgroups, &samples[role], error);
@@ -80,14 +84,12 @@ static int run_until(struct selftest *test, enum phase phase, uint64_t start_use
 
 static int measure(struct selftest *test, enum phase phase, struct error *error)
 {
-	const uint64_t start_usec = now_usec(), warm_up_usec = phases[phase].warm_up_usec;
+	const uint64_t start_usec = now_usec();
 	struct load_figures *figures = test->results.of[phase];
 	struct load_sample first[N_ROLES], last[N_ROLES];
-	int r = run_until(test, phase, start_usec, warm_up_usec, first, error);
+	int r = run_until(test, phase, start_usec, phases[phase].warm_up_usec, first, error);
 
-	r = r	  ?:
-		    run_until(test, phase, start_usec, warm_up_usec + phases[phase].window_usec,
-			      last, error);
+	r = r ?: run_until(test, phase, start_usec, length_usec(phase), last, error);
 	if (r != 0)
 		return r;
 	for (enum role role = 0; role < N_ROLES; role++)

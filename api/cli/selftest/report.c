@@ -60,31 +60,28 @@ static struct short_text as_percent(double part)
 	return format_text("%.0f%%", part * 100);
 }
 
-#define ROW(key, label, member, format, ...)                         \
-	{                                                            \
-		key, label, offsetof(struct column, member), format, \
-		{                                                    \
-			__VA_ARGS__                                  \
-		}                                                    \
-	}
+#define AT(member) offsetof(struct column, member)
+#define OF_SERVICE (1U << SERVICE)
+#define OF_BULK (1U << BULK)
+#define OF_BOTH (OF_SERVICE | OF_BULK)
 
 /* The JSON has every row for both loads, and the table those that matter for each. */
 static const struct row {
-	const char *key, *label;
+	const char *key;
 	size_t offset;
+	unsigned int shown;
+	const char *label;
 	struct short_text (*format)(double value);
-	bool is_shown[N_ROLES];
 } rows[] = {
-	ROW("reads_per_sec", "reads a second", figures.reads_per_sec, as_count, [SERVICE] = true),
-	ROW("bytes_per_sec", "MiB a second", figures.bytes_per_sec, as_mib, [BULK] = true),
-	ROW("p99_seconds", "p99 latency", figures.p99_sec, as_msec, [SERVICE] = true),
-	ROW("cpu_wait", "", figures.cpu_wait, as_percent, false),
-	ROW("cache_share", "share of the cache", cache_share,
-	    as_percent, [SERVICE] = true, [BULK] = true),
-	ROW("disk_requests_share", "share of the disk's requests", disk_reads_share,
-	    as_percent, [SERVICE] = true, [BULK] = true),
-	ROW("disk_bytes_share", "share of the disk's bytes", disk_bytes_share,
-	    as_percent, [SERVICE] = true, [BULK] = true),
+	{ "reads_per_sec", AT(figures.reads_per_sec), OF_SERVICE, "reads a second", as_count },
+	{ "bytes_per_sec", AT(figures.bytes_per_sec), OF_BULK, "MiB a second", as_mib },
+	{ "p99_seconds", AT(figures.p99_sec), OF_SERVICE, "p99 latency", as_msec },
+	{ .key = "cpu_wait", .offset = AT(figures.cpu_wait) },
+	{ "cache_share", AT(cache_share), OF_BOTH, "share of the cache", as_percent },
+	{ "disk_requests_share", AT(disk_reads_share), OF_BOTH, "share of the disk's requests",
+	  as_percent },
+	{ "disk_bytes_share", AT(disk_bytes_share), OF_BOTH, "share of the disk's bytes",
+	  as_percent },
 };
 
 static double value_of(const struct results *results, enum phase phase, enum role role,
@@ -101,7 +98,7 @@ static void print_load(const struct results *results, enum role role, const char
 {
 	fprintf(out, "%s, at weight %u\n", title, results->weights[role]);
 	for (const struct row *row = rows; row < rows + ARRAY_SIZE(rows); row++) {
-		if (!row->is_shown[role])
+		if (!(row->shown & 1U << role))
 			continue;
 		fprintf(out, LABEL_FORMAT, format_text("  %s", row->label).text);
 		for (enum phase phase = 0; phase < N_PHASES; phase++)

@@ -37,8 +37,7 @@ static uint64_t kept_for_kubelet(const struct snapshot *now, const struct domain
 	return sub_or_zero(margin_bytes, domain->inactive_cache_bytes);
 }
 
-/* What fills a container's own limit is swapped whatever the node has, and a leak is meant to be.
- */
+/* What fills its own limit is swapped whatever the node has, and a leak is meant to be. */
 static bool swaps_by_itself(const struct container_sample *container,
 			    const struct container_plan *plan)
 {
