@@ -105,7 +105,11 @@ def targets(runs: list[Run], kernel: str) -> str:
     rows = summaries(runs, kernel)
     places = {(scenario, disk): place for place, (own, scenario, disk) in enumerate(published())
               if own == kernel}
-    judged = sorted((row for row in rows if row.target),
+    measured = {(row.scenario, row.disk) for row in rows}
+    # The mean of the databases has no place of its own, and would mislead while it lacks one.
+    has_mean = all(place in measured for place in places if scenarios(kernel)[place[0]].is_database)
+    judged = sorted((row for row in rows
+                     if row.target and (has_mean or (row.scenario, row.disk) in places)),
                     key=lambda row: places.get((row.scenario, row.disk), math.inf))
     if not judged:
         return f"This kernel is {UNMEASURED}.\n"
