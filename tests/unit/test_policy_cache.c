@@ -1,4 +1,4 @@
-/* The pool and entitlement stages. */
+/* The stages that set each container's cache target: pool, growth and entitlement. */
 #include "tests/unit/policy_ticks.h"
 #include "tests/unit/random.h"
 
