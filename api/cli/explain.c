@@ -1,4 +1,7 @@
-/* pageqos explain: the arbiter's stages, for one container. */
+/*
+ * pageqos explain: the arbiter's stages, for one container. Programs read this through a pipe, so
+ * there a line that has been released keeps its words. A terminal gets plainer ones.
+ */
 #include <inttypes.h>
 #include <stdarg.h>
 
@@ -28,7 +31,6 @@ static void item(const struct screen *screen, const char *label, const char *for
 		      LABEL_COLUMNS, stdout);
 }
 
-/* A program may look for a line that has the title alone. */
 static void heading(const struct screen *screen, const char *title, const char *meaning)
 {
 	if (is_terminal(screen))
@@ -41,12 +43,18 @@ static void explain_pool(const struct screen *screen, const Pageqos__Status *sta
 			 const Pageqos__PoolStatus *pool)
 {
 	bool is_node = streq(pool->domain, "/");
+	const struct path size =
+		format_path("%s of cache %s%s, for %u container%s with a total weight of %" PRIu64,
+			    format_bytes(pool->pool_bytes).text,
+			    is_node ? "on the node" : "under the limit of ",
+			    is_node ? "" : printable(pool->domain).text, pool->containers,
+			    pool->containers == 1 ? "" : "s", pool->total_weight);
 
 	heading(screen, "Pool", "the cache that there is to share");
-	item(screen, "size", "%s of cache %s%s, for %u container%s with a total weight of %" PRIu64,
-	     format_bytes(pool->pool_bytes).text, is_node ? "on the node" : "under the limit of ",
-	     is_node ? "" : printable(pool->domain).text, pool->containers,
-	     pool->containers == 1 ? "" : "s", pool->total_weight);
+	if (is_terminal(screen))
+		item(screen, "size", "%s", size.text);
+	else
+		printf("  %s\n", size.text);
 	if (status->cache_budget_bytes > 0)
 		item(screen, "budget", "%s for the whole node, so each target is also a cap",
 		     format_bytes(status->cache_budget_bytes).text);
@@ -77,19 +85,37 @@ static uint64_t allotment(const Pageqos__ContainerStatus *container)
 static void explain_loan(const struct screen *screen, uint64_t before, uint64_t after,
 			 const char *reason)
 {
-	if (after == before)
+	if (after == before && is_terminal(screen))
 		item(screen, "loan", "none: %s", reason);
 	else
 		item(screen, after < before ? "lent" : "borrowed", "%s: %s",
 		     format_bytes(MAX(before, after) - MIN(before, after)).text, reason);
 }
 
+static void print_curve_table(const Pageqos__ContainerStatus *container)
+{
+	printf("  with     ");
+	for (size_t i = 1; i < container->n_curve; i += 2)
+		printf(" %10s", format_bytes(container->curve[i]->cache_bytes).text);
+	printf("\n  it misses");
+	for (size_t i = 1; i < container->n_curve; i += 2)
+		printf(" %9.0f%%", container->curve[i]->miss_ratio * 100);
+	printf("\n            of its reads, as %s\n", container->curve_is_measured ?
+							      "the kernel measures" :
+							      "estimated from hits and refaults");
+}
+
 static void explain_curve(const struct screen *screen, const Pageqos__ContainerStatus *container)
 {
-	item(screen, "misses", "by the size of its cache, as %s",
-	     container->curve_is_measured ? "measured" : "estimated from hits and refaults");
-	curve_plot_print(container, stdout);
-	if (!container->has_sizes)
+	if (!is_terminal(screen)) {
+		print_curve_table(container);
+	} else if (!container->does_direct_io) {
+		item(screen, "misses", "by the size of its cache, as %s",
+		     container->curve_is_measured ? "measured" :
+						    "estimated from hits and refaults");
+		curve_plot_print(container, stdout);
+	}
+	if (!container->has_sizes || container->does_direct_io)
 		return;
 	if (container->halving_bytes > 0)
 		item(screen, "growing", "to %s, which is %s more, would halve its misses",
@@ -114,14 +140,15 @@ static const char *pattern_meaning(const char *pattern)
 static void explain_utility(const struct screen *screen, const Pageqos__ContainerStatus *container)
 {
 	heading(screen, "Utility", "cache is lent to those that gain most from it");
-	item(screen, "pattern", "%s%s", container->pattern, pattern_meaning(container->pattern));
+	item(screen, "pattern", "%s%s", container->pattern,
+	     is_terminal(screen) ? pattern_meaning(container->pattern) : "");
 	if (container->has_hit_ratio)
 		item(screen, "hits", "%.0f%% of what it reads comes from the cache",
 		     container->hit_ratio * 100);
 	if (container->does_direct_io)
 		item(screen, "direct",
 		     "most of its reads are direct I/O, which no cache can serve");
-	else if (container->n_curve > 0)
+	if (container->n_curve > 0)
 		explain_curve(screen, container);
 	explain_loan(screen, entitlement(container), allotment(container),
 		     container->utility_reason);
@@ -146,6 +173,24 @@ static const char *target_reason(const Pageqos__ContainerStatus *container)
 	return "less than its share, because of others' floors or a smaller pool further out";
 }
 
+static void explain_working_set(const struct screen *screen,
+				const Pageqos__ContainerStatus *container)
+{
+	const struct short_text red = format_bytes(container->working_set_bytes),
+				kept = format_bytes(container->lending_floor_bytes);
+	bool counts = container->lending_floor_bytes > 0;
+
+	if (!is_terminal(screen))
+		item(screen, "turned", "red at %s, %s%s", red.text,
+		     counts ? "and keeps " : "which does not count now", counts ? kept.text : "");
+	else if (counts)
+		item(screen, "last red", "with %s of cache, so it lends only down to %s", red.text,
+		     kept.text);
+	else
+		item(screen, "last red", "with %s of cache, which does not limit its lending now",
+		     red.text);
+}
+
 static void explain_color(const struct screen *screen, const Pageqos__ContainerStatus *container)
 {
 	struct short_text times = {};
@@ -153,20 +198,15 @@ static void explain_color(const struct screen *screen, const Pageqos__ContainerS
 	heading(screen, "Color", "cache and disk time are lent to those that miss their SLO");
 	if (slo_of(container).text[0])
 		item(screen, "SLO", "%s", slo_of(container).text);
-	item(screen, "now", "%s%s%s", container->color, container->n_indicators ? "  " : "",
+	item(screen, "now", "%s  %s", container->color,
 	     format_indicators(container->indicators, container->n_indicators).text);
 	for (enum color color = COLOR_GREEN; color < N_COLORS; color++)
 		times = format_text("%s%.0f s %s, ", times.text, seconds_in_color(container, color),
 				    color_name(color));
 	item(screen, "so far", "%s%" PRIu64 " probe errors", times.text, container->probe_errors);
 
-	if (container->working_set_bytes > 0 && container->lending_floor_bytes > 0)
-		item(screen, "last red", "with %s of cache, so it lends only down to %s",
-		     format_bytes(container->working_set_bytes).text,
-		     format_bytes(container->lending_floor_bytes).text);
-	else if (container->working_set_bytes > 0)
-		item(screen, "last red", "with %s of cache, which does not limit its lending now",
-		     format_bytes(container->working_set_bytes).text);
+	if (container->working_set_bytes > 0)
+		explain_working_set(screen, container);
 	explain_loan(screen, allotment(container), container->cache_target_bytes,
 		     container->color_reason);
 	item(screen, "weight", "%u at the disks", container->disk_weight);
@@ -176,7 +216,9 @@ static void explain_entitlement(const struct screen *screen,
 				const Pageqos__ContainerStatus *container, bool is_final)
 {
 	heading(screen, "Entitlement", "its part of the pool, before any loan");
-	item(screen, "share", "%s, for its weight of %u out of %" PRIu64,
+	item(screen, "share",
+	     is_terminal(screen) ? "%s, for its weight of %u out of %" PRIu64 :
+				   "%s, the pool times %u / %" PRIu64,
 	     format_bytes(container->cache_share_bytes).text, container->weight,
 	     container->pool->total_weight);
 	item(screen, "can use", "%s; it holds %s", format_bytes(container->cache_demand_bytes).text,
@@ -219,8 +261,8 @@ static void explain_cache(const struct screen *screen, const Pageqos__ContainerS
 	if (by_color)
 		explain_color(screen, container);
 	if (has_loans) {
-		item(screen, "target", "%s, after loans",
-		     format_bytes(container->cache_target_bytes).text);
+		item(screen, "target", "%s%s", format_bytes(container->cache_target_bytes).text,
+		     is_terminal(screen) ? ", after loans" : "");
 		explain_protection(screen, container);
 	}
 }
@@ -264,7 +306,7 @@ static void explain_flow(const struct screen *screen, const Pageqos__Status *sta
 		item(screen, "waits", "%.0f%% of its time behind %s", wait->part * 100,
 		     wait->name[0] ?
 			     qualified_name(wait->pod_namespace, wait->pod, wait->name).text :
-			     "processes that are not managed");
+			     "the kernel or processes that are not managed");
 	}
 	if (disk->paced) {
 		item(screen, "limit", "none: the kernel paces this disk, and %s",
@@ -277,9 +319,10 @@ static void explain_flow(const struct screen *screen, const Pageqos__Status *sta
 				       "no containers compete here");
 		return;
 	}
-	item(screen, "share", "%.0f%% of the disk's time, or %s, %s", flow->share * 100,
-	     format_rate(flow->share_bytes_per_sec).text, sharing_rule(status));
-	if (flow->read_limit_bytes_per_sec == UNLIMITED)
+	item(screen, "share", "%s of the disk, %s", format_rate(flow->share_bytes_per_sec).text,
+	     sharing_rule(status));
+	item(screen, "may use", "%.0f%% of the disk's time", flow->share * 100);
+	if (flow->read_limit_bytes_per_sec == UNLIMITED && is_terminal(screen))
 		item(screen, "limit", "none: %s has it wait its turn",
 		     printable(disk->control).text);
 	else
@@ -326,10 +369,9 @@ static void explain(const struct screen *screen, const Pageqos__Status *status,
 
 	explain_pool(screen, status, container->pool);
 	if (container->home_pool)
-		item(screen, "home", "%s on node %u, for the %u container%s at home there",
+		item(screen, "home", "%s on node %u, for the %u at home there",
 		     format_bytes(container->home_pool->pool_bytes).text, container->home,
-		     container->home_pool->containers,
-		     container->home_pool->containers == 1 ? "" : "s");
+		     container->home_pool->containers);
 	explain_cache(screen, container);
 	if (is_placed(container))
 		explain_placement(screen, container);

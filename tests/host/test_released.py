@@ -1,9 +1,11 @@
 """The last release's commands, settings and messages are all still there."""
 
 import json
+import subprocess
 
 import pytest
 from conftest import BIN, TOP
+from nodes import GIB, MIB, NO_POLICY, POOL, container, database, node_of, serving
 
 from released import FIXTURES, names, released_names
 
@@ -30,3 +32,22 @@ def test_a_configuration_or_a_bundle_means_what_it_did(node, file):
 def test_the_flags_that_no_help_lists(node, program):
     assert node.run(program, "--version").stdout.startswith(f"{program} ")
     assert node.run(program, "-h").stdout.startswith(f"usage: {program} ")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("one", [
+    container("new"),
+    database("red", settings=[NO_POLICY]),
+    database("direct", does_direct_io=True, lending_floor_bytes=0, indicators=[], flows=[]),
+    database("placed", color="none", cache_target_bytes=9830 * MIB, cache_floor_bytes=GIB,
+             cache_ceiling_bytes=20 * GIB, curve_is_measured=False, pattern="scan", has_home=True,
+             home=1, home_reason="as set", home_pool=POOL, pool={**POOL, "domain": "/a.slice"},
+             slices=[{"directory": "/data", "node": 1, "cache_bytes": GIB, "placed_bytes": MIB}]),
+], ids=lambda one: one["name"])
+@pytest.mark.parametrize("command", [["status"], ["explain", "it"]], ids=" ".join)
+def test_a_pipe_gets_every_line_that_the_release_gave_it_and_in_order(node, one, command):
+    release = subprocess.check_output([TOP / "tests/released/build"], text=True).strip()
+    with serving(node.run_dir, {**node_of(one), "sharing": {"value": "strict"}}):
+        released, present = (node.run(program, *command, check=True).stdout.splitlines()
+                             for program in (f"{release}/build/bin/pageqos", "pageqos"))
+    assert [line for line in present if line in released] == released != []

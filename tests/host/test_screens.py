@@ -169,4 +169,4 @@ def test_explain_breaks_lines_between_words_and_only_on_a_terminal(show, pipe):
 
     piped = pipe(node_of(one), "explain", "node-exporter")
     assert {"Pool", "Entitlement", "Utility", "Color", "Disk nvme0n1", "Disk sda"} < set(piped)
-    assert not [line for line in piped if re.match(r" {12}[a-z]", line)]
+    assert max(map(width, piped)) > 80

@@ -1,12 +1,13 @@
 """Miss-ratio curves from sampled reads, and what is said of them."""
 
+import os
 import re
 from pathlib import Path
 
 import pytest
 from conftest import set_bpf
 
-from lib import guest, load, traces
+from lib import guest, load, terminal, traces
 from lib.guest import MIB, metric, run, wait_for, wait_ticks
 
 SLICE = "curves.slice"
@@ -38,7 +39,7 @@ def test_explain_draws_it_and_says_what_more_or_less_cache_would_do(reader):
 
     def halves_with_two_thirds():
         nonlocal text
-        text = run("pageqos", "explain", "reader").stdout
+        text = terminal.capture(["pageqos", "explain", "reader"], os.environ)
         return 58 < said_mib("growing +to") < 82
 
     text = ""
