@@ -374,6 +374,19 @@ TEST(cache_does_not_change_hands_for_a_little_more_gain)
 	world_free(&world);
 }
 
+TEST(a_loan_outlasts_a_dip_in_a_small_gain)
+{
+	struct world world;
+
+	start(&world, true, 2, (struct reader[]){ { UNIFORM, 65000 }, { SCAN, 9000 } });
+	run(&world, 30);
+	assert_true(target_mib(&world, 0) >= 1400);
+	world.readers[0].data_mib = 90000;
+	run(&world, 60);
+	assert_true(target_mib(&world, 0) >= 1400);
+	world_free(&world);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -394,6 +407,7 @@ int main(void)
 		cmocka_unit_test(a_scan_keeps_room_for_its_read_ahead),
 		cmocka_unit_test(a_scan_whose_reads_end_within_pages_is_a_scan),
 		cmocka_unit_test(cache_does_not_change_hands_for_a_little_more_gain),
+		cmocka_unit_test(a_loan_outlasts_a_dip_in_a_small_gain),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);

@@ -5,7 +5,7 @@
 /* Less than this part of a container's reads is no gain, but may be the curve's noise. */
 #define GAIN_MIN_PART 0.01
 
-/* Cache stays where it is unless another gains this much more from it. */
+/* A gain counts this much more for one that has the cache already, or loans would flicker. */
 #define HYSTERESIS_FACTOR 1.5
 
 struct bidder {
@@ -27,7 +27,7 @@ static void make_bid(struct bidder *bidder, uint64_t left_bytes)
 {
 	const struct utility_plan *utility = &bidder->plan->utility;
 	uint64_t most_bytes = MIN(bidder->granted_bytes + left_bytes, bidder->plan->ceiling_bytes);
-	double gain = 0, favored = 0;
+	double gain = 0;
 
 	bidder->value = 0;
 	for (size_t point = bidder->point; point < CURVE_POINTS; point++) {
@@ -38,9 +38,8 @@ static void make_bid(struct bidder *bidder, uint64_t left_bytes)
 
 		if (curve_size_before(point) >= most_bytes || bytes <= bidder->granted_bytes)
 			break;
-		gain += utility->curve.gain_bytes[point];
-		favored += utility->curve.gain_bytes[point] * (is_held ? HYSTERESIS_FACTOR : 1);
-		value = favored * utility->confidence * bidder->container->weight /
+		gain += utility->curve.gain_bytes[point] * (is_held ? HYSTERESIS_FACTOR : 1);
+		value = gain * utility->confidence * bidder->container->weight /
 			(double)(bytes - bidder->granted_bytes);
 		if (gain > GAIN_MIN_PART * utility->curve.read_bytes && value > bidder->value) {
 			bidder->value = value;
