@@ -122,6 +122,13 @@ int file_write_all(int fd, const void *data, size_t size)
 	return 0;
 }
 
+int file_write_text(int dir_fd, const char *path, const char *text)
+{
+	_cleanup_close_ int fd = openat(dir_fd, path, O_WRONLY | O_TRUNC | O_CLOEXEC);
+
+	return fd < 0 ? -errno : file_write_all(fd, text, strlen(text));
+}
+
 static int copy_permissions(int fd, const char *path, mode_t default_mode)
 {
 	struct stat old;

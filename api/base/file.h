@@ -48,6 +48,9 @@ uint64_t file_read_number(int dir_fd, const char *path);
 
 int file_write_all(int fd, const void *data, size_t size);
 
+/* For a kernel file: it is written in place, and is not created. */
+int file_write_text(int dir_fd, const char *path, const char *text);
+
 /*
  * Replaces path so that a reader sees the old bytes or the new, by way of a hidden file beside it.
  * An existing file keeps its owner and mode; a new one gets mode.

@@ -7,11 +7,10 @@
 
 int send_settings(Pageqos__Request__CommandCase command, int argc, char **argv, struct error *error)
 {
-	Pageqos__Request__Set set = PAGEQOS__REQUEST__SET__INIT;
-	Pageqos__Request request = PAGEQOS__REQUEST__INIT;
 	_cleanup_message_ Pageqos__Response *response = NULL;
 	Pageqos__Setting settings[N_SETTINGS], *list[N_SETTINGS];
 	bool given[N_SETTINGS] = {};
+	size_t count = 0;
 	int r;
 
 	for (int i = 1; i < argc; i++) {
@@ -32,14 +31,10 @@ int send_settings(Pageqos__Request__CommandCase command, int argc, char **argv, 
 		pageqos__setting__init(&settings[key]);
 		settings[key].key = (char *)setting_name(key);
 		settings[key].value = value;
-		list[set.n_settings++] = &settings[key];
+		list[count++] = &settings[key];
 	}
 
-	set.container = argv[0];
-	set.settings = list;
-	request.command_case = command;
-	*(command == PAGEQOS__REQUEST__COMMAND_ADD ? &request.add : &request.set) = &set;
-	r = ask_daemon(&request, &response, error);
+	r = ask_to_set(command, argv[0], list, count, &response, error);
 	for (size_t i = 0; r == 0 && i < response->status->n_containers; i++)
 		print_setting_notes(response->status->containers[i]);
 	return r;

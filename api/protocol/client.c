@@ -163,6 +163,20 @@ int ask_status(const char *container, Pageqos__Response **response, struct error
 	return ask_daemon(&request, response, error);
 }
 
+int ask_to_set(Pageqos__Request__CommandCase command, const char *name, Pageqos__Setting **settings,
+	       size_t n_settings, Pageqos__Response **response, struct error *error)
+{
+	Pageqos__Request__Set set = PAGEQOS__REQUEST__SET__INIT;
+	Pageqos__Request request = PAGEQOS__REQUEST__INIT;
+
+	set.container = (char *)name;
+	set.settings = settings;
+	set.n_settings = n_settings;
+	request.command_case = command;
+	*(command == PAGEQOS__REQUEST__COMMAND_ADD ? &request.add : &request.set) = &set;
+	return ask_daemon(&request, response, error);
+}
+
 int ask_remove(const char *unit, struct error *error)
 {
 	Pageqos__Request__Remove remove = PAGEQOS__REQUEST__REMOVE__INIT;

@@ -42,6 +42,10 @@ int ask_daemon(Pageqos__Request *request, Pageqos__Response **response, struct e
 /* container is a name, an id or the start of one, or "" for all. */
 int ask_status(const char *container, Pageqos__Response **response, struct error *error);
 
+/* The command is SET, for a managed container, or ADD, for a unit. */
+int ask_to_set(Pageqos__Request__CommandCase command, const char *name, Pageqos__Setting **settings,
+	       size_t n_settings, Pageqos__Response **response, struct error *error);
+
 /* Returns -ENOENT if no such unit has been added. */
 int ask_remove(const char *unit, struct error *error);
 

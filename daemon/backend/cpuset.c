@@ -75,7 +75,7 @@ static int write_part(int cgroup_fd, enum part part, const struct idset *value)
 {
 	_cleanup_free_ char *text = idset_format(value);
 
-	return text ? cgroup_write_at(cgroup_fd, cgroup_file_name(parts[part].file),
+	return text ? file_write_text(cgroup_fd, cgroup_file_name(parts[part].file),
 				      text[0] ? text : "\n") :
 		      -ENOMEM;
 }

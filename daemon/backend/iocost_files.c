@@ -56,7 +56,7 @@ static int write_line(const char *file, dev_t device, const struct short_text *l
 	const struct short_text text =
 		format_text("%u:%u %s", major(device), minor(device), line->text);
 
-	return line->text[0] ? cgroup_write_at(AT_FDCWD, cgroup_path(file).text, text.text) : 0;
+	return line->text[0] ? file_write_text(AT_FDCWD, cgroup_path(file).text, text.text) : 0;
 }
 
 /* iocost is never on with a model that was not meant for it. */

@@ -32,7 +32,7 @@ void patched_tell_costs(const struct snapshot *now, const struct plan *plan)
 			costs[READ_IOS] / costs[READ_BYTES], costs[WRITE_IOS] / costs[READ_BYTES],
 			CLAMP(100 * costs[WRITE_BYTES] / costs[READ_BYTES], 1, WRITE_PERCENT_MAX));
 		/* The kernel refuses a disk on which it has no flow, where it needs no costs. */
-		(void)cgroup_write_at(AT_FDCWD, cgroup_path(COST_FILE).text, line.text);
+		(void)file_write_text(AT_FDCWD, cgroup_path(COST_FILE).text, line.text);
 	}
 }
 

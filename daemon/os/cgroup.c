@@ -232,16 +232,9 @@ int cgroup_copy_fd(const struct cgroup *cgroup)
 	return fcntl(cgroup->dir_fd, F_DUPFD_CLOEXEC, 0);
 }
 
-int cgroup_write_at(int dir_fd, const char *name, const char *text)
-{
-	_cleanup_close_ int fd = openat(dir_fd, name, O_WRONLY | O_TRUNC | O_CLOEXEC);
-
-	return fd < 0 ? -errno : file_write_all(fd, text, strlen(text));
-}
-
 int cgroup_write(struct cgroup *cgroup, enum cgroup_file file, const char *text)
 {
-	return cgroup_write_at(cgroup->dir_fd, file_names[file], text);
+	return file_write_text(cgroup->dir_fd, file_names[file], text);
 }
 
 const char *cgroup_file_name(enum cgroup_file file)
@@ -262,6 +255,6 @@ int cgroup_enable_controllers(struct cgroup *cgroup)
 	r = parent ? cgroup_enable_controllers(parent) : 0;
 	if (r < 0)
 		return r;
-	return cgroup_write_at(parent ? parent->dir_fd : root_fd, "cgroup.subtree_control",
+	return file_write_text(parent ? parent->dir_fd : root_fd, "cgroup.subtree_control",
 			       "+memory +io");
 }

@@ -95,9 +95,6 @@ int cgroup_write(struct cgroup *cgroup, enum cgroup_file file, const char *text)
 /* A descriptor of its directory that the caller owns, for another thread; or -1. */
 int cgroup_copy_fd(const struct cgroup *cgroup);
 
-/* cgroup_write() by such a descriptor. */
-int cgroup_write_at(int dir_fd, const char *name, const char *text);
-
 const char *cgroup_file_name(enum cgroup_file file);
 
 /* Has the ancestors hand down the memory and io controllers, if the cgroup lacks one. */

@@ -18,13 +18,6 @@ static struct path directory(const struct cgroups *cgroups, const char *cgroup)
 	return format_path("%s%s", cgroups->mount.text, cgroup);
 }
 
-static int write_file(int dir_fd, const char *name, const char *text)
-{
-	_cleanup_close_ int fd = openat(dir_fd, name, O_WRONLY | O_CLOEXEC);
-
-	return fd < 0 ? -errno : file_write_all(fd, text, strlen(text));
-}
-
 static int remove_directory(const struct path *path, uint64_t deadline_usec)
 {
 	while (rmdir(path->text) < 0 && errno != ENOENT) {
@@ -99,15 +92,15 @@ static int lock_top(struct cgroups *cgroups, const char *path)
 static int populate(int top_fd, uint64_t limit_bytes)
 {
 	const struct short_text limit = format_text("%ju", (uintmax_t)limit_bytes);
-	int r = write_file(top_fd, "../cgroup.subtree_control", "+memory +io");
+	int r = file_write_text(top_fd, "../cgroup.subtree_control", "+memory +io");
 
-	r = r ?: write_file(top_fd, "cgroup.subtree_control", "+memory +io");
-	r = r ?: write_file(top_fd, "memory.max", limit.text);
+	r = r ?: file_write_text(top_fd, "cgroup.subtree_control", "+memory +io");
+	r = r ?: file_write_text(top_fd, "memory.max", limit.text);
 	for (enum role role = 0; r == 0 && role < N_ROLES; role++)
 		if (mkdirat(top_fd, cgroup_name(role), 0755) < 0 && errno != EEXIST)
 			r = -errno;
 	/* A reader whose buffer was swapped would time the swap. Some kernels lack this file. */
-	write_file(top_fd, "memory.swap.max", "0");
+	file_write_text(top_fd, "memory.swap.max", "0");
 	return r;
 }
 
@@ -144,8 +137,8 @@ int cgroups_remove(struct cgroups *cgroups)
 
 int cgroups_join(const struct cgroups *cgroups, enum role role)
 {
-	return write_file(cgroups->top_fd, format_path("%s/cgroup.procs", cgroup_name(role)).text,
-			  "0");
+	return file_write_text(cgroups->top_fd,
+			       format_path("%s/cgroup.procs", cgroup_name(role)).text, "0");
 }
 
 static int read_stat(const struct cgroups *cgroups, enum role role, const char *file, char **text)

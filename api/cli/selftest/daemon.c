@@ -17,19 +17,14 @@ int daemon_check(struct error *error)
 
 static int add_cgroup(enum role role, unsigned int weight, struct error *error)
 {
-	struct short_text cgroup = cgroup_of(role), value = format_text("%u", weight);
 	Pageqos__Setting setting = PAGEQOS__SETTING__INIT, *settings[] = { &setting };
-	Pageqos__Request__Set add = PAGEQOS__REQUEST__SET__INIT;
-	Pageqos__Request request = PAGEQOS__REQUEST__INIT;
+	_cleanup_message_ Pageqos__Response *response = NULL;
+	struct short_text value = format_text("%u", weight);
 
 	setting.key = (char *)setting_name(SETTING_WEIGHT);
 	setting.value = value.text;
-	add.container = cgroup.text;
-	add.settings = settings;
-	add.n_settings = ARRAY_SIZE(settings);
-	request.command_case = PAGEQOS__REQUEST__COMMAND_ADD;
-	request.add = &add;
-	return client_call(&request, CLIENT_TIMEOUT_USEC, NULL, error);
+	return ask_to_set(PAGEQOS__REQUEST__COMMAND_ADD, cgroup_of(role).text, settings,
+			  ARRAY_SIZE(settings), &response, error);
 }
 
 int daemon_add_cgroups(const unsigned int weights[N_ROLES], struct error *error)
