@@ -28,8 +28,9 @@ struct node {
 	struct node *on_next_disk;
 	bool is_container;
 	unsigned int flows;
-	bool competing;
 	double share;
+	/* The largest of any one competing flow, or 0. */
+	double competing_share;
 	double allocation;
 	/* The disk time of what else is in it, and the counter that this comes from. */
 	double unmanaged;
@@ -102,7 +103,7 @@ static int add_flow(struct tree *tree, struct cgroup *container, const struct fl
 	node->is_container = true;
 	for (; node; node = node->parent) {
 		node->flows++;
-		node->competing |= flow->competing;
+		node->competing_share = MAX(node->competing_share, flow->competing * flow->share);
 		node->share += flow_burst_share(flow);
 		node->allocation += flow->allocation;
 	}
@@ -164,10 +165,16 @@ static void keep_unmanaged(struct tree *tree)
 	}
 }
 
-/* What one flow leaves of its share goes to its siblings first, so that must not count twice. */
+/*
+ * What one flow leaves of its share goes to its siblings first, so that must not count twice. But
+ * an allocation follows the last tick's use. After a pause, or while a batch waits for its turn, a
+ * weight from that alone would keep the use low, and with it the next allocation.
+ */
 static double managed_need(const struct node *node)
 {
-	return node->competing && node->flows > 1 ? node->allocation : node->share;
+	if (node->competing_share > 0 && node->flows > 1)
+		return MAX(node->allocation, node->competing_share);
+	return node->share;
 }
 
 static double need(const struct node *node, double most)
