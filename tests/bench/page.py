@@ -20,8 +20,8 @@ RESULTS = TOP / "docs/results.json"
 PLOT = TOP / "docs/results.png"
 PAGES = (TOP / "docs/benchmarks.md", TOP / "README.md")
 BLOCK = re.compile(r"(<!-- results: (\S+) -->\n).*?(<!-- end -->)", re.DOTALL)
-# These are yardsticks that no operator could run beside a neighbour.
-NO_RIVALS = (*WITH_DAEMON, "alone", "neighbour", "oracle", "lock-queue")
+# These are no rivals: they are pageqos itself, or no operator could run them beside a neighbour.
+YARDSTICKS = (*WITH_DAEMON, "alone", "neighbour", "oracle", "lock-queue")
 UNMEASURED = "not measured yet"
 
 
@@ -61,9 +61,9 @@ def verdict(row: Summary) -> str:
 
 def rows_of(runs: list[Run], kernel: str, scenario: str, figure: str) -> dict[str, Summary]:
     """By control, on the scenario's first disk."""
-    return {row.control: row for row in summaries(runs, kernel)
-            if (row.scenario, row.figure) == (scenario, figure)
-            and row.disk == scenarios(kernel)[scenario].disks[0]}
+    own = [run for run in runs if run["scenario"] == scenario]
+    return {row.control: row for row in summaries(own, kernel)
+            if row.figure == figure and row.disk == scenarios(kernel)[scenario].disks[0]}
 
 
 def paper_row(runs: list[Run], experiment: Experiment) -> list[str]:
@@ -75,7 +75,7 @@ def paper_row(runs: list[Run], experiment: Experiment) -> list[str]:
     target = report.find_target(experiment.kernel, experiment.scenario, experiment.figure)
     assert target
     best = (min if report.bound(target) == target.at_most else max)(
-        (row for control, row in rows.items() if control not in NO_RIVALS),
+        (row for control, row in rows.items() if control not in YARDSTICKS),
         key=lambda row: row.median, default=None)
     return [*start, f"{show(best.median)}, `{best.control}`" if best else "",
             f"{with_spread(rows['pageqos'], show)}, {experiment.kernel}",

@@ -124,15 +124,21 @@ def scale(setup: Setup, control: str) -> dict[str, float]:
     return figures
 
 
+def memory_of(daemon: int) -> dict[str, float]:
+    """What it holds itself, and what the kernel holds for it."""
+    rss_mib = counter(daemon, "status", "VmRSS:") / 1024
+    stat = guest.keyed(CGROUPS / "system.slice/pageqosd.service/memory.stat")
+    kernel_mib = stat["kernel"] / guest.MIB
+    return {"rss_mib": rss_mib, "kernel_mib": kernel_mib, "memory_mib": rss_mib + kernel_mib}
+
+
 def cost_at(count: int) -> dict[str, float]:
-    """Its memory is what it holds itself, and what the kernel holds for it."""
     pid = start_daemon(count)
     wait_for(lambda: guest.metric("ticks_total") > SETTLE_TICKS, 120)
     ticks, start, used_sec = guest.metric("ticks_total"), time.time(), cpu_per_sec(pid)[0]
     ticks_per_sec = (guest.metric("ticks_total") - ticks) / (time.time() - start)
-    kernel_bytes = guest.keyed(CGROUPS / "system.slice/pageqosd.service/memory.stat")["kernel"]
     figures = {"tick_msec": 1000 * used_sec / ticks_per_sec, "ticks_per_sec": ticks_per_sec,
-               "memory_mib": counter(pid, "status", "VmRSS:") / 1024 + kernel_bytes / guest.MIB,
+               **memory_of(pid),
                "contended": any(disk["contended"] for disk in guest.status()["disks"])}
     assert guest.daemon_pid() == pid, "the daemon was restarted"
     run("systemctl", "stop", "pageqosd")

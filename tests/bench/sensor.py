@@ -101,9 +101,6 @@ def many_processes(setup: Setup, control: str) -> Figures:
         time.sleep(5)
         with scale.running("/share/reread", *scale.files_read_by(pid)) as reader:
             tick_sec, reading_sec = scale.cpu_per_sec(pid, reader)
-        stat = guest.keyed(guest.CGROUPS / "system.slice/pageqosd.service/memory.stat")
-        rss_mib = scale.counter(pid, "status", "VmRSS:") / 1024
+        memory = scale.memory_of(pid)
         run("systemctl", "stop", "pageqosd")
-    return {"tick_msec": 1000 * tick_sec, "tick_vs_reading": tick_sec / reading_sec,
-            "rss_mib": rss_mib, "kernel_mib": stat["kernel"] / MIB,
-            "memory_mib": rss_mib + stat["kernel"] / MIB}
+    return {"tick_msec": 1000 * tick_sec, "tick_vs_reading": tick_sec / reading_sec, **memory}

@@ -1,52 +1,6 @@
-/* The stages that set each container's cache target: pool, growth and entitlement. */
-#include "tests/unit/policy_ticks.h"
+/* The stages that set each container's cache target: pool and entitlement. */
+#include "tests/unit/cache_world.h"
 #include "tests/unit/random.h"
-
-#define CONTAINERS_MAX 12
-
-struct world {
-	struct domain_sample domains[3];
-	struct container_sample containers[CONTAINERS_MAX];
-	struct snapshot now;
-	struct history *history;
-	struct plan plan;
-};
-
-static void world_free(struct world *world)
-{
-	forget_plans(&world->history, &world->plan);
-}
-
-/* A room of 1600 MiB makes a pool of 1500 MiB. */
-static void start(struct world *world, uint64_t room_mib)
-{
-	*world = (struct world){ .domains[0] = { .path = "/", .room_bytes = room_mib * MIB } };
-	world->now = (struct snapshot){
-		.seconds = 1,
-		.domains = world->domains,
-		.n_domains = 1,
-		.containers = world->containers,
-	};
-}
-
-static struct container_sample *add(struct world *world, unsigned int weight, bool busy)
-{
-	size_t index = world->now.n_containers++;
-
-	world->containers[index] = (struct container_sample){
-		.id = index + 1,
-		.weight = weight,
-		.cache_max_bytes = UNLIMITED,
-		.memory_limit_bytes = UNLIMITED,
-		.disk_bytes_per_sec = busy ? 1000 * MIB : 0,
-	};
-	return &world->containers[index];
-}
-
-static void decide(struct world *world)
-{
-	next_plan(&world->history, &world->now, &world->plan);
-}
 
 static void expect_targets(struct world *world, const uint64_t *mib)
 {
@@ -346,131 +300,6 @@ TEST(a_short_pause_does_not_cost_a_container_its_entitlement)
 	expect_targets(&world, (uint64_t[]){ 750, 750 });
 }
 
-/* A heavy container hits in 1400 MiB of a full cache. Returns a light one with 100 MiB of heap. */
-static struct container_sample *start_beside_database(struct world *world)
-{
-	struct container_sample *database, *other;
-
-	start(world, 1400);
-	world->domains[0].inactive_cache_bytes = 1400 * MIB;
-	world->now.free_swap_bytes = 10000 * MIB;
-	database = add(world, 700, true);
-	database->cache_bytes = 1400 * MIB;
-	database->other_bytes = 100 * MIB;
-	database->reads = (struct reads){ .bytes = 10 * MIB, .hit_bytes = 5 * MIB };
-	other = add(world, 100, false);
-	other->other_bytes = other->swappable_bytes = 100 * MIB;
-	for (int i = 0; i < 20; i++)
-		decide(world);
-	return other;
-}
-
-/* Takes that from the heavy one's cache, and returns the MiB that are then not protected. */
-static uint64_t grow(struct world *world, uint64_t mib, uint64_t *kind_bytes)
-{
-	world->containers[1].other_bytes += mib * MIB;
-	*kind_bytes += mib * MIB;
-	world->containers[0].cache_bytes -= mib * MIB;
-	world->domains[0].room_bytes -= mib * MIB;
-	world->domains[0].inactive_cache_bytes -= mib * MIB;
-	decide(world);
-	return world->plan.containers[1].unprotected_bytes / MIB;
-}
-
-TEST(a_leak_keeps_its_share_of_the_memory_and_what_it_swaps_back_in)
-{
-	struct world world;
-	struct container_sample *leak = start_beside_database(&world);
-
-	/* Its share is an eighth of 1600 MiB. */
-	assert_int_equal(grow(&world, 100, &leak->swappable_bytes), 0);
-	assert_int_equal(grow(&world, 300, &leak->swappable_bytes), 300);
-	/* All the cache that there is, and no more: the leak may turn out to be pinned. */
-	assert_int_equal(world.plan.containers[0].protected_bytes / MIB, 1000);
-	assert_int_equal(world.plan.containers[1].protected_bytes, 0);
-
-	world.now.swapped_bytes = 100 * MIB;
-	leak->swapped_in_bytes = 10 * MIB;
-	assert_int_equal(grow(&world, 0, &leak->swappable_bytes), 220);
-	assert_int_equal(world.plan.swap_margin_bytes, 0);
-	world_free(&world);
-}
-
-TEST(a_heap_that_swings_may_grow_back)
-{
-	struct world world;
-	struct container_sample *heap = start_beside_database(&world);
-
-	heap->weight = 700;
-	assert_int_equal(grow(&world, 400, &heap->swappable_bytes), 0);
-	heap->weight = 100;
-	for (int i = 0; i < 1000; i++) {
-		heap->other_bytes = heap->swappable_bytes = (i % 20 ? 300 : 500) * MIB;
-		decide(&world);
-		assert_int_equal(world.plan.containers[1].unprotected_bytes, 0);
-	}
-	world_free(&world);
-}
-
-TEST(dentries_and_inodes_are_left_to_reclaim_without_swap)
-{
-	struct world world;
-	struct container_sample *creator = start_beside_database(&world);
-
-	world.now.free_swap_bytes = 0;
-	assert_int_equal(grow(&world, 400, &creator->slab_bytes), 300);
-	world_free(&world);
-}
-
-TEST(growth_is_protected_unless_it_can_go_and_costs_a_heavier_one_its_hits)
-{
-	enum {
-		NO_SWAP,
-		SWAP_MAX,
-		EQUAL_WEIGHT,
-		FEW_HITS,
-		RED,
-		OLD_SLAB,
-		UNREADABLE,
-		FREE_MEMORY,
-		NEW_DAEMON,
-		N_REASONS
-	};
-
-	for (int reason = 0; reason < N_REASONS; reason++) {
-		struct world world;
-		struct container_sample *grower = start_beside_database(&world);
-		uint64_t locked_bytes = 0;
-
-		if (reason == NO_SWAP || reason == OLD_SLAB)
-			world.now.free_swap_bytes = 0;
-		if (reason == SWAP_MAX)
-			grower->swappable_bytes = 0;
-		if (reason == EQUAL_WEIGHT)
-			grower->weight = 700;
-		if (reason == FEW_HITS)
-			world.containers[0].reads =
-				(struct reads){ .bytes = 4096, .hit_bytes = 4096 };
-		if (reason == RED)
-			grower->color = COLOR_RED;
-		if (reason == OLD_SLAB)
-			grower->slab_bytes = 50 * MIB;
-		if (reason == UNREADABLE)
-			grower->other_bytes = 0;
-		if (reason == FREE_MEMORY)
-			world.domains[0].inactive_cache_bytes = 1000 * MIB;
-		for (int i = 0; i < 40; i++)
-			decide(&world);
-		if (reason == NEW_DAEMON)
-			world_free(&world);
-		assert_int_equal(
-			grow(&world, 900,
-			     reason == SWAP_MAX ? &locked_bytes : &grower->swappable_bytes),
-			0);
-		world_free(&world);
-	}
-}
-
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -489,11 +318,6 @@ int main(void)
 		cmocka_unit_test(a_container_keeps_its_history_while_others_come_and_go),
 		cmocka_unit_test(targets_fit_every_pool_and_ceiling),
 		cmocka_unit_test(the_order_of_containers_does_not_matter),
-		cmocka_unit_test(a_leak_keeps_its_share_of_the_memory_and_what_it_swaps_back_in),
-		cmocka_unit_test(a_heap_that_swings_may_grow_back),
-		cmocka_unit_test(dentries_and_inodes_are_left_to_reclaim_without_swap),
-		cmocka_unit_test(
-			growth_is_protected_unless_it_can_go_and_costs_a_heavier_one_its_hits),
 		cmocka_unit_test(swap_under_a_containers_own_limit_does_not_shrink_the_pool),
 		cmocka_unit_test(a_short_pause_does_not_cost_a_container_its_entitlement),
 	};
