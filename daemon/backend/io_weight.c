@@ -27,10 +27,10 @@ struct node {
 	struct node *parent, *children, *next_sibling;
 	struct node *on_next_disk;
 	bool is_container;
-	unsigned int flows;
+	bool competing;
 	double share;
-	/* The largest of any one competing flow, or 0. */
-	double competing_share;
+	/* The same, but a flow that is content counts only with its allocation. */
+	double wanted;
 	double allocation;
 	/* The disk time of what else is in it, and the counter that this comes from. */
 	double unmanaged;
@@ -102,9 +102,10 @@ static int add_flow(struct tree *tree, struct cgroup *container, const struct fl
 		return -ENOMEM;
 	node->is_container = true;
 	for (; node; node = node->parent) {
-		node->flows++;
-		node->competing_share = MAX(node->competing_share, flow->competing * flow->share);
+		node->competing |= flow->competing;
 		node->share += flow_burst_share(flow);
+		node->wanted +=
+			flow->competing || flow->waits ? flow_burst_share(flow) : flow->allocation;
 		node->allocation += flow->allocation;
 	}
 	return 0;
@@ -167,14 +168,12 @@ static void keep_unmanaged(struct tree *tree)
 
 /*
  * What one flow leaves of its share goes to its siblings first, so that must not count twice. But
- * an allocation follows the last tick's use. After a pause, or while a batch waits for its turn, a
- * weight from that alone would keep the use low, and with it the next allocation.
+ * an allocation follows the last tick's use. For a flow that wants more, a weight from that would
+ * keep the use low, and with it the next allocation.
  */
 static double managed_need(const struct node *node)
 {
-	if (node->competing_share > 0 && node->flows > 1)
-		return MAX(node->allocation, node->competing_share);
-	return node->share;
+	return node->competing ? node->wanted : node->share;
 }
 
 static double need(const struct node *node, double most)

@@ -83,15 +83,26 @@ TEST(a_slice_does_not_get_the_share_that_a_quiet_flow_leaves)
 	assert_near(weigh_slices(flows), 1.1, 0.02);
 }
 
-TEST(a_slice_keeps_the_share_of_a_flow_that_was_silent_for_a_tick)
+TEST(a_slice_keeps_the_shares_of_flows_that_were_silent_for_a_tick)
 {
 	struct flow_plan flows[N_FLOWS] = {
-		{ .competing = true, .share = 0.72 },
-		{ .share = 0.1, .allocation = 0.01 },
+		{ .competing = true, .share = 0.36 },
+		{ .competing = true, .share = 0.36 },
 		{ .competing = true, .share = 0.18, .allocation = 0.9 }
 	};
 
 	assert_near(weigh_slices(flows), 4, 0.02);
+}
+
+TEST(a_slice_has_the_share_of_a_quiet_flow_as_soon_as_that_waits)
+{
+	struct flow_plan flows[N_FLOWS] = {
+		{ .waits = true, .share = 0.8, .allocation = 0.04 },
+		{ .competing = true, .share = 0.1, .allocation = 0.1 },
+		{ .competing = true, .share = 0.3, .allocation = 0.3 }
+	};
+
+	assert_near(weigh_slices(flows), 3, 0.02);
 }
 
 int main(void)
@@ -99,7 +110,8 @@ int main(void)
 	const struct CMUnitTest tests[] = {
 		scratch_test(a_slice_has_the_shares_of_the_flows_that_compete_in_it),
 		scratch_test(a_slice_does_not_get_the_share_that_a_quiet_flow_leaves),
-		scratch_test(a_slice_keeps_the_share_of_a_flow_that_was_silent_for_a_tick),
+		scratch_test(a_slice_keeps_the_shares_of_flows_that_were_silent_for_a_tick),
+		scratch_test(a_slice_has_the_share_of_a_quiet_flow_as_soon_as_that_waits),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);
