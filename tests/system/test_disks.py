@@ -93,6 +93,23 @@ def test_nobody_is_limited_alone_or_beside_one_that_pauses(containers, start):
     wait_for(lambda: disk_weight(light.cgroup))
 
 
+@pytest.mark.thorough
+def test_a_disk_is_used_again_soon_after_a_brownout(containers, start):
+    """The small reader is content long before the disk is full, which must not end the search."""
+    jobs = [*start(load.DIRECT_READS, FILES[:1]),
+            load.fio(containers[1], FILES[1], f"{load.DIRECT_READS} --bs=4k --rate_iops=30")]
+    try:
+        wait_for(lambda: disk_weight(containers[0].cgroup))
+        wait_ticks(5)
+        with guest.disk_rate(40, MIB // 2, then=DISK_RATE):
+            wait_for(lambda: metric("disk_capacity_bytes_per_second", "vdb") < MIB)
+            wait_ticks(10)
+        wait_for(lambda: metric("disk_capacity_bytes_per_second", "vdb") > 10 * MIB, 35)
+        load.expect_rates([jobs[0].moved_bytes], lambda rate: rate > 10)
+    finally:
+        load.stop_all(jobs)
+
+
 def test_limits_share_a_disk_when_iocost_is_off(containers, start, without_iocost):
     load.expect_ratio(start(load.DIRECT_READS), 2.8, 5.5)
     assert limits(containers[0]) and not has_iocost_on("vdb")

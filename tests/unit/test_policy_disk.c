@@ -342,6 +342,28 @@ TEST(a_stall_is_not_taken_for_the_capacity)
 	}
 }
 
+TEST(a_disk_is_used_again_soon_after_a_brownout)
+{
+	FOR_EACH_DISK(seed, 4)
+	{
+		struct world world = new_world(seed, 1);
+		const struct model_disk healthy = world.disk;
+		double part = seed % 2 ? 0.02 : 0.002;
+
+		world.programs[0] = reader(100, 8, 64);
+		world.programs[1] = reader(100, 1, 4);
+		world.programs[1].think_sec = seed / 2 % 2 ? 0.03 : 0.003;
+		run_for(&world, 12);
+		world.disk.ios_per_sec *= part;
+		world.disk.bytes_per_sec *= part;
+		run_for(&world, seed / 4 ? 12 : 40);
+		world.disk = healthy;
+		measure(&world, 18, 6);
+		expect(&world, true_usage(&world), 0.75, 1.05);
+		world_free(&world);
+	}
+}
+
 TEST(a_newcomer_has_its_share_in_five_seconds_and_leaves_no_limit_behind)
 {
 	FOR_EACH_DISK(seed, 2)
@@ -468,6 +490,7 @@ int main(void)
 		cmocka_unit_test(reads_and_writes_are_learned_apart_from_the_sizes_of_requests),
 		cmocka_unit_test(shares_follow_a_disk_that_changes_its_rate),
 		cmocka_unit_test(a_stall_is_not_taken_for_the_capacity),
+		cmocka_unit_test(a_disk_is_used_again_soon_after_a_brownout),
 		cmocka_unit_test(
 			a_newcomer_has_its_share_in_five_seconds_and_leaves_no_limit_behind),
 		cmocka_unit_test(

@@ -194,6 +194,7 @@ void control_disk(struct disk_state *disk)
 	bool was_contended = plan->contended, is_settled = !TAKE(disk->is_unsettled, false);
 	double used = used_part(disk);
 	struct control_state state = { .is_limiting = used >= LIMITING_PART,
+				       .brownout = &disk->brownout,
 				       .seconds = disk->now->seconds };
 	size_t active = count_active(disk, &state);
 
@@ -211,7 +212,7 @@ void control_disk(struct disk_state *disk)
 	if (is_settled && was_contended)
 		smooth(&disk->ungoverned, plan->usage - governed_usage(disk),
 		       TICK_SMOOTHING / (state.guards_latency ? LATENCY_SLO_CALM_FACTOR : 1));
-	if (!is_settled)
+	if (!is_settled || is_stalled(disk->sample))
 		plan->full_ticks = MIN(plan->full_ticks, 1);
 	else if (capacity_learn(capacity, plan, disk->sample, state))
 		drain(disk, true, 0);
@@ -221,6 +222,11 @@ void control_disk(struct disk_state *disk)
 	update_headroom(disk, is_settled && was_contended);
 	update_costs(disk);
 	note_capacity(disk);
+	if (plan->is_measured) {
+		const struct costs costs = kalman_costs(&capacity->costs, 0);
+
+		follow_brownout(&disk->brownout, &costs, state.is_limiting * state.seconds);
+	}
 
 	if (plan->contended && !was_contended)
 		capacity->unshared_latency = relative_latency(plan, disk->sample);

@@ -135,6 +135,9 @@ bool capacity_learn(struct capacity *capacity, struct disk_plan *disk,
 		capacity->unshared_latency = 0;
 
 	if (capacity->search.ticks > 0 && state.is_limiting) {
+		/* The latency of the brownout would hide that the disk is full again. */
+		if (state.brownout->factor > 0)
+			learn_latency(&capacity->latency, sample);
 		search_advance(&capacity->search, &capacity->costs, sample, state);
 	} else if (disk->full_ticks == 0) {
 		learn_latency(&capacity->latency, sample);

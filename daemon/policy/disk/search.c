@@ -7,6 +7,8 @@
 
 /* With this, the further steps double what is admitted in about three seconds. */
 #define GROWTH_FACTOR 1.25
+/* After a brownout, up to what the disk did before. */
+#define REGROWTH_FACTOR 2
 
 /*
  * A search delays the requests of about a third of a second. With this interval they are under a
@@ -53,6 +55,7 @@ void search_start_if_due(struct search *search, const struct kalman *filter,
 
 	if (state.guards_latency && !state.all_wait && !search->is_check)
 		interval_sec *= LATENCY_SLO_INTERVAL_FACTOR;
+	interval_sec = MIN(interval_sec, brownout_wait_sec(state.brownout));
 	smooth(&search->under_share_usage, state.under_share_usage,
 	       search->waited_sec > 0 ? UNDER_SHARE_SMOOTHING : 1);
 	search->waited_sec += state.seconds;
@@ -60,6 +63,7 @@ void search_start_if_due(struct search *search, const struct kalman *filter,
 	    (state.all_wait && is_uncertain(filter, &sample->traffic) ? 0 : interval_sec))
 		return;
 	search->ticks = 1;
+	search->is_check |= state.brownout->factor > 0;
 	search->admitted = FIRST_ADMITTED_PART;
 	search->risks_tail = !state.all_wait;
 	search->sustained = sample->traffic;
@@ -75,12 +79,30 @@ static void end_search(struct search *search, bool checks_soon)
 	};
 }
 
+static bool has_gained(const struct search *search)
+{
+	return search->ticks > FIRST_TICKS + 1;
+}
+
 /* The most that the last sustained step can have cost, if it was helped by a burst. */
 static double sustained_cost(const struct search *search, const struct kalman *filter)
 {
 	double burst = BURST_SEC / (search->ticks == FIRST_TICKS + 1 ? FIRST_TICKS : 1);
 
 	return MIN(kalman_cost(filter, &search->sustained), 1 + burst);
+}
+
+static void take_step(struct search *search, double depth, const struct brownout *brownout)
+{
+	/* The depth of a disk that was still slow must not hide a queue at the healthy one. */
+	if (REGROWTH_FACTOR * search->admitted <= brownout->factor) {
+		search->depth =
+			MIN(depth, search->depth * GROWTH_FACTOR) * REGROWTH_FACTOR / GROWTH_FACTOR;
+		search->admitted *= REGROWTH_FACTOR;
+	} else {
+		search->depth = CLAMP(depth, search->depth, search->depth * GROWTH_FACTOR);
+		search->admitted *= GROWTH_FACTOR;
+	}
 }
 
 void search_advance(struct search *search, struct kalman *filter, const struct disk_sample *sample,
@@ -92,19 +114,23 @@ void search_advance(struct search *search, struct kalman *filter, const struct d
 		end_search(search, false);
 		return;
 	}
-	if (search->has_queue || search->ticks++ < FIRST_TICKS)
+	if (search->has_queue || traffic_ios(&sample->traffic) == 0 ||
+	    search->ticks++ < FIRST_TICKS)
 		return;
 	search->sustained = sample->traffic;
 
-	/* A flow has all that it wants now, and going on would only make it wait. */
+	/*
+	 * A flow has all that it wants now, and going on would only make it wait. But this is only
+	 * a bound, so a disk that has proved faster, or was in doubt, is soon searched with more
+	 * care.
+	 */
 	if (!state.all_wait && !search->risks_tail) {
 		kalman_observe(filter, &search->sustained, MIN(sustained_cost(search, filter), 1),
 			       SAMPLE_DEVIATION);
-		end_search(search, false);
+		end_search(search, has_gained(search) || search->is_check);
 		return;
 	}
-	search->depth = CLAMP(disk_depth(sample), search->depth, search->depth * GROWTH_FACTOR);
-	search->admitted *= GROWTH_FACTOR;
+	take_step(search, disk_depth(sample), state.brownout);
 }
 
 static bool has_slowed(const struct traffic *before, const struct traffic *after)
@@ -119,8 +145,6 @@ static bool has_slowed(const struct traffic *before, const struct traffic *after
  */
 static void learn(struct search *search, struct kalman *filter, const struct traffic *at_full)
 {
-	bool has_gained = search->ticks > FIRST_TICKS + 1;
-
 	/* The steps were paid with credits. Now that those are spent, one check tells the truth. */
 	if (has_slowed(&search->sustained, at_full)) {
 		search->failures = MIN(search->failures + 1, FAILURES_MAX);
@@ -130,9 +154,9 @@ static void learn(struct search *search, struct kalman *filter, const struct tra
 
 	kalman_observe(filter, at_full, 1, SAMPLE_DEVIATION + 1 / traffic_ios(at_full));
 	kalman_observe(filter, &search->sustained, sustained_cost(search, filter), STEP_DEVIATION);
-	if (has_gained)
+	if (has_gained(search))
 		search->failures = 0;
-	end_search(search, has_gained);
+	end_search(search, has_gained(search));
 }
 
 bool search_watch(struct search *search, struct kalman *filter, const struct disk_sample *sample)

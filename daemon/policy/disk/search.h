@@ -6,6 +6,7 @@
 #pragma once
 
 #include "daemon/model/snapshot.h"
+#include "daemon/policy/disk/brownout.h"
 #include "daemon/policy/disk/kalman.h"
 
 struct search {
@@ -31,6 +32,7 @@ struct search {
 
 /* What a tick showed of the control that was in force. */
 struct control_state {
+	const struct brownout *brownout;
 	/* The disk took all that was admitted. */
 	bool is_limiting;
 	/* Each active flow was held back by its share. */

@@ -58,6 +58,8 @@ struct disk_state {
 
 	/* capacity.c and search.c, as admission.c calls them. */
 	struct capacity capacity;
+	/* brownout.c. */
+	struct brownout brownout;
 	/* margin.c. Costs are taken so many deviations high, and no higher for so long. */
 	double margin;
 	double margin_hold_sec;
