@@ -41,7 +41,7 @@ BPF_SOURCES := $(wildcard daemon/sense/bpf/*.bpf.c)
 BPF_CC ?= clang
 BPFTOOL ?= $(or $(shell command -v bpftool),/usr/sbin/bpftool)
 BPF_FLAGS := -target bpf -std=gnu11 -O2 -g -fdebug-prefix-map=$(CURDIR)=. -I. \
-	-idirafter /usr/include/$(shell gcc -print-multiarch) -Wall -Wextra -Wno-unused-parameter
+	-idirafter /usr/include/$(shell gcc -print-multiarch 2>/dev/null) -Wall -Wextra -Wno-unused-parameter
 BPF_OBJECT := $(BUILD)/obj/daemon/sense/bpf/object.o
 
 SHIM_MAINS := shim/runtime.c shim/hook.c
