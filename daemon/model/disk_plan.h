@@ -30,7 +30,7 @@ struct flow_plan {
 	bool active;
 	/* It wants more than its weight's share. */
 	bool competing;
-	/* It spent most of the last tick waiting for its turn, as far as that can be told. */
+	/* It spent most of the last tick waiting for its turn. Only eBPF can tell. */
 	bool waits;
 	/* It wants less and has a latency SLO, so its requests go ahead of the others'. */
 	bool has_priority;

@@ -344,7 +344,7 @@ TEST(a_stall_is_not_taken_for_the_capacity)
 
 TEST(a_disk_is_used_again_soon_after_a_brownout)
 {
-	FOR_EACH_DISK(seed, 4)
+	FOR_EACH_DISK(seed, 6)
 	{
 		struct world world = new_world(seed, 1);
 		const struct model_disk healthy = world.disk;
@@ -353,7 +353,11 @@ TEST(a_disk_is_used_again_soon_after_a_brownout)
 		world.programs[0] = reader(100, 8, 64);
 		world.programs[1] = reader(100, 1, 4);
 		world.programs[1].think_sec = seed / 2 % 2 ? 0.03 : 0.003;
+		/* In the last four, it has room until then, and so has never been measured. */
+		if (seed >= 8)
+			world.programs[0].think_sec = 16 * 64 * KIB / healthy.bytes_per_sec;
 		run_for(&world, 12);
+		world.programs[0].think_sec = 0;
 		world.disk.ios_per_sec *= part;
 		world.disk.bytes_per_sec *= part;
 		run_for(&world, seed / 4 ? 12 : 40);

@@ -212,7 +212,10 @@ void control_disk(struct disk_state *disk)
 	if (is_settled && was_contended)
 		smooth(&disk->ungoverned, plan->usage - governed_usage(disk),
 		       TICK_SMOOTHING / (state.guards_latency ? LATENCY_SLO_CALM_FACTOR : 1));
-	if (!is_settled || is_stalled(disk->sample))
+	/* The tick in which a stall ends is no measure either. */
+	if (!state.is_limiting && is_stalled(disk->sample))
+		disk->is_unsettled = true;
+	if (!is_settled || disk->is_unsettled)
 		plan->full_ticks = MIN(plan->full_ticks, 1);
 	else if (capacity_learn(capacity, plan, disk->sample, state))
 		drain(disk, true, 0);
@@ -222,11 +225,8 @@ void control_disk(struct disk_state *disk)
 	update_headroom(disk, is_settled && was_contended);
 	update_costs(disk);
 	note_capacity(disk);
-	if (plan->is_measured) {
-		const struct costs costs = kalman_costs(&capacity->costs, 0);
-
-		follow_brownout(&disk->brownout, &costs, state.is_limiting * state.seconds);
-	}
+	follow_brownout(&disk->brownout, plan, active >= 2 ? &disk->sample->traffic : NULL,
+			state.seconds);
 
 	if (plan->contended && !was_contended)
 		capacity->unshared_latency = relative_latency(plan, disk->sample);

@@ -14,8 +14,11 @@
 #define WAIT_PART (1.0 / 6)
 #define WAIT_MIN_SEC 2.5
 
-/* After this long, the slow disk is the healthy one. */
-#define ACCEPTED_SEC 600
+/* A peak is forgotten after this long, or once a brownout has lasted this long. */
+#define MEMORY_SEC 600
+
+/* Requests of another size can raise every cost, but do not cut both requests and bytes to this. */
+#define FEWER_PART 0.75
 
 bool is_stalled(const struct disk_sample *sample)
 {
@@ -23,30 +26,31 @@ bool is_stalled(const struct disk_sample *sample)
 	       traffic_bytes(&sample->traffic) < STALLED_BYTES;
 }
 
-/* One cost that rises alone was only a wrong guess. */
-static double least_rise(const struct costs *before, const struct costs *after)
+static bool does_less_of_both(const struct disk_plan *disk, const struct traffic *peak)
 {
-	double factor = INFINITY;
-
-	for (int term = 0; term < N_TERMS; term++)
-		factor = MIN(factor, before->of[term] > 0 ? after->of[term] / before->of[term] : 0);
-	return factor;
+	return disk->capacity_ios < FEWER_PART * traffic_ios(peak) &&
+	       disk->capacity_bytes < FEWER_PART * traffic_bytes(peak);
 }
 
-void follow_brownout(struct brownout *brownout, const struct costs *costs, double wanted_sec)
+void follow_brownout(struct brownout *brownout, const struct disk_plan *disk,
+		     const struct traffic *shared, double seconds)
 {
-	double factor = least_rise(&brownout->healthy, costs);
+	double factor;
 
-	if (factor <= 1 || brownout->wanted_sec > ACCEPTED_SEC) {
-		*brownout = (struct brownout){ .healthy = *costs };
-		return;
-	}
-	brownout->factor = factor >= FACTOR_MIN ? factor : 0;
-	brownout->wanted_sec = factor >= FACTOR_MIN ? brownout->wanted_sec + wanted_sec : 0;
+	if ((brownout->slow_sec > 0 ? brownout->slow_sec : brownout->peak_age_sec) > MEMORY_SEC)
+		*brownout = (struct brownout){};
+	if (shared &&
+	    traffic_cost(shared, &disk->costs) >= traffic_cost(&brownout->peak, &disk->costs))
+		*brownout = (struct brownout){ .peak = *shared };
+
+	factor = disk->is_measured ? traffic_cost(&brownout->peak, &disk->costs) : 0;
+	brownout->peak_age_sec += seconds;
+	brownout->slow_sec = factor >= FACTOR_MIN ? brownout->slow_sec + seconds : 0;
+	brownout->factor =
+		factor >= FACTOR_MIN && does_less_of_both(disk, &brownout->peak) ? factor : 0;
 }
 
 double brownout_wait_sec(const struct brownout *brownout)
 {
-	return brownout->factor > 0 ? MAX(WAIT_PART * brownout->wanted_sec, WAIT_MIN_SEC) :
-				      INFINITY;
+	return brownout->factor > 0 ? MAX(WAIT_PART * brownout->slow_sec, WAIT_MIN_SEC) : INFINITY;
 }

@@ -4,21 +4,23 @@
  */
 #pragma once
 
-#include "daemon/model/snapshot.h"
+#include "daemon/model/disk_plan.h"
 
 struct brownout {
-	struct costs healthy;
-	/* How many times slower it is than that; 0 without a brownout. */
+	/* The most that several containers have lately done together, and how long ago. */
+	struct traffic peak;
+	double peak_age_sec;
+	/* How many times slower the disk is than that, or 0; and for how long it has been so. */
 	double factor;
-	/* The time in it during which containers wanted more of the disk. */
-	double wanted_sec;
+	double slow_sec;
 };
 
 /* It has requests and ends next to none. That says nothing of what they cost. */
 bool is_stalled(const struct disk_sample *sample);
 
-/* Takes the costs that hold now, and the time since the last call if more was wanted in it. */
-void follow_brownout(struct brownout *brownout, const struct costs *costs, double wanted_sec);
+/* Call for each tick, with its traffic if several containers were active in it, or else NULL. */
+void follow_brownout(struct brownout *brownout, const struct disk_plan *disk,
+		     const struct traffic *shared, double seconds);
 
 /* The longest that a search may wait. */
 double brownout_wait_sec(const struct brownout *brownout);

@@ -107,7 +107,7 @@ void observe_flows(struct disk_state *disk)
 			(uint8_t)(flow->request_ticks << 1 | (traffic_ios(&flow->traffic) > 0));
 		flow->plan->active = is_active(disk, flow);
 		flow->plan->waits = flow_stalled(flow->container, flow->sample) > WAITING_PART &&
-				    flow->sample->turn_depth >= flow->sample->device_depth;
+				    flow->sample->turn_depth > flow->sample->device_depth;
 		account_flow(flow, disk->now->seconds);
 		flow->so_far = (struct flow_progress){};
 	}

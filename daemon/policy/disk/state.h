@@ -84,7 +84,7 @@ struct disk_state {
 		unsigned int failures;
 	} exemption;
 
-	/* admission.c. This tick is partly of what was admitted before a change. */
+	/* admission.c. This tick is partly of a stall, or of what was admitted before a change. */
 	bool is_unsettled;
 	/* Until this long after the tick, less is admitted so that a queue drains. */
 	double drain_sec;
