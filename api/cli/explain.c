@@ -298,8 +298,9 @@ static void explain_flow(const struct screen *screen, const Pageqos__Status *sta
 	}
 	item(screen, "moves", "%s, of which %.0f%% reach the disk",
 	     format_rate(flow->app_bytes_per_sec).text, flow->miss_ratio * 100);
+	/* The costs are from when the disk was last full, and it may since have done more. */
 	if (disk->read_bytes_per_sec > 0)
-		item(screen, "uses", "%.0f%% of the disk's time", flow->usage * 100);
+		item(screen, "uses", "%.0f%% of the disk's time", MIN(flow->usage, 1) * 100);
 	for (size_t i = 0; i < flow->n_waits; i++) {
 		const Pageqos__Wait *wait = flow->waits[i];
 

@@ -170,3 +170,9 @@ def test_explain_breaks_lines_between_words_and_only_on_a_terminal(show, pipe):
     piped = pipe(node_of(one), "explain", "node-exporter")
     assert {"Pool", "Entitlement", "Utility", "Color", "Disk nvme0n1", "Disk sda"} < set(piped)
     assert max(map(width, piped)) > 80
+
+
+def test_no_container_uses_more_than_all_of_a_disks_time(pipe):
+    one = database("fast")
+    one["flows"][0]["usage"] = 1.42
+    assert "  uses      100% of the disk's time" in pipe(node_of(one), "explain", "fast")

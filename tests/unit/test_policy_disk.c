@@ -355,7 +355,7 @@ TEST(a_disk_is_used_again_soon_after_a_brownout)
 		world.programs[1].think_sec = seed / 2 % 2 ? 0.03 : 0.003;
 		/* In the last four, it has room until then, and so has never been measured. */
 		if (seed >= 8)
-			world.programs[0].think_sec = 16 * 64 * KIB / healthy.bytes_per_sec;
+			world.programs[0].think_sec = 16 * (64.0 * KIB) / healthy.bytes_per_sec;
 		run_for(&world, 12);
 		world.programs[0].think_sec = 0;
 		world.disk.ios_per_sec *= part;
