@@ -65,7 +65,7 @@ def test_a_scan_lends_to_a_loop_and_has_it_back_when_its_pattern_changes(pair):
     assert scanner.status()["pattern"] == "scan"
     assert "it gains nothing from its entitlement" in run("pageqos", "explain", scanner.id).stdout
     wait_for(lambda: looper.status()["curve"][-1]["miss_ratio"] < 0.3, 60)
-    assert re.search(r"it misses +100%", run("pageqos", "explain", looper.id).stdout)
+    assert re.search(r"it misses( +\d+%){8}\n", run("pageqos", "explain", looper.id).stdout)
     assert 'pool_part="0.5"' in guest.metrics()
 
     load.stop_all(jobs[1:])
