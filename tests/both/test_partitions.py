@@ -65,7 +65,9 @@ def test_a_scan_lends_to_a_loop_and_has_it_back_when_its_pattern_changes(pair):
     assert scanner.status()["pattern"] == "scan"
     assert "it gains nothing from its entitlement" in run("pageqos", "explain", scanner.id).stdout
     wait_for(lambda: looper.status()["curve"][-1]["miss_ratio"] < 0.3, 60)
-    assert re.search(r"it misses( +\d+%){8}\n", run("pageqos", "explain", looper.id).stdout)
+    row = re.search(r"it misses((?: +\d+%){8})\n", run("pageqos", "explain", looper.id).stdout)[1]
+    percents = [int(word.rstrip("%")) for word in row.split()]
+    assert percents[0] > 50 > percents[-1]
     assert 'pool_part="0.5"' in guest.metrics()
 
     load.stop_all(jobs[1:])
