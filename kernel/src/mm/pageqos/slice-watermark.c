@@ -80,11 +80,14 @@ static unsigned long evict_batch(struct pageqos_slice *slice, struct folio_batch
 	return evicted;
 }
 
-static long excess_pages(const struct pageqos_claim *claim)
+/* A run is over once it has been at the low watermark, or a later pass would take what is new. */
+static long excess_pages(struct pageqos_claim *claim)
 {
-	if (READ_ONCE(claim->evictor.must_stop) || !pageqos_is_on(slices))
-		return 0;
-	return atomic_long_read(&claim->slice->pages) - (long)claim->low;
+	long pages = atomic_long_read(&claim->slice->pages) - (long)claim->low;
+
+	if (pages <= 0 || READ_ONCE(claim->evictor.must_stop) || !pageqos_is_on(slices))
+		claim->evictor.is_over = true;
+	return claim->evictor.is_over ? 0 : pages;
 }
 
 /* What has spilled to other nodes goes first. */
@@ -140,7 +143,12 @@ static void evict(struct work_struct *work)
 
 	if (atomic_long_read(&claim->slice->pages) <= (long)claim->high || !pageqos_is_on(slices))
 		return;
-	/* What removed cgroups have left goes first, or it would keep the slice from the living. */
+	claim->evictor.is_over = false;
+	/*
+	 * What removed cgroups have left goes first, or it would keep the slice from the living.
+	 * It gets one more pass, or having been read once would let it outlast new read-ahead.
+	 */
+	of_removed += searches ? evict_pass(claim, true, true) : 0;
 	for (int pass = 0; pass < 2; pass++) {
 		of_removed += searches ? evict_pass(claim, pass == 0, true) : 0;
 		evicted += evict_pass(claim, pass == 0, false);

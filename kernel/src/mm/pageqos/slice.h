@@ -59,6 +59,8 @@ struct pageqos_claim {
 	struct {
 		struct delayed_work work;
 		bool must_stop;
+		/* The present run has nothing more to do. */
+		bool is_over;
 		/* Runs in a row that found next to nothing. */
 		unsigned int failures;
 		/* When it may look among the removed cgroups again. */
