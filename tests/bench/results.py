@@ -16,8 +16,9 @@ from bench.catalog import published
 from bench.launch import TOP, Run
 
 REPEATS = 3
-# A change to any of these makes a new build, whose figures must all be measured again.
-PRODUCT = ("api", "daemon", "probes", "shim", "kernel/src", "kernel/patches", "kernel/config")
+PROGRAMS = ("api", "daemon", "probes", "shim")
+# A change to any of these makes a new build, whose figures must be measured again.
+PRODUCT = (*PROGRAMS, "kernel/src", "kernel/patches", "kernel/config")
 DIGITS = 4
 
 
@@ -30,6 +31,15 @@ def present_build() -> str:
         sys.exit("The product has changes that are not committed, so no commit would name its "
                  "figures")
     return git("log", "-1", "--format=%h", "--", *PRODUCT)
+
+
+def carried_over(runs: list[Run], build: str) -> list[Run]:
+    """The stock kernel's runs are also those of a build that differs only in the patch set."""
+    alike = {earlier for earlier in {run["build"] for run in runs} if subprocess.run(
+        ["git", "-C", TOP, "diff", "--quiet", earlier, build, "--", *PROGRAMS],
+        stderr=subprocess.DEVNULL).returncode == 0}
+    return [{**run, "build": build} if run["kernel"] == "stock" and run["build"] in alike else run
+            for run in runs]
 
 
 def measure(kernel: str, scenario: str, disk: str) -> list[Run]:
@@ -49,10 +59,11 @@ def brief(run: Run) -> Run:
 
 
 def store(runs: list[Run]) -> None:
-    """A line for each run, which keeps differences readable."""
+    """A line for each run, which keeps differences readable. The page follows."""
     new = page.RESULTS.with_suffix(".new")
     new.write_text("[\n" + ",\n".join(map(json.dumps, runs)) + "\n]\n")
     new.rename(page.RESULTS)
+    page.write()
 
 
 def main() -> None:
@@ -62,6 +73,7 @@ def main() -> None:
     parser.add_argument("--kernels", nargs="+", choices=("stock", "patched"))
     parser.add_argument("--disks", nargs="+", metavar="KIND")
     arguments, build = parser.parse_args(), present_build()
+    store(carried_over(page.load(), build))
     for group in published():
         runs = page.load()
         if (any(page.group_of(run) == group and run["build"] == build for run in runs) or any(
@@ -72,7 +84,6 @@ def main() -> None:
         store([*(run for run in runs if page.group_of(run) != group),
                *({"build": build, "kernel": kernel, **brief(run), "disk": disk}
                  for run in measure(*group))])
-        page.write()
 
 
 if __name__ == "__main__":

@@ -2,7 +2,7 @@
 
 import pytest
 
-from bench import catalog, oracle, page, report
+from bench import catalog, oracle, page, report, results
 from bench.papers import EXPERIMENTS
 from lib.fairness import pv, share_error
 
@@ -100,3 +100,22 @@ def test_the_page_names_the_best_rival_and_keeps_a_miss():
     assert "| 1.37 | 0.80, `iocost` | 0.30 (0.20 to 0.40), patched | ≤ 0.25: **missed** |" in text
     assert "| ≤ 0.25: **missed** | none 3; iocost 0.8; pageqos 0.3; stock 0 |" in text
     assert "commit abc1234. They have 1 of" in text and "\nold" not in text
+
+
+def test_only_the_stock_kernels_runs_outlast_a_change_to_the_patch_set(tmp_path, monkeypatch):
+    def commit(directory):
+        (tmp_path / directory).mkdir(parents=True)
+        (tmp_path / directory / "file.c").touch()
+        results.git("add", ".")
+        results.git("-c", "user.name=pageqos", "-c", "user.email=pageqos@localhost",
+                    "commit", "-m", "Change")
+        return results.present_build()
+
+    monkeypatch.setattr(results, "TOP", tmp_path)
+    results.git("init", "-q")
+    old, programs, present = map(commit, ("api", "daemon", "kernel/src"))
+    assert commit("docs") == present
+    runs = [{"kernel": kernel, "build": build} for kernel, build in (
+        ("stock", programs), ("patched", programs), ("stock", old), ("stock", "0000000"))]
+    assert [run["build"] for run in results.carried_over(runs, present)] == [
+        present, programs, old, "0000000"]
