@@ -64,10 +64,12 @@ def test_a_hog_gets_the_memory_that_a_spared_group_holds_as_cache(group, lru, di
 
 @pytest.mark.thorough
 def test_groups_that_are_alike_give_up_their_shares_alike(group, lru, disks):
+    """Each node reclaims for itself, so they are alike only with the same cache on each node."""
     spared = [group(name, pageqos_weight=100, pageqos_target=4000 * MIB, pageqos_policy="fifo")
               for name in "ab"]
     for one in spared:
-        read(one, sparse_file(disks["xfs"] / one.path.name, 450))
+        file = sparse_file(disks["xfs"] / one.path.name, 450)
+        one.run(f"numactl --interleave=all cat {file} >/dev/null")
     group("hog").run(f"python3 -c 'bytes(1) * {700 * MIB}'")
     less, more = sorted(450 - one.cache_mib for one in spared)
     assert less > more * 0.6 > 30
